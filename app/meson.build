@@ -1,0 +1,4 @@
+subdir('crossband')
+subdir('crossbandctl')
+subdir('crossband-lab')
+subdir('crossband-bench')

@@ -1,0 +1,2 @@
+subdir('decoder')
+subdir('encoder')

@@ -1,0 +1,20 @@
+/* Compiled once for each instruction set. */
+#include "codecs/catalog.h"
+
+#include "codecs/dsp/simd.h"
+
+extern const struct codec ISA_NAME(amrwb_decoder) __attribute__((weak));
+extern const struct codec ISA_NAME(amrwb_encoder) __attribute__((weak));
+extern const struct codec ISA_NAME(amrwb_reference_decoder) __attribute__((weak));
+extern const struct codec ISA_NAME(amrwb_reference_encoder) __attribute__((weak));
+extern const struct codec ISA_NAME(imbe_decoder) __attribute__((weak));
+extern const struct codec ISA_NAME(imbe_encoder) __attribute__((weak));
+extern const struct codec ISA_NAME(tetra_decoder) __attribute__((weak));
+extern const struct codec ISA_NAME(tetra_encoder) __attribute__((weak));
+
+const struct codec_catalog ISA_NAME(codec_catalog) = {
+    .vector[FORMAT_AMRWB] = {&ISA_NAME(amrwb_decoder), &ISA_NAME(amrwb_encoder)},
+    .vector[FORMAT_IMBE] = {&ISA_NAME(imbe_decoder), &ISA_NAME(imbe_encoder)},
+    .vector[FORMAT_TETRA] = {&ISA_NAME(tetra_decoder), &ISA_NAME(tetra_encoder)},
+    .reference_amrwb = {&ISA_NAME(amrwb_reference_decoder), &ISA_NAME(amrwb_reference_encoder)},
+};

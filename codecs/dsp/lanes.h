@@ -1,0 +1,79 @@
+/* Moves data between one row a call and one lane a call. */
+#pragma once
+
+#include <stddef.h>
+#include <string.h>
+
+#include "codecs/dsp/simd.h"
+
+/* Transposes each 4 x 4 square that four vectors hold side by side. */
+KERNEL void transpose_quads(vf rows[4])
+{
+    const vf low01 = INTRINSIC(unpacklo_ps)(rows[0], rows[1]);
+    const vf high01 = INTRINSIC(unpackhi_ps)(rows[0], rows[1]);
+    const vf low23 = INTRINSIC(unpacklo_ps)(rows[2], rows[3]);
+    const vf high23 = INTRINSIC(unpackhi_ps)(rows[2], rows[3]);
+    rows[0] = INTRINSIC(shuffle_ps)(low01, low23, 0x44);
+    rows[1] = INTRINSIC(shuffle_ps)(low01, low23, 0xee);
+    rows[2] = INTRINSIC(shuffle_ps)(high01, high23, 0x44);
+    rows[3] = INTRINSIC(shuffle_ps)(high01, high23, 0xee);
+}
+
+/* Transposes a LANES x LANES square in place. */
+KERNEL void lanes_transpose(vf square[LANES])
+{
+#pragma GCC unroll 4
+    for (int row = 0; row < LANES; row += 4)
+        transpose_quads(square + row);
+#if LANES == 8
+#pragma GCC unroll 4
+    for (int row = 0; row < 4; row++) {
+        const vf top = square[row], bottom = square[row + 4];
+        square[row] = _mm256_permute2f128_ps(top, bottom, 0x20);
+        square[row + 4] = _mm256_permute2f128_ps(top, bottom, 0x31);
+    }
+#elif LANES == 16
+#pragma GCC unroll 4
+    for (int row = 0; row < 4; row++) {
+        const vf even_top = _mm512_shuffle_f32x4(square[row], square[row + 4], 0x88);
+        const vf odd_top = _mm512_shuffle_f32x4(square[row], square[row + 4], 0xdd);
+        const vf even_bottom = _mm512_shuffle_f32x4(square[row + 8], square[row + 12], 0x88);
+        const vf odd_bottom = _mm512_shuffle_f32x4(square[row + 8], square[row + 12], 0xdd);
+        square[row] = _mm512_shuffle_f32x4(even_top, even_bottom, 0x88);
+        square[row + 4] = _mm512_shuffle_f32x4(odd_top, odd_bottom, 0x88);
+        square[row + 8] = _mm512_shuffle_f32x4(even_top, even_bottom, 0xdd);
+        square[row + 12] = _mm512_shuffle_f32x4(odd_top, odd_bottom, 0xdd);
+    }
+#endif
+}
+
+/* out[n][lane] = the nth 32-bit word from `offset` octets into rows[lane], for n below `count`,
+ * a multiple of LANES. */
+KERNEL void lanes_load(vf *out, void *const rows[LANES], size_t offset, int count)
+{
+    for (int first = 0; first < count; first += LANES) {
+        vf square[LANES];
+#pragma GCC unroll 16
+        for (int lane = 0; lane < LANES; lane++)
+            square[lane] = vf_load((const float *)((const char *)rows[lane] + offset) + first);
+        lanes_transpose(square);
+#pragma GCC unroll 16
+        for (int n = 0; n < LANES; n++)
+            out[first + n] = square[n];
+    }
+}
+
+/* The reverse of lanes_load. */
+KERNEL void lanes_store(void *const rows[LANES], size_t offset, const vf *in, int count)
+{
+    for (int first = 0; first < count; first += LANES) {
+        vf square[LANES];
+#pragma GCC unroll 16
+        for (int n = 0; n < LANES; n++)
+            square[n] = in[first + n];
+        lanes_transpose(square);
+#pragma GCC unroll 16
+        for (int lane = 0; lane < LANES; lane++)
+            vf_store((float *)((char *)rows[lane] + offset) + first, square[lane]);
+    }
+}

@@ -1,0 +1,34 @@
+# kernel_sources are compiled once for each instruction set, scalar_sources once in all.
+kernel_sources = files('catalog.c')
+scalar_sources = files('codec.c')
+
+subdir('dsp')
+subdir('acelp')
+subdir('amrwb')
+subdir('imbe')
+subdir('tetra')
+
+avx2_flags = ['-mavx2', '-mfma', '-mbmi', '-mbmi2', '-mpopcnt']
+isa_flags = {
+  'baseline': [],
+  'avx2': avx2_flags,
+  'avx512': avx2_flags + ['-mavx512f', '-mavx512dq', '-mavx512bw', '-mavx512vl', '-mavx512cd'],
+}
+
+kernels = []
+foreach isa, flags : isa_flags
+  kernels += static_library(
+    'kernels_' + isa, kernel_sources,
+    c_args: flags + ['-ffp-contract=fast', '-fno-trapping-math'],
+    include_directories: root,
+    dependencies: [opencore_amrwb, vo_amrwbenc],
+  )
+endforeach
+
+codecs = declare_dependency(
+  link_with: static_library('codecs', scalar_sources, link_whole: kernels,
+                            include_directories: root,
+                            dependencies: [opencore_amrwb, vo_amrwbenc]),
+  include_directories: root,
+  dependencies: [libm, opencore_amrwb, vo_amrwbenc],
+)

@@ -1,0 +1,1 @@
+key_import = declare_dependency()

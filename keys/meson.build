@@ -1,0 +1,4 @@
+subdir('table')
+subdir('mikey')
+subdir('kms')
+subdir('import')

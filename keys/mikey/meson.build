@@ -1,0 +1,1 @@
+mikey = declare_dependency()

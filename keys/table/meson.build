@@ -1,0 +1,1 @@
+key_table = declare_dependency()

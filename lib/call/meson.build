@@ -1,0 +1,1 @@
+call = declare_dependency()

@@ -1,0 +1,1 @@
+leg = declare_dependency()

@@ -1,0 +1,1 @@
+lmr = declare_dependency()

@@ -1,0 +1,1 @@
+mcptt = declare_dependency()

@@ -1,0 +1,11 @@
+# In the order of their dependencies.
+subdir('audio')
+subdir('rtp')
+subdir('net')
+subdir('leg')
+subdir('mcptt')
+subdir('lmr')
+subdir('call')
+subdir('worker')
+subdir('signal')
+subdir('control')

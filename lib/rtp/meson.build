@@ -1,0 +1,1 @@
+rtp = declare_dependency()

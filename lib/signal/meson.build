@@ -1,0 +1,1 @@
+signal = declare_dependency()

@@ -1,0 +1,1 @@
+worker = declare_dependency()
