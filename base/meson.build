@@ -1,5 +1,5 @@
 base = declare_dependency(
-  link_with: static_library('base', 'error.c', 'file.c', 'log.c', 'secret.c', 'text.c',
+  link_with: static_library('base', 'endpoint.c', 'error.c', 'file.c', 'log.c', 'secret.c', 'text.c',
                             include_directories: root),
   include_directories: root,
   dependencies: libm,

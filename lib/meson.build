@@ -1,5 +1,6 @@
 # In the order of their dependencies.
 subdir('audio')
+subdir('counter')
 subdir('rtp')
 subdir('net')
 subdir('leg')

@@ -1,1 +1,4 @@
-leg = declare_dependency()
+leg = declare_dependency(
+  link_with: static_library('leg', 'config.c', dependencies: [counter, codecs]),
+  dependencies: [counter, codecs],
+)

@@ -1,0 +1,50 @@
+#include "base/endpoint.h"
+
+#include <arpa/inet.h>
+#include <stdio.h>
+
+#include "base/text.h"
+
+bool ip_from_text(const char *text, struct ip_address *ip)
+{
+    uint8_t v4[4];
+    if (inet_pton(AF_INET, text, v4) != 1)
+        return inet_pton(AF_INET6, text, ip->octets) == 1;
+    *ip = ip_from_v4(v4);
+    return true;
+}
+
+const char *ip_to_text(const struct ip_address *ip, char out[ENDPOINT_TEXT_MAX])
+{
+    if (ip_is_v4(ip))
+        return inet_ntop(AF_INET, ip->octets + 12, out, ENDPOINT_TEXT_MAX);
+    return inet_ntop(AF_INET6, ip->octets, out, ENDPOINT_TEXT_MAX);
+}
+
+bool endpoint_from_text(const char *text, struct endpoint *endpoint)
+{
+    const char *colon = strrchr(text, ':');
+    uint64_t port;
+    if (!colon || colon == text || !text_to_number(colon + 1, UINT16_MAX, &port) || port == 0)
+        return false;
+    const bool bracketed = text[0] == '[' && colon[-1] == ']';
+    const int length = (int)(colon - text) - (bracketed ? 2 : 0);
+    char address[ENDPOINT_TEXT_MAX];
+    if (length >= (int)sizeof(address))
+        return false;
+    snprintf(address, sizeof(address), "%.*s", length, text + bracketed);
+    struct endpoint parsed = {.port = (uint16_t)port};
+    if (!ip_from_text(address, &parsed.ip) || ip_is_v4(&parsed.ip) == bracketed)
+        return false;
+    *endpoint = parsed;
+    return true;
+}
+
+const char *endpoint_to_text(const struct endpoint *endpoint, char out[ENDPOINT_TEXT_MAX])
+{
+    char address[ENDPOINT_TEXT_MAX];
+    const bool v4 = ip_is_v4(&endpoint->ip);
+    snprintf(out, ENDPOINT_TEXT_MAX, "%s%.45s%s:%u", v4 ? "" : "[",
+             ip_to_text(&endpoint->ip, address), v4 ? "" : "]", endpoint->port);
+    return out;
+}

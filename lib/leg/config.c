@@ -1,0 +1,21 @@
+#include "lib/leg/config.h"
+
+enum { ALL_AMRWB_MODES = 0x1ff, AMRWB_12K65 = 2, DSCP_EXPEDITED = 46 };
+
+struct call_config call_config_defaults(enum lmr_kind kind)
+{
+    const bool p25 = kind == LMR_P25_ISSI || kind == LMR_P25_DFSI;
+    return (struct call_config){
+        .mcptt = {.payload_type = 97,
+                  .mode_set = ALL_AMRWB_MODES,
+                  .mode = AMRWB_12K65,
+                  .mki_size = 8},
+        .lmr = {.kind = kind,
+                .nac = 0x293,
+                .payload_type = p25 ? 100 : 99,
+                .frames_per_packet = p25 ? 1 : 2,
+                .accept_clear = true},
+        .dscp = DSCP_EXPEDITED,
+        .jitter_wait = 60 * MILLISECOND,
+    };
+}
