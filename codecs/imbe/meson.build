@@ -1,1 +1,1 @@
-kernel_sources += files()
+scalar_sources += files('silence.c')
