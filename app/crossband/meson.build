@@ -1,0 +1,11 @@
+program_specs += {
+  'crossband': {
+    'sources': files(
+      'main.c',
+    ),
+    'dependencies': [
+      base,
+      control,
+    ],
+  },
+}
