@@ -1,1 +1,1 @@
-net = declare_dependency()
+net = declare_dependency(dependencies: [base, counter])

@@ -1,1 +1,1 @@
-worker = declare_dependency()
+worker = declare_dependency(dependencies: [net, call])

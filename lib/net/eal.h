@@ -1,0 +1,24 @@
+/* DPDK's environment, with its arguments worked out here. A process can start it only once. */
+#pragma once
+
+#include "lib/net/device.h"
+
+struct eal_config {
+    const struct device *devices; /* all that will be opened */
+    unsigned device_count;
+    unsigned buffers;      /* in all of the pools that will be created */
+    bool hugepages;        /* a PCI device needs them */
+    const char *telemetry; /* the --file-prefix for dpdk-telemetry.py; NULL for no telemetry */
+};
+
+/* Leaves the calling thread's affinity as it was. DPDK's messages go to the log. */
+bool eal_start(const struct eal_config *config, struct error *error);
+void eal_stop(void);
+
+struct rte_mempool;
+
+/* Of mbufs that each hold a whole frame. Free it with rte_mempool_free. */
+struct rte_mempool *eal_create_pool(unsigned buffers, struct error *error);
+
+/* Sets the error to `what`, followed by the cause as DPDK gave it. `code` is a negative errno. */
+void eal_explain(struct error *error, const char *what, int code);
