@@ -1,1 +1,1 @@
-rtp = declare_dependency()
+rtp = declare_dependency(dependencies: [counter, key_table])
