@@ -1,7 +1,12 @@
-cmocka = dependency('cmocka')
+# The demo builds without cmocka. scripts/test installs it.
+cmocka = dependency('cmocka', required: false)
+if not cmocka.found()
+  subdir_done()
+endif
 
 # TAP makes Meson count each cmocka test, and each skip, by itself.
 test_environment = {'CMOCKA_MESSAGE_OUTPUT': 'TAP'}
+tap = find_program('support/tap')
 
 subdir('support')
 subdir('unit')

@@ -22,6 +22,6 @@ subdir('control')
 
 foreach path, dependencies : unit_tests
   name = path.underscorify()
-  test(name, executable(name, path + '.c', dependencies: [test_support, dependencies]),
+  test(name, tap, args: executable(name, path + '.c', dependencies: [test_support, dependencies]),
        suite: 'unit', protocol: 'tap', env: test_environment, timeout: 240)
 endforeach
