@@ -1,0 +1,10 @@
+program_specs += {
+  'crossband-lab': {
+    'sources': files(
+      'main.c',
+    ),
+    'dependencies': [
+      base,
+    ],
+  },
+}
