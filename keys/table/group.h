@@ -32,9 +32,8 @@ struct p25_key {
     uint16_t id;
     uint16_t sln;    /* 0 for none */
     uint8_t key[32]; /* DES uses the first 8 */
-    union {          /* for encryption; set by the table */
-        _Alignas(16) uint8_t aes[15][16]; /* round keys, as AESENC takes them */
-        uint64_t des[16];                 /* from IMB_DES_KEYSCHED, for des_cfb_one */
+    struct {
+        _Alignas(16) uint8_t aes[15][16]; /* round keys, as AESENC takes them; set by the table */
     } schedule;
 };
 
