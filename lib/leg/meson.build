@@ -1,4 +1,5 @@
 leg = declare_dependency(
-  link_with: static_library('leg', 'config.c', dependencies: [counter, codecs]),
-  dependencies: [counter, codecs],
+  link_with: static_library('leg', 'config.c', 'leg.c', 'random.c',
+                            dependencies: [counter, codecs, key_table]),
+  dependencies: [counter, codecs, key_table],
 )

@@ -1,1 +1,11 @@
-lmr = declare_dependency()
+lmr_sources = files(
+  'p25/cipher.c',
+  'p25/reed_solomon.c',
+  'p25/voice_block.c',
+  'issi/packet.c',
+)
+
+lmr = declare_dependency(
+  link_with: static_library('lmr', lmr_sources, dependencies: [leg, rtp, wolfssl]),
+  dependencies: [leg, rtp, wolfssl],
+)
