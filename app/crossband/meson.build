@@ -2,8 +2,10 @@ program_specs += {
   'crossband': {
     'sources': files(
       'main.c',
+      'transcode.c',
     ),
     'dependencies': [
+      audio,
       base,
       control,
     ],

@@ -1,4 +1,5 @@
-scalar_sources += files('bit_order.c', 'isf_tables.c', 'tables.c')
+scalar_sources += files('bit_order.c', 'fields.c', 'isf_tables.c', 'reference.c', 'tables.c')
+kernel_sources += files('reference_batch.c')
 
 subdir('decoder')
 subdir('encoder')

@@ -63,7 +63,7 @@ KERNEL void lanes_load(vf *out, void *const rows[LANES], size_t offset, int coun
     }
 }
 
-/* The reverse of lanes_load. */
+/* The reverse of lanes_load. Where lanes share a row, the lowest lane's words remain. */
 KERNEL void lanes_store(void *const rows[LANES], size_t offset, const vf *in, int count)
 {
     for (int first = 0; first < count; first += LANES) {
@@ -73,7 +73,7 @@ KERNEL void lanes_store(void *const rows[LANES], size_t offset, const vf *in, in
             square[n] = in[first + n];
         lanes_transpose(square);
 #pragma GCC unroll 16
-        for (int lane = 0; lane < LANES; lane++)
+        for (int lane = LANES - 1; lane >= 0; lane--)
             vf_store((float *)((char *)rows[lane] + offset) + first, square[lane]);
     }
 }

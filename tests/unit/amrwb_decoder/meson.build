@@ -1,0 +1,1 @@
+unit_tests += {'amrwb_decoder/reference': [speech_support]}
