@@ -1,7 +1,9 @@
+#include "app/crossband/transcode.h"
 #include "base/secret.h"
 #include "base/subcommand.h"
 
 static const struct subcommand subcommands[] = {
+    {"transcode", transcode_command, "convert between .wav, .awb, .imbe and .tetra"},
     {0},
 };
 

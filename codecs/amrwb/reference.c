@@ -15,7 +15,7 @@ enum {
 };
 
 /* Speech stays below 30 dB, and streams that run away pass 50 dB. */
-#define MAX_ERROR_GROWTH 1e4f
+#define MAX_ERROR_GROWTH 3e3f
 
 bool reference_decoder_open(struct reference_decoder *decoder)
 {

@@ -218,11 +218,45 @@ static bool find_speech(struct comparison *c, struct error *error)
            failure(error, "too little speech to judge: at least 0.4 s is needed");
 }
 
+static double bessel_i0(double x)
+{
+    double sum = 1, term = 1;
+    for (int k = 1; k < 16; k++) {
+        term *= x * x / (4.0 * k * k);
+        sum += term;
+    }
+    return sum;
+}
+
+/* The top band straddles 4 kHz, so scores depend on the resampler's slope. This is the customary
+ * one for the measure: a sinc of ten zeros a side, under a Kaiser window of beta 5. */
+static bool resample(struct clip *out, const struct clip *in, unsigned rate, struct error *error)
+{
+    enum { ZEROS = 10, STEPS = 400, BETA = 5 };
+    float taps[ZEROS * STEPS + 1] = {1};
+    for (int n = 1; n <= ZEROS * STEPS; n++) {
+        const double x = (double)n / STEPS, window = BETA * sqrt(1 - x * x / (ZEROS * ZEROS));
+        taps[n] = sin(M_PI * x) / (M_PI * x) * bessel_i0(window) / bessel_i0(BETA);
+    }
+    if (!clip_create(out, ((uint64_t)in->count * rate + in->rate - 1) / in->rate, rate, error))
+        return false;
+    const double stride = (double)in->rate / rate, cutoff = fmin(1, 1 / stride);
+    for (size_t n = 0; n < out->count; n++) {
+        const double centre = (double)n * stride;
+        const ptrdiff_t last = (ptrdiff_t)(centre + ZEROS / cutoff);
+        double sum = 0;
+        for (ptrdiff_t k = (ptrdiff_t)ceil(centre - ZEROS / cutoff); k <= last; k++)
+            sum += sample_at(in, k) * taps[lrint(fabs((double)k - centre) * cutoff * STEPS)];
+        out->samples[n] = sum * cutoff;
+    }
+    return true;
+}
+
 static bool to_telephone_band(struct clip *out, const struct clip *in, struct error *error)
 {
     struct clip narrow;
     const bool done =
-        clip_resample(&narrow, in, CODEC_RATE, error) && clip_resample(out, &narrow, RATE, error);
+        resample(&narrow, in, CODEC_RATE, error) && resample(out, &narrow, RATE, error);
     clip_free(&narrow);
     return done;
 }

@@ -38,11 +38,11 @@ static void agrees_with_another_implementation(void **unused)
     for (size_t n = 0; n < ARRAY_SIZE(cases); n++) {
         struct clip source, heard;
         struct error error;
-        assert_true(clip_read(&source, reference_path(cases[n].source), CODEC_RATE, &error));
+        assert_true(clip_read(&source, reference_path(cases[n].source), 16000, &error));
         assert_true(clip_read(&heard, reference_path(cases[n].heard), CODEC_RATE, &error));
         const struct speech_quality got = speech_measure(&source, &heard);
         print_message("STOI %.4f, %.0f ms, %.2f dB\n", got.stoi, got.delay_ms, got.level_db);
-        assert_true(fabs(got.stoi - cases[n].expected.stoi) < 0.001);
+        assert_true(fabs(got.stoi - cases[n].expected.stoi) < 0.0003);
         assert_true(fabs(got.delay_ms - cases[n].expected.delay_ms) <= 1);
         assert_true(fabs(got.level_db - cases[n].expected.level_db) < 0.15);
         clip_free(&source);
