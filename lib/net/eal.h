@@ -22,3 +22,6 @@ struct rte_mempool *eal_create_pool(unsigned buffers, struct error *error);
 
 /* Sets the error to `what`, followed by the cause as DPDK gave it. `code` is a negative errno. */
 void eal_explain(struct error *error, const char *what, int code);
+
+/* Before a step that may need explaining, so that an older message is not taken for its cause. */
+void eal_forget_complaints(void);

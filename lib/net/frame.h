@@ -14,6 +14,7 @@ enum {
     IPV4_SIZE = 20,
     IPV6_SIZE = 40,
     UDP_SIZE = 8,
+    ARP_SIZE = 28,
     FRAME_MAX_HEADERS = ETHERNET_SIZE + VLAN_TAG_SIZE + IPV6_SIZE + UDP_SIZE,
     FRAME_MAX = ETHERNET_SIZE + VLAN_TAG_SIZE + 1500,
 };
@@ -66,8 +67,7 @@ enum checksum_trust {
     CHECKSUMS_VERIFIED,       /* by the NIC */
 };
 
-/* Returns PACKETS_USED, or why the frame is dropped. The MACs and the VLAN are filled in for any
- * frame that is long enough to have them. */
+/* Returns PACKETS_USED, or why the frame is dropped. */
 enum counter frame_parse(uint8_t *data, size_t size, enum checksum_trust trust,
                          struct frame *frame);
 

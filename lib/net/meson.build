@@ -1,1 +1,8 @@
-net = declare_dependency(dependencies: [base, counter])
+net_sources = files(
+  'device.c', 'discovery.c', 'eal.c', 'frame_build.c', 'frame_parse.c', 'kernel.c', 'memif.c',
+  'neighbours.c', 'nic.c', 'port.c',
+)
+net = declare_dependency(
+  link_with: static_library('net', net_sources, dependencies: [counter, dpdk, threads]),
+  dependencies: [counter, dpdk, threads],
+)

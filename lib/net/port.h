@@ -35,6 +35,11 @@ bool port_check(const struct port_config *port, struct error *error);
 bool port_has_address(const struct port_config *port, const struct ip_address *ip);
 bool port_is_on_link(const struct port_config *port, const struct ip_address *ip);
 
-/* The destination itself if it is on the link, or else the gateway; NULL if there is none. */
+/* The port's address from which to speak to a neighbour; NULL if it has none of that version. */
+const struct ip_address *port_source_for(const struct port_config *port,
+                                         const struct ip_address *neighbour);
+
+/* The destination itself if it is on the link, or else the gateway. NULL if there is none, or the
+ * destination is not one host. */
 const struct ip_address *port_next_hop(const struct port_config *port,
                                        const struct ip_address *destination);

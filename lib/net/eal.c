@@ -1,0 +1,146 @@
+#include "lib/net/eal.h"
+
+#include <pthread.h>
+#include <stdarg.h>
+#include <stdio.h>
+
+#include <rte_eal.h>
+#include <rte_errno.h>
+#include <rte_log.h>
+#include <rte_mbuf.h>
+
+#include "base/log.h"
+#include "base/util.h"
+
+enum { MAX_ARGUMENTS = 64, ARGUMENT_MAX = 160, POOL_CACHE = 256, SPARE_MEGABYTES = 64 };
+enum { PAGE = 4096 };
+
+/* DPDK keeps pointers into its arguments. */
+static char argument_text[MAX_ARGUMENTS][ARGUMENT_MAX];
+static char *arguments[MAX_ARGUMENTS + 1];
+static int argument_count;
+
+static bool uses_dma;
+
+/* The first thing that DPDK complained of on this thread is the cause; the rest follows from it. */
+static _Thread_local char complaint[256];
+
+__attribute__((format(printf, 1, 2))) static void add_argument(const char *format, ...)
+{
+    if (argument_count == MAX_ARGUMENTS)
+        return;
+    va_list values;
+    va_start(values, format);
+    vsnprintf(argument_text[argument_count], ARGUMENT_MAX, format, values);
+    va_end(values);
+    arguments[argument_count] = argument_text[argument_count];
+    argument_count++;
+}
+
+static ssize_t take_message(void *cookie, const char *text, size_t size)
+{
+    int length = (int)size;
+    while (length && text[length - 1] == '\n')
+        length--;
+    if (!complaint[0] && rte_log_cur_msg_loglevel() <= (int)RTE_LOG_ERR)
+        snprintf(complaint, sizeof(complaint), "%.*s", length, text);
+    log_debug("dpdk: %.*s", length, text);
+    return (ssize_t)size;
+}
+
+void eal_explain(struct error *error, const char *what, int code)
+{
+    error_set(error, "%s: %s", what, complaint[0] ? complaint : rte_strerror(-code));
+    eal_forget_complaints();
+}
+
+void eal_forget_complaints(void)
+{
+    complaint[0] = '\0';
+}
+
+static void choose_arguments(const struct eal_config *config, const cpu_set_t *allowed)
+{
+    int first_core = 0;
+    while (!CPU_ISSET(first_core, allowed))
+        first_core++;
+    add_argument("crossband");
+    add_argument("--lcores=0@%d", first_core);
+    add_argument("--log-level=notice");
+    bool pci = false;
+    for (unsigned i = 0; i < config->device_count; i++) {
+        const struct device *device = &config->devices[i];
+        uses_dma |= device->kind == DEVICE_PCI || device->kind == DEVICE_AF_XDP;
+        if (device->kind == DEVICE_PCI) {
+            add_argument("--allow=%s", device->name);
+            pci = true;
+        }
+    }
+    if (!pci)
+        add_argument("--no-pci");
+    /* Nothing is shared through files, so that any number of processes can run side by side. */
+    if (config->hugepages) {
+        add_argument("--in-memory");
+    } else {
+        add_argument("--no-shconf");
+        add_argument("--no-huge");
+        add_argument("--iova-mode=va");
+        add_argument("-m%zu", SPARE_MEGABYTES + ((size_t)config->buffers * (PAGE + 64) >> 20));
+    }
+    add_argument("--file-prefix=%s", config->telemetry ? config->telemetry : "crossband");
+    if (!config->telemetry)
+        add_argument("--no-telemetry");
+}
+
+bool eal_start(const struct eal_config *config, struct error *error)
+{
+    if (argument_count)
+        return failure(error, "DPDK can be started only once in a process");
+    cpu_set_t allowed;
+    if (pthread_getaffinity_np(pthread_self(), sizeof(allowed), &allowed))
+        return failure(error, "cannot tell which cores this process may use");
+    choose_arguments(config, &allowed);
+    FILE *messages = fopencookie(NULL, "w", (cookie_io_functions_t){.write = take_message});
+    if (messages)
+        rte_openlog_stream(messages);
+
+    const int result = rte_eal_init(argument_count, arguments);
+    pthread_setaffinity_np(pthread_self(), sizeof(allowed), &allowed);
+    if (result >= 0)
+        return true;
+    eal_explain(error, config->hugepages ? "cannot start DPDK on hugepages" : "cannot start DPDK",
+                -rte_errno);
+    return false;
+}
+
+void eal_stop(void)
+{
+    rte_eal_cleanup();
+}
+
+struct rte_mempool *eal_create_pool(unsigned buffers, struct error *error)
+{
+    static unsigned pools;
+    char name[RTE_MEMPOOL_NAMESIZE];
+    snprintf(name, sizeof(name), "frames%u", pools++);
+    eal_forget_complaints();
+    /* For DMA an mbuf may not cross a page. With small pages that puts each at the same offset,
+     * and so in the same few cache sets: avoid it where no device needs it. */
+    struct rte_mempool *pool = rte_mempool_create_empty(
+        name, buffers, sizeof(struct rte_mbuf) + RTE_MBUF_DEFAULT_BUF_SIZE,
+        MIN(POOL_CACHE, buffers / 2), sizeof(struct rte_pktmbuf_pool_private), SOCKET_ID_ANY,
+        uses_dma ? 0 : RTE_MEMPOOL_F_NO_IOVA_CONTIG);
+    /* In this kind of ring no thread waits for another that has lost its core. */
+    int result = pool ? rte_mempool_set_ops_byname(pool, "ring_mt_rts", NULL) : -rte_errno;
+    if (result >= 0) {
+        rte_pktmbuf_pool_init(pool, NULL);
+        result = rte_mempool_populate_default(pool);
+    }
+    if (result < 0) {
+        eal_explain(error, "cannot allocate packet buffers", result);
+        rte_mempool_free(pool);
+        return NULL;
+    }
+    rte_mempool_obj_iter(pool, rte_pktmbuf_init, NULL);
+    return pool;
+}

@@ -1,0 +1,296 @@
+#include "lib/net/nic.h"
+
+#include <stdlib.h>
+#include <unistd.h>
+
+#include <rte_dev.h>
+#include <rte_ethdev.h>
+#include <rte_flow.h>
+
+#include "base/util.h"
+#include "lib/net/eal.h"
+#include "lib/net/kernel.h"
+#include "lib/net/memif.h"
+
+/* At 500,000 packets a second, 16,384 slots last 33 ms. */
+enum {
+    MEMIF_RING_LOG2 = 14,
+    MEMIF_BUFFER = 1600, /* an odd number of cache lines spreads the buffers over all cache sets */
+    AF_PACKET_FRAMES = 16384,
+    RECEIVE_RING = 4096,
+    TRANSMIT_RING = 2048,
+};
+
+struct nic {
+    struct nic_config config;
+    char name[RTE_ETH_NAME_MAX_LEN];
+    uint16_t port;
+    unsigned queues;
+    bool probed, guarded, made_promiscuous, cannot_steer;
+    struct kernel_link kernel;
+};
+
+/* A PCI device may turn out to have fewer. */
+static unsigned wanted_queues(const struct nic_config *config)
+{
+    if (config->device.kind == DEVICE_PCI)
+        return MAX(config->threads, 1);
+    if (config->device.kind != DEVICE_AF_XDP)
+        return 1;
+    struct kernel_link link;
+    struct error ignored;
+    kernel_link_open(&link, config->device.name, &ignored);
+    const unsigned queues = kernel_link_queues(&link);
+    kernel_link_close(&link);
+    return queues;
+}
+
+unsigned nic_buffers(const struct nic_config *config)
+{
+    const enum device_kind kind = config->device.kind;
+    if (kind == DEVICE_MEMIF || kind == DEVICE_AF_PACKET) /* these copy */
+        return 0;
+    return MIN(wanted_queues(config), NIC_MAX_QUEUES) * (RECEIVE_RING + TRANSMIT_RING);
+}
+
+static void describe_virtual(struct nic *nic, char *out, size_t capacity)
+{
+    static unsigned serial;
+    const char *target = nic->config.device.name;
+    if (nic->config.device.kind == DEVICE_AF_XDP) {
+        snprintf(nic->name, sizeof(nic->name), "net_af_xdp%u", serial++);
+        snprintf(out, capacity, "iface=%s,queue_count=%u,busy_budget=0", target, nic->queues);
+    } else if (nic->config.device.kind == DEVICE_AF_PACKET) {
+        snprintf(nic->name, sizeof(nic->name), "net_af_packet%u", serial++);
+        snprintf(out, capacity, "iface=%s,blocksz=65536,framesz=2048,framecnt=%d", target,
+                 AF_PACKET_FRAMES);
+    } else {
+        snprintf(nic->name, sizeof(nic->name), "net_memif%u", serial++);
+        snprintf(out, capacity, "role=%s,socket-abstract=no,socket=%s,rsize=%d,bsize=%d",
+                 nic->config.memif_client ? "client" : "server", target, MEMIF_RING_LOG2,
+                 MEMIF_BUFFER);
+    }
+}
+
+static bool probe_virtual(struct nic *nic, struct error *error)
+{
+    const struct device *device = &nic->config.device;
+    if (device_is_kernel(device) && !kernel_link_open(&nic->kernel, device->name, error))
+        return false;
+    if (device->kind == DEVICE_MEMIF && !nic->config.memif_client &&
+        !memif_claim_path(device->name, error))
+        return false;
+    if (nic->queues > NIC_MAX_QUEUES)
+        return failure(error, "it has %u queues: lower them to %d or fewer with ethtool -L",
+                       nic->queues, NIC_MAX_QUEUES);
+    char arguments[DEVICE_NAME_MAX + 128];
+    describe_virtual(nic, arguments, sizeof(arguments));
+    int result = rte_eal_hotplug_add("vdev", nic->name, arguments);
+    if (!result)
+        result = rte_eth_dev_get_port_by_name(nic->name, &nic->port);
+    if (result)
+        eal_explain(error, "cannot open it", result);
+    return !result;
+}
+
+static bool probe(struct nic *nic, struct error *error)
+{
+    if (nic->config.device.kind != DEVICE_PCI)
+        return probe_virtual(nic, error);
+    return !rte_eth_dev_get_port_by_name(nic->config.device.name, &nic->port) ||
+           failure(error, "DPDK has no driver on it: is it there, and bound to vfio-pci?");
+}
+
+static int configure(struct nic *nic, struct rte_mempool *pool)
+{
+    struct rte_eth_dev_info info;
+    int result = rte_eth_dev_info_get(nic->port, &info);
+    if (result)
+        return result;
+    nic->queues = MIN(nic->queues, MIN(info.max_rx_queues, info.max_tx_queues));
+    struct rte_eth_conf conf = {0};
+    conf.rxmode.offloads =
+        info.rx_offload_capa & (RTE_ETH_RX_OFFLOAD_IPV4_CKSUM | RTE_ETH_RX_OFFLOAD_UDP_CKSUM);
+    conf.rx_adv_conf.rss_conf.rss_hf = nic->queues > 1 ? info.flow_type_rss_offloads & RTE_ETH_RSS_UDP : 0;
+    if (conf.rx_adv_conf.rss_conf.rss_hf)
+        conf.rxmode.mq_mode = RTE_ETH_MQ_RX_RSS;
+    const uint16_t queues = (uint16_t)nic->queues;
+    uint16_t receive_ring = RECEIVE_RING, transmit_ring = TRANSMIT_RING;
+    result = rte_eth_dev_configure(nic->port, queues, queues, &conf);
+    if (!result)
+        result = rte_eth_dev_adjust_nb_rx_tx_desc(nic->port, &receive_ring, &transmit_ring);
+    const unsigned socket = (unsigned)rte_eth_dev_socket_id(nic->port);
+    for (uint16_t queue = 0; !result && queue < queues; queue++) {
+        result = rte_eth_rx_queue_setup(nic->port, queue, receive_ring, socket, NULL, pool);
+        if (!result)
+            result = rte_eth_tx_queue_setup(nic->port, queue, transmit_ring, socket, NULL);
+    }
+    return result;
+}
+
+static int widen_filter(struct nic *nic)
+{
+    const struct nic_config *config = &nic->config;
+    if (config->device.kind == DEVICE_MEMIF || (!config->promiscuous && !config->multicast))
+        return 0;
+    if (!config->promiscuous && !rte_eth_allmulticast_enable(nic->port))
+        return 0;
+    if (device_is_kernel(&config->device) && kernel_link_is_promiscuous(&nic->kernel))
+        return 0;
+    const int result = rte_eth_promiscuous_enable(nic->port);
+    nic->made_promiscuous = !result;
+    return result;
+}
+
+static bool start(struct nic *nic, struct rte_mempool *pool, struct error *error)
+{
+    eal_forget_complaints();
+    nic->probed = probe(nic, error);
+    if (!nic->probed)
+        return false;
+    int result = configure(nic, pool);
+    if (!result)
+        result = rte_eth_dev_start(nic->port);
+    if (!result)
+        result = widen_filter(nic);
+    if (result) {
+        eal_explain(error, "cannot start it", result);
+        return false;
+    }
+    if (nic->config.device.kind == DEVICE_AF_PACKET)
+        kernel_link_adopt_packet_socket(&nic->kernel);
+    if (nic->config.device.kind != DEVICE_MEMIF)
+        return true;
+    nic->guarded = memif_guard_start(error);
+    return nic->guarded;
+}
+
+struct nic *nic_open(const struct nic_config *config, struct rte_mempool *pool, struct error *error)
+{
+    struct nic *nic = calloc(1, sizeof(*nic));
+    if (!nic) {
+        error_set(error, "out of memory");
+        return NULL;
+    }
+    nic->config = *config;
+    nic->queues = wanted_queues(config);
+    nic->cannot_steer = config->device.kind != DEVICE_PCI;
+    if (start(nic, pool, error))
+        return nic;
+    if (nic->kernel.name && geteuid())
+        error_prefix(error, "without root, it needs CAP_NET_RAW%s",
+                     config->device.kind == DEVICE_AF_XDP
+                         ? ", CAP_NET_ADMIN, CAP_BPF and CAP_IPC_LOCK"
+                         : " and CAP_NET_ADMIN");
+    error_prefix(error, "%s", config->device.name);
+    nic_close(nic);
+    return NULL;
+}
+
+void nic_close(struct nic *nic)
+{
+    if (!nic)
+        return;
+    if (nic->made_promiscuous)
+        rte_eth_promiscuous_disable(nic->port);
+    if (nic->probed) {
+        rte_eth_dev_stop(nic->port);
+        rte_eth_dev_close(nic->port);
+        if (nic->config.device.kind != DEVICE_PCI)
+            rte_eal_hotplug_remove("vdev", nic->name);
+    }
+    if (nic->guarded)
+        memif_guard_stop();
+    kernel_link_close(&nic->kernel);
+    free(nic);
+}
+
+unsigned nic_queues(const struct nic *nic)
+{
+    return nic->queues;
+}
+
+struct mac nic_mac(const struct nic *nic)
+{
+    struct rte_ether_addr address = {0};
+    rte_eth_macaddr_get(nic->port, &address);
+    struct mac mac;
+    memcpy(&mac, &address, sizeof(mac));
+    return mac;
+}
+
+unsigned nic_receive(struct nic *nic, unsigned queue, struct rte_mbuf **mbufs, unsigned capacity)
+{
+    if (nic->guarded && !memif_guard_enter())
+        return 0;
+    const unsigned count = rte_eth_rx_burst(nic->port, (uint16_t)queue, mbufs, (uint16_t)capacity);
+    if (nic->guarded)
+        memif_guard_leave();
+    return count;
+}
+
+unsigned nic_transmit(struct nic *nic, unsigned queue, struct rte_mbuf **mbufs, unsigned count)
+{
+    if (nic->guarded && !memif_guard_enter())
+        return 0;
+    const unsigned sent = rte_eth_tx_burst(nic->port, (uint16_t)queue, mbufs, (uint16_t)count);
+    if (nic->guarded)
+        memif_guard_leave();
+    return sent;
+}
+
+bool nic_link_is_up(struct nic *nic)
+{
+    if (device_is_kernel(&nic->config.device))
+        return kernel_link_is_up(&nic->kernel);
+    struct rte_eth_link link = {0};
+    return !rte_eth_link_get_nowait(nic->port, &link) && link.link_status == RTE_ETH_LINK_UP;
+}
+
+struct nic_losses nic_read_losses(struct nic *nic)
+{
+    struct rte_eth_stats stats = {0};
+    /* A memif loses nothing: its sender keeps what does not fit. */
+    if (nic->config.device.kind != DEVICE_MEMIF)
+        rte_eth_stats_get(nic->port, &stats);
+    if (nic->config.device.kind == DEVICE_AF_PACKET)
+        stats.imissed = kernel_link_missed(&nic->kernel);
+    return (struct nic_losses){stats.imissed, stats.ierrors, stats.oerrors};
+}
+
+struct rte_flow *nic_steer(struct nic *nic, const struct endpoint *local, unsigned queue)
+{
+    if (nic->cannot_steer || nic->queues == 1)
+        return NULL;
+    const struct rte_flow_item_udp udp = {.hdr.dst_port = rte_cpu_to_be_16(local->port)};
+    const struct rte_flow_item_udp udp_mask = {.hdr.dst_port = UINT16_MAX};
+    struct rte_flow_item_ipv4 v4 = {0}, v4_mask = {.hdr.dst_addr = UINT32_MAX};
+    struct rte_flow_item_ipv6 v6 = {0}, v6_mask = {0};
+    memcpy(&v4.hdr.dst_addr, local->ip.octets + 12, sizeof(v4.hdr.dst_addr));
+    memcpy(v6.hdr.dst_addr, local->ip.octets, sizeof(v6.hdr.dst_addr));
+    memset(v6_mask.hdr.dst_addr, 0xff, sizeof(v6_mask.hdr.dst_addr));
+    const struct rte_flow_item pattern[] = {
+        {.type = RTE_FLOW_ITEM_TYPE_ETH},
+        ip_is_v4(&local->ip) ? (struct rte_flow_item){RTE_FLOW_ITEM_TYPE_IPV4, &v4, NULL, &v4_mask}
+                             : (struct rte_flow_item){RTE_FLOW_ITEM_TYPE_IPV6, &v6, NULL, &v6_mask},
+        {.type = RTE_FLOW_ITEM_TYPE_UDP, .spec = &udp, .mask = &udp_mask},
+        {.type = RTE_FLOW_ITEM_TYPE_END},
+    };
+    const struct rte_flow_action_queue target = {.index = (uint16_t)queue};
+    const struct rte_flow_action actions[] = {
+        {.type = RTE_FLOW_ACTION_TYPE_QUEUE, .conf = &target},
+        {.type = RTE_FLOW_ACTION_TYPE_END},
+    };
+    struct rte_flow_error refusal;
+    struct rte_flow *rule = rte_flow_create(nic->port, &(struct rte_flow_attr){.ingress = 1},
+                                            pattern, actions, &refusal);
+    nic->cannot_steer = !rule && (rte_errno == ENOSYS || rte_errno == ENOTSUP);
+    return rule;
+}
+
+void nic_unsteer(struct nic *nic, struct rte_flow *rule)
+{
+    struct rte_flow_error ignored;
+    if (rule)
+        rte_flow_destroy(nic->port, rule, &ignored);
+}
