@@ -59,7 +59,8 @@ static uint8_t *finish_icmp(uint8_t *message, size_t size, const struct frame_pa
 {
     uint64_t sum = 0;
     if (!ip_is_v4(&path->source.ip))
-        sum = checksum_pseudo_header(&path->source.ip, &path->destination.ip, PROTOCOL_ICMPV6, size);
+        sum =
+            checksum_pseudo_header(&path->source.ip, &path->destination.ip, PROTOCOL_ICMPV6, size);
     put_be16(message + 2, 0);
     checksum_put(message + 2, checksum_add(sum, message, size));
     return message + size;
@@ -150,7 +151,8 @@ static enum counter receive_arp(const struct port_config *port, const struct fra
         return DROP_OTHER_HOST;
     /* To answer an announcement would undo the takeover that it announces. */
     if (operation == ARPOP_REQUEST && !ip_equal(&sender, &target))
-        found->reply_size = put_arp(reply, path_to(port, &target, &sender, &sender_mac), ARPOP_REPLY);
+        found->reply_size =
+            put_arp(reply, path_to(port, &target, &sender, &sender_mac), ARPOP_REPLY);
     return PACKETS_USED;
 }
 
@@ -209,7 +211,8 @@ static enum counter receive_ping(const struct port_config *port, const struct fr
     struct frame_path path =
         path_to(port, &from->destination.ip, &from->source.ip, &from->source_mac);
     path.dscp = from->dscp;
-    uint8_t *message = frame_put_ip(reply, &path, v4 ? PROTOCOL_ICMP : PROTOCOL_ICMPV6, frame->size);
+    uint8_t *message =
+        frame_put_ip(reply, &path, v4 ? PROTOCOL_ICMP : PROTOCOL_ICMPV6, frame->size);
     memcpy(message, frame->payload, frame->size);
     message[0] = v4 ? ICMP_ECHOREPLY : ICMP6_ECHO_REPLY;
     found->reply_size = finish_icmp(message, frame->size, &path) - reply;

@@ -2,7 +2,7 @@
 #include "lib/net/checksum.h"
 #include "lib/net/frame.h"
 
-enum { ICMP_MIN_SIZE = 8, IP_MTU = 1500, UDP_MAX_PAYLOAD = IP_MTU - IPV6_SIZE - UDP_SIZE };
+enum { ICMP_MIN_SIZE = 8, PACKET_MAX = 1500, UDP_MAX_PAYLOAD = PACKET_MAX - IPV6_SIZE - UDP_SIZE };
 enum { IPV4_MORE_FRAGMENTS_AND_OFFSET = 0x3fff };
 
 /* What follows the IP header. */
@@ -113,7 +113,7 @@ static enum counter parse_icmp(const struct segment *icmp, struct frame *frame)
 {
     if (icmp->size < ICMP_MIN_SIZE)
         return DROP_TRUNCATED;
-    if (icmp->size + (icmp->v4 ? IPV4_SIZE : IPV6_SIZE) > IP_MTU)
+    if (icmp->size + (icmp->v4 ? IPV4_SIZE : IPV6_SIZE) > PACKET_MAX)
         return DROP_OVERSIZED;
     const uint64_t pseudo_header = icmp->v4 ? 0 : pseudo_header_sum(icmp, icmp->size);
     if (!checksum_holds(checksum_add(pseudo_header, icmp->data, icmp->size)))

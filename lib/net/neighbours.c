@@ -4,6 +4,7 @@
 #include "base/util.h"
 
 #define FIRST_RETRY (50 * MILLISECOND)
+#define HURRIED_RETRY (200 * MILLISECOND)
 #define SLOWEST_RETRY SECOND
 #define REFRESH (30 * SECOND)
 #define SWEEP_SPACING (5 * MILLISECOND)
@@ -19,7 +20,8 @@ static neighbour_id *bucket_of(struct neighbours *table, unsigned port, const st
 static neighbour_id *link_to(struct neighbours *table, unsigned port, const struct ip_address *ip)
 {
     neighbour_id *link = bucket_of(table, port, ip);
-    while (*link && (table->entries[*link].port != port || !ip_equal(&table->entries[*link].ip, ip)))
+    while (*link &&
+           (table->entries[*link].port != port || !ip_equal(&table->entries[*link].ip, ip)))
         link = &table->entries[*link].next;
     return link;
 }
@@ -29,7 +31,8 @@ static void sweep_by(struct neighbours *table, nanos when)
     table->due = MIN(table->due, MAX(when, table->swept + SWEEP_SPACING));
 }
 
-neighbour_id neighbours_acquire(struct neighbours *table, unsigned port, const struct ip_address *ip)
+neighbour_id neighbours_acquire(struct neighbours *table, unsigned port,
+                                const struct ip_address *ip)
 {
     neighbour_id *link = link_to(table, port, ip);
     if (!*link) {
@@ -74,9 +77,16 @@ enum neighbour_news neighbours_learn(struct neighbours *table, unsigned port,
     return mac_equal(&before, mac) ? NEIGHBOUR_CONFIRMED : NEIGHBOUR_MOVED;
 }
 
-bool neighbour_answers(const struct neighbour *neighbour)
+bool neighbour_is_silent(const struct neighbour *neighbour)
 {
-    return mac_is_set(&neighbour->mac) && neighbour->unanswered < PATIENCE;
+    return neighbour->unanswered == PATIENCE;
+}
+
+void neighbours_hurry(struct neighbours *table, neighbour_id id)
+{
+    struct neighbour *neighbour = &table->entries[id];
+    neighbour->due = MIN(neighbour->due, neighbour->asked + HURRIED_RETRY);
+    sweep_by(table, neighbour->due);
 }
 
 void neighbours_doubt(struct neighbours *table)
@@ -108,6 +118,7 @@ void neighbours_run(struct neighbours *table, nanos now,
         if (!neighbour->users)
             continue;
         if (neighbour->due <= now) {
+            neighbour->asked = now;
             neighbour->due = now + MIN(FIRST_RETRY << neighbour->unanswered, SLOWEST_RETRY);
             neighbour->unanswered += neighbour->unanswered < PATIENCE;
             solicit(context, neighbour);

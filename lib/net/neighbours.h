@@ -11,7 +11,7 @@ typedef uint16_t neighbour_id;
 
 struct neighbour {
     struct ip_address ip;
-    nanos due; /* of its next solicitation */
+    nanos asked, due; /* its last solicitation, and its next */
     uint32_t users;
     neighbour_id next; /* in its bucket, or among the free */
     struct mac mac;    /* the last known, which stays in use while the neighbour is silent */
@@ -37,8 +37,11 @@ enum neighbour_news { NEIGHBOUR_IGNORED, NEIGHBOUR_CONFIRMED, NEIGHBOUR_FOUND, N
 enum neighbour_news neighbours_learn(struct neighbours *table, unsigned port,
                                      const struct ip_address *ip, const struct mac *mac, nanos now);
 
-/* It has a MAC, and has not let several solicitations go unanswered. */
-bool neighbour_answers(const struct neighbour *neighbour);
+/* It has let several solicitations go unanswered. */
+bool neighbour_is_silent(const struct neighbour *neighbour);
+
+/* A packet is waiting for it: ask again soon, however long it has been silent. */
+void neighbours_hurry(struct neighbours *table, neighbour_id id);
 
 /* Makes every entry due, after a time in which we could not listen. */
 void neighbours_doubt(struct neighbours *table);

@@ -111,7 +111,8 @@ static int configure(struct nic *nic, struct rte_mempool *pool)
     struct rte_eth_conf conf = {0};
     conf.rxmode.offloads =
         info.rx_offload_capa & (RTE_ETH_RX_OFFLOAD_IPV4_CKSUM | RTE_ETH_RX_OFFLOAD_UDP_CKSUM);
-    conf.rx_adv_conf.rss_conf.rss_hf = nic->queues > 1 ? info.flow_type_rss_offloads & RTE_ETH_RSS_UDP : 0;
+    conf.rx_adv_conf.rss_conf.rss_hf =
+        nic->queues > 1 ? info.flow_type_rss_offloads & RTE_ETH_RSS_UDP : 0;
     if (conf.rx_adv_conf.rss_conf.rss_hf)
         conf.rxmode.mq_mode = RTE_ETH_MQ_RX_RSS;
     const uint16_t queues = (uint16_t)nic->queues;

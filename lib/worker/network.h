@@ -1,0 +1,44 @@
+/* What all workers know of the ports, and which of them has each UDP port. */
+#pragma once
+
+#include <stdatomic.h>
+
+#include "lib/leg/flow.h"
+#include "lib/worker/config.h"
+
+enum { UDP_PORTS = 65536, MAX_SITES = PLANE_MAX_PORTS * PORT_MAX_ADDRESSES };
+
+/* One of our addresses. A flow's entries are written by its worker alone. */
+struct site {
+    struct ip_address ip;
+    uint8_t port, device;
+    uint16_t vlan;
+    struct flow **flows;  /* by UDP port; only the owner may read an entry */
+    atomic_uchar *owners; /* by UDP port: 1 + the worker's index, or 0 */
+};
+
+/* Fixed once the workers run, but for the sites' tables. */
+struct network {
+    bool offline;
+    unsigned site_count, port_count, device_count;
+    struct site sites[MAX_SITES];
+    struct port_config ports[PLANE_MAX_PORTS]; /* each with its MAC filled in */
+    uint8_t port_devices[PLANE_MAX_PORTS];
+    struct device devices[PLANE_MAX_PORTS];
+};
+
+/* Of a checked configuration. Offline, all ports are on one device. False for want of memory. */
+bool network_init(struct network *network, const struct plane_config *config, bool offline);
+void network_free(struct network *network);
+
+/* Gives the device's MAC to each of its ports that has none of its own. */
+void network_set_mac(struct network *network, unsigned device, struct mac mac);
+
+static inline const struct site *network_site(const struct network *network,
+                                              const struct ip_address *ip)
+{
+    for (unsigned i = 0; i < network->site_count; i++)
+        if (ip_equal(&network->sites[i].ip, ip))
+            return &network->sites[i];
+    return NULL;
+}

@@ -1,0 +1,123 @@
+#include "lib/worker/worker.h"
+
+#include <stdlib.h>
+
+#include "base/util.h"
+#include "lib/worker/ring.h"
+
+enum { SIGHTING_SLOTS = 1024 };
+
+static void pass_event(void *context, const struct call_event *event)
+{
+    struct worker *worker = context;
+    worker->wire->event(worker->wire, event);
+}
+
+struct worker *worker_create(const struct network *network, const struct plane_config *config,
+                             const struct call_context *calls, struct error *error)
+{
+    struct worker *worker = calloc(1, sizeof(*worker));
+    if (!worker || !(worker->sightings =
+                         ring_create(SIGHTING_SLOTS, sizeof(struct sighting), MANY_PRODUCERS))) {
+        error_set(error, "out of memory");
+        free(worker);
+        return NULL;
+    }
+    worker->network = network;
+    worker->generation = 1;
+    worker->next_announcement = NEVER;
+    worker->standby = config->standby && !network->offline;
+    worker->link_up[0] = network->offline;
+    const struct board_config board = {
+        .host = {worker_packet, worker_transmit, pass_event, worker},
+        .counters = &worker->counters,
+        .calls = calls,
+        .max_spurts = config->max_spurts,
+        .limit_load = !network->offline,
+    };
+    worker->board = board_create(&board, error);
+    if (worker->board)
+        return worker;
+    worker_destroy(worker);
+    return NULL;
+}
+
+void worker_destroy(struct worker *worker)
+{
+    if (!worker)
+        return;
+    if (worker->board)
+        board_destroy(worker->board);
+    free(worker->sightings);
+    free(worker);
+}
+
+static void publish(const struct site *site, uint16_t udp_port, struct flow *flow, unsigned owner)
+{
+    site->flows[udp_port] = flow;
+    atomic_store_explicit(&site->owners[udp_port], (uint8_t)owner, memory_order_relaxed);
+}
+
+void worker_attach(struct worker *worker, struct call *call)
+{
+    struct flow *flows[CALL_MAX_FLOWS];
+    for (unsigned i = call_flows(call, flows); i--;) {
+        const struct site *site = network_site(worker->network, &flows[i]->local.ip);
+        *route_of(flows[i]) = (struct route){.port = site->port, .device = site->device};
+        worker_route(worker, flows[i]);
+        publish(site, flows[i]->local.port, flows[i], 1 + worker->index);
+    }
+    board_attach(worker->board, call, worker->now);
+}
+
+void worker_detach(struct worker *worker, struct call *call)
+{
+    board_detach(worker->board, call, worker->now);
+    struct flow *flows[CALL_MAX_FLOWS];
+    for (unsigned i = call_flows(call, flows); i--;) {
+        publish(network_site(worker->network, &flows[i]->local.ip), flows[i]->local.port, NULL, 0);
+        neighbours_release(&worker->neighbours, route_of(flows[i])->neighbour);
+    }
+}
+
+void worker_read_call(struct worker *worker, struct call *call, struct plane_call_status *status)
+{
+    *status = (struct plane_call_status){.worker = worker->index};
+    call_read_status(call, worker->now, &status->call);
+    struct flow *flows[CALL_MAX_FLOWS];
+    const unsigned count = call_flows(call, flows);
+    for (unsigned i = 0; i < count; i++) {
+        const enum reach reach = worker_reach(worker, flows[i]);
+        if (reach > status->reach) {
+            status->reach = reach;
+            status->unreached = flows[i]->remote;
+        }
+    }
+}
+
+void worker_set_wall_offset(struct worker *worker, nanos offset)
+{
+    worker->wall_offset = offset;
+    board_set_wall_offset(worker->board, offset);
+}
+
+void worker_tap_frame(struct worker *worker, const uint8_t *frame, size_t size, bool sent)
+{
+    struct tapped_frame copy = {
+        .wall_time = worker->now + worker->wall_offset,
+        .sent = sent,
+        .size = (uint16_t)MIN(size, FRAME_MAX),
+    };
+    memcpy(copy.octets, frame, copy.size);
+    if (!ring_put(worker->tapped, &copy, sizeof(copy)))
+        counters_add(&worker->counters, TAPPED_FRAMES_LOST, 1);
+}
+
+nanos worker_run(struct worker *worker)
+{
+    const nanos board_due = board_run(worker->board, worker->now);
+    if (worker->network->offline)
+        return board_due;
+    const nanos links_due = worker_tend_links(worker);
+    return MIN(board_due, links_due);
+}
