@@ -3,6 +3,7 @@ net_sources = files(
   'neighbours.c', 'nic.c', 'port.c',
 )
 net = declare_dependency(
-  link_with: static_library('net', net_sources, dependencies: [counter, dpdk, threads]),
+  link_with: static_library('net', net_sources, dependencies: [counter, dpdk, threads],
+                            c_args: '-DALLOW_EXPERIMENTAL_API'), # interrupt handles, in memif.c
   dependencies: [counter, dpdk, threads],
 )
