@@ -5,3 +5,13 @@ base = declare_dependency(
   include_directories: root,
   dependencies: libm,
 )
+
+xml = declare_dependency(
+  link_with: static_library('xml', 'xml.c', 'xml_write.c', dependencies: [base, libxml2, threads]),
+  dependencies: [base, libxml2, threads],
+)
+
+base64 = declare_dependency(
+  link_with: static_library('base64', 'base64.c', dependencies: [base, wolfssl]),
+  dependencies: [base, wolfssl],
+)

@@ -1,6 +1,7 @@
 #include "base/secret.h"
 
 #include <errno.h>
+#include <malloc.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/prctl.h>
@@ -35,4 +36,23 @@ void secret_random(void *out, size_t size)
         if (got > 0)
             filled += (size_t)got;
     }
+}
+
+void secret_release(void *block)
+{
+    secret_free(block, malloc_usable_size(block));
+}
+
+void *secret_resize(void *block, size_t size)
+{
+    const size_t held = malloc_usable_size(block);
+    if (block && size <= held)
+        return block;
+    /* Half as much again, so that growing in small steps does not copy at every step. */
+    void *larger = malloc(size > held + held / 2 ? size : held + held / 2);
+    if (larger && block) {
+        memcpy(larger, block, held);
+        secret_release(block);
+    }
+    return larger;
 }
