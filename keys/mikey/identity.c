@@ -1,0 +1,107 @@
+#include "keys/mikey/identity.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/bytes.h"
+#include "base/secret.h"
+#include "base/text.h"
+#include "keys/mikey/wolf.h"
+
+void kms_keys_clear(struct kms_keys *keys)
+{
+    free(keys->certificates);
+    secret_release(keys->sets);
+    *keys = (struct kms_keys){0};
+}
+
+uint64_t identity_period_number(const struct kms_certificate *certificate, int64_t time)
+{
+    const int64_t elapsed = time + NTP_TO_UNIX_SECONDS - certificate->key_offset;
+    return elapsed > 0 ? (uint64_t)elapsed / certificate->key_period : 0;
+}
+
+int64_t identity_period_start(const struct kms_certificate *certificate, uint64_t number)
+{
+    return (int64_t)(number * certificate->key_period) + certificate->key_offset -
+           NTP_TO_UNIX_SECONDS;
+}
+
+static void hash_parameter(wc_Sha256 *hash, const void *octets, size_t size)
+{
+    uint8_t length[2];
+    put_be16(length, (uint16_t)size);
+    wc_Sha256Update(hash, octets, size);
+    wc_Sha256Update(hash, length, sizeof(length));
+}
+
+static void hash_text(wc_Sha256 *hash, const char *text)
+{
+    hash_parameter(hash, text, strlen(text));
+}
+
+/* In the fewest octets that hold it, and at least one. */
+static void hash_number(wc_Sha256 *hash, uint64_t number)
+{
+    uint8_t octets[8];
+    put_be64(octets, number);
+    const size_t zeros = (size_t)__builtin_clzll(number | 1) / 8;
+    hash_parameter(hash, octets + zeros, sizeof(octets) - zeros);
+}
+
+void identity_uid(const struct kms_certificate *certificate, const char *user_uri,
+                  uint64_t period_number, uint8_t uid[UID_SIZE])
+{
+    const uint8_t function_code = 0;
+    wc_Sha256 hash;
+    wc_InitSha256(&hash);
+    wc_Sha256Update(&hash, &function_code, 1);
+    hash_text(&hash, "MIKEY-SAKKE-UID");
+    hash_text(&hash, user_uri);
+    hash_text(&hash, certificate->kms_uri);
+    hash_number(&hash, certificate->key_period);
+    hash_number(&hash, certificate->key_offset);
+    hash_number(&hash, period_number);
+    wc_Sha256Final(&hash, uid);
+    wc_Sha256Free(&hash);
+}
+
+static struct identifier identifier_of(const uint8_t uid[UID_SIZE], bool as_hex)
+{
+    struct identifier identifier = {.size = as_hex ? 2 * UID_SIZE : UID_SIZE};
+    if (as_hex)
+        text_to_hex(uid, UID_SIZE, (char *)identifier.octets);
+    else
+        memcpy(identifier.octets, uid, UID_SIZE);
+    return identifier;
+}
+
+struct identifier identity_for_signing(const uint8_t uid[UID_SIZE], unsigned quirks)
+{
+    return identifier_of(uid, quirks & QUIRK_HEX_SIGNING_UID);
+}
+
+struct identifier identity_for_sealing(const uint8_t uid[UID_SIZE], unsigned quirks)
+{
+    return identifier_of(uid, quirks & QUIRK_HEX_SEALING_UID);
+}
+
+bool identity_copy_uri(char out[IDENTITY_URI_MAX], const void *uri, size_t size,
+                       struct error *error)
+{
+    if (size == 0 || size >= IDENTITY_URI_MAX)
+        return failure(error, "a URI has %zu bytes, not 1 to %d", size, IDENTITY_URI_MAX - 1);
+    memcpy(out, uri, size);
+    out[size] = '\0';
+
+    char shown[IDENTITY_URI_MAX];
+    text_printable(shown, sizeof(shown), out);
+    return (strlen(out) == size && strcmp(shown, out) == 0) ||
+           failure(error, "the URI \"%s\" is not printable UTF-8", shown);
+}
+
+bool identity_check_uri(const char *uri, struct error *error)
+{
+    char copy[IDENTITY_URI_MAX];
+    return identity_copy_uri(copy, uri, uri ? strlen(uri) : 0, error);
+}
