@@ -1,1 +1,7 @@
-rtp = declare_dependency(dependencies: [counter, key_table])
+rtp = declare_dependency(
+  link_with: static_library(
+    'rtp', 'amrwb_fmtp.c', 'amrwb_payload.c', 'origin.c', 'srtp.c',
+    dependencies: [counter, key_table],
+  ),
+  dependencies: [counter, key_table],
+)

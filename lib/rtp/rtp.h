@@ -28,6 +28,7 @@ struct rtp_header {
 
 struct rtp_packet {
     struct rtp_header header;
+    const uint8_t *start;
     uint8_t *payload; /* after the CSRCs and the extension */
     size_t payload_size;
     bool padded;
@@ -55,6 +56,7 @@ static inline enum counter rtp_parse_header(uint8_t *octets, size_t size, struct
                    .sequence = get_be16(octets + 2),
                    .payload_type = octets[1] & ~RTP_MARKER_BIT,
                    .marker = octets[1] & RTP_MARKER_BIT},
+        .start = octets,
         .payload = octets + header_size,
         .payload_size = size - header_size,
         .padded = octets[0] & RTP_PADDING_BIT,

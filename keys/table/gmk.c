@@ -1,0 +1,351 @@
+/* Changing groups and their GMKs, on the control thread. */
+#include <nettle/memops.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "keys/table/private.h"
+
+static size_t bucket_of(const char *group_id)
+{
+    return key_name_hash(group_id) % GROUP_BUCKETS;
+}
+
+static struct group_keys *find_group(const struct key_table *table, const char *group_id)
+{
+    struct group_keys *group = table->groups[bucket_of(group_id)];
+    while (group && strcmp(group->id, group_id) != 0)
+        group = group->next;
+    return group;
+}
+
+/* The group after `group`, or with NULL the first. */
+static struct group_keys *next_group(const struct key_table *table, const struct group_keys *group)
+{
+    if (group && group->next)
+        return group->next;
+    for (size_t bucket = group ? bucket_of(group->id) + 1 : 0; bucket < GROUP_BUCKETS; bucket++)
+        if (table->groups[bucket])
+            return table->groups[bucket];
+    return NULL;
+}
+
+struct group_keys *key_table_hold_group(struct key_table *table, const char *group_id)
+{
+    struct group_keys *group = find_group(table, group_id);
+    if (!group) {
+        const size_t id_size = strlen(group_id) + 1;
+        group = id_size <= GROUP_ID_MAX ? calloc(1, sizeof(*group) + id_size) : NULL;
+        if (!group)
+            return NULL;
+        group->table = table;
+        memcpy(group->id, group_id, id_size);
+        group->next = table->groups[bucket_of(group_id)];
+        table->groups[bucket_of(group_id)] = group;
+    }
+    group->holds++;
+    return group;
+}
+
+static struct group_keys *hold_or_explain(struct key_table *table, const char *group_id,
+                                          struct error *error)
+{
+    struct group_keys *group = key_table_hold_group(table, group_id);
+    if (!group && strlen(group_id) >= GROUP_ID_MAX)
+        error_set(error, "a group ID has at most %d octets", GROUP_ID_MAX - 1);
+    else if (!group)
+        error_set(error, "no memory for group %s", group_id);
+    return group;
+}
+
+/* Readers reach a group only through a hold, so this needs no grace period. */
+static void free_if_unused(struct key_table *table, struct group_keys *group)
+{
+    if (group->holds || group->gmks || group->clear)
+        return;
+    struct group_keys **link = &table->groups[bucket_of(group->id)];
+    while (*link != group)
+        link = &(*link)->next;
+    *link = group->next;
+    free(group);
+}
+
+void key_table_release_group(struct key_table *table, struct group_keys *keys)
+{
+    if (!keys)
+        return;
+    keys->holds--;
+    free_if_unused(table, keys);
+}
+
+void groups_destroy(struct key_table *table)
+{
+    for (struct group_keys *group = next_group(table, NULL), *next; group; group = next) {
+        next = next_group(table, group);
+        key_table_retire(table, group->gmks);
+        free(group);
+    }
+}
+
+static struct gmk_set *create_set(unsigned capacity)
+{
+    return shared_block_create(sizeof(struct gmk_set) + capacity * sizeof(struct gmk));
+}
+
+static void publish_set(struct group_keys *group, struct gmk_set *set)
+{
+    struct gmk_set *old = group->gmks;
+    PUBLISH(group->gmks, set);
+    key_table_retire(group->table, old);
+}
+
+static unsigned count_keys(const struct gmk_set *set, bool revoked)
+{
+    unsigned count = 0;
+    for (unsigned i = 0; i < gmk_set_count(set); i++)
+        count += set->keys[i].revoked == revoked;
+    return count;
+}
+
+static bool same_material(const struct mc_key *a, const struct mc_key *b)
+{
+    return memeql_sec(a->key, b->key, MC_KEY_SIZE) && a->rand_size == b->rand_size &&
+           memeql_sec(a->rand, b->rand, a->rand_size);
+}
+
+static bool may_add(const struct group_keys *group, const struct gmk *gmk, struct error *error)
+{
+    const uint32_t id = gmk->material.id;
+    const struct gmk *held = gmk_set_find(group->gmks, id);
+    const struct gmk *common = gmk_set_find(group->table->every_group->gmks, id);
+    if (gmk->revoked)
+        return true;
+    if ((held && held->revoked) || (common && common->revoked))
+        return failure(error, "GMK 0x%08x has been revoked for %s", id, group->id);
+    if (held && !same_material(&held->material, &gmk->material))
+        return failure(error, "%s already has another GMK with ID 0x%08x", group->id, id);
+    if (!held && count_keys(group->gmks, false) >= GROUP_MAX_GMKS)
+        return failure(error, "%s already has %d GMKs: remove one", group->id, GROUP_MAX_GMKS);
+    return true;
+}
+
+/* A copy of the set with the key in it. A revocation goes last, and keeps no secret. */
+static struct gmk_set *set_with(const struct gmk_set *old, const struct gmk *gmk, uint64_t serial)
+{
+    struct gmk_set *set = create_set(gmk_set_count(old) + 1);
+    if (!set)
+        return NULL;
+    const struct gmk *held = gmk_set_find(old, gmk->material.id);
+    bool forget_one =
+        gmk->revoked && !(held && held->revoked) && count_keys(old, true) >= GROUP_MAX_REVOKED;
+    struct gmk *place = NULL;
+    for (unsigned i = 0; i < gmk_set_count(old); i++) {
+        const struct gmk *key = &old->keys[i];
+        if (key == held && !gmk->revoked) {
+            place = &set->keys[set->count++];
+            serial = key->serial;
+        } else if (key->revoked && forget_one) {
+            forget_one = false;
+        } else if (key != held) {
+            set->keys[set->count++] = *key;
+        }
+    }
+    if (!place)
+        place = &set->keys[set->count++];
+    *place = *gmk;
+    place->serial = serial;
+    place->name[KEY_NAME_MAX - 1] = '\0';
+    if (gmk->revoked)
+        place->material = (struct mc_key){.id = gmk->material.id};
+    return set;
+}
+
+struct change {
+    struct group_keys *group;
+    struct gmk_set *set;
+};
+
+static bool prepare_change(struct key_table *table, const struct gmk *gmk, const char *group_id,
+                           struct change *change, struct error *error)
+{
+    change->group = hold_or_explain(table, group_id, error);
+    if (!change->group || !may_add(change->group, gmk, error))
+        return false;
+    change->set = set_with(change->group->gmks, gmk, table->last_serial);
+    return change->set || failure(error, "no memory for the keys of %s", group_id);
+}
+
+/* In each group that has a key of its own with that ID. */
+static bool revoke_everywhere(struct key_table *table, uint32_t id, struct error *error)
+{
+    for (struct group_keys *group = next_group(table, NULL); group;
+         group = next_group(table, group)) {
+        const struct gmk *held = gmk_set_find(group->gmks, id);
+        if (!held || held->revoked)
+            continue;
+        struct gmk revocation = *held;
+        revocation.revoked = true;
+        revocation.material = (struct mc_key){.id = id};
+        struct gmk_set *set = set_with(group->gmks, &revocation, ++table->last_serial);
+        if (!set)
+            return failure(error, "no memory for the keys of %s", group->id);
+        publish_set(group, set);
+    }
+    return true;
+}
+
+bool key_table_add_gmk(struct key_table *table, const struct gmk *gmk, const char *const *group_ids,
+                       size_t group_count, struct error *error)
+{
+    if (!group_count)
+        return failure(error, "GMK 0x%08x is for no group", gmk->material.id);
+    if (gmk->material.rand_size > MC_RAND_MAX)
+        return failure(error, "a RAND has at most %d octets", MC_RAND_MAX);
+    struct change *changes = calloc(group_count, sizeof(*changes));
+    if (!changes)
+        return failure(error, "no memory for the keys of %zu groups", group_count);
+
+    table->last_serial++;
+    bool done = true, for_every_group = false;
+    for (size_t i = 0; done && i < group_count; i++)
+        done = prepare_change(table, gmk, group_ids[i], &changes[i], error);
+    for (size_t i = 0; i < group_count; i++) {
+        for_every_group |= changes[i].group == table->every_group;
+        if (done)
+            publish_set(changes[i].group, changes[i].set);
+        else
+            key_table_retire(table, changes[i].set);
+        key_table_release_group(table, changes[i].group);
+    }
+    free(changes);
+    if (done && gmk->revoked && for_every_group)
+        done = revoke_everywhere(table, gmk->material.id, error);
+    key_table_commit(table);
+    return done;
+}
+
+bool key_table_revoke_gmk(struct key_table *table, const char *group_id, uint32_t id,
+                          struct error *error)
+{
+    if (!group_id) {
+        const bool done = revoke_everywhere(table, id, error);
+        key_table_commit(table);
+        return done;
+    }
+    const struct group_keys *group = find_group(table, group_id);
+    const struct gmk *held = group_keys_find_gmk(group ? group : table->every_group, id);
+    struct gmk revocation = held ? *held : (struct gmk){.source = KEY_FROM_GMS};
+    revocation.revoked = true;
+    revocation.material = (struct mc_key){.id = id};
+    return key_table_add_gmk(table, &revocation, &group_id, 1, error);
+}
+
+/* What is NULL matches any key. */
+struct selection {
+    const uint32_t *id;
+    const char *name;
+};
+
+static bool is_selected(const struct gmk *gmk, struct selection selection)
+{
+    return !gmk->revoked && (!selection.id || *selection.id == gmk->material.id) &&
+           (!selection.name || !strcmp(selection.name, gmk->name));
+}
+
+static size_t remove_from_group(struct group_keys *group, struct selection selection)
+{
+    const struct gmk_set *old = group->gmks;
+    const unsigned count = gmk_set_count(old);
+    unsigned removed = 0;
+    for (unsigned i = 0; i < count; i++)
+        removed += is_selected(&old->keys[i], selection);
+    if (!removed)
+        return 0;
+    /* Without memory the group loses all of its keys, rather than keep one that must go. */
+    struct gmk_set *set = removed < count ? create_set(count - removed) : NULL;
+    for (unsigned i = 0; set && i < count; i++)
+        if (!is_selected(&old->keys[i], selection))
+            set->keys[set->count++] = old->keys[i];
+    publish_set(group, set);
+    free_if_unused(group->table, group);
+    return removed;
+}
+
+static size_t remove_everywhere(struct key_table *table, struct selection selection)
+{
+    size_t removed = 0;
+    for (struct group_keys *group = next_group(table, NULL), *next; group; group = next) {
+        next = next_group(table, group);
+        removed += remove_from_group(group, selection);
+    }
+    return removed;
+}
+
+size_t key_table_remove_gmk(struct key_table *table, const char *group_id, uint32_t id)
+{
+    const struct selection selection = {.id = &id};
+    struct group_keys *group = group_id ? find_group(table, group_id) : NULL;
+    if (group_id && !group)
+        return 0;
+    const size_t removed =
+        group ? remove_from_group(group, selection) : remove_everywhere(table, selection);
+    key_table_commit(table);
+    return removed;
+}
+
+size_t key_table_remove_gmk_named(struct key_table *table, const char *name)
+{
+    const size_t removed = *name ? remove_everywhere(table, (struct selection){.name = name}) : 0;
+    key_table_commit(table);
+    return removed;
+}
+
+size_t gmks_zeroize(struct key_table *table)
+{
+    return remove_everywhere(table, (struct selection){0});
+}
+
+bool key_table_set_clear(struct key_table *table, const char *group_id, bool clear,
+                         struct error *error)
+{
+    struct group_keys *group = hold_or_explain(table, group_id, error);
+    if (!group)
+        return false;
+    PUBLISH(group->clear, clear);
+    key_table_release_group(table, group);
+    key_table_commit(table);
+    return true;
+}
+
+static void list_group(const struct group_keys *group, const struct gmk_set *overriding,
+                       key_visitor *visit, void *context)
+{
+    for (unsigned i = 0; i < gmk_set_count(group->gmks); i++) {
+        const struct gmk *gmk = &group->gmks->keys[i];
+        if (gmk_set_find(overriding, gmk->material.id))
+            continue;
+        visit(context, &(struct key_summary){.kind = KEY_GMK,
+                                             .name = gmk->name,
+                                             .source = gmk->source,
+                                             .id = gmk->material.id,
+                                             .algorithm = srtp_suite_names[SRTP_AES_128_GCM],
+                                             .group_id = group->id,
+                                             .activation = gmk->activation,
+                                             .expiry = gmk->expiry,
+                                             .revoked = gmk->revoked});
+    }
+}
+
+void gmks_list(const struct key_table *table, const char *group_id, key_visitor *visit,
+               void *context)
+{
+    if (!group_id) {
+        for (const struct group_keys *group = next_group(table, NULL); group;
+             group = next_group(table, group))
+            list_group(group, NULL, visit, context);
+        return;
+    }
+    const struct group_keys *group = find_group(table, group_id);
+    if (group)
+        list_group(group, NULL, visit, context);
+    list_group(table->every_group, group ? group->gmks : NULL, visit, context);
+}

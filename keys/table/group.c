@@ -1,0 +1,69 @@
+/* Finding a group's GMKs. Any reader may run this. */
+#include "keys/table/private.h"
+
+/* Key times come from peers, and may lie beyond what nanoseconds can hold. */
+static nanos from_seconds(int64_t seconds)
+{
+    return seconds >= NEVER / SECOND ? NEVER : MAX(seconds, 0) * SECOND;
+}
+
+nanos gmk_active_from(const struct gmk *gmk)
+{
+    return from_seconds(gmk->activation);
+}
+
+nanos gmk_active_until(const struct gmk *gmk)
+{
+    return gmk->expiry ? from_seconds(gmk->expiry) : NEVER;
+}
+
+const struct gmk *gmk_set_find(const struct gmk_set *set, uint32_t id)
+{
+    for (unsigned i = 0; i < gmk_set_count(set); i++)
+        if (set->keys[i].material.id == id)
+            return &set->keys[i];
+    return NULL;
+}
+
+const struct gmk *group_keys_find_gmk(const struct group_keys *keys, uint32_t id)
+{
+    const struct gmk *own = gmk_set_find(PUBLISHED(keys->gmks), id);
+    return own ? own : gmk_set_find(PUBLISHED(keys->table->every_group->gmks), id);
+}
+
+struct choice {
+    nanos wall_time, until;
+    const struct gmk *best;
+};
+
+/* A key wins over those considered before it, unless their activation is later. */
+static void consider(struct choice *choice, const struct gmk *gmk)
+{
+    const nanos from = gmk_active_from(gmk), until = gmk_active_until(gmk);
+    if (gmk->revoked || until <= choice->wall_time)
+        return;
+    const bool active = from <= choice->wall_time;
+    choice->until = MIN(choice->until, active ? until : from);
+    if (active && (!choice->best || gmk->activation >= choice->best->activation))
+        choice->best = gmk;
+}
+
+const struct gmk *group_keys_sending_gmk(const struct group_keys *keys, nanos wall_time,
+                                         nanos *until)
+{
+    const struct gmk_set *own = PUBLISHED(keys->gmks);
+    const struct gmk_set *common = PUBLISHED(keys->table->every_group->gmks);
+    struct choice choice = {.wall_time = wall_time, .until = NEVER};
+    for (unsigned i = 0; i < gmk_set_count(common); i++)
+        if (!gmk_set_find(own, common->keys[i].material.id))
+            consider(&choice, &common->keys[i]);
+    for (unsigned i = 0; i < gmk_set_count(own); i++)
+        consider(&choice, &own->keys[i]);
+    *until = choice.until;
+    return choice.best;
+}
+
+bool group_keys_clear(const struct group_keys *keys)
+{
+    return PUBLISHED(keys->clear);
+}

@@ -1,0 +1,231 @@
+/* Link keys: one node a key, on up to three hash chains that readers walk without a lock. */
+#include <nettle/memops.h>
+#include <string.h>
+
+#include "base/text.h"
+#include "keys/table/aes.h"
+#include "keys/table/private.h"
+
+#define SLN_PREFIX "sln:"
+
+enum { NO_BUCKET = -1 };
+
+static struct link_node *first_node(const struct key_table *table, enum link_index index,
+                                    uint32_t hash)
+{
+    return PUBLISHED(table->links[index][hash % LINK_BUCKETS]);
+}
+
+static struct link_node *find_named(const struct key_table *table, const char *name)
+{
+    struct link_node *node = first_node(table, BY_NAME, key_name_hash(name));
+    while (node && strcmp(node->key.name, name) != 0)
+        node = PUBLISHED(node->next[BY_NAME]);
+    return node;
+}
+
+static const struct link_key *find_in_keyset(const struct key_table *table, uint16_t sln,
+                                             uint8_t keyset)
+{
+    const struct link_node *node = first_node(table, BY_SLN, sln);
+    while (node && (node->key.p25.sln != sln || node->key.p25.keyset != keyset))
+        node = PUBLISHED(node->next[BY_SLN]);
+    return node ? &node->key : NULL;
+}
+
+/* 0 unless the name is "sln:N". */
+static uint16_t sln_in_name(const char *name)
+{
+    uint64_t sln;
+    if (strncasecmp(name, SLN_PREFIX, strlen(SLN_PREFIX)) != 0 ||
+        !text_to_number(name + strlen(SLN_PREFIX), UINT16_MAX, &sln))
+        return 0;
+    return (uint16_t)sln;
+}
+
+const struct link_key *group_keys_find_link(const struct group_keys *keys, enum key_kind kind,
+                                            const char *name)
+{
+    const struct key_table *table = keys->table;
+    const uint16_t sln = kind == KEY_P25 ? sln_in_name(name) : 0;
+    if (sln) {
+        const struct link_key *key = find_in_keyset(table, sln, key_table_active_keyset(table));
+        return key ? key : find_in_keyset(table, sln, 0);
+    }
+    const struct link_node *node = find_named(table, name);
+    return node && node->key.kind == kind ? &node->key : NULL;
+}
+
+const struct link_key *group_keys_find_p25(const struct group_keys *keys, const char *name,
+                                           uint8_t algorithm, uint16_t id)
+{
+    const struct link_key *own = group_keys_find_link(keys, KEY_P25, name);
+    if (own && own->p25.algorithm == algorithm && own->p25.id == id)
+        return own;
+    const uint16_t sln = own ? own->p25.sln : sln_in_name(name);
+    const struct link_key *other = NULL;
+    for (const struct link_node *node = first_node(keys->table, BY_P25_ID, id); node;
+         node = PUBLISHED(node->next[BY_P25_ID])) {
+        const struct p25_key *p25 = &node->key.p25;
+        if (p25->algorithm != algorithm || p25->id != id)
+            continue;
+        if (sln && p25->sln == sln)
+            return &node->key;
+        other = other ? other : &node->key;
+    }
+    return other;
+}
+
+uint8_t key_table_active_keyset(const struct key_table *table)
+{
+    return PUBLISHED(table->active_keyset);
+}
+
+/* The rest is for the control thread. */
+
+void key_table_set_active_keyset(struct key_table *table, uint8_t keyset)
+{
+    PUBLISH(table->active_keyset, keyset);
+    key_table_commit(table);
+}
+
+static int bucket_of(const struct link_node *node, enum link_index index)
+{
+    if (!node)
+        return NO_BUCKET;
+    const struct link_key *key = &node->key;
+    if (index == BY_NAME)
+        return key_name_hash(key->name) % LINK_BUCKETS;
+    if (key->kind != KEY_P25 || (index == BY_SLN && !key->p25.sln))
+        return NO_BUCKET;
+    return (index == BY_SLN ? key->p25.sln : key->p25.id) % LINK_BUCKETS;
+}
+
+/* Either may be NULL. On a chain that both belong to, the new node takes the old one's very place,
+ * so that a reader part of the way along finds one of them. */
+static void replace_node(struct key_table *table, struct link_node *old, struct link_node *node)
+{
+    for (enum link_index index = 0; index < LINK_INDEX_COUNT; index++) {
+        const int from = bucket_of(old, index), to = bucket_of(node, index);
+        if (to != NO_BUCKET && to != from) {
+            node->next[index] = table->links[index][to];
+            PUBLISH(table->links[index][to], node);
+        }
+        if (from == NO_BUCKET)
+            continue;
+        struct link_node **link = &table->links[index][from];
+        while (*link != old)
+            link = &(*link)->next[index];
+        if (to == from)
+            node->next[index] = old->next[index];
+        PUBLISH(*link, to == from ? node : old->next[index]);
+    }
+    key_table_retire(table, old);
+}
+
+static bool check_p25(const struct key_table *table, const struct link_key *key,
+                      struct error *error)
+{
+    const struct p25_key *p25 = &key->p25;
+    if (p25->algorithm != P25_AES_256 && p25->algorithm != P25_DES)
+        return failure(error, "P25 algorithm 0x%02x is neither AES-256 nor DES", p25->algorithm);
+    const struct link_key *rival = find_in_keyset(table, p25->sln, p25->keyset);
+    if (rival && strcmp(rival->name, key->name) != 0)
+        return failure(error, "key %s already has SLN %u in keyset %u", rival->name, p25->sln,
+                       p25->keyset);
+    return true;
+}
+
+static bool check_key(const struct key_table *table, const struct link_key *key,
+                      struct error *error)
+{
+    if (!*key->name || !memchr(key->name, '\0', KEY_NAME_MAX))
+        return failure(error, "a key's name has 1 to %d octets", KEY_NAME_MAX - 1);
+    if (sln_in_name(key->name))
+        return failure(error, "%s stands for an SLN, so no key may have that name", key->name);
+    switch (key->kind) {
+    case KEY_P25:
+        return check_p25(table, key, error);
+    case KEY_SRTP:
+        return !memeql_sec(&key->srtp.send, &key->srtp.receive, sizeof(key->srtp.send)) ||
+               failure(error, "SRTP needs a different key each way");
+    case KEY_SPK:
+        return key->spk.rand_size <= MC_RAND_MAX ||
+               failure(error, "a RAND has at most %d octets", MC_RAND_MAX);
+    default:
+        return failure(error, "a GMK belongs to groups, not to a link");
+    }
+}
+
+bool key_table_add_link_key(struct key_table *table, const struct link_key *key,
+                            struct error *error)
+{
+    if (!check_key(table, key, error))
+        return false;
+    struct link_node *node = shared_block_create(sizeof(*node));
+    if (!node)
+        return failure(error, "no memory for key %s", key->name);
+    node->key = *key;
+    node->key.serial = ++table->last_serial;
+    if (key->kind == KEY_P25 && key->p25.algorithm == P25_AES_256) {
+        _Alignas(16) uint8_t for_decryption[sizeof(key->p25.schedule.aes)];
+        IMB_AES_KEYEXP_256(aes_manager(), key->p25.key, node->key.p25.schedule.aes, for_decryption);
+        explicit_bzero(for_decryption, sizeof(for_decryption));
+    }
+    replace_node(table, find_named(table, key->name), node);
+    key_table_commit(table);
+    return true;
+}
+
+bool key_table_remove_link_key(struct key_table *table, const char *name)
+{
+    struct link_node *node = find_named(table, name);
+    if (!node)
+        return false;
+    replace_node(table, node, NULL);
+    key_table_commit(table);
+    return true;
+}
+
+size_t links_zeroize(struct key_table *table, unsigned kinds)
+{
+    size_t removed = 0;
+    for (uint32_t bucket = 0; bucket < LINK_BUCKETS; bucket++) {
+        for (struct link_node *node = first_node(table, BY_NAME, bucket); node;
+             node = node->next[BY_NAME]) {
+            if (kinds & KEY_KIND_BIT(node->key.kind)) {
+                replace_node(table, node, NULL);
+                removed++;
+            }
+        }
+    }
+    return removed;
+}
+
+static struct key_summary summarise(const struct link_key *key)
+{
+    struct key_summary summary = {.kind = key->kind, .name = key->name, .source = key->source};
+    if (key->kind == KEY_P25) {
+        summary.id = key->p25.id;
+        summary.algorithm = key->p25.algorithm == P25_DES ? "des" : "aes-256";
+        summary.sln = key->p25.sln;
+        summary.keyset = key->p25.keyset;
+    } else if (key->kind == KEY_SPK) {
+        summary.id = key->spk.id;
+        summary.algorithm = srtp_suite_names[SRTP_AES_128_GCM];
+    } else {
+        summary.algorithm = srtp_suite_names[key->srtp.suite];
+    }
+    return summary;
+}
+
+void links_list(const struct key_table *table, key_visitor *visit, void *context)
+{
+    for (uint32_t bucket = 0; bucket < LINK_BUCKETS; bucket++) {
+        for (const struct link_node *node = first_node(table, BY_NAME, bucket); node;
+             node = node->next[BY_NAME]) {
+            const struct key_summary summary = summarise(&node->key);
+            visit(context, &summary);
+        }
+    }
+}

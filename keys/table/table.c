@@ -1,0 +1,143 @@
+/* The table's life, and how what it drops is kept until no reader can see it. */
+#include <rte_rcu_qsbr.h>
+#include <stdlib.h>
+
+#include "base/secret.h"
+#include "keys/table/aes.h"
+#include "keys/table/private.h"
+
+const char *const key_kind_names[KEY_KIND_COUNT] = {"gmk", "p25", "srtp", "spk"};
+const char *const key_source_names[KEY_SOURCE_COUNT] = {"file", "socket", "gms", "state"};
+const char *const srtp_suite_names[SRTP_SUITE_COUNT] = {"aes-128-gcm", "aes-128-cm-hmac-sha1-80",
+                                                        "aes-128-cm-hmac-sha1-32"};
+
+/* FNV-1a. */
+uint32_t key_name_hash(const char *name)
+{
+    uint32_t hash = 0x811c9dc5;
+    for (; *name; name++)
+        hash = (hash ^ (uint8_t)*name) * 0x01000193;
+    return hash ^ hash >> 16;
+}
+
+struct key_table *key_table_create(struct error *error)
+{
+    aes_manager();
+    struct key_table *table = aligned_alloc(CACHE_LINE, sizeof(*table));
+    if (table) {
+        memset(table, 0, sizeof(*table));
+        table->version = 1;
+        table->active_keyset = 1;
+        table->last_link = &table->retired;
+        table->rcu = aligned_alloc(CACHE_LINE, rte_rcu_qsbr_get_memsize(KEY_TABLE_MAX_READERS));
+        if (table->rcu && rte_rcu_qsbr_init(table->rcu, KEY_TABLE_MAX_READERS) == 0)
+            table->every_group = key_table_hold_group(table, EVERY_GROUP);
+        if (table->every_group)
+            return table;
+        free(table->rcu);
+        free(table);
+    }
+    error_set(error, "no memory for the key table");
+    return NULL;
+}
+
+static void free_blocks(struct shared_block *block)
+{
+    while (block) {
+        struct shared_block *next = block->next;
+        secret_free(block, block->size);
+        block = next;
+    }
+}
+
+void key_table_destroy(struct key_table *table)
+{
+    if (!table)
+        return;
+    links_zeroize(table, ALL_KEY_KINDS);
+    groups_destroy(table);
+    free_blocks(table->retiring);
+    free_blocks(table->retired);
+    free(table->rcu);
+    free(table);
+}
+
+void *shared_block_create(size_t size)
+{
+    struct shared_block *block = calloc(1, size);
+    if (block)
+        block->size = size;
+    return block;
+}
+
+void key_table_retire(struct key_table *table, void *block)
+{
+    struct shared_block *retiring = block;
+    if (!retiring)
+        return;
+    retiring->next = table->retiring;
+    table->retiring = retiring;
+}
+
+void key_table_commit(struct key_table *table)
+{
+    /* The version goes first: a reader that has seen the grace period start has seen it too, and
+     * so lets go of the pointers that it kept. */
+    PUBLISH(table->version, table->version + 1);
+    const uint64_t grace_period = rte_rcu_qsbr_start(table->rcu);
+    *table->last_link = table->retiring;
+    table->retiring = NULL;
+    for (; *table->last_link; table->last_link = &(*table->last_link)->next)
+        (*table->last_link)->grace_period = grace_period;
+    key_table_collect(table);
+}
+
+bool key_table_collect(struct key_table *table)
+{
+    while (table->retired && rte_rcu_qsbr_check(table->rcu, table->retired->grace_period, false)) {
+        struct shared_block *block = table->retired;
+        table->retired = block->next;
+        secret_free(block, block->size);
+    }
+    if (!table->retired)
+        table->last_link = &table->retired;
+    return table->retired != NULL;
+}
+
+size_t key_table_zeroize(struct key_table *table, unsigned kinds)
+{
+    size_t removed = links_zeroize(table, kinds);
+    if (kinds & KEY_KIND_BIT(KEY_GMK))
+        removed += gmks_zeroize(table);
+    key_table_commit(table);
+    return removed;
+}
+
+void key_table_list(const struct key_table *table, const char *group_id, key_visitor *visit,
+                    void *context)
+{
+    gmks_list(table, group_id, visit, context);
+    if (!group_id)
+        links_list(table, visit, context);
+}
+
+struct key_watch group_keys_watch(const struct group_keys *keys)
+{
+    return (struct key_watch){.version = &keys->table->version};
+}
+
+void key_reader_online(struct key_table *table, unsigned reader)
+{
+    rte_rcu_qsbr_thread_register(table->rcu, reader);
+    rte_rcu_qsbr_thread_online(table->rcu, reader);
+}
+
+void key_reader_quiescent(struct key_table *table, unsigned reader)
+{
+    rte_rcu_qsbr_quiescent(table->rcu, reader);
+}
+
+void key_reader_offline(struct key_table *table, unsigned reader)
+{
+    rte_rcu_qsbr_thread_offline(table->rcu, reader);
+}
