@@ -45,7 +45,7 @@ struct kdf_parameter {
 /* The KDF of TS 33.220 B.2. The key has at most 64 octets. The parameters, with two octets more for
  * each, must fit KDF_MAX_PARAMETERS_SIZE: the result is false if they do not. */
 bool derive_kdf(const uint8_t *key, size_t key_size, uint8_t function,
-                 const struct kdf_parameter *parameters, unsigned count, uint8_t out[DERIVED_SIZE]);
+                const struct kdf_parameter *parameters, unsigned count, uint8_t out[DERIVED_SIZE]);
 
 /* TS 33.180 F.1.3: 28 bits. The URI is shorter than 1,000 octets. */
 uint32_t derive_user_salt(const uint8_t gmk[MC_KEY_SIZE], const char *uri);

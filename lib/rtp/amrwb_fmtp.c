@@ -10,7 +10,8 @@
 /* Each is refused unless it has the value that switches it off. */
 static const struct {
     const char *name, *off;
-} unsupported[] = {{"crc", "0"}, {"robust-sorting", "0"}, {"channels", "1"}, {"interleaving", NULL}};
+} unsupported[] = {
+    {"crc", "0"}, {"robust-sorting", "0"}, {"channels", "1"}, {"interleaving", NULL}};
 
 static bool parse_mode_set(char *list, uint16_t *mode_set, struct error *error)
 {

@@ -25,7 +25,8 @@ struct leg_bench {
 
     enum verdict verdict; /* what `request` answers: VERDICT_GRANTED at first */
 
-    /* What the leg has done. A test may zero the counts. Entry n of a log is at n modulo its size. */
+    /* What the leg has done. A test may zero the counts. Entry n of a log is at n modulo its size.
+     */
     unsigned requests, identifications, releases, answers;
     struct talker talker; /* the latest that was requested or identified */
     enum verdict answer;  /* the latest */

@@ -1,0 +1,21 @@
+/* Keeps a leg's derived keys in step with the key table, and wipes them once they are idle. */
+#pragma once
+
+#include "lib/mcptt/state.h"
+
+void keying_follow_table(struct mcptt *mcptt);
+
+/* Before anything that depends on a key or on `clear`. */
+static inline void keying_refresh(struct mcptt *mcptt)
+{
+    if (key_watch_changed(&mcptt->watch))
+        keying_follow_table(mcptt);
+}
+
+/* The leg has just stored a derived key. */
+void keying_watch_over(struct mcptt *mcptt, nanos now);
+void keying_tick(struct mcptt *mcptt, nanos now);
+
+void keying_derive(const struct gmk *gmk, uint32_t guk_id, struct srtp_session_key *key);
+void keying_wipe_cipher(struct mcptt *mcptt, enum cipher_user user);
+void keying_wipe_sender(struct mcptt *mcptt);

@@ -1,0 +1,158 @@
+/* The leg's set-up, and the way of a packet from the wire to its frames. */
+#include "lib/mcptt/keying.h"
+#include "lib/mcptt/mcptt.h"
+#include "lib/mcptt/receiver.h"
+#include "lib/mcptt/sender.h"
+#include "lib/mcptt/spurt.h"
+#include "lib/rtp/origin.h"
+
+enum { SMALLEST_SPEECH_PAYLOAD = 18 };
+
+_Static_assert(sizeof(struct mcptt) <= 6 * 1024, "a worker holds thousands of these");
+
+static bool mcptt_open(struct leg *leg, struct error *error)
+{
+    struct mcptt *mcptt = mcptt_of(leg);
+    const struct mcptt_config *config = &leg->config->mcptt;
+    if (config->mki_size != MKI_SHORT && config->mki_size != MKI_LONG)
+        return failure(error, "an MKI has 4 or 8 octets, not %u", config->mki_size);
+    if (!config->mode_set || config->mode_set > AMRWB_ALL_MODES || config->mode >= AMRWB_MODES)
+        return failure(error, "AMR-WB has modes 0 to 8, and at least one must be allowed");
+    const unsigned marked_type = config->payload_type + RTP_MARKER_BIT;
+    if (marked_type > UINT8_MAX ||
+        (marked_type >= RTCP_FIRST_TYPE && marked_type <= RTCP_LAST_TYPE))
+        return failure(error, "payload type %u is not one for RTP", config->payload_type);
+    rtp_prepare_ssrcs();
+    receiver_prepare();
+
+    leg_add_flow(leg, &mcptt->voice, config->local, config->remote);
+    leg->hang = SPURT_HANG;
+    leg->frame_type = amrwb_mode_within(config->mode_set, config->mode);
+    mcptt->watch = group_keys_watch(leg->keys);
+    mcptt->octet_aligned = config->octet_aligned;
+    mcptt->payload_type = config->payload_type;
+    mcptt->request = AMRWB_NO_REQUEST;
+    mcptt->sender.framing =
+        (struct srtp_framing){.mki_size = config->mki_size,
+                              .carries_roc = config->roc_trailer == ROC_TRAILER_EVERY_PACKET};
+    memcpy(mcptt->expected.uri, config->talker, sizeof(mcptt->expected.uri));
+    return true;
+}
+
+static enum counter parse_payload(const struct mcptt *mcptt, struct rtp_packet *packet,
+                                  struct amrwb_payload *payload)
+{
+    if (!rtp_strip_padding(packet))
+        return DROP_RTP_MALFORMED;
+    if (amrwb_payload_parse(payload, packet->payload, packet->payload_size, mcptt->octet_aligned))
+        return PACKETS_USED;
+    return amrwb_payload_parse(payload, packet->payload, packet->payload_size,
+                               !mcptt->octet_aligned)
+               ? DROP_AMRWB_PACKING
+               : DROP_AMRWB_MALFORMED;
+}
+
+/* Only to name the drop. Anything longer could as well be SRTP under a key that we lack. */
+static bool is_plain_speech(const struct mcptt *mcptt, const struct rtp_packet *packet)
+{
+    struct amrwb_payload payload;
+    return packet->payload_size < SMALLEST_SPEECH_PAYLOAD + SRTP_GCM_TAG_SIZE + MKI_SHORT &&
+           amrwb_payload_parse(&payload, packet->payload, packet->payload_size,
+                               mcptt->octet_aligned) &&
+           payload.has_speech && payload.frame_count == 1;
+}
+
+static enum counter receive_encrypted(struct mcptt *mcptt, const struct datagram *datagram,
+                                      struct rtp_packet *packet, nanos now)
+{
+    uint8_t octets[FLOW_MAX_PAYLOAD];
+    struct srtp_plaintext plain = {.octets = octets};
+    enum counter fate = receiver_open(mcptt, datagram, packet, &plain, now);
+    if (fate == DROP_SRTP_UNKNOWN_KEY || fate == DROP_SRTP_TRUNCATED)
+        return is_plain_speech(mcptt, packet) ? DROP_MCPTT_CLEAR : fate;
+    if (fate != PACKETS_USED)
+        return fate;
+
+    const struct stream *stream = &mcptt->streams.live[0];
+    const struct packet_source source = {packet->header, stream->guk_id, stream->named};
+    struct rtp_packet opened = {
+        .payload = octets, .payload_size = plain.size, .padded = packet->padded};
+    struct amrwb_payload payload;
+    fate = parse_payload(mcptt, &opened, &payload);
+    return fate == PACKETS_USED ? spurt_hear(mcptt, &source, &payload, now) : fate;
+}
+
+/* A 12.65 kbit/s frame with SRTP's trailer is just as long as a clear one of 23.85, so that one
+ * such packet in 32 would parse. Under a key that we lack it still gives itself away: it ends as
+ * its unreadable forerunner did, in the same MKI or ROC, after a tag that differs. */
+static bool ends_like_unreadable(const struct unreadable *last, uint32_t ssrc, const uint8_t *tail)
+{
+    const size_t tag_part = sizeof(last->tail) - sizeof(uint32_t);
+    return last->known && last->ssrc == ssrc && get_be32(last->tail) != get_be32(tail) &&
+           get_be32(last->tail + tag_part) == get_be32(tail + tag_part);
+}
+
+static enum counter receive_clear(struct mcptt *mcptt, const struct datagram *datagram,
+                                  struct rtp_packet *packet, nanos now)
+{
+    const struct endpoint *peer = &mcptt->voice.remote;
+    if (peer->port && !ip_equal(&datagram->source, &peer->ip))
+        return DROP_WRONG_SOURCE;
+
+    struct unreadable *last = &mcptt->unreadable;
+    const uint8_t *tail = NULL;
+    if (packet->payload_size >= SRTP_GCM_TAG_SIZE + MKI_SHORT) {
+        tail = packet->payload + packet->payload_size - sizeof(last->tail);
+        if (receiver_sees_gmk(mcptt, packet) ||
+            ends_like_unreadable(last, packet->header.ssrc, tail))
+            return DROP_MCPTT_ENCRYPTED;
+    }
+    struct amrwb_payload payload;
+    const enum counter fate = parse_payload(mcptt, packet, &payload);
+    if (fate == PACKETS_USED)
+        return spurt_hear(mcptt, &(struct packet_source){.header = packet->header}, &payload, now);
+    if (tail) {
+        *last = (struct unreadable){.ssrc = packet->header.ssrc, .known = true};
+        memcpy(last->tail, tail, sizeof(last->tail));
+    }
+    return fate;
+}
+
+static enum counter mcptt_receive(struct leg *leg, const struct datagram *datagram, nanos now)
+{
+    struct mcptt *mcptt = mcptt_of(leg);
+    struct rtp_packet packet;
+    const enum counter fate = rtp_parse_header(datagram->payload, datagram->size, &packet);
+    if (fate != PACKETS_USED)
+        return fate;
+    if (packet.header.payload_type != mcptt->payload_type)
+        return DROP_RTP_PAYLOAD_TYPE;
+    const bool from_talker = leg->inbound && packet.header.ssrc == mcptt->spurt.ssrc;
+    if (!from_talker && sender_has_used(mcptt, packet.header.ssrc))
+        return DROP_LOOP;
+    keying_refresh(mcptt);
+    return mcptt->clear ? receive_clear(mcptt, datagram, &packet, now)
+                        : receive_encrypted(mcptt, datagram, &packet, now);
+}
+
+static void mcptt_tick(struct leg *leg, nanos now)
+{
+    spurt_tick(mcptt_of(leg), now);
+    keying_tick(mcptt_of(leg), now);
+}
+
+const struct leg_type mcptt_leg = {
+    .name = "mcptt",
+    .format = FORMAT_AMRWB,
+    .size = sizeof(struct mcptt),
+    .receive_size = offsetof(struct mcptt, streams.live[1]),
+    .send_size = offsetof(struct mcptt, streams),
+    .open = mcptt_open,
+    .tick = mcptt_tick,
+    .receive = mcptt_receive,
+    .dismiss = spurt_dismiss,
+    .begin = spurt_begin,
+    .rename = spurt_rename,
+    .send = sender_send,
+    .end = spurt_end,
+};

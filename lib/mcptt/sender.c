@@ -1,0 +1,135 @@
+#include "lib/mcptt/sender.h"
+
+#include "lib/mcptt/keying.h"
+#include "lib/rtp/origin.h"
+
+static bool choose_key(struct mcptt *mcptt, nanos now)
+{
+    struct sender *sender = &mcptt->sender;
+    nanos until;
+    const struct gmk *gmk =
+        group_keys_sending_gmk(mcptt->leg.keys, leg_wall_time(&mcptt->leg, now), &until);
+    if (!gmk || gmk->serial != sender->gmk_serial)
+        keying_wipe_sender(mcptt);
+    if (!gmk)
+        return false;
+    if (!sender->gmk_serial) {
+        const uint32_t guk_id = derive_guk_id(&gmk->material, mcptt->sending_uri);
+        keying_derive(gmk, guk_id, &sender->key);
+        put_be32(sender->mki, gmk->material.id);
+        put_be32(sender->mki + MKI_SHORT, guk_id);
+        sender->gmk_serial = gmk->serial;
+        keying_watch_over(mcptt, now);
+    }
+    sender->key_until = until;
+    return true;
+}
+
+static bool may_send(struct mcptt *mcptt, nanos now)
+{
+    keying_refresh(mcptt);
+    const struct sender *sender = &mcptt->sender;
+    return mcptt->clear ||
+           (sender->gmk_serial && leg_wall_time(&mcptt->leg, now) < sender->key_until) ||
+           choose_key(mcptt, now);
+}
+
+static void start_stream(struct mcptt *mcptt, nanos now)
+{
+    struct sender *sender = &mcptt->sender;
+    sender->ssrc = rtp_fresh_ssrc();
+    sender->index = rtp_fresh_index(leg_wall_time(&mcptt->leg, now),
+                                    sender->framing.carries_roc && !mcptt->clear);
+    mcptt->own_ssrcs[mcptt->streams_sent++ % OWN_SSRCS] = sender->ssrc;
+}
+
+void sender_rename(struct mcptt *mcptt, const struct talker *talker)
+{
+    if (!strcmp(mcptt->sending_uri, talker->uri))
+        return;
+    memcpy(mcptt->sending_uri, talker->uri, sizeof(mcptt->sending_uri));
+    keying_wipe_sender(mcptt);
+}
+
+bool sender_begin(struct mcptt *mcptt, const struct talker *talker, nanos now)
+{
+    struct sender *sender = &mcptt->sender;
+    /* Each talker has a stream of its own, as each phone has. Where no ROC is carried, a spurt also
+     * starts far from the first rollover, which a receiver that joins late could not know of. */
+    sender->needs_stream |=
+        strcmp(mcptt->sending_uri, talker->uri) != 0 ||
+        (!sender->framing.carries_roc && sender->index >= RTP_FRESH_INDEX_LIMIT);
+    sender_rename(mcptt, talker);
+    sender->starting = true;
+    sender->speaking = false;
+    return may_send(mcptt, now);
+}
+
+/* Timestamps follow real time from spurt to spurt, by whole frames, and never go back. */
+static void start_spurt(struct mcptt *mcptt, nanos now)
+{
+    struct sender *sender = &mcptt->sender;
+    if (!mcptt->streams_sent) {
+        sender->timestamp = (uint32_t)leg_random(&mcptt->leg);
+        sender->timestamp_due = now;
+    }
+    const nanos pause = MAX(now - sender->timestamp_due, 0);
+    const int64_t frames = (pause + AMRWB_FRAME_TIME / 2) / AMRWB_FRAME_TIME;
+    sender->timestamp += (uint32_t)(frames * AMRWB_FRAME_TICKS);
+    sender->timestamp_due += frames * AMRWB_FRAME_TIME;
+    if (sender->needs_stream || !mcptt->streams_sent)
+        start_stream(mcptt, now);
+    sender->needs_stream = sender->starting = false;
+}
+
+static size_t seal(struct mcptt *mcptt, uint8_t *packet, size_t size, nanos now)
+{
+    const struct sender *sender = &mcptt->sender;
+    if (mcptt->cipher_user != CIPHER_SENDING) {
+        srtp_cipher_init_gcm(&mcptt->cipher, &sender->key);
+        mcptt->cipher_user = CIPHER_SENDING;
+    }
+    mcptt->keys_used_at = now;
+    return srtp_seal(&mcptt->cipher, sender->framing, sender->mki, srtp_roc(sender->index), packet,
+                     size);
+}
+
+bool sender_send(struct leg *leg, const struct coded_frame *frame, nanos now)
+{
+    struct mcptt *mcptt = mcptt_of(leg);
+    struct sender *sender = &mcptt->sender;
+    if (!may_send(mcptt, now))
+        return false;
+    if (sender->starting)
+        start_spurt(mcptt, now);
+
+    const bool speech = frame->type < AMRWB_MODES;
+    const struct rtp_header header = {.ssrc = sender->ssrc,
+                                      .timestamp = sender->timestamp,
+                                      .sequence = (uint16_t)sender->index,
+                                      .payload_type = mcptt->payload_type,
+                                      .marker = speech && !sender->speaking};
+    sender->speaking = speech;
+    sender->timestamp += AMRWB_FRAME_TICKS;
+    sender->timestamp_due += AMRWB_FRAME_TIME;
+    if (frame->type == AMRWB_NO_DATA) /* RFC 4867 4.3.2 */
+        return true;
+
+    uint8_t *packet = leg->host->packet(&mcptt->voice);
+    uint8_t *payload = rtp_write_header(packet, &header);
+    size_t size = RTP_HEADER_SIZE +
+                  amrwb_payload_write(payload, mcptt->octet_aligned, AMRWB_NO_REQUEST, frame);
+    if (!mcptt->clear)
+        size = seal(mcptt, packet, size, now);
+    sender->index++;
+    leg->host->transmit(&mcptt->voice, size);
+    return true;
+}
+
+bool sender_has_used(const struct mcptt *mcptt, uint32_t ssrc)
+{
+    for (unsigned i = 0; i < MIN(mcptt->streams_sent, OWN_SSRCS); i++)
+        if (mcptt->own_ssrcs[i] == ssrc)
+            return true;
+    return false;
+}

@@ -1,0 +1,13 @@
+/* The stream that a leg sends. */
+#pragma once
+
+#include "lib/mcptt/state.h"
+
+/* False if the group is encrypted and has no key to send with. */
+bool sender_begin(struct mcptt *mcptt, const struct talker *talker, nanos now);
+/* The stream goes on, under the new talker's key. */
+void sender_rename(struct mcptt *mcptt, const struct talker *talker);
+bool sender_send(struct leg *leg, const struct coded_frame *frame, nanos now);
+
+/* Whether the SSRC is of one of this leg's latest streams. */
+bool sender_has_used(const struct mcptt *mcptt, uint32_t ssrc);

@@ -1,0 +1,185 @@
+#include "lib/mcptt/spurt.h"
+
+#include "lib/mcptt/sender.h"
+
+/* A talker has stopped, as far as a second one is concerned, when its next packet is this late. */
+#define RIVAL_WAIT (30 * MILLISECOND)
+/* And this much later for one that is known to talk at the same time. */
+#define OVERLAPPING_RIVAL_WAIT (200 * MILLISECOND)
+
+/* Further back, a sequence number is a new start rather than a late packet (RFC 3550 A.1). */
+enum { MAX_MISORDER = 100 };
+
+static const struct talker anonymous;
+
+/* RFC 4867 4.3.1. */
+static void follow_request(struct mcptt *mcptt, uint8_t request)
+{
+    if (request == mcptt->request)
+        return;
+    const struct mcptt_config *config = &mcptt->leg.config->mcptt;
+    if (request != AMRWB_NO_REQUEST && !((config->mode_set & AMRWB_ALL_MODES) >> request & 1))
+        return;
+    mcptt->request = request;
+    mcptt->leg.frame_type = amrwb_mode_within(config->mode_set, MIN(config->mode, request));
+}
+
+static int32_t frames_between(uint32_t earlier, uint32_t later)
+{
+    const int64_t ticks = (int32_t)(later - earlier);
+    return (int32_t)((ticks + (ticks < 0 ? -1 : 1) * (AMRWB_FRAME_TICKS / 2)) / AMRWB_FRAME_TICKS);
+}
+
+/* The packet counts as used if any of its frames is. */
+static enum counter pass_frames(struct mcptt *mcptt, const struct packet_source *source,
+                                struct amrwb_payload *payload, nanos now)
+{
+    struct leg *leg = &mcptt->leg;
+    struct spurt *spurt = &mcptt->spurt;
+    const struct rtp_header *header = &source->header;
+    const int ahead = rtp_sequence_ahead(header->sequence, spurt->sequence);
+    struct arrival arrival;
+    arrival.index = spurt->index + (uint32_t)frames_between(spurt->timestamp, header->timestamp);
+    arrival.newest = ahead > 0 || ahead < -MAX_MISORDER;
+    if (arrival.newest) {
+        const nanos duration = payload->frame_count * AMRWB_FRAME_TIME;
+        /* On the first packet's grid, so that rounding never adds up. */
+        spurt->timestamp += (arrival.index - spurt->index) * AMRWB_FRAME_TICKS;
+        spurt->index = arrival.index;
+        spurt->sequence = header->sequence;
+        spurt->guk_id = source->guk_id;
+        spurt->overdue_at = now + duration + RIVAL_WAIT;
+        leg->hang = SPURT_HANG + duration - AMRWB_FRAME_TIME;
+        follow_request(mcptt, payload->request);
+    }
+
+    enum counter fate = DROP_BUSY;
+    for (arrival.delay = 0; arrival.delay < payload->frame_count && leg->inbound; arrival.delay++) {
+        amrwb_payload_next(payload, &arrival.frame);
+        arrival.pause_next = arrival.frame.type == AMRWB_SID || arrival.frame.type == AMRWB_NO_DATA;
+        const enum counter frame_fate = leg->host->frame(leg, &arrival, now);
+        fate = fate == PACKETS_USED ? fate : frame_fate;
+        arrival.index++;
+    }
+    return fate;
+}
+
+/* Starts the peer's spurt if there is none, and goes on with it. */
+static enum counter carry(struct mcptt *mcptt, const struct packet_source *source,
+                          struct amrwb_payload *payload, nanos now)
+{
+    struct leg *leg = &mcptt->leg;
+    if (!leg->inbound) {
+        follow_request(mcptt, payload->request);
+        /* An idle phone's comfort noise must not key up the radios. */
+        if (!payload->has_speech)
+            return PACKETS_USED;
+        const struct talker *talker = source->named ? &mcptt->expected : &anonymous;
+        const enum verdict verdict = leg->host->request(leg, talker, now);
+        if (!verdict_accepts(verdict))
+            return verdict_drop(verdict);
+        mcptt->spurt.ssrc = source->header.ssrc;
+        mcptt->spurt.timestamp = source->header.timestamp;
+        mcptt->spurt.sequence = source->header.sequence - 1;
+    }
+    return pass_frames(mcptt, source, payload, now);
+}
+
+static void refuse(struct spurt *spurt, uint32_t ssrc)
+{
+    spurt->refused_ssrc = ssrc;
+    spurt->has_refused = true;
+}
+
+/* Carries the held packets, or counts their frames as discarded. */
+static void empty_hold(struct mcptt *mcptt, bool carry_them, nanos now)
+{
+    const unsigned count = mcptt->spurt.held_count;
+    mcptt->spurt.held_count = 0;
+    for (const struct held_packet *held = mcptt->held; held < mcptt->held + count; held++) {
+        struct amrwb_payload payload;
+        amrwb_payload_parse(&payload, held->payload, held->size, mcptt->octet_aligned);
+        if (!carry_them || carry(mcptt, &held->source, &payload, now) != PACKETS_USED)
+            leg_count(&mcptt->leg, FRAMES_DISCARDED, payload.frame_count);
+    }
+}
+
+static void change_talker(struct mcptt *mcptt, nanos now)
+{
+    refuse(&mcptt->spurt, mcptt->spurt.ssrc);
+    mcptt->leg.host->release(&mcptt->leg, now);
+    empty_hold(mcptt, true, now);
+}
+
+/* Another SSRC in mid-spurt either follows the talker or talks over it, and only the talker's next
+ * packet tells which. So its first words wait for that, and neither case loses any. */
+static enum counter hear_rival(struct mcptt *mcptt, const struct packet_source *source,
+                               struct amrwb_payload *payload, nanos now)
+{
+    struct spurt *spurt = &mcptt->spurt;
+    const uint32_t ssrc = source->header.ssrc;
+    const bool overlaps = spurt->has_refused && ssrc == spurt->refused_ssrc;
+    if (spurt->held_count ? ssrc != mcptt->held[0].source.header.ssrc
+                          : !payload->has_speech ||
+                                (overlaps && now < spurt->overdue_at + OVERLAPPING_RIVAL_WAIT))
+        return DROP_BUSY;
+
+    const bool same_person = source->guk_id && source->guk_id == spurt->guk_id;
+    const bool fits =
+        spurt->held_count < HELD_PACKETS && payload->size <= AMRWB_ONE_FRAME_PAYLOAD_MAX;
+    if (same_person || !fits || now >= spurt->overdue_at) {
+        change_talker(mcptt, now);
+        return carry(mcptt, source, payload, now);
+    }
+    struct held_packet *held = &mcptt->held[spurt->held_count++];
+    held->source = *source;
+    held->size = (uint8_t)payload->size;
+    memcpy(held->payload, payload->octets, payload->size);
+    mcptt->leg.host->wake(&mcptt->leg, spurt->overdue_at);
+    return PACKETS_USED;
+}
+
+enum counter spurt_hear(struct mcptt *mcptt, const struct packet_source *source,
+                        struct amrwb_payload *payload, nanos now)
+{
+    struct spurt *spurt = &mcptt->spurt;
+    if (!mcptt->leg.inbound)
+        spurt->has_refused = false;
+    else if (source->header.ssrc != spurt->ssrc)
+        return hear_rival(mcptt, source, payload, now);
+    if (spurt->held_count) {
+        refuse(spurt, mcptt->held[0].source.header.ssrc);
+        empty_hold(mcptt, false, now);
+    }
+    return carry(mcptt, source, payload, now);
+}
+
+void spurt_tick(struct mcptt *mcptt, nanos now)
+{
+    if (!mcptt->spurt.held_count)
+        return;
+    if (now >= mcptt->spurt.overdue_at)
+        change_talker(mcptt, now);
+    else
+        mcptt->leg.host->wake(&mcptt->leg, mcptt->spurt.overdue_at);
+}
+
+void spurt_dismiss(struct leg *leg, enum verdict cause, nanos now)
+{
+    empty_hold(mcptt_of(leg), false, now);
+}
+
+enum verdict spurt_begin(struct leg *leg, const struct talker *talker, nanos now)
+{
+    return sender_begin(mcptt_of(leg), talker, now) ? VERDICT_GRANTED : VERDICT_NO_KEY;
+}
+
+void spurt_rename(struct leg *leg, const struct talker *talker, nanos now)
+{
+    sender_rename(mcptt_of(leg), talker);
+}
+
+/* Without floor control the peer is told nothing: the packets just stop. */
+void spurt_end(struct leg *leg, nanos now)
+{
+}
