@@ -1,1 +1,19 @@
-call = declare_dependency()
+call_sources = files(
+  'admission.c',
+  'batcher.c',
+  'board.c',
+  'call.c',
+  'events.c',
+  'host.c',
+  'identity.c',
+  'playout.c',
+  'pump.c',
+  'spurt.c',
+  'transcoder.c',
+  'wheel.c',
+)
+
+call = declare_dependency(
+  link_with: static_library('call', call_sources, dependencies: [leg, mcptt, lmr]),
+  dependencies: [leg, mcptt, lmr],
+)

@@ -62,7 +62,8 @@ struct leg_host {
     enum verdict (*request)(struct leg *leg, const struct talker *talker, nanos now);
     /* More is known about the accepted talker. */
     void (*identify)(struct leg *leg, const struct talker *talker, nanos now);
-    /* Only while `inbound`. Returns PACKETS_USED, or why the frame is dropped. */
+    /* Only while `inbound`. Returns PACKETS_USED, or why the frame is dropped. It is played
+     * once the leg has returned. */
     enum counter (*frame)(struct leg *leg, const struct arrival *arrival, nanos now);
     /* The peer has stopped, accepted or not. What is queued still plays. */
     void (*release)(struct leg *leg, nanos now);

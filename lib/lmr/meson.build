@@ -1,7 +1,13 @@
 lmr_sources = files(
+  'lmr.c',
   'p25/cipher.c',
+  'p25/receiver.c',
   'p25/reed_solomon.c',
+  'p25/sender.c',
   'p25/voice_block.c',
+  'issi/inbound.c',
+  'issi/link.c',
+  'issi/outbound.c',
   'issi/packet.c',
 )
 

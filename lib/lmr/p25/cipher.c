@@ -26,8 +26,8 @@ uint64_t p25_mi_previous(uint64_t mi)
 AES_BLOCK_TARGET static void aes_keystream(const struct p25_key *key, uint64_t mi,
                                            uint8_t *keystream)
 {
-    __m128i block = _mm_set_epi64x((int64_t)__builtin_bswap64(p25_mi_next(mi)),
-                                   (int64_t)__builtin_bswap64(mi));
+    __m128i block =
+        _mm_set_epi64x((int64_t)__builtin_bswap64(p25_mi_next(mi)), (int64_t)__builtin_bswap64(mi));
     block = aes256_encrypt_block(key->schedule.aes, block); /* the first is thrown away */
     for (size_t offset = 0; offset < P25_KEYSTREAM_SIZE; offset += sizeof(block)) {
         block = aes256_encrypt_block(key->schedule.aes, block);

@@ -52,8 +52,8 @@ bool p25_voice_parse(const uint8_t *block, size_t size, struct p25_voice *voice)
 
 size_t p25_voice_write(const struct p25_voice *voice, enum p25_interface interface, uint8_t *out)
 {
-    const bool is_short = interface == P25_ISSI && voice->position < P25_SYNC_FIRST &&
-                          voice->position != P25_LDU - 1;
+    const bool is_short =
+        interface == P25_ISSI && voice->position < P25_SYNC_FIRST && voice->position != P25_LDU - 1;
     const size_t size = is_short ? PIECE_AT : full_sizes[voice->position];
     out[0] = (is_short ? FIRST_SHORT_TYPE : FIRST_TYPE) + voice->position;
     memcpy(out + BITS_AT, voice->bits, IMBE_FRAME_SIZE);

@@ -43,6 +43,7 @@ bool p25_voice_parse(const uint8_t *block, size_t size, struct p25_voice *voice)
 /* Returns the size. */
 size_t p25_voice_write(const struct p25_voice *voice, enum p25_interface interface, uint8_t *out);
 
-/* The encryption sync word, with its parity. Reading corrects the word, and is false if it can't. */
+/* The encryption sync word, with its parity. Reading corrects the word, and is false if it can't.
+ */
 void p25_sync_write(const struct p25_sync *sync, uint8_t word[P25_WORD_SIZE]);
 bool p25_sync_read(uint8_t word[P25_WORD_SIZE], struct p25_sync *sync);

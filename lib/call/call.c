@@ -1,0 +1,151 @@
+#include <stdlib.h>
+
+#include "base/secret.h"
+#include "keys/table/table.h"
+#include "lib/call/internal.h"
+#include "lib/lmr/lmr.h"
+#include "lib/mcptt/mcptt.h"
+
+static size_t leg_room(const struct leg_type *type)
+{
+    return ROUND_UP(type->size, CACHE_LINE);
+}
+
+static bool open_leg(struct call *call, enum side side, const struct leg_type *type, void *memory,
+                     struct error *error)
+{
+    struct leg *leg = memory;
+    *leg = (struct leg){.type = type,
+                        .host = &call_host,
+                        .config = &call->config,
+                        .keys = call->keys,
+                        .counters = &call->parties[side].counters};
+    call->leg_due[side] = call->last_packet[side] = NEVER;
+    if (!type->open(leg, error))
+        return false;
+    call->legs[side] = leg;
+    return true;
+}
+
+static bool open_parts(struct call *call, const struct leg_type *const types[SIDE_COUNT],
+                       struct error *error)
+{
+    call->keys = key_table_hold_group(call->context->keys, call->config.mcptt.group_id);
+    if (!call->keys)
+        return failure(error, "no memory for the group's keys");
+    uint8_t *memory = (uint8_t *)(call + 1);
+    for (enum side side = 0; side < SIDE_COUNT; side++) {
+        if (!open_leg(call, side, types[side], memory, error))
+            return false;
+        memory += leg_room(types[side]);
+    }
+    return transcoder_open(&call->transcoder, memory) || failure(error, "no memory for the codecs");
+}
+
+struct call *call_create_with_legs(const struct call_config *config,
+                                   const struct call_context *context,
+                                   const struct leg_type *const types[SIDE_COUNT],
+                                   struct error *error)
+{
+    static uint64_t last_serial;
+    const enum codec_format formats[SIDE_COUNT] = {types[0]->format, types[1]->format};
+    struct transcoder transcoder;
+    const size_t size =
+        sizeof(struct call) + leg_room(types[0]) + leg_room(types[1]) +
+        transcoder_plan(&transcoder, formats, context->engine, context->isa, config->gain_db);
+    struct call *call = aligned_alloc(CODEC_STATE_ALIGN, size);
+    if (!call) {
+        error_set(error, "no memory for a call");
+        return NULL;
+    }
+    memset(call, 0, size); /* which also spares the worker the page faults */
+    call->size = size;
+    call->serial = __atomic_add_fetch(&last_serial, 1, __ATOMIC_RELAXED);
+    call->config = *config;
+    call->context = context;
+    call->transcoder = transcoder;
+    call->timer.due = NEVER;
+    call->last_drop = PACKETS_USED;
+    if (!open_parts(call, types, error)) {
+        call_destroy(call);
+        return NULL;
+    }
+    return call;
+}
+
+struct call *call_create(const struct call_config *config, const struct call_context *context,
+                         struct error *error)
+{
+    const struct leg_type *const types[SIDE_COUNT] = {
+        [SIDE_MCPTT] = &mcptt_leg, [SIDE_LMR] = lmr_leg_type(config->lmr.kind)};
+    if (!types[SIDE_LMR]) {
+        error_set(error, "this build has no leg for that kind of radio system");
+        return NULL;
+    }
+    return call_create_with_legs(config, context, types, error);
+}
+
+void call_destroy(struct call *call)
+{
+    if (!call)
+        return;
+    transcoder_close(&call->transcoder);
+    for (enum side side = 0; side < SIDE_COUNT; side++)
+        if (call->legs[side] && call->legs[side]->type->close)
+            call->legs[side]->type->close(call->legs[side]);
+    if (call->keys)
+        key_table_release_group(call->context->keys, call->keys);
+    secret_free(call, call->size);
+}
+
+const struct call_config *call_configuration(const struct call *call)
+{
+    return &call->config;
+}
+
+uint64_t call_serial(const struct call *call)
+{
+    return call->serial;
+}
+
+size_t call_memory(const struct call *call)
+{
+    return call->size;
+}
+
+unsigned call_flows(struct call *call, struct flow *flows[CALL_MAX_FLOWS])
+{
+    unsigned count = 0;
+    for (enum side side = 0; side < SIDE_COUNT; side++)
+        for (unsigned i = 0; i < call->legs[side]->flow_count; i++)
+            flows[count++] = call->legs[side]->flows[i];
+    return count;
+}
+
+const struct counters *call_counters(const struct call *call, enum side side)
+{
+    return &call->parties[side].counters;
+}
+
+void call_read_status(const struct call *call, nanos now, struct call_status *status)
+{
+    *status = (struct call_status){
+        .level_db = SILENT_DB,
+        .last_drop = call->last_drop,
+        .last_drop_side = call->last_drop_side,
+        .since_drop = call->last_drop == PACKETS_USED ? NEVER : now - call->last_drop_time,
+    };
+    for (enum side side = 0; side < SIDE_COUNT; side++)
+        status->since_packet[side] =
+            call->last_packet[side] == NEVER ? NEVER : now - call->last_packet[side];
+    const struct spurt *spurt = call->latest;
+    if (!spurt)
+        return;
+    if (call->current)
+        status->state = spurt->phase == SPURT_PLAYING ? CALL_TALKING : CALL_REQUESTING;
+    status->from = spurt->from;
+    status->talker = spurt->talker;
+    status->duration = (call->current ? now : spurt->stopped) - spurt->began;
+    if (spurt->frames)
+        status->level_db = transcoder_level_db(&call->transcoder);
+}

@@ -1,0 +1,142 @@
+/* What a leg may ask of its call. A group is half duplex: this is where that is decided. */
+#include "lib/call/internal.h"
+
+/* Where only silence ends a spurt, a rival need wait no longer than this. */
+#define STALLED_AFTER (120 * MILLISECOND)
+#define STALLED_IN_PAUSE_AFTER (300 * MILLISECOND)
+/* Refused requests that are closer together than this, or the leg's `hang`, are one spurt. */
+#define SAME_SPURT_WITHIN SECOND
+
+enum { SHORT_BACKLOG = 5 }; /* frames: not worth cutting off, even for an emergency */
+
+static unsigned rank(const struct talker *talker)
+{
+    return (unsigned)talker->emergency << 8 | talker->priority;
+}
+
+static void preempt(struct call *call, struct spurt *spurt, const struct talker *rival, nanos now)
+{
+    if (!spurt || rank(rival) <= rank(&spurt->talker))
+        return;
+    if (spurt_is_live(spurt) || spurt->phase != SPURT_PLAYING ||
+        spurt->playout.span > SHORT_BACKLOG)
+        spurt_finish(call, spurt, VERDICT_PREEMPTED, now);
+}
+
+static bool has_stalled(const struct call *call, const struct spurt *spurt, nanos now)
+{
+    const nanos patience = spurt->playout.paused ? STALLED_IN_PAUSE_AFTER : STALLED_AFTER;
+    return !spurt_source(call, spurt)->signals_end && now - spurt->last_frame > patience;
+}
+
+static enum verdict arbitrate(struct call *call, enum side side, const struct talker *talker,
+                              nanos now)
+{
+    const struct admission *admission = &call->board->admission;
+    const bool takes_over = newest_spurt(call) && !admission->closed; /* and so adds no load */
+    if (!takes_over && !admission_allows(admission, talker->emergency))
+        return VERDICT_OVERLOAD;
+    preempt(call, call->next, talker, now);
+    if (!call->next)
+        preempt(call, call->current, talker, now);
+    struct spurt *ahead = newest_spurt(call);
+    if (ahead && spurt_is_live(ahead)) {
+        if (!has_stalled(call, ahead, now))
+            return VERDICT_BUSY;
+        spurt_time_out(call, ahead, now);
+    }
+    return call->next ? VERDICT_BUSY : spurt_open(call, side, talker, now);
+}
+
+static enum verdict request(struct leg *leg, const struct talker *talker, nanos now)
+{
+    struct call *call = call_of(leg);
+    if (leg->inbound)
+        return newest_spurt(call)->phase == SPURT_PLAYING ? VERDICT_GRANTED : VERDICT_PENDING;
+    const enum side side = side_of(leg);
+    struct party *party = &call->parties[side];
+    if (now - party->last_request > (leg->hang == NEVER ? SAME_SPURT_WITHIN : leg->hang))
+        party->refusal = VERDICT_GRANTED;
+    party->last_request = now;
+    if (party->refusal == VERDICT_DENIED)
+        return VERDICT_DENIED;
+
+    const enum verdict verdict = arbitrate(call, side, talker, now);
+    if (!verdict_accepts(verdict) && verdict != party->refusal)
+        report_refusal(call, side, talker, verdict, now);
+    party->refusal = verdict_accepts(verdict) ? VERDICT_GRANTED : verdict;
+    return verdict;
+}
+
+static void identify(struct leg *leg, const struct talker *talker, nanos now)
+{
+    if (!leg->inbound)
+        return;
+    struct call *call = call_of(leg);
+    struct spurt *spurt = newest_spurt(call);
+    spurt->talker = *talker;
+    identity_complete(call, spurt->from, &spurt->talker);
+    report_spurt(call, EVENT_TALKER_NAMED, spurt, now);
+    struct leg *sink = spurt_sink(call, spurt);
+    if (spurt == call->current && sink->type->rename)
+        sink->type->rename(sink, &spurt->talker, now);
+}
+
+static enum counter frame(struct leg *leg, const struct arrival *arrival, nanos now)
+{
+    struct spurt *spurt = newest_spurt(call_of(leg));
+    spurt->last_frame = now;
+    return playout_put(&spurt->playout, arrival, now);
+}
+
+static void release(struct leg *leg, nanos now)
+{
+    struct call *call = call_of(leg);
+    call->parties[side_of(leg)].refusal = VERDICT_GRANTED;
+    if (leg->inbound)
+        spurt_close(call, newest_spurt(call), now);
+}
+
+static void answer(struct leg *leg, enum verdict verdict, nanos now)
+{
+    struct call *call = call_of(leg);
+    if (!leg->outbound || verdict == VERDICT_PENDING)
+        return;
+    if (verdict != VERDICT_GRANTED) {
+        leg->outbound = false;
+        spurt_finish(call, call->current, verdict, now);
+    } else if (call->current->phase == SPURT_ASKING) {
+        spurt_grant(call, now);
+    }
+}
+
+static uint8_t *packet(struct flow *flow)
+{
+    const struct board_host *host = &call_of(flow->leg)->board->host;
+    return host->packet(host->context, flow);
+}
+
+static void transmit(struct flow *flow, size_t size)
+{
+    const struct board_host *host = &call_of(flow->leg)->board->host;
+    counters_add(flow->leg->counters, PACKETS_OUT, 1);
+    host->transmit(host->context, flow, size);
+}
+
+/* The board pumps and schedules the call after whatever led here. */
+static void wake(struct leg *leg, nanos when)
+{
+    nanos *due = &call_of(leg)->leg_due[side_of(leg)];
+    *due = MIN(*due, when);
+}
+
+const struct leg_host call_host = {
+    .request = request,
+    .identify = identify,
+    .frame = frame,
+    .release = release,
+    .answer = answer,
+    .packet = packet,
+    .transmit = transmit,
+    .wake = wake,
+};

@@ -1,0 +1,132 @@
+#include "lib/call/internal.h"
+
+/* How long the words of a talker who has stopped may wait for the other side's grant. */
+#define GRANT_PATIENCE (5 * SECOND)
+
+static nanos hang_due(const struct call *call, const struct spurt *spurt)
+{
+    if (!spurt || !spurt_is_live(spurt))
+        return NEVER;
+    const nanos hang = spurt_source(call, spurt)->hang;
+    return hang == NEVER ? NEVER : spurt->last_frame + hang;
+}
+
+static bool has_drained(const struct spurt *spurt)
+{
+    return !spurt_is_live(spurt) && !spurt->playout.span;
+}
+
+static bool needs_tail(const struct call *call, const struct spurt *spurt)
+{
+    const struct leg *sink = spurt_sink(call, spurt);
+    if (spurt->frames && spurt->tail > spurt->unconfirmed)
+        return true;
+    return sink->type->may_end && !sink->type->may_end(sink);
+}
+
+/* When call_pump next has something to do for the current spurt. */
+static nanos pump_due(const struct call *call, const struct spurt *spurt, nanos now)
+{
+    if (spurt->phase != SPURT_PLAYING) {
+        if (spurt_is_live(spurt))
+            return NEVER;
+        return has_drained(spurt) ? now : spurt->stopped + GRANT_PATIENCE;
+    }
+    if (call->transcoder.waiting_in)
+        return NEVER;
+    if (has_drained(spurt))
+        return call->next || !needs_tail(call, spurt) ? now : playout_pace_due(&spurt->playout);
+    return spurt->playout.started ? playout_due(&spurt->playout) : spurt->lead_in;
+}
+
+static void play_silence(struct call *call, struct spurt *spurt, nanos now)
+{
+    *batcher_feed(&call->board->batcher, &call->transcoder, now) =
+        (struct coded_frame){.condition = FRAME_MUTED};
+    playout_pace(&spurt->playout, now);
+}
+
+static void play_frame(struct call *call, struct spurt *spurt, nanos now)
+{
+    struct coded_frame *frame = batcher_feed(&call->board->batcher, &call->transcoder, now);
+    const enum playout_result result = playout_take(&spurt->playout, now, frame);
+    spurt->unconfirmed += result == PLAYOUT_CONCEALED;
+    if (result != PLAYOUT_RECEIVED)
+        return;
+    struct leg *source = spurt_source(call, spurt);
+    spurt->frames++;
+    leg_count(source, FRAMES_IN, 1);
+    if (spurt->unconfirmed) {
+        leg_count(source, FRAMES_CONCEALED, spurt->unconfirmed);
+        spurt->concealed += spurt->unconfirmed;
+        spurt->unconfirmed = 0;
+    }
+}
+
+void call_pump(struct call *call, nanos now)
+{
+    struct spurt *spurt = call->current;
+    if (!spurt || now < pump_due(call, spurt, now))
+        return;
+    if (spurt->phase != SPURT_PLAYING) {
+        spurt_finish(call, spurt, has_drained(spurt) ? VERDICT_GRANTED : VERDICT_DENIED, now);
+    } else if (!has_drained(spurt)) {
+        if (spurt->playout.started) {
+            play_frame(call, spurt, now);
+        } else {
+            spurt->lead_in += spurt->playout.period;
+            play_silence(call, spurt, now);
+        }
+    } else if (needs_tail(call, spurt)) {
+        spurt->tail -= spurt->tail > 0;
+        play_silence(call, spurt, now);
+    } else {
+        spurt_finish(call, spurt, VERDICT_GRANTED, now);
+    }
+}
+
+void call_frame_finished(struct transcoder *transcoder, const struct coded_frame *frame, nanos now)
+{
+    struct call *call = CONTAINER_OF(transcoder, struct call, transcoder);
+    if (frame) {
+        struct leg *sink = spurt_sink(call, call->current);
+        if (sink->type->send(sink, frame, now))
+            leg_count(sink, FRAMES_OUT, 1);
+        else
+            spurt_finish(call, call->current, VERDICT_NO_KEY, now);
+    }
+    call_schedule(call, now);
+}
+
+/* The timer only ever moves earlier. Each frame puts the deadlines later, and a timer that fires
+ * for nothing every few frames is cheaper than moving it every time. */
+void call_schedule(struct call *call, nanos now)
+{
+    nanos due = MIN(call->leg_due[SIDE_MCPTT], call->leg_due[SIDE_LMR]);
+    if (call->current) {
+        const nanos pump = pump_due(call, call->current, now);
+        const nanos hang = hang_due(call, newest_spurt(call));
+        due = MIN(due, MIN(pump, hang));
+    } else if (call->next) {
+        due = now;
+    }
+    if (due < call->timer.due)
+        wheel_set(&call->board->wheel, &call->timer, due, now);
+}
+
+void call_tick(struct call *call, nanos now)
+{
+    for (enum side side = 0; side < SIDE_COUNT; side++) {
+        if (call->leg_due[side] > now)
+            continue;
+        call->leg_due[side] = NEVER;
+        call->legs[side]->type->tick(call->legs[side], now);
+    }
+    struct spurt *newest = newest_spurt(call);
+    if (hang_due(call, newest) <= now)
+        spurt_time_out(call, newest, now);
+    if (call->next && !call->current)
+        spurt_promote(call, now);
+    call_pump(call, now);
+    call_schedule(call, now);
+}

@@ -1,0 +1,238 @@
+/* The peer's spurts. Any of Request, Start and Progress opens one, in either role, because real
+ * equipment leaves out each of them. */
+#include "base/util.h"
+#include "lib/lmr/issi/issi.h"
+
+/* Longer than the standard's Tfirstpacket and Tendloss, which real equipment comes close to. */
+#define FIRST_VOICE_WITHIN SECOND
+#define VOICE_GAP (600 * MILLISECOND)
+#define ASKS_AGAIN_WITHIN (6 * SECOND)      /* after a Wait */
+#define DISPLACED_AFTER (200 * MILLISECOND) /* Tendloss, when another talker is waiting */
+#define MUTE_REPEAT (250 * MILLISECOND)
+#define ENDED_FOR (3 * SECOND) /* then its TSN may be used again */
+
+static struct issi_ended *find_ended(struct issi_leg *issi, uint8_t tsn, nanos now)
+{
+    for (unsigned i = 0; i < ISSI_ENDED_REMEMBERED; i++)
+        if (issi->ended[i].tsn == tsn && now < issi->ended[i].until)
+            return &issi->ended[i];
+    return NULL;
+}
+
+static struct issi_ended *remember_ended(struct issi_leg *issi, uint8_t tsn, uint16_t sequence,
+                                         nanos now)
+{
+    struct issi_ended *ended = &issi->ended[issi->ended_next++ % ISSI_ENDED_REMEMBERED];
+    *ended = (struct issi_ended){.until = now + ENDED_FOR, .sequence = sequence, .tsn = tsn};
+    return ended;
+}
+
+/* One that merely timed out is not remembered, so that it can go on after an outage. */
+static void close_spurt(struct issi_leg *issi, bool for_good, nanos now)
+{
+    if (for_good)
+        remember_ended(issi, issi->in.tsn, issi->in.sequence, now);
+    issi->in.open = false;
+    p25_receiver_end(&issi->receiver, &issi->leg);
+    issi->leg.host->release(&issi->leg, now);
+}
+
+static void set_deadline(struct issi_leg *issi, nanos deadline)
+{
+    issi->in.deadline = deadline;
+    issi->leg.host->wake(&issi->leg, deadline);
+}
+
+static void send_answer(struct issi_leg *issi, enum issi_type type, uint8_t tsn)
+{
+    issi_send_control(issi, type, tsn, P25_DEFAULT_PRIORITY);
+}
+
+/* Only the home arbitrates. There is no revoke: a talker who has lost is muted. */
+static enum counter refuse(struct issi_leg *issi, const struct issi_packet *packet,
+                           enum verdict verdict, nanos now)
+{
+    if (issi->home && packet->type == ISSI_REQUEST) {
+        send_answer(issi, ISSI_DENY, packet->tsn);
+    } else if (issi->home && !packet->muted && now >= issi->in.next_mute) {
+        send_answer(issi, ISSI_MUTE, packet->tsn);
+        issi->in.next_mute = now + MUTE_REPEAT;
+    }
+    return packet->type == ISSI_PROGRESS || packet->voice_count ? verdict_drop(verdict)
+                                                                : PACKETS_USED;
+}
+
+static bool is_echo(const struct issi_leg *issi, const struct issi_packet *packet, nanos now)
+{
+    const struct issi_outbound *out = &issi->out;
+    return packet->talker.unit && packet->talker.unit == out->talker.unit &&
+           packet->talker.wacn == out->talker.wacn && packet->talker.system == out->talker.system &&
+           (out->phase != ISSI_IDLE || now < out->echo_until);
+}
+
+/* One real home marks everything as losing, so that only chooses between two spurts. */
+static bool displaces(const struct issi_leg *issi, const struct issi_packet *packet, nanos now)
+{
+    const struct issi_inbound *in = &issi->in;
+    if (!issi->leg.inbound || in->ending || (in->heard && now - in->last_packet > DISPLACED_AFTER))
+        return true;
+    if (in->losing != packet->losing)
+        return in->losing;
+    if (!issi->home && packet->type == ISSI_START && !packet->losing)
+        return true;
+    return issi_packet_rank(packet) > issi_rank(in->emergency ? P25_EMERGENCY : 0, in->priority);
+}
+
+/* For a packet of another spurt than the one being followed. PACKETS_USED means go ahead. */
+static enum counter screen(struct issi_leg *issi, const struct issi_packet *packet,
+                           uint16_t sequence, nanos now)
+{
+    struct issi_ended *ended = find_ended(issi, packet->tsn, now);
+    const bool opens = packet->type == ISSI_REQUEST || packet->type == ISSI_START;
+    if (ended && !ended->echo && opens && rtp_sequence_ahead(sequence, ended->sequence) > 0) {
+        ended->until = 0; /* the peer has restarted */
+        ended = NULL;
+    }
+    if (!ended && is_echo(issi, packet, now)) {
+        ended = remember_ended(issi, packet->tsn, sequence, now);
+        ended->echo = true;
+    }
+    if (!ended)
+        return PACKETS_USED;
+    if (!ended->echo)
+        return DROP_LMR_SPURT_ENDED;
+    ended->until = now + ENDED_FOR;
+    return DROP_LOOP;
+}
+
+static void open_spurt(struct issi_leg *issi, const struct issi_packet *packet, nanos now)
+{
+    struct issi_inbound *in = &issi->in;
+    if (in->open) {
+        const bool cut_off = issi->leg.inbound && !in->ending;
+        if (cut_off && issi->home)
+            send_answer(issi, ISSI_MUTE, in->tsn);
+        close_spurt(issi, in->ending || (cut_off && !issi->home), now);
+    }
+    *in = (struct issi_inbound){
+        .open = true, .tsn = packet->tsn, .sequence = in->sequence, .next_mute = in->next_mute};
+    issi_yield(issi, packet, now);
+}
+
+/* Real talkers go unnamed in some packets and lose their options in others, so what is known is
+ * only ever added to. True if there is news. */
+static bool learn_talker(struct issi_inbound *in, const struct issi_packet *packet)
+{
+    const uint32_t unit = packet->talker.unit ? packet->talker.unit : in->unit;
+    const bool emergency = in->emergency || packet->options & P25_EMERGENCY;
+    const bool news = unit != in->unit || emergency != in->emergency;
+    in->unit = unit;
+    in->emergency = emergency;
+    in->priority = MAX(in->priority, packet->talker.priority);
+    in->losing = packet->losing;
+    return news;
+}
+
+static enum verdict ask_call(struct issi_leg *issi, const struct issi_packet *packet, nanos now)
+{
+    struct leg *leg = &issi->leg;
+    const struct issi_inbound *in = &issi->in;
+    const bool news = learn_talker(&issi->in, packet);
+    if (leg->inbound && !news && packet->type != ISSI_REQUEST)
+        return VERDICT_GRANTED;
+    const struct talker talker = {
+        .unit = in->unit,
+        .emergency = in->emergency,
+        .priority = in->priority >= ISSI_PRIORITY_PREEMPTIVE ? in->priority : 0,
+    };
+    if (leg->inbound && news)
+        leg->host->identify(leg, &talker, now);
+    return leg->host->request(leg, &talker, now);
+}
+
+static void accept_talk(struct issi_leg *issi, const struct issi_packet *packet,
+                        enum verdict verdict)
+{
+    if (issi->home && packet->type == ISSI_REQUEST) {
+        issi->in.requested = true;
+        send_answer(issi, verdict == VERDICT_GRANTED ? ISSI_GRANT : ISSI_WAIT, packet->tsn);
+    } else if (packet->muted) {
+        send_answer(issi, ISSI_UNMUTE, packet->tsn);
+    }
+}
+
+enum counter issi_receive_talk(struct issi_leg *issi, const struct issi_packet *packet,
+                               uint16_t sequence, nanos now)
+{
+    struct issi_inbound *in = &issi->in;
+    if (!in->open || in->tsn != packet->tsn) {
+        const enum counter fate = screen(issi, packet, sequence, now);
+        if (fate != PACKETS_USED)
+            return fate;
+        if (in->open && !displaces(issi, packet, now))
+            return refuse(issi, packet, VERDICT_BUSY, now);
+        open_spurt(issi, packet, now);
+    }
+    const enum verdict verdict = ask_call(issi, packet, now);
+    in->heard |= packet->voice_count > 0;
+    in->last_packet = now;
+    if (!in->ending)
+        set_deadline(issi, now + (in->heard                    ? VOICE_GAP
+                                  : verdict == VERDICT_PENDING ? ASKS_AGAIN_WITHIN
+                                                               : FIRST_VOICE_WITHIN));
+    enum counter fate = PACKETS_USED;
+    if (packet->has_header)
+        p25_receiver_header(&issi->receiver, &issi->leg, &packet->header.sync, sequence, now);
+    if (packet->voice_count)
+        fate = p25_receiver_voice(&issi->receiver, &issi->leg, packet->voice, packet->voice_count,
+                                  sequence, now);
+    if (!verdict_accepts(verdict))
+        return refuse(issi, packet, verdict, now);
+    accept_talk(issi, packet, verdict);
+    return fate;
+}
+
+/* Ends are repeated, and one real listener answers each with an End of a spurt that never was. */
+void issi_receive_end(struct issi_leg *issi, uint8_t tsn, uint16_t sequence, nanos now)
+{
+    struct issi_inbound *in = &issi->in;
+    if (!in->open || in->tsn != tsn) {
+        struct issi_ended *ended = find_ended(issi, tsn, now);
+        if (ended && ended->echo)
+            *ended = (struct issi_ended){.until = ended->until, .sequence = sequence, .tsn = tsn};
+    } else if (now >= in->stragglers_until) {
+        close_spurt(issi, true, now);
+    } else if (!in->ending) {
+        in->ending = true;
+        set_deadline(issi, in->stragglers_until);
+    }
+}
+
+void issi_tick_inbound(struct issi_leg *issi, nanos now)
+{
+    if (!issi->in.open)
+        return;
+    if (now >= issi->in.deadline)
+        close_spurt(issi, issi->in.ending, now);
+    else
+        issi->leg.host->wake(&issi->leg, issi->in.deadline);
+}
+
+void issi_grant(struct leg *leg, nanos now)
+{
+    struct issi_leg *issi = issi_of(leg);
+    if (issi->in.requested)
+        send_answer(issi, ISSI_GRANT, issi->in.tsn);
+    if (!issi->in.heard && !issi->in.ending)
+        set_deadline(issi, now + FIRST_VOICE_WITHIN);
+}
+
+void issi_dismiss(struct leg *leg, enum verdict cause, nanos now)
+{
+    struct issi_leg *issi = issi_of(leg);
+    if (!issi->home)
+        return;
+    const bool waiting = issi->in.requested && !issi->in.heard;
+    send_answer(issi, waiting ? ISSI_DENY : ISSI_MUTE, issi->in.tsn);
+    issi->in.next_mute = now + MUTE_REPEAT;
+}

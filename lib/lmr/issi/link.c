@@ -1,0 +1,151 @@
+/* The flow itself: what comes in is checked and sorted, and heartbeats keep it alive. */
+#include "base/util.h"
+#include "lib/lmr/issi/issi.h"
+#include "lib/lmr/lmr.h"
+
+enum { HEARTBEAT_SECONDS = 10 };
+
+/* Spreads the first queries of thousands of groups, and lets the next hop be resolved first. */
+#define FIRST_QUERY_AFTER (100 * MILLISECOND)
+#define FIRST_QUERY_SPREAD (900 * MILLISECOND)
+
+void issi_send(struct issi_leg *issi, const struct issi_packet *packet)
+{
+    const struct leg_host *host = issi->leg.host;
+    uint8_t *payload = rtp_write_header(host->packet(&issi->flow), &issi->rtp);
+    host->transmit(&issi->flow, RTP_HEADER_SIZE + issi_write(packet, payload));
+    issi->rtp.sequence++;
+}
+
+void issi_send_control(struct issi_leg *issi, enum issi_type type, uint8_t tsn, uint8_t options)
+{
+    const bool heartbeat = type == ISSI_HEARTBEAT || type == ISSI_QUERY;
+    issi_send(issi, &(struct issi_packet){.type = type,
+                                          .tsn = tsn,
+                                          .options = options,
+                                          .interval = heartbeat ? HEARTBEAT_SECONDS : 0});
+}
+
+static bool issi_open(struct leg *leg, struct error *error)
+{
+    struct issi_leg *issi = issi_of(leg);
+    const struct lmr_config *config = &leg->config->lmr;
+    if (config->frames_per_packet < 1 || config->frames_per_packet > ISSI_MAX_BUNDLE)
+        return failure(error, "the ISSI carries 1 to %d frames in a packet", ISSI_MAX_BUNDLE);
+    issi->home = config->role == LMR_HOME;
+    issi->frames_per_packet = config->frames_per_packet;
+    issi->heartbeat_period = HEARTBEAT_SECONDS * SECOND;
+    issi->out.due = NEVER;
+    leg->hang = NEVER; /* voice may be held for its encryption sync, so the leg keeps the time */
+    leg->signals_end = true;
+    leg_add_flow(leg, &issi->flow, config->local, config->remote);
+    return true;
+}
+
+static void issi_start(struct leg *leg, nanos now)
+{
+    struct issi_leg *issi = issi_of(leg);
+    issi->rtp = (struct rtp_header){.ssrc = issi->home ? ISSI_SSRC_HOME : ISSI_SSRC_SERVING,
+                                    .timestamp = (uint32_t)leg_random(leg),
+                                    .sequence = (uint16_t)leg_random(leg),
+                                    .payload_type = leg->config->lmr.payload_type};
+    issi->heartbeat_due = now + FIRST_QUERY_AFTER + (nanos)(leg_random(leg) % FIRST_QUERY_SPREAD);
+    leg->host->wake(leg, issi->heartbeat_due);
+}
+
+static void issi_stop(struct leg *leg, nanos now)
+{
+    issi_hurry_end(issi_of(leg));
+}
+
+static void issi_tick(struct leg *leg, nanos now)
+{
+    struct issi_leg *issi = issi_of(leg);
+    issi_tick_inbound(issi, now);
+    issi_tick_outbound(issi, now);
+    if (now >= issi->heartbeat_due) {
+        issi_send_control(issi, issi->peer_heard ? ISSI_HEARTBEAT : ISSI_QUERY, 0, 0);
+        issi->heartbeat_due = now + issi->heartbeat_period;
+    }
+    leg->host->wake(leg, issi->heartbeat_due);
+}
+
+static void receive_heartbeat(struct issi_leg *issi, const struct issi_packet *packet, nanos now)
+{
+    issi->peer_heard = true;
+    if (packet->type == ISSI_QUERY)
+        issi_send_control(issi, ISSI_HEARTBEAT, 0, 0);
+    if (!packet->interval)
+        return;
+    issi->heartbeat_period = packet->interval * SECOND;
+    issi->heartbeat_due = MIN(issi->heartbeat_due, now + issi->heartbeat_period);
+    issi->leg.host->wake(&issi->leg, issi->heartbeat_due);
+}
+
+static enum counter sort_packet(struct issi_leg *issi, const struct issi_packet *packet,
+                                uint16_t sequence, nanos now)
+{
+    switch (packet->type) {
+    case ISSI_REQUEST:
+    case ISSI_START:
+    case ISSI_PROGRESS:
+        return issi_receive_talk(issi, packet, sequence, now);
+    case ISSI_END:
+        issi_receive_end(issi, packet->tsn, sequence, now);
+        return PACKETS_USED;
+    case ISSI_HEARTBEAT:
+    case ISSI_QUERY:
+        if (packet->tsn && packet->muted) /* a muted talker is still there */
+            issi_receive_talk(issi, packet, sequence, now);
+        receive_heartbeat(issi, packet, now);
+        return PACKETS_USED;
+    default:
+        return issi_receive_answer(issi, packet, now);
+    }
+}
+
+static enum counter issi_receive(struct leg *leg, const struct datagram *datagram, nanos now)
+{
+    struct issi_leg *issi = issi_of(leg);
+    if (!ip_equal(&datagram->source, &issi->flow.remote.ip))
+        return DROP_WRONG_SOURCE;
+    struct rtp_packet rtp;
+    const enum counter fate = rtp_parse(datagram->payload, datagram->size, &rtp);
+    if (fate != PACKETS_USED)
+        return fate;
+    if (rtp.header.payload_type != issi->rtp.payload_type)
+        return DROP_RTP_PAYLOAD_TYPE;
+    struct issi_packet packet;
+    if (!issi_parse(rtp.payload, rtp.payload_size, &packet))
+        return DROP_LMR_MALFORMED;
+
+    const uint16_t sequence = rtp.header.sequence;
+    const int ahead = rtp_sequence_ahead(sequence, issi->in.sequence);
+    if (ahead > 1 && issi->in.open)
+        issi->in.stragglers_until = now + leg->config->jitter_wait;
+    if (ahead > 0 || !issi->in.open)
+        issi->in.sequence = sequence;
+    if (!packet.voice_count)
+        p25_receiver_skip(&issi->receiver, sequence);
+    return sort_packet(issi, &packet, sequence, now);
+}
+
+const struct leg_type issi_leg = {
+    .name = "p25-issi",
+    .format = FORMAT_IMBE,
+    .size = sizeof(struct issi_leg),
+    .receive_size = offsetof(struct issi_leg, receiver.held),
+    .send_size = offsetof(struct issi_leg, in),
+    .open = issi_open,
+    .start = issi_start,
+    .stop = issi_stop,
+    .tick = issi_tick,
+    .receive = issi_receive,
+    .grant = issi_grant,
+    .dismiss = issi_dismiss,
+    .begin = issi_begin,
+    .rename = issi_rename,
+    .send = issi_send_frame,
+    .may_end = issi_may_end,
+    .end = issi_end,
+};

@@ -1,0 +1,9 @@
+#include "lib/lmr/lmr.h"
+
+const struct leg_type *lmr_leg_type(enum lmr_kind kind)
+{
+    static const struct leg_type *const types[LMR_KIND_COUNT] = {
+        [LMR_P25_ISSI] = &issi_leg,
+    };
+    return types[kind];
+}

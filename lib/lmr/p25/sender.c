@@ -1,0 +1,68 @@
+#include "lib/lmr/p25/sender.h"
+
+bool p25_sender_begin(struct p25_sender *sender, struct leg *leg)
+{
+    *sender = (struct p25_sender){.sync = {.algorithm = P25_CLEAR}};
+    const char *name = leg->config->lmr.key;
+    if (!*name)
+        return true;
+    sender->watch = group_keys_watch(leg->keys);
+    key_watch_changed(&sender->watch);
+    sender->key = group_keys_find_link(leg->keys, KEY_P25, name);
+    if (!sender->key)
+        return false;
+    sender->key_serial = sender->key->serial;
+    sender->sync.algorithm = sender->key->p25.algorithm;
+    sender->sync.key_id = sender->key->p25.id;
+    while (!sender->sync.mi) /* zero would never leave zero */
+        sender->sync.mi = leg_random(leg);
+    return true;
+}
+
+static bool still_has_key(struct p25_sender *sender, const struct leg *leg)
+{
+    if (key_watch_changed(&sender->watch))
+        sender->key = group_keys_find_p25(leg->keys, leg->config->lmr.key, sender->sync.algorithm,
+                                          sender->sync.key_id);
+    return sender->key && sender->key->serial == sender->key_serial;
+}
+
+bool p25_sender_frame(struct p25_sender *sender, const struct leg *leg,
+                      const struct coded_frame *frame, struct p25_voice *voice)
+{
+    const bool encrypted = sender->sync.algorithm != P25_CLEAR;
+    if (encrypted && !still_has_key(sender, leg))
+        return false;
+    const unsigned position = sender->position;
+    if (position == 0) {
+        if (encrypted)
+            p25_keystream(&sender->key->p25, sender->sync.mi, sender->keystream);
+        sender->sync.mi = p25_mi_next(sender->sync.mi);
+        p25_sync_write(&sender->sync, sender->sync_word);
+    }
+
+    *voice = (struct p25_voice){.position = position, .superframe = sender->superframe};
+    memcpy(voice->bits, frame->bits, IMBE_FRAME_SIZE);
+    const unsigned piece = position - P25_SYNC_FIRST;
+    if (piece < P25_WORD_PIECES)
+        memcpy(voice->piece, sender->sync_word + piece * P25_PIECE_SIZE, P25_PIECE_SIZE);
+    if (encrypted) {
+        p25_crypt_frame(sender->keystream, position, voice->bits);
+        if (position % P25_LDU == P25_LDU - 1)
+            p25_crypt_data(sender->keystream, position, voice->piece);
+    }
+    sender->position = (position + 1) % P25_SUPERFRAME;
+    sender->superframe += !sender->position;
+    return true;
+}
+
+void p25_sender_end(struct p25_sender *sender)
+{
+    explicit_bzero(sender->keystream, sizeof(sender->keystream));
+}
+
+uint8_t p25_service_options(const struct p25_sender *sender, const struct talker *talker)
+{
+    return P25_DEFAULT_PRIORITY | (talker->emergency ? P25_EMERGENCY : 0) |
+           (sender->sync.algorithm != P25_CLEAR ? P25_PROTECTED : 0);
+}

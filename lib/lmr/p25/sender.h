@@ -1,0 +1,28 @@
+/* Turns a spurt's clear frames into superframes: numbered, encrypted, and with the encryption sync
+ * that lets a radio join late. */
+#pragma once
+
+#include "lib/leg/leg.h"
+#include "lib/lmr/p25/voice_block.h"
+
+struct p25_sender {
+    struct key_watch watch;
+    const struct link_key *key; /* NULL in clear */
+    uint64_t key_serial;
+    struct p25_sync sync; /* of the next superframe to begin; so at first, for the header */
+    uint8_t position, superframe;
+    uint8_t sync_word[P25_WORD_SIZE];
+    uint8_t keystream[P25_KEYSTREAM_SIZE];
+};
+
+/* Takes the group's present key, which the whole spurt keeps, and draws an MI. False if the group
+ * needs a key and has none. */
+bool p25_sender_begin(struct p25_sender *sender, struct leg *leg);
+
+/* False, with nothing written, if the key has been removed. */
+bool p25_sender_frame(struct p25_sender *sender, const struct leg *leg,
+                      const struct coded_frame *frame, struct p25_voice *voice);
+
+void p25_sender_end(struct p25_sender *sender);
+
+uint8_t p25_service_options(const struct p25_sender *sender, const struct talker *talker);
