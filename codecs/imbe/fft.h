@@ -1,0 +1,24 @@
+/* Fourier transforms of real signals, one call a lane. None scales its result, and each ruins its
+ * input. A spectrum has no bin at half the sample rate. */
+#pragma once
+
+#include "codecs/imbe/tables.h"
+#include "codecs/imbe/vector_math.h"
+
+/* IMBE_FFT_SIZE samples, or IMBE_BINS bins. */
+union imbe_block {
+    vf samples[IMBE_FFT_SIZE];
+    struct complex_vf bins[IMBE_BINS];
+};
+
+/* Gives twice the usual sum. */
+#define imbe_fft ISA_NAME(imbe_fft)
+void imbe_fft(union imbe_block *spectrum, union imbe_block *signal);
+
+/* Sums over the bins and their mirror images. */
+#define imbe_inverse_fft ISA_NAME(imbe_inverse_fft)
+void imbe_inverse_fft(union imbe_block *signal, union imbe_block *spectrum);
+
+/* The same for a power spectrum, which gives an autocorrelation: lags 0 to IMBE_BINS. */
+#define imbe_cosine_transform ISA_NAME(imbe_cosine_transform)
+void imbe_cosine_transform(vf *lags, const vf power[IMBE_BINS], union imbe_block *scratch);
