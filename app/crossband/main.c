@@ -1,9 +1,11 @@
+#include "app/crossband/mikey.h"
 #include "app/crossband/transcode.h"
 #include "base/secret.h"
 #include "base/subcommand.h"
 
 static const struct subcommand subcommands[] = {
     {"transcode", transcode_command, "convert between .wav, .awb, .imbe and .tetra"},
+    {"mikey", mikey_command, "verify and open a MIKEY-SAKKE I_MESSAGE"},
     {0},
 };
 

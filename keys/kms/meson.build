@@ -1,1 +1,10 @@
-kms = declare_dependency()
+kms_dependencies = [mikey, xml, xmlsec, libcurl]
+kms = declare_dependency(
+  link_with: static_library(
+    'kms',
+    'authority.c', 'certificate.c', 'protection.c', 'response_read.c', 'response_write.c',
+    'saved.c', 'signature.c',
+    dependencies: kms_dependencies,
+  ),
+  dependencies: kms_dependencies,
+)

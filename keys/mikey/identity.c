@@ -15,16 +15,21 @@ void kms_keys_clear(struct kms_keys *keys)
     *keys = (struct kms_keys){0};
 }
 
+static int64_t first_period_start(const struct kms_certificate *certificate)
+{
+    return certificate->key_offset -
+           (certificate->quirks & QUIRK_UNIX_KEY_PERIODS ? 0 : NTP_TO_UNIX_SECONDS);
+}
+
 uint64_t identity_period_number(const struct kms_certificate *certificate, int64_t time)
 {
-    const int64_t elapsed = time + NTP_TO_UNIX_SECONDS - certificate->key_offset;
+    const int64_t elapsed = time - first_period_start(certificate);
     return elapsed > 0 ? (uint64_t)elapsed / certificate->key_period : 0;
 }
 
 int64_t identity_period_start(const struct kms_certificate *certificate, uint64_t number)
 {
-    return (int64_t)(number * certificate->key_period) + certificate->key_offset -
-           NTP_TO_UNIX_SECONDS;
+    return (int64_t)(number * certificate->key_period + (uint64_t)first_period_start(certificate));
 }
 
 static void hash_parameter(wc_Sha256 *hash, const void *octets, size_t size)

@@ -9,7 +9,8 @@
 
 /* In the order of their bits. */
 static const char *const names[] = {
-    "short-signed-range", "hex-signing-uid", "hex-sealing-uid", "clear-parameters", "ignore-status",
+    "short-signed-range", "hex-signing-uid", "hex-sealing-uid",
+    "clear-parameters",   "ignore-status",   "unix-key-periods",
 };
 
 static unsigned quirk_named(const char *name, size_t length)
@@ -26,8 +27,8 @@ bool mikey_quirks_from_text(const char *text, unsigned *quirks, struct error *er
         const size_t length = strcspn(text, SEPARATORS);
         const unsigned quirk = quirk_named(text, length);
         if (!quirk)
-            return failure(error, "\"%.*s\" is not a quirk; there are %s, %s, %s, %s and %s",
-                           (int)length, text, names[0], names[1], names[2], names[3], names[4]);
+            return failure(error, "\"%.*s\" is not a quirk; there are " QUIRK_NAMES, (int)length,
+                           text);
         *quirks |= quirk;
         text += length;
     }

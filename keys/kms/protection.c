@@ -1,0 +1,182 @@
+#include "keys/kms/protection.h"
+
+#include <string.h>
+
+#include "base/base64.h"
+#include "base/secret.h"
+#include "base/text.h"
+#include "base/util.h"
+#include "keys/mikey/identity.h"
+#include "keys/mikey/wolf.h"
+#include "keys/table/derive.h"
+
+#define ENCRYPTION_NAMESPACE "http://www.w3.org/2001/04/xmlenc#"
+#define KEY_WRAP_ALGORITHM ENCRYPTION_NAMESPACE "kw-aes256"
+#define EXTENSIONS_NAMESPACE "urn:3gpp:ns:mcsecKMSInterface:extensions:1.0"
+#define SCHEMA_INSTANCE_NAMESPACE "http://www.w3.org/2001/XMLSchema-instance"
+
+enum {
+    FUNCTION_XML_ENCRYPTION = 0x51,
+    FUNCTION_XML_INTEGRITY = 0x52,
+    WRAP_BLOCK = 8,
+    WRAPPED_MAX = ROUND_UP(SAKKE_POINT_SIZE, WRAP_BLOCK) + 2 * WRAP_BLOCK,
+};
+
+static bool working_key(const struct kms_protection *protection,
+                        const struct kms_shared_key *shared, uint8_t function, const char *user_uri,
+                        uint8_t key[KMS_SHARED_KEY_SIZE], struct error *error)
+{
+    if (!protection->derived) {
+        memcpy(key, shared->key, KMS_SHARED_KEY_SIZE);
+        return true;
+    }
+    uint8_t id[4];
+    const struct kdf_parameter parameters[] = {{user_uri, strlen(user_uri)}, {id, sizeof(id)}};
+    return (base64_decode(shared->name, id, sizeof(id)) == sizeof(id) &&
+            derive_kdf(shared->key, KMS_SHARED_KEY_SIZE, function, parameters, 2, key)) ||
+           failure(error, "the key name \"%s\" is not a 32-bit ID in base64", shared->name);
+}
+
+static const struct kms_shared_key *signing_key(const struct kms_protection *protection)
+{
+    return protection->integrity.present ? &protection->integrity : &protection->transport;
+}
+
+static void add_key_name(xmlNode *content, const char *element, const struct kms_shared_key *key)
+{
+    xmlNode *added = xml_add(content, element, key->name);
+    xmlSetNs(added, xmlNewNs(added, BAD_CAST EXTENSIONS_NAMESPACE, NULL));
+}
+
+bool kms_protection_sign(const struct kms_protection *protection, const char *user_uri,
+                         xmlNode *content, struct error *error)
+{
+    const struct kms_shared_key *shared = signing_key(protection);
+    if (protection->transport.present)
+        add_key_name(content, "TrK-ID", &protection->transport);
+    add_key_name(content, "Signature-ID", shared);
+
+    uint8_t secret[KMS_SHARED_KEY_SIZE];
+    const struct signature_key key = {secret, sizeof(secret), .name = shared->name};
+    const bool done =
+        working_key(protection, shared, FUNCTION_XML_INTEGRITY, user_uri, secret, error) &&
+        signature_add(content->parent, &key, error);
+    explicit_bzero(secret, sizeof(secret));
+    return done;
+}
+
+bool kms_protection_verify(const struct kms_protection *protection, const char *user_uri,
+                           xmlNode *content, struct error *error)
+{
+    if (content->parent->type != XML_ELEMENT_NODE)
+        return failure(error, "the %s is not signed", (const char *)content->name);
+    uint8_t secret[KMS_SHARED_KEY_SIZE];
+    const struct signature_key key = {.secret = secret, .secret_size = sizeof(secret)};
+    const bool good = working_key(protection, signing_key(protection), FUNCTION_XML_INTEGRITY,
+                                  user_uri, secret, error) &&
+                      signature_verify(content->parent, content, &key, 1, error);
+    explicit_bzero(secret, sizeof(secret));
+    return good;
+}
+
+xmlNode *kms_wrapped_key(const xmlNode *element)
+{
+    return xml_child(element, ENCRYPTION_NAMESPACE, "EncryptedKey");
+}
+
+static bool read_clear(const xmlNode *element, uint8_t *key, size_t size, struct error *error)
+{
+    char *text = xml_text(element);
+    const bool read = text && (text_from_hex(text, key, size) == (ptrdiff_t)size ||
+                               base64_decode(text, key, size) == (ptrdiff_t)size);
+    secret_release(text);
+    return read || xml_failure(error, element, "not %zu octets in hex or base64", size);
+}
+
+static ptrdiff_t read_cipher_value(const xmlNode *wrapped, uint8_t cipher[WRAPPED_MAX])
+{
+    char *algorithm =
+        xml_text(xml_attribute(xml_optional(wrapped, "EncryptionMethod"), "Algorithm"));
+    char *value = xml_text(xml_optional(xml_optional(wrapped, "CipherData"), "CipherValue"));
+    const bool usable = value && (!algorithm || strcmp(algorithm, KEY_WRAP_ALGORITHM) == 0);
+    const ptrdiff_t size = usable ? base64_decode(value, cipher, WRAPPED_MAX) : -1;
+    secret_release(algorithm);
+    secret_release(value);
+    return size;
+}
+
+/* RFC 3394 wraps whole blocks and the standard names no padding, so any will do: the key's own
+ * size is known, and the key ring checks it against the certificate. */
+bool kms_read_key(const struct kms_protection *protection, const char *user_uri,
+                  const xmlNode *element, uint8_t *key, size_t size, struct error *error)
+{
+    const xmlNode *wrapped = kms_wrapped_key(element);
+    if (!wrapped)
+        return element && read_clear(element, key, size, error);
+    if (!protection->transport.present)
+        return xml_failure(error, element, "it is wrapped, and there is no transport key");
+
+    uint8_t cipher[WRAPPED_MAX], plain[WRAPPED_MAX], wrapping[KMS_SHARED_KEY_SIZE];
+    const ptrdiff_t cipher_size = read_cipher_value(wrapped, cipher);
+    const ptrdiff_t padding = cipher_size - WRAP_BLOCK - (ptrdiff_t)size;
+    if (padding < 0 || padding > WRAP_BLOCK || cipher_size % WRAP_BLOCK)
+        return xml_failure(error, element, "not %zu octets wrapped with kw-aes256", size);
+    const bool unwrapped =
+        working_key(protection, &protection->transport, FUNCTION_XML_ENCRYPTION, user_uri, wrapping,
+                    error) &&
+        (wc_AesKeyUnWrap(wrapping, sizeof(wrapping), cipher, cipher_size, plain, sizeof(plain),
+                         NULL) > 0 ||
+         xml_failure(error, element, "it is not wrapped with our transport key"));
+    if (unwrapped)
+        memcpy(key, plain, size);
+    explicit_bzero(plain, sizeof(plain));
+    explicit_bzero(wrapping, sizeof(wrapping));
+    return unwrapped;
+}
+
+void kms_set_type(xmlNode *element, const char *type)
+{
+    xmlNs *xsi = xmlSearchNsByHref(element->doc, element, BAD_CAST SCHEMA_INSTANCE_NAMESPACE);
+    if (!xsi)
+        xsi = xmlNewNs(xmlDocGetRootElement(element->doc), BAD_CAST SCHEMA_INSTANCE_NAMESPACE,
+                       BAD_CAST "xsi");
+    xmlSetNsProp(element, xsi, BAD_CAST "type", BAD_CAST type);
+}
+
+static void add_encrypted_key(xmlNode *element, const char *key_name, const uint8_t *cipher,
+                              size_t size)
+{
+    char value[BASE64_CAPACITY(WRAPPED_MAX)];
+    base64_encode(cipher, size, value);
+    kms_set_type(element, "EncKeyContentType");
+    xmlNode *wrapped = xml_add_in(element, ENCRYPTION_NAMESPACE, "EncryptedKey");
+    xml_set(xml_add(wrapped, "EncryptionMethod", NULL), "Algorithm", KEY_WRAP_ALGORITHM);
+    xml_add(xml_add_in(wrapped, XML_SIGNATURE_NAMESPACE, "KeyInfo"), "KeyName", key_name);
+    xml_add(xml_add(wrapped, "CipherData", NULL), "CipherValue", value);
+}
+
+xmlNode *kms_add_key(const struct kms_protection *protection, const char *user_uri, xmlNode *parent,
+                     const char *name, const uint8_t *key, size_t size, struct error *error)
+{
+    if (!protection->transport.present) {
+        xmlNode *element = xml_add_hex(parent, name, key, size);
+        kms_set_type(element, "KeyContentType");
+        return element;
+    }
+    /* One to eight octets of padding, each holding their count. */
+    const size_t padding = WRAP_BLOCK - size % WRAP_BLOCK;
+    uint8_t plain[WRAPPED_MAX], cipher[WRAPPED_MAX], wrapping[KMS_SHARED_KEY_SIZE];
+    memset(mempcpy(plain, key, size), (int)padding, padding);
+    const bool wrapped = working_key(protection, &protection->transport, FUNCTION_XML_ENCRYPTION,
+                                     user_uri, wrapping, error) &&
+                         (wc_AesKeyWrap(wrapping, sizeof(wrapping), plain, size + padding, cipher,
+                                        sizeof(cipher), NULL) > 0 ||
+                          failure(error, "cannot wrap the %s", name));
+    explicit_bzero(plain, sizeof(plain));
+    explicit_bzero(wrapping, sizeof(wrapping));
+    if (!wrapped)
+        return NULL;
+    xmlNode *element = xml_add(parent, name, NULL);
+    add_encrypted_key(element, protection->transport.name, cipher, size + padding + WRAP_BLOCK);
+    return element;
+}
