@@ -1,5 +1,6 @@
 #include "lib/net/eal.h"
 
+#include <dlfcn.h>
 #include <pthread.h>
 #include <stdarg.h>
 #include <stdio.h>
@@ -46,6 +47,29 @@ static ssize_t take_message(void *cookie, const char *text, size_t size)
         snprintf(complaint, sizeof(complaint), "%.*s", length, text);
     log_debug("dpdk: %.*s", length, text);
     return (ssize_t)size;
+}
+
+typedef int bpf_printer(int level, const char *format, va_list values);
+
+__attribute__((format(printf, 2, 0))) static int take_bpf_message(int level, const char *format,
+                                                                  va_list values)
+{
+    char text[256];
+    vsnprintf(text, sizeof(text), format, values);
+    log_debug("%.*s", (int)strcspn(text, "\n"), text);
+    return 0;
+}
+
+/* The af_xdp driver's libraries chatter on standard error, even when all is well. */
+static void redirect_bpf_messages(const char *library_name, const char *setter_name)
+{
+    void *library = dlopen(library_name, RTLD_NOW | RTLD_NOLOAD);
+    if (!library)
+        return;
+    bpf_printer *(*set_printer)(bpf_printer *) = dlsym(library, setter_name);
+    if (set_printer)
+        set_printer(take_bpf_message);
+    dlclose(library);
 }
 
 void eal_explain(struct error *error, const char *what, int code)
@@ -106,6 +130,8 @@ bool eal_start(const struct eal_config *config, struct error *error)
 
     const int result = rte_eal_init(argument_count, arguments);
     pthread_setaffinity_np(pthread_self(), sizeof(allowed), &allowed);
+    redirect_bpf_messages("libbpf.so.1", "libbpf_set_print");
+    redirect_bpf_messages("libxdp.so.1", "libxdp_set_print");
     if (result >= 0)
         return true;
     eal_explain(error, config->hugepages ? "cannot start DPDK on hugepages" : "cannot start DPDK",

@@ -14,6 +14,12 @@ struct segment {
     uint64_t address_sum;
 };
 
+/* A device may hand over only as much of a long packet as its buffer holds. */
+static enum counter cut_short(size_t size)
+{
+    return size > PACKET_MAX ? DROP_OVERSIZED : DROP_TRUNCATED;
+}
+
 static enum counter parse_ipv4(uint8_t *ip, size_t size, enum checksum_trust trust,
                                struct frame_path *path, struct segment *segment)
 {
@@ -23,7 +29,7 @@ static enum counter parse_ipv4(uint8_t *ip, size_t size, enum checksum_trust tru
     if (ip[0] >> 4 != 4 || header < IPV4_SIZE || total < header)
         return DROP_IP_MALFORMED;
     if (total > size)
-        return DROP_TRUNCATED;
+        return cut_short(size);
     if (trust != CHECKSUMS_VERIFIED && !checksum_holds(checksum_add(0, ip, header)) &&
         (trust == CHECKSUMS_VERIFY || get_be16(ip + 10)))
         return DROP_CHECKSUM;
@@ -51,7 +57,7 @@ static enum counter parse_ipv6(uint8_t *ip, size_t size, struct frame_path *path
         return DROP_IP_MALFORMED;
     const size_t payload = get_be16(ip + 4);
     if (payload > size - IPV6_SIZE)
-        return DROP_TRUNCATED;
+        return cut_short(size);
     path->dscp = get_be16(ip) >> 6 & 63;
     path->hop_limit = ip[7];
     *segment = (struct segment){ip + IPV6_SIZE, payload, ip[6], false, checksum_add(0, ip + 8, 32)};

@@ -17,16 +17,19 @@ enum {
     MEMIF_RING_LOG2 = 14,
     MEMIF_BUFFER = 1600, /* an odd number of cache lines spreads the buffers over all cache sets */
     AF_PACKET_FRAMES = 16384,
+    AF_XDP_MAX_QUEUES = 16,
     RECEIVE_RING = 4096,
     TRANSMIT_RING = 2048,
 };
 
+/* The af_xdp driver takes only one queue of an interface whose channels are not "combined", as a
+ * veth's are not. So each af_xdp queue is a DPDK port of its own. Other devices are one port. */
 struct nic {
     struct nic_config config;
-    char name[RTE_ETH_NAME_MAX_LEN];
-    uint16_t port;
-    unsigned queues;
-    bool probed, guarded, made_promiscuous, cannot_steer;
+    uint16_t ports[AF_XDP_MAX_QUEUES];
+    unsigned port_count;
+    unsigned queues; /* of each port */
+    bool guarded, made_promiscuous, cannot_steer;
     struct kernel_link kernel;
 };
 
@@ -50,26 +53,39 @@ unsigned nic_buffers(const struct nic_config *config)
     const enum device_kind kind = config->device.kind;
     if (kind == DEVICE_MEMIF || kind == DEVICE_AF_PACKET) /* these copy */
         return 0;
-    return MIN(wanted_queues(config), NIC_MAX_QUEUES) * (RECEIVE_RING + TRANSMIT_RING);
+    return wanted_queues(config) * (RECEIVE_RING + TRANSMIT_RING);
 }
 
-static void describe_virtual(struct nic *nic, char *out, size_t capacity)
+static const char *describe_virtual(const struct nic *nic, char *out, size_t capacity)
 {
-    static unsigned serial;
     const char *target = nic->config.device.name;
     if (nic->config.device.kind == DEVICE_AF_XDP) {
-        snprintf(nic->name, sizeof(nic->name), "net_af_xdp%u", serial++);
-        snprintf(out, capacity, "iface=%s,queue_count=%u,busy_budget=0", target, nic->queues);
-    } else if (nic->config.device.kind == DEVICE_AF_PACKET) {
-        snprintf(nic->name, sizeof(nic->name), "net_af_packet%u", serial++);
+        snprintf(out, capacity, "iface=%s,start_queue=%u,busy_budget=0", target, nic->port_count);
+        return "net_af_xdp";
+    }
+    if (nic->config.device.kind == DEVICE_AF_PACKET) {
         snprintf(out, capacity, "iface=%s,blocksz=65536,framesz=2048,framecnt=%d", target,
                  AF_PACKET_FRAMES);
-    } else {
-        snprintf(nic->name, sizeof(nic->name), "net_memif%u", serial++);
-        snprintf(out, capacity, "role=%s,socket-abstract=no,socket=%s,rsize=%d,bsize=%d",
-                 nic->config.memif_client ? "client" : "server", target, MEMIF_RING_LOG2,
-                 MEMIF_BUFFER);
+        return "net_af_packet";
     }
+    snprintf(out, capacity, "role=%s,socket-abstract=no,socket=%s,rsize=%d,bsize=%d",
+             nic->config.memif_client ? "client" : "server", target, MEMIF_RING_LOG2, MEMIF_BUFFER);
+    return "net_memif";
+}
+
+static bool add_virtual_port(struct nic *nic, struct error *error)
+{
+    static unsigned serial;
+    char name[RTE_ETH_NAME_MAX_LEN], arguments[DEVICE_NAME_MAX + 128];
+    snprintf(name, sizeof(name), "%s%u", describe_virtual(nic, arguments, sizeof(arguments)),
+             serial++);
+    int result = rte_eal_hotplug_add("vdev", name, arguments);
+    if (!result)
+        result = rte_eth_dev_get_port_by_name(name, &nic->ports[nic->port_count]);
+    if (result)
+        eal_explain(error, "cannot open it", result);
+    nic->port_count += !result;
+    return !result;
 }
 
 static bool probe_virtual(struct nic *nic, struct error *error)
@@ -80,31 +96,32 @@ static bool probe_virtual(struct nic *nic, struct error *error)
     if (device->kind == DEVICE_MEMIF && !nic->config.memif_client &&
         !memif_claim_path(device->name, error))
         return false;
-    if (nic->queues > NIC_MAX_QUEUES)
-        return failure(error, "it has %u queues: lower them to %d or fewer with ethtool -L",
-                       nic->queues, NIC_MAX_QUEUES);
-    char arguments[DEVICE_NAME_MAX + 128];
-    describe_virtual(nic, arguments, sizeof(arguments));
-    int result = rte_eal_hotplug_add("vdev", nic->name, arguments);
-    if (!result)
-        result = rte_eth_dev_get_port_by_name(nic->name, &nic->port);
-    if (result)
-        eal_explain(error, "cannot open it", result);
-    return !result;
+    const unsigned ports = wanted_queues(&nic->config);
+    if (ports > AF_XDP_MAX_QUEUES)
+        return failure(error, "it has %u queues: lower them to %d or fewer with ethtool -L", ports,
+                       AF_XDP_MAX_QUEUES);
+    nic->queues = 1;
+    while (nic->port_count < ports)
+        if (!add_virtual_port(nic, error))
+            return false;
+    return true;
 }
 
 static bool probe(struct nic *nic, struct error *error)
 {
     if (nic->config.device.kind != DEVICE_PCI)
         return probe_virtual(nic, error);
-    return !rte_eth_dev_get_port_by_name(nic->config.device.name, &nic->port) ||
-           failure(error, "DPDK has no driver on it: is it there, and bound to vfio-pci?");
+    if (rte_eth_dev_get_port_by_name(nic->config.device.name, &nic->ports[0]))
+        return failure(error, "DPDK has no driver on it: is it there, and bound to vfio-pci?");
+    nic->port_count = 1;
+    nic->queues = wanted_queues(&nic->config);
+    return true;
 }
 
-static int configure(struct nic *nic, struct rte_mempool *pool)
+static int start_port(struct nic *nic, uint16_t port, struct rte_mempool *pool)
 {
     struct rte_eth_dev_info info;
-    int result = rte_eth_dev_info_get(nic->port, &info);
+    int result = rte_eth_dev_info_get(port, &info);
     if (result)
         return result;
     nic->queues = MIN(nic->queues, MIN(info.max_rx_queues, info.max_tx_queues));
@@ -117,16 +134,16 @@ static int configure(struct nic *nic, struct rte_mempool *pool)
         conf.rxmode.mq_mode = RTE_ETH_MQ_RX_RSS;
     const uint16_t queues = (uint16_t)nic->queues;
     uint16_t receive_ring = RECEIVE_RING, transmit_ring = TRANSMIT_RING;
-    result = rte_eth_dev_configure(nic->port, queues, queues, &conf);
+    result = rte_eth_dev_configure(port, queues, queues, &conf);
     if (!result)
-        result = rte_eth_dev_adjust_nb_rx_tx_desc(nic->port, &receive_ring, &transmit_ring);
-    const unsigned socket = (unsigned)rte_eth_dev_socket_id(nic->port);
+        result = rte_eth_dev_adjust_nb_rx_tx_desc(port, &receive_ring, &transmit_ring);
+    const unsigned socket = (unsigned)rte_eth_dev_socket_id(port);
     for (uint16_t queue = 0; !result && queue < queues; queue++) {
-        result = rte_eth_rx_queue_setup(nic->port, queue, receive_ring, socket, NULL, pool);
+        result = rte_eth_rx_queue_setup(port, queue, receive_ring, socket, NULL, pool);
         if (!result)
-            result = rte_eth_tx_queue_setup(nic->port, queue, transmit_ring, socket, NULL);
+            result = rte_eth_tx_queue_setup(port, queue, transmit_ring, socket, NULL);
     }
-    return result;
+    return result ? result : rte_eth_dev_start(port);
 }
 
 static int widen_filter(struct nic *nic)
@@ -134,11 +151,11 @@ static int widen_filter(struct nic *nic)
     const struct nic_config *config = &nic->config;
     if (config->device.kind == DEVICE_MEMIF || (!config->promiscuous && !config->multicast))
         return 0;
-    if (!config->promiscuous && !rte_eth_allmulticast_enable(nic->port))
+    if (!config->promiscuous && !rte_eth_allmulticast_enable(nic->ports[0]))
         return 0;
     if (device_is_kernel(&config->device) && kernel_link_is_promiscuous(&nic->kernel))
         return 0;
-    const int result = rte_eth_promiscuous_enable(nic->port);
+    const int result = rte_eth_promiscuous_enable(nic->ports[0]);
     nic->made_promiscuous = !result;
     return result;
 }
@@ -146,12 +163,11 @@ static int widen_filter(struct nic *nic)
 static bool start(struct nic *nic, struct rte_mempool *pool, struct error *error)
 {
     eal_forget_complaints();
-    nic->probed = probe(nic, error);
-    if (!nic->probed)
+    if (!probe(nic, error))
         return false;
-    int result = configure(nic, pool);
-    if (!result)
-        result = rte_eth_dev_start(nic->port);
+    int result = 0;
+    for (unsigned i = 0; !result && i < nic->port_count; i++)
+        result = start_port(nic, nic->ports[i], pool);
     if (!result)
         result = widen_filter(nic);
     if (result) {
@@ -174,7 +190,6 @@ struct nic *nic_open(const struct nic_config *config, struct rte_mempool *pool, 
         return NULL;
     }
     nic->config = *config;
-    nic->queues = wanted_queues(config);
     nic->cannot_steer = config->device.kind != DEVICE_PCI;
     if (start(nic, pool, error))
         return nic;
@@ -188,18 +203,24 @@ struct nic *nic_open(const struct nic_config *config, struct rte_mempool *pool, 
     return NULL;
 }
 
+static void close_port(uint16_t port)
+{
+    struct rte_eth_dev_info info = {0};
+    rte_eth_dev_info_get(port, &info);
+    rte_eth_dev_stop(port);
+    rte_eth_dev_close(port);
+    if (info.device)
+        rte_dev_remove(info.device);
+}
+
 void nic_close(struct nic *nic)
 {
     if (!nic)
         return;
     if (nic->made_promiscuous)
-        rte_eth_promiscuous_disable(nic->port);
-    if (nic->probed) {
-        rte_eth_dev_stop(nic->port);
-        rte_eth_dev_close(nic->port);
-        if (nic->config.device.kind != DEVICE_PCI)
-            rte_eal_hotplug_remove("vdev", nic->name);
-    }
+        rte_eth_promiscuous_disable(nic->ports[0]);
+    for (unsigned i = 0; i < nic->port_count; i++)
+        close_port(nic->ports[i]);
     if (nic->guarded)
         memif_guard_stop();
     kernel_link_close(&nic->kernel);
@@ -208,23 +229,34 @@ void nic_close(struct nic *nic)
 
 unsigned nic_queues(const struct nic *nic)
 {
-    return nic->queues;
+    return nic->port_count * nic->queues;
 }
 
 struct mac nic_mac(const struct nic *nic)
 {
     struct rte_ether_addr address = {0};
-    rte_eth_macaddr_get(nic->port, &address);
+    rte_eth_macaddr_get(nic->ports[0], &address);
     struct mac mac;
     memcpy(&mac, &address, sizeof(mac));
     return mac;
+}
+
+/* Turns `queue` into the port's own number for it. */
+static uint16_t port_of_queue(const struct nic *nic, unsigned *queue)
+{
+    if (nic->port_count == 1)
+        return nic->ports[0];
+    const uint16_t port = nic->ports[*queue];
+    *queue = 0;
+    return port;
 }
 
 unsigned nic_receive(struct nic *nic, unsigned queue, struct rte_mbuf **mbufs, unsigned capacity)
 {
     if (nic->guarded && !memif_guard_enter())
         return 0;
-    const unsigned count = rte_eth_rx_burst(nic->port, (uint16_t)queue, mbufs, (uint16_t)capacity);
+    const uint16_t port = port_of_queue(nic, &queue);
+    const unsigned count = rte_eth_rx_burst(port, (uint16_t)queue, mbufs, (uint16_t)capacity);
     if (nic->guarded)
         memif_guard_leave();
     return count;
@@ -234,7 +266,8 @@ unsigned nic_transmit(struct nic *nic, unsigned queue, struct rte_mbuf **mbufs, 
 {
     if (nic->guarded && !memif_guard_enter())
         return 0;
-    const unsigned sent = rte_eth_tx_burst(nic->port, (uint16_t)queue, mbufs, (uint16_t)count);
+    const uint16_t port = port_of_queue(nic, &queue);
+    const unsigned sent = rte_eth_tx_burst(port, (uint16_t)queue, mbufs, (uint16_t)count);
     if (nic->guarded)
         memif_guard_leave();
     return sent;
@@ -245,18 +278,24 @@ bool nic_link_is_up(struct nic *nic)
     if (device_is_kernel(&nic->config.device))
         return kernel_link_is_up(&nic->kernel);
     struct rte_eth_link link = {0};
-    return !rte_eth_link_get_nowait(nic->port, &link) && link.link_status == RTE_ETH_LINK_UP;
+    return !rte_eth_link_get_nowait(nic->ports[0], &link) && link.link_status == RTE_ETH_LINK_UP;
 }
 
 struct nic_losses nic_read_losses(struct nic *nic)
 {
-    struct rte_eth_stats stats = {0};
-    /* A memif loses nothing: its sender keeps what does not fit. */
-    if (nic->config.device.kind != DEVICE_MEMIF)
-        rte_eth_stats_get(nic->port, &stats);
+    struct nic_losses losses = {0};
+    if (nic->config.device.kind == DEVICE_MEMIF) /* its sender keeps what does not fit */
+        return losses;
+    for (unsigned i = 0; i < nic->port_count; i++) {
+        struct rte_eth_stats stats = {0};
+        rte_eth_stats_get(nic->ports[i], &stats);
+        losses.missed += stats.imissed;
+        losses.damaged += stats.ierrors;
+        losses.unsent += stats.oerrors;
+    }
     if (nic->config.device.kind == DEVICE_AF_PACKET)
-        stats.imissed = kernel_link_missed(&nic->kernel);
-    return (struct nic_losses){stats.imissed, stats.ierrors, stats.oerrors};
+        losses.missed = kernel_link_missed(&nic->kernel);
+    return losses;
 }
 
 struct rte_flow *nic_steer(struct nic *nic, const struct endpoint *local, unsigned queue)
@@ -283,7 +322,7 @@ struct rte_flow *nic_steer(struct nic *nic, const struct endpoint *local, unsign
         {.type = RTE_FLOW_ACTION_TYPE_END},
     };
     struct rte_flow_error refusal;
-    struct rte_flow *rule = rte_flow_create(nic->port, &(struct rte_flow_attr){.ingress = 1},
+    struct rte_flow *rule = rte_flow_create(nic->ports[0], &(struct rte_flow_attr){.ingress = 1},
                                             pattern, actions, &refusal);
     nic->cannot_steer = !rule && (rte_errno == ENOSYS || rte_errno == ENOTSUP);
     return rule;
@@ -293,5 +332,5 @@ void nic_unsteer(struct nic *nic, struct rte_flow *rule)
 {
     struct rte_flow_error ignored;
     if (rule)
-        rte_flow_destroy(nic->port, rule, &ignored);
+        rte_flow_destroy(nic->ports[0], rule, &ignored);
 }

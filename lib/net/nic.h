@@ -4,8 +4,6 @@
 #include "lib/net/device.h"
 #include "lib/net/frame.h"
 
-enum { NIC_MAX_QUEUES = 64 };
-
 struct rte_mbuf;
 struct rte_mempool;
 

@@ -190,7 +190,12 @@ bool packets_add_up(struct plane *plane)
 
 void serve(struct plane *plane, nanos deadline)
 {
-    assert_true(clock_read(CLOCK_MONOTONIC) < deadline);
+    if (clock_read(CLOCK_MONOTONIC) > deadline) {
+        for (enum counter counter = 0; counter < COUNTER_COUNT; counter++)
+            if (counter_of(plane, counter))
+                print_error("%s %lu\n", counter_name(counter), counter_of(plane, counter));
+        fail_msg("waited in vain");
+    }
     poll(&(struct pollfd){.fd = plane_descriptor(plane), .events = POLLIN}, 1, 1000);
     for (struct call_event event; plane_next_event(plane, &event);)
         events_served++;

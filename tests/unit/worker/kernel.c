@@ -116,7 +116,9 @@ static void fragments_are_refused(void **state)
     need_plane();
     for (unsigned i = 0; i < CALLS; i += 2)
         assert_int_equal(send(sockets[i], (uint8_t[2000]){0}, 2000, 0), 2000);
-    serve_until(plane, counter_of(plane, DROP_FRAGMENT) == CALLS);
+    /* For af_packet, the kernel joins IPv4's two fragments. */
+    serve_until(plane, counter_of(plane, DROP_FRAGMENT) == 6);
+    serve_until(plane, counter_of(plane, DROP_OVERSIZED) == 1);
 }
 
 static void a_link_goes_down_and_returns_with_a_new_peer(void **state)
