@@ -134,7 +134,9 @@ bool eal_start(const struct eal_config *config, struct error *error)
     redirect_bpf_messages("libxdp.so.1", "libxdp_set_print");
     if (result >= 0)
         return true;
-    eal_explain(error, config->hugepages ? "cannot start DPDK on hugepages" : "cannot start DPDK",
+    eal_explain(error,
+                config->hugepages ? "cannot start DPDK on hugepages (are any reserved and free?)"
+                                  : "cannot start DPDK",
                 -rte_errno);
     return false;
 }

@@ -12,7 +12,7 @@
 
 #include <rte_interrupts.h>
 
-enum { PARK_MILLISECONDS = 20, CLOSED = 1 << 30 };
+enum { PARK_MILLISECONDS = 10, CLOSED = 1 << 30 };
 
 static atomic_uint gate; /* the bursts in progress, plus CLOSED */
 static struct rte_intr_handle *always_ready;

@@ -193,12 +193,12 @@ struct nic *nic_open(const struct nic_config *config, struct rte_mempool *pool, 
     nic->cannot_steer = config->device.kind != DEVICE_PCI;
     if (start(nic, pool, error))
         return nic;
-    if (nic->kernel.name && geteuid())
-        error_prefix(error, "without root, it needs CAP_NET_RAW%s",
-                     config->device.kind == DEVICE_AF_XDP
-                         ? ", CAP_NET_ADMIN, CAP_BPF and CAP_IPC_LOCK"
-                         : " and CAP_NET_ADMIN");
-    error_prefix(error, "%s", config->device.name);
+    const char *needs = "";
+    if (geteuid() && config->device.kind == DEVICE_AF_XDP)
+        needs = " (which needs CAP_NET_RAW, CAP_NET_ADMIN, CAP_IPC_LOCK and CAP_SYS_ADMIN)";
+    else if (geteuid() && config->device.kind == DEVICE_AF_PACKET)
+        needs = " (which needs CAP_NET_RAW and CAP_NET_ADMIN)";
+    error_prefix(error, "%s%s", config->device.name, needs);
     nic_close(nic);
     return NULL;
 }
