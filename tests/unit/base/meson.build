@@ -1,1 +1,2 @@
 unit_tests += {'base/text': []}
+unit_tests += {'base/endpoint': [], 'base/file': []}

@@ -1,0 +1,1 @@
+unit_tests += {'call/board': [call], 'call/playout': [call], 'call/wheel': [call]}

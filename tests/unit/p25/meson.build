@@ -1,0 +1,1 @@
+unit_tests += {'p25/cipher': [lmr], 'p25/reed_solomon': [lmr]}

@@ -1,0 +1,138 @@
+#include "tests/support/testing.h"
+
+#include <stdio.h>
+
+#include "lib/call/playout.h"
+
+#define PERIOD (20 * MILLISECOND)
+
+/* A frame is a letter. What is played is written as "a0 b20 ?100": the letter, '?' for a concealed
+ * frame or '.' for a pause, and the time in ms. Upper case begins a pause. */
+static struct playout playout;
+static char played[4000];
+static nanos now;
+static int32_t highest;
+
+static int start(void **state)
+{
+    playout_reset(&playout, FORMAT_AMRWB, PERIOD, 60 * MILLISECOND);
+    played[0] = '\0';
+    now = SECOND;
+    highest = -1;
+    return 0;
+}
+
+static void run_until(unsigned ms)
+{
+    const nanos end = SECOND + ms * MILLISECOND;
+    while (playout_due(&playout) <= end) {
+        now = MAX(now, playout_due(&playout));
+        struct coded_frame frame;
+        const enum playout_result result = playout_take(&playout, now, &frame);
+        const size_t length = strlen(played);
+        snprintf(played + length, sizeof(played) - length, "%s%c%d", length ? " " : "",
+                 result == PLAYOUT_RECEIVED ? frame.bits[0] : "-?."[result],
+                 (int)((now - SECOND + MILLISECOND / 2) / MILLISECOND));
+    }
+    now = end;
+}
+
+static enum counter arrive(unsigned ms, char letter, uint32_t index, unsigned delay)
+{
+    run_until(ms > 0 ? ms - 1 : 0);
+    now = SECOND + ms * MILLISECOND;
+    const int32_t order = letter | 0x20;
+    const struct arrival arrival = {.frame = {.bits = {letter}},
+                                    .index = index,
+                                    .delay = delay,
+                                    .newest = order > highest,
+                                    .pause_next = letter < 'a'};
+    highest = MAX(highest, order);
+    const enum counter fate = playout_put(&playout, &arrival, now);
+    run_until(ms);
+    return fate;
+}
+
+static void frames_in_order_leave_at_once_and_others_are_sorted(void **state)
+{
+    arrive(0, 'a', UINT32_MAX, 0);
+    arrive(40, 'c', 1, 0);
+    assert_int_equal(arrive(41, 'c', 1, 0), DROP_DUPLICATE);
+    arrive(45, 'b', 0, 0);
+    assert_int_equal(arrive(50, 'a', UINT32_MAX, 0), DROP_DUPLICATE);
+    assert_string_equal(played, "a0 b45 c45");
+}
+
+static void a_missing_frame_is_waited_for_and_then_concealed(void **state)
+{
+    arrive(0, 'a', 0, 0);
+    arrive(40, 'c', 2, 0);
+    arrive(60, 'd', 3, 0);
+    assert_int_equal(arrive(90, 'b', 1, 0), DROP_LATE);
+    assert_string_equal(played, "a0 ?80 c80 d80");
+}
+
+static void a_bundle_leaves_evenly(void **state)
+{
+    for (unsigned i = 0; i < 6; i++)
+        arrive(i / 3 * 60, (char)('a' + i), i, i % 3);
+    run_until(150);
+    assert_string_equal(played, "a0 b20 c40 d60 e80 f100");
+}
+
+static void a_pause_keeps_the_frame_rate_and_late_speech_is_kept(void **state)
+{
+    arrive(0, 'A', 0, 0);
+    assert_int_equal(arrive(75, 'b', 3, 0), PACKETS_USED);
+    arrive(95, 'c', 4, 0);
+    assert_string_equal(played, "A0 .28 .48 .68 b75 c95");
+}
+
+static void timestamps_that_leap_cost_no_frame(void **state)
+{
+    arrive(0, 'a', 1000, 0);
+    arrive(20, 'b', 900000, 0);
+    arrive(40, 'c', 900001, 0);
+    arrive(60, 'e', 5, 0);
+    assert_int_equal(arrive(70, 'd', 900002, 0), DROP_LATE);
+    arrive(80, 'f', 6, 0);
+    assert_string_equal(played, "a0 b20 c40 e60 f80");
+}
+
+static void a_path_that_got_longer_is_followed(void **state)
+{
+    arrive(0, 'a', 0, 0);
+    for (unsigned i = 1; i < 4; i++)
+        assert_int_equal(arrive(200 + 20 * i, (char)('a' + i), i, 0), DROP_LATE);
+    for (unsigned i = 4; i < 20; i++)
+        assert_int_equal(arrive(200 + 20 * i, (char)('a' + i), i, 0), PACKETS_USED);
+    assert_contains(played, "r540 s560 t580");
+}
+
+static void a_flood_is_played_in_real_time_up_to_a_limit(void **state)
+{
+    unsigned accepted = 0;
+    for (unsigned i = 0; i < 100; i++)
+        accepted += arrive(0, 'a', i, 0) == PACKETS_USED;
+    assert_int_equal(accepted, 4 + 64);
+    playout.closed = true;
+    run_until(1000);
+    assert_int_equal(playout_backlog(&playout), 14);
+    run_until(5000);
+    assert_int_equal(playout_backlog(&playout), 0);
+    assert_null(strchr(played, '?'));
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test_setup(frames_in_order_leave_at_once_and_others_are_sorted, start),
+        cmocka_unit_test_setup(a_missing_frame_is_waited_for_and_then_concealed, start),
+        cmocka_unit_test_setup(a_bundle_leaves_evenly, start),
+        cmocka_unit_test_setup(a_pause_keeps_the_frame_rate_and_late_speech_is_kept, start),
+        cmocka_unit_test_setup(timestamps_that_leap_cost_no_frame, start),
+        cmocka_unit_test_setup(a_path_that_got_longer_is_followed, start),
+        cmocka_unit_test_setup(a_flood_is_played_in_real_time_up_to_a_limit, start),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
