@@ -7,8 +7,8 @@ extern const struct codec ISA_NAME(amrwb_decoder) __attribute__((weak));
 extern const struct codec ISA_NAME(amrwb_encoder) __attribute__((weak));
 extern const struct codec ISA_NAME(amrwb_reference_decoder);
 extern const struct codec ISA_NAME(amrwb_reference_encoder);
-extern const struct codec ISA_NAME(imbe_decoder) __attribute__((weak));
-extern const struct codec ISA_NAME(imbe_encoder) __attribute__((weak));
+extern const struct codec ISA_NAME(imbe_decoder);
+extern const struct codec ISA_NAME(imbe_encoder);
 extern const struct codec ISA_NAME(tetra_decoder) __attribute__((weak));
 extern const struct codec ISA_NAME(tetra_encoder) __attribute__((weak));
 

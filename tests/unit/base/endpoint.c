@@ -5,9 +5,9 @@
 static void endpoints_read_and_print_alike(void **state)
 {
     static const char *const good[] = {"198.18.0.1:20000", "[2001:db8::1]:65535"};
-    static const char *const bad[] = {"",           "198.18.0.1",       "198.18.0.1:0", ":5",
-                                      "[::1]",      "198.18.0.1:65536", "198.18.0:5",   "[::1:5",
-                                      "name.example:5", "2001:db8::1:5"};
+    static const char *const bad[] = {
+        "",           "198.18.0.1", "198.18.0.1:0",   ":5",           "[::1]", "198.18.0.1:65536",
+        "198.18.0:5", "[::1:5",     "name.example:5", "2001:db8::1:5"};
     struct endpoint endpoint;
     char text[ENDPOINT_TEXT_MAX];
     for (size_t i = 0; i < ARRAY_SIZE(good); i++) {

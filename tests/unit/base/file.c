@@ -24,10 +24,12 @@ static void assert_reads_as(const char *encoding, const char *saved, const char 
 
 static void text_reads_the_same_however_it_was_saved(void **state)
 {
-    static const char *const encodings[] = {"UTF-8", "UTF-16LE", "UTF-16BE", "UTF-32LE", "UTF-32BE"};
+    static const char *const encodings[] = {"UTF-8", "UTF-16LE", "UTF-16BE", "UTF-32LE",
+                                            "UTF-32BE"};
     for (size_t i = 0; i < ARRAY_SIZE(encodings); i++) {
         assert_reads_as(encodings[i], "[n\xc3\xa9]\r\nb\rc\n", "[n\xc3\xa9]\nb\nc\n");
-        assert_reads_as(encodings[i], "\xef\xbb\xbf[n\xf0\x9f\x9a\x92]\r\n", "[n\xf0\x9f\x9a\x92]\n");
+        assert_reads_as(encodings[i], "\xef\xbb\xbf[n\xf0\x9f\x9a\x92]\r\n",
+                        "[n\xf0\x9f\x9a\x92]\n");
     }
 }
 

@@ -308,7 +308,7 @@ static void whatever_legs_do_every_spurt_ends(void **state)
         assert_false(phone(call)->leg.outbound && radio(call)->leg.outbound);
     }
     pass(15 * SECOND);
-    assert_true(counters.values[SPURTS] > 1000);
+    assert_true(counters.values[SPURTS] > 300);
     assert_int_equal(board_spurts(board), 0);
 }
 

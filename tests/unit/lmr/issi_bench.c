@@ -54,7 +54,7 @@ enum counter issi_deliver(struct leg_bench *bench, struct issi_packet packet)
     static uint16_t sequence;
     uint8_t octets[FLOW_MAX_PAYLOAD];
     packet.has_talker = packet.talker.unit != 0;
-    uint8_t *payload = rtp_write_header(
-        octets, &(struct rtp_header){.payload_type = 100, .sequence = sequence++});
+    uint8_t *payload =
+        rtp_write_header(octets, &(struct rtp_header){.payload_type = 100, .sequence = sequence++});
     return bench_receive(bench, octets, RTP_HEADER_SIZE + issi_write(&packet, payload));
 }

@@ -8,8 +8,9 @@ static const struct talker phone = {.unit = 9001};
 /* Since the last call, as "Start1 End1". A muted talker's packets end in "m". */
 static const char *sent(struct leg_bench *bench, bool with_link_heartbeats)
 {
-    static const char *const names[] = {"Request", "Grant", "Progress", "End",       "Start", "Mute",
-                                        "Unmute",  "Wait",  "Deny",     "Heartbeat", "Query"};
+    static const char *const names[] = {"Request", "Grant",     "Progress", "End",
+                                        "Start",   "Mute",      "Unmute",   "Wait",
+                                        "Deny",    "Heartbeat", "Query"};
     static char text[1000];
     size_t length = 0;
     text[0] = '\0';

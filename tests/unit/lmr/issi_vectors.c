@@ -33,7 +33,8 @@ static struct issi_packet check_fields(const json_t *vector, uint8_t *octets, si
     assert_int_equal(packet.losing, number(type, "l"));
     assert_int_equal(packet.muted, number(type, "m"));
     assert_int_equal(packet.interval, number(type, "interval"));
-    const json_t *talker = json_object_get(vector, "ptt"), *voice = json_object_get(vector, "voice");
+    const json_t *talker = json_object_get(vector, "ptt"),
+                 *voice = json_object_get(vector, "voice");
     assert_int_equal(packet.has_talker, talker != NULL);
     if (talker) {
         assert_int_equal(packet.talker.wacn, number(talker, "wacn"));
@@ -90,7 +91,7 @@ static void we_write_the_same_octets_as_nists_tool(void **state)
 {
     json_t *root = reference_json("vectors/p25/wire/issi-spurts.json"), *spurt;
     size_t i;
-    json_array_foreach(json_object_get(root, "spurts"), i, spurt)
+    json_array_foreach (json_object_get(root, "spurts"), i, spurt)
         check_both_ways(json_object_get(spurt, "packets"));
     check_both_ways(json_object_get(root, "control_packets"));
     json_decref(root);
@@ -106,7 +107,7 @@ static void check_spurt(const json_t *spurt)
     const nanos start = bench->now;
     size_t i;
     const json_t *packet, *superframes = json_object_get(spurt, "superframes");
-    json_array_foreach(json_object_get(spurt, "packets"), i, packet) {
+    json_array_foreach (json_object_get(spurt, "packets"), i, packet) {
         uint8_t octets[FLOW_MAX_PAYLOAD];
         bench_advance(bench, start + number(packet, "t_ms") * MILLISECOND - bench->now);
         if (number(json_object_get(packet, "packet_type"), "type") != ISSI_GRANT)
@@ -135,7 +136,7 @@ static void every_frame_of_each_spurt_is_recovered(void **state)
 {
     json_t *root = reference_json("vectors/p25/wire/issi-spurts.json"), *spurt;
     size_t i;
-    json_array_foreach(json_object_get(root, "spurts"), i, spurt)
+    json_array_foreach (json_object_get(root, "spurts"), i, spurt)
         check_spurt(spurt);
     assert_int_equal(i, 5);
     json_decref(root);

@@ -25,7 +25,8 @@ static struct leg_bench *record_spurt(uint8_t algorithm, unsigned frames_per_pac
     return talker;
 }
 
-static enum counter relay(const struct leg_bench *talker, unsigned index, struct leg_bench *listener)
+static enum counter relay(const struct leg_bench *talker, unsigned index,
+                          struct leg_bench *listener)
 {
     const struct bench_packet *packet = &talker->packets[index];
     bench_advance(listener, MAX(packet->time - listener->now, 0));

@@ -41,8 +41,9 @@ static void check_superframe(const struct p25_key *key, const json_t *superframe
     assert_int_equal(p25_mi_previous(get_be64(next)), get_be64(mi));
     p25_keystream(key, get_be64(mi), keystream);
     for (unsigned position = 0; position < P25_SUPERFRAME; position++) {
-        hex_octets(json_string_value(json_array_get(json_object_get(superframe, "clear"), position)),
-                   got, sizeof(got));
+        hex_octets(
+            json_string_value(json_array_get(json_object_get(superframe, "clear"), position)), got,
+            sizeof(got));
         hex_octets(
             json_string_value(json_array_get(json_object_get(superframe, "cipher"), position)),
             expected, sizeof(expected));
@@ -60,12 +61,12 @@ static void full_rate_vectors_match(void **state)
 {
     json_t *root = reference_json("vectors/p25/wire/encryption.json"), *test, *superframe;
     size_t i, j, checked = 0;
-    json_array_foreach(json_object_get(root, "cases"), i, test) {
+    json_array_foreach (json_object_get(root, "cases"), i, test) {
         if (json_integer_value(json_object_get(test, "phase")) != 1)
             continue;
         const struct p25_key key = make_key(json_integer_value(json_object_get(test, "algid")),
                                             json_string_value(json_object_get(test, "key")));
-        json_array_foreach(json_object_get(test, "superframes"), j, superframe) {
+        json_array_foreach (json_object_get(test, "superframes"), j, superframe) {
             check_superframe(&key, superframe);
             checked++;
         }

@@ -11,7 +11,7 @@ static void vectors_encode_and_correct(void **state)
 {
     json_t *root = reference_json("vectors/p25/wire/reed-solomon.json"), *vector;
     size_t index;
-    json_array_foreach(json_object_get(root, "vectors"), index, vector) {
+    json_array_foreach (json_object_get(root, "vectors"), index, vector) {
         enum rs_code code = 0;
         while (shapes[code].data != json_integer_value(json_object_get(vector, "k")))
             code++;
@@ -36,7 +36,8 @@ static void clear_sync_has_the_parity_of_real_equipment(void **state)
     assert_memory_equal(word, expected, sizeof(word));
 }
 
-/* True if it came back whole. Anything else must be a refusal that changed nothing, or a codeword. */
+/* True if it came back whole. Anything else must be a refusal that changed nothing, or a codeword.
+ */
 static bool survives(enum rs_code code, unsigned errors, uint64_t *seed)
 {
     const unsigned length = shapes[code].length;
