@@ -92,6 +92,15 @@ static bool ends_like_unreadable(const struct unreadable *last, uint32_t ssrc, c
            get_be32(last->tail + tag_part) == get_be32(tail + tag_part);
 }
 
+/* A spurt's first packet has no forerunner, but by default it ends in a GUK-ID and a small ROC. */
+static bool ends_like_roc(const struct amrwb_payload *payload)
+{
+    if (payload->frame_count != 1 || payload->size < SMALLEST_SPEECH_PAYLOAD + SRTP_MAX_TRAILER)
+        return false;
+    const uint8_t *roc = payload->octets + payload->size - SRTP_ROC_SIZE;
+    return get_be32(roc) <= UINT8_MAX && get_be32(roc - MKI_SHORT) != 0;
+}
+
 static enum counter receive_clear(struct mcptt *mcptt, const struct datagram *datagram,
                                   struct rtp_packet *packet, nanos now)
 {
@@ -108,7 +117,9 @@ static enum counter receive_clear(struct mcptt *mcptt, const struct datagram *da
             return DROP_MCPTT_ENCRYPTED;
     }
     struct amrwb_payload payload;
-    const enum counter fate = parse_payload(mcptt, packet, &payload);
+    enum counter fate = parse_payload(mcptt, packet, &payload);
+    if (fate == PACKETS_USED && !mcptt->leg.inbound && ends_like_roc(&payload))
+        fate = DROP_MCPTT_ENCRYPTED;
     if (fate == PACKETS_USED)
         return spurt_hear(mcptt, &(struct packet_source){.header = packet->header}, &payload, now);
     if (tail) {

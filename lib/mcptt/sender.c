@@ -39,7 +39,7 @@ static void start_stream(struct mcptt *mcptt, nanos now)
     struct sender *sender = &mcptt->sender;
     sender->ssrc = rtp_fresh_ssrc();
     sender->index = rtp_fresh_index(leg_wall_time(&mcptt->leg, now),
-                                    sender->framing.carries_roc && !mcptt->clear);
+                                    sender->framing.carries_roc);
     mcptt->own_ssrcs[mcptt->streams_sent++ % OWN_SSRCS] = sender->ssrc;
 }
 
