@@ -69,7 +69,7 @@ static enum counter open_under_stream_key(struct trial *trial)
     const struct srtp_framing framing = trial->stream.framing;
     const uint32_t roc = framing.carries_roc ? 0 : likely_roc(trial);
     struct srtp_cipher cipher;
-    srtp_cipher_init_gcm(&cipher, &trial->stream.key);
+    srtp_expand_session_key(&cipher, &trial->stream.key);
     enum counter fate = srtp_open(&cipher, framing, roc, trial->packet, trial->plain);
     if (fate == DROP_SRTP_AUTH && !framing.carries_roc && book_step(trial))
         fate = srtp_open_searching(&cipher, framing, roc, trial->packet, trial->plain);
@@ -181,7 +181,7 @@ static void adopt_stream(struct trial *trial)
     stream->named = *expected && derive_guk_id(&trial->gmk->material, expected) == stream->guk_id;
     replay_accept(&stream->window, trial->plain->index);
     streams_put_first(&mcptt->streams, stream);
-    srtp_cipher_init_gcm(&mcptt->cipher, &stream->key);
+    srtp_expand_session_key(&mcptt->cipher, &stream->key);
     mcptt->cipher_user = CIPHER_RECEIVING;
     keying_watch_over(mcptt, trial->now);
     mcptt->leg.worker->derivation_credit -= trial->booked;

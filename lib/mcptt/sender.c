@@ -38,8 +38,7 @@ static void start_stream(struct mcptt *mcptt, nanos now)
 {
     struct sender *sender = &mcptt->sender;
     sender->ssrc = rtp_fresh_ssrc();
-    sender->index = rtp_fresh_index(leg_wall_time(&mcptt->leg, now),
-                                    sender->framing.carries_roc);
+    sender->index = rtp_fresh_index(leg_wall_time(&mcptt->leg, now), sender->framing.carries_roc);
     mcptt->own_ssrcs[mcptt->streams_sent++ % OWN_SSRCS] = sender->ssrc;
 }
 
@@ -86,7 +85,7 @@ static size_t seal(struct mcptt *mcptt, uint8_t *packet, size_t size, nanos now)
 {
     const struct sender *sender = &mcptt->sender;
     if (mcptt->cipher_user != CIPHER_SENDING) {
-        srtp_cipher_init_gcm(&mcptt->cipher, &sender->key);
+        srtp_expand_session_key(&mcptt->cipher, &sender->key);
         mcptt->cipher_user = CIPHER_SENDING;
     }
     mcptt->keys_used_at = now;

@@ -63,19 +63,19 @@ static void init_common(struct srtp_cipher *cipher, enum srtp_suite suite,
     memcpy(cipher->salt, session->salt, sizeof(session->salt));
 }
 
-void srtp_cipher_init_gcm(struct srtp_cipher *cipher, const struct srtp_session_key *session)
+void srtp_expand_session_key(struct srtp_cipher *cipher, const struct srtp_session_key *session)
 {
     init_common(cipher, SRTP_AES_128_GCM, session);
     IMB_AES128_GCM_PRE(cipher->aes, session->key, &cipher->gcm);
 }
 
-void srtp_cipher_init(struct srtp_cipher *cipher, enum srtp_suite suite,
-                      const struct srtp_master *master)
+void srtp_expand_master(struct srtp_cipher *cipher, enum srtp_suite suite,
+                        const struct srtp_master *master)
 {
     struct srtp_session_key session;
     srtp_derive_session_key(master, &session);
     if (suite == SRTP_AES_128_GCM) {
-        srtp_cipher_init_gcm(cipher, &session);
+        srtp_expand_session_key(cipher, &session);
     } else {
         uint8_t hmac_key[SHA1_DIGEST_SIZE];
         init_common(cipher, suite, &session);

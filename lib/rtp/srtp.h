@@ -45,12 +45,12 @@ struct srtp_framing {
 };
 
 /* With a key derivation rate of 0. */
-void srtp_cipher_init(struct srtp_cipher *cipher, enum srtp_suite suite,
-                      const struct srtp_master *master);
+void srtp_expand_master(struct srtp_cipher *cipher, enum srtp_suite suite,
+                        const struct srtp_master *master);
 
 /* The same for GCM in two steps. The second takes about as long as opening one packet. */
 void srtp_derive_session_key(const struct srtp_master *master, struct srtp_session_key *session);
-void srtp_cipher_init_gcm(struct srtp_cipher *cipher, const struct srtp_session_key *session);
+void srtp_expand_session_key(struct srtp_cipher *cipher, const struct srtp_session_key *session);
 
 static inline size_t srtp_tag_size(enum srtp_suite suite)
 {

@@ -92,8 +92,11 @@ static void the_newest_active_key_sends(void **state)
         int64_t time;
         uint32_t id;
         nanos until;
-    } cases[] = {{99, 0, 100 * SECOND},  {100, 1, 200 * SECOND}, {200, 2, 300 * SECOND},
-                 {300, 1, 400 * SECOND}, {400, 0, NEVER}};
+    } cases[] = {{99, 0, 100 * SECOND},
+                 {100, 1, 200 * SECOND},
+                 {200, 2, 300 * SECOND},
+                 {300, 1, 400 * SECOND},
+                 {400, 0, NEVER}};
     for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
         nanos until;
         assert_int_equal(sending_id(fire, cases[i].time, &until), cases[i].id);
@@ -253,16 +256,11 @@ int main(void)
 {
 #define TEST(name) cmocka_unit_test_setup_teardown(name, set_up, tear_down)
     const struct CMUnitTest tests[] = {
-        TEST(a_key_serves_only_its_groups),
-        TEST(the_newest_active_key_sends),
-        TEST(a_refused_key_reaches_no_group),
-        TEST(nothing_undoes_a_revocation),
-        TEST(a_revocation_can_reach_every_group),
-        TEST(limits_are_kept),
-        TEST(p25_keys_are_found_three_ways),
-        TEST(the_aes_schedule_is_that_of_fips_197),
-        TEST(an_srtp_key_must_differ_each_way),
-        TEST(a_dropped_key_outlives_its_readers),
+        TEST(a_key_serves_only_its_groups),       TEST(the_newest_active_key_sends),
+        TEST(a_refused_key_reaches_no_group),     TEST(nothing_undoes_a_revocation),
+        TEST(a_revocation_can_reach_every_group), TEST(limits_are_kept),
+        TEST(p25_keys_are_found_three_ways),      TEST(the_aes_schedule_is_that_of_fips_197),
+        TEST(an_srtp_key_must_differ_each_way),   TEST(a_dropped_key_outlives_its_readers),
         TEST(ten_thousand_groups_are_listed),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

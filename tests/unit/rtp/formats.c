@@ -166,7 +166,8 @@ static void format_parameters_are_read_or_refused(void **state)
     struct error error;
     assert_true(amrwb_fmtp_parse("", &fmtp, &error));
     assert_true(!fmtp.octet_aligned && fmtp.mode_set == 0x1ff);
-    assert_true(amrwb_fmtp_parse(" Mode-Set = 0, 2,8; OCTET-ALIGN=1;crc=0;max-red=0;", &fmtp, &error));
+    assert_true(
+        amrwb_fmtp_parse(" Mode-Set = 0, 2,8; OCTET-ALIGN=1;crc=0;max-red=0;", &fmtp, &error));
     assert_true(fmtp.octet_aligned && fmtp.mode_set == 0x105);
 
     static const char *const refused[][2] = {

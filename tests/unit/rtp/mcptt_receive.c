@@ -108,7 +108,8 @@ static void a_damaged_packet_changes_nothing(void **state)
             forged.octets[bit / 8] ^= 1 << bit % 8;
             deliver_in_vain(forged);
         }
-        /* Cutting off just the ROC, or the GUK-ID too, leaves the same packet in another framing. */
+        /* Cutting off just the ROC, or the GUK-ID too, leaves the same packet in another framing.
+         */
         for (struct packet cut = good; cut.size-- > 0;)
             if (cut.size != good.size - 4 && cut.size != good.size - 8)
                 deliver_in_vain(cut);
@@ -136,7 +137,8 @@ static void each_drop_has_its_name(void **state)
     assert_int_equal(deliver_in_vain(phone_speech(&phone)), DROP_MCPTT_CLEAR);
     phone.clear = false;
     assert_int_equal(deliver(phone_wrap(&phone, (uint8_t[]){0xf0, 0x14}, 2)), DROP_AMRWB_MALFORMED);
-    assert_int_equal(deliver(phone_wrap(&phone, (uint8_t[33]){0xf1, 0x40}, 33)), DROP_AMRWB_PACKING);
+    assert_int_equal(deliver(phone_wrap(&phone, (uint8_t[33]){0xf1, 0x40}, 33)),
+                     DROP_AMRWB_PACKING);
     phone.header.sequence -= 500;
     assert_int_equal(deliver_in_vain(phone_speech(&phone)), DROP_SRTP_TOO_OLD);
 }

@@ -31,8 +31,9 @@ static struct sent send_and_hear(const struct talker *talker, uint32_t gmk_id)
     const uint32_t roc = phone.srtp.carries_roc ? get_be32(wire.octets + wire.size - 4) : 0;
 
     struct rtp_packet packet = {0};
-    assert_int_equal(rtp_parse(wire.octets, oracle_open(&phone.srtp, wire.octets, wire.size), &packet),
-                     PACKETS_USED);
+    assert_int_equal(
+        rtp_parse(wire.octets, oracle_open(&phone.srtp, wire.octets, wire.size), &packet),
+        PACKETS_USED);
     assert_int_equal(packet.payload_size, 2 + frame.size);
     assert_int_equal(get_be16(packet.payload), 0xf014);
     assert_memory_equal(packet.payload + 2, frame.bits, frame.size);

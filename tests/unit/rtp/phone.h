@@ -51,7 +51,8 @@ struct phone {
 struct phone phone_of(const char *uri, uint32_t ssrc);
 void phone_use_key(struct phone *phone, const char *uri, uint32_t gmk_id);
 
-/* Any payload, or one frame of each type listed. The frame at timestamp t is test_frame(type, t). */
+/* Any payload, or one frame of each type listed. The frame at timestamp t is test_frame(type, t).
+ */
 struct packet phone_wrap(struct phone *phone, const uint8_t *payload, size_t size);
 struct packet phone_frames(struct phone *phone, const uint8_t *types, unsigned count);
 struct packet phone_speech(struct phone *phone);

@@ -49,7 +49,7 @@ static void rfc_7714_matches(void **state)
     struct srtp_cipher cipher;
     json_octets(vectors, "session_key", session.key, sizeof(session.key));
     json_octets(vectors, "session_salt", session.salt, sizeof(session.salt));
-    srtp_cipher_init_gcm(&cipher, &session);
+    srtp_expand_session_key(&cipher, &session);
     check_vector(&cipher, (struct srtp_framing){0}, NULL, json_object_get(vectors, "srtp"));
     json_decref(vectors);
 }
@@ -78,7 +78,7 @@ static void mcptt_vectors_match(void **state)
         const struct srtp_framing framing = {json_octets(stream, "mki", mki, sizeof(mki)),
                                              json_is_true(json_object_get(stream, "roc_trailer"))};
         struct srtp_cipher cipher;
-        srtp_cipher_init(&cipher, SRTP_AES_128_GCM, &master);
+        srtp_expand_master(&cipher, SRTP_AES_128_GCM, &master);
         json_array_foreach (json_object_get(stream, "packets"), k, vector) {
             check_vector(&cipher, framing, mki, vector);
             checked++;
@@ -107,7 +107,7 @@ static void libsrtp_agrees_both_ways(void **state)
         fill_randomly(oracle.mki, sizeof(oracle.mki), &seed);
         const struct srtp_framing framing = {oracle.mki_size, oracle.carries_roc};
         struct srtp_cipher cipher;
-        srtp_cipher_init(&cipher, oracle.suite, &oracle.master);
+        srtp_expand_master(&cipher, oracle.suite, &oracle.master);
 
         struct packet clear = {.size = RTP_HEADER_SIZE + (round < 300 ? round / 3 : 3 * round)};
         fill_randomly(clear.octets, clear.size, &seed);
