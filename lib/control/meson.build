@@ -1,1 +1,52 @@
-control = declare_dependency()
+pcap_file = declare_dependency(
+  link_with: static_library('pcap_file', 'pcap_file.c', dependencies: [base, libpcap]),
+  dependencies: [base, libpcap],
+)
+
+control_sources = files(
+  'config/config.c',
+  'config/group.c',
+  'config/ini.c',
+  'config/keys.c',
+  'config/node.c',
+  'config/section.c',
+  'config/spelling.c',
+  'config/values.c',
+  'daemon/calls.c',
+  'daemon/capture.c',
+  'daemon/daemon.c',
+  'daemon/describe.c',
+  'daemon/groups.c',
+  'daemon/journal.c',
+  'daemon/keys.c',
+  'daemon/metrics.c',
+  'daemon/node.c',
+  'daemon/reload.c',
+  'daemon/systemd.c',
+  'gateway/calls.c',
+  'gateway/diagnosis.c',
+  'gateway/gateway.c',
+  'gateway/groups.c',
+  'gateway/keyring.c',
+  'gateway/replay.c',
+  'host.c',
+  'loop.c',
+  'socket/request.c',
+  'socket/server.c',
+)
+control_dependencies = [
+  dependency('libsystemd'),
+  inih,
+  jansson,
+  key_table,
+  microhttpd,
+  pcap_file,
+  rtp,
+  sofia_sip,
+  threads,
+  worker,
+]
+control = declare_dependency(
+  link_with: static_library('control', control_sources, dependencies: control_dependencies),
+  dependencies: control_dependencies,
+)

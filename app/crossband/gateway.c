@@ -1,0 +1,163 @@
+#include "app/crossband/gateway.h"
+
+#include <getopt.h>
+#include <stdio.h>
+
+#include "lib/control/daemon/daemon.h"
+#include "lib/control/gateway/diagnosis.h"
+#include "lib/control/gateway/replay.h"
+#include "lib/control/host.h"
+
+#define CONFIG_OPTION "  -c, --config FILE  the default is " CONFIG_DEFAULT_PATH "\n"
+
+enum { KEYLESS_SHOWN = 10 };
+
+struct invocation {
+    bool strict;
+    char **operands;
+};
+
+struct gateway_command {
+    const char *usage;
+    int operand_count;
+    bool takes_strict;
+    /* It takes the configuration. */
+    bool (*perform)(struct config *config, const struct invocation *invocation, struct error *error);
+};
+
+static int wrong_usage(const struct gateway_command *command, const char *cause, const char *word)
+{
+    log_error("%s%s", cause, word);
+    fputs(command->usage, stderr);
+    return EXIT_USAGE;
+}
+
+static int invoke(const struct gateway_command *command, int argc, char **argv)
+{
+    static const struct option options[] = {
+        {"config", required_argument, NULL, 'c'},
+        {"strict", no_argument, NULL, 's'},
+        {"help", no_argument, NULL, 'h'},
+        {0},
+    };
+    const char *path = CONFIG_DEFAULT_PATH;
+    struct invocation invocation = {0};
+    for (int option; (option = getopt_long(argc, argv, ":c:h", options, NULL)) != -1;) {
+        if (option == 'h') {
+            fputs(command->usage, stdout);
+            return EXIT_DONE;
+        }
+        if (option == 'c')
+            path = optarg;
+        else if (option == 's' && command->takes_strict)
+            invocation.strict = true;
+        else
+            return wrong_usage(command, option == ':' ? "a value must follow " : "unknown option ",
+                               argv[optind - 1]);
+    }
+    if (argc - optind > command->operand_count)
+        return wrong_usage(command, "unexpected argument ", argv[optind + command->operand_count]);
+    if (argc - optind < command->operand_count)
+        return wrong_usage(command, "too few arguments", "");
+    invocation.operands = argv + optind;
+
+    struct error error;
+    struct config *config = config_load(path, &error);
+    if (config && command->perform(config, &invocation, &error))
+        return EXIT_DONE;
+    log_error("%s", error.text);
+    return EXIT_FAILED;
+}
+
+static bool run(struct config *config, const struct invocation *invocation, struct error *error)
+{
+    return daemon_run(config, error);
+}
+
+int run_command(int argc, char **argv)
+{
+    static const struct gateway_command command = {
+        .usage = "usage: crossband run [-c FILE]\n\n"
+                 "Runs the gateway. SIGHUP reloads the files; SIGTERM drains and then stops it.\n"
+                 CONFIG_OPTION,
+        .perform = run,
+    };
+    return invoke(&command, argc, argv);
+}
+
+static void print_finding(void *context, const char *finding, const char *remedy)
+{
+    ++*(unsigned *)context;
+    printf("host: %s\n  to mend: %s\n", finding, remedy);
+}
+
+static unsigned print_keyless(const struct gateway *gateway, nanos now)
+{
+    unsigned count = 0;
+    const struct live_call *call;
+    TAILQ_FOREACH (call, &gateway->calls, link) {
+        struct error why;
+        if (!diagnose_keys(call, now, &why) && ++count <= KEYLESS_SHOWN)
+            printf("group %s: silent until it gets a key: %s\n", call->name, why.text);
+    }
+    if (count > KEYLESS_SHOWN)
+        printf("and so are %u more groups\n", count - KEYLESS_SHOWN);
+    return count;
+}
+
+static bool check(struct config *config, const struct invocation *invocation, struct error *error)
+{
+    size_t keys = 0;
+    for (enum key_kind kind = 0; kind < KEY_KIND_COUNT; kind++)
+        keys += config_sections(config, key_sections[kind]).count;
+    const nanos now = clock_read(CLOCK_REALTIME);
+    struct gateway *gateway = gateway_open(config, &(struct offline_host){.start = now}, error);
+    if (!gateway)
+        return false;
+    printf("%s is valid: ports %zu, groups %zu, keys %zu\n", config_path(config),
+           config_sections(config, &port_section).count, gateway->group_count, keys);
+    unsigned findings = print_keyless(gateway, now);
+    host_inspect(&(struct host_inspection){"", codec_best_isa(), print_finding, &findings},
+                 config_node(config));
+    gateway_close(gateway);
+    fflush(stdout);
+    return !findings || !invocation->strict || failure(error, "--strict allows no finding");
+}
+
+int check_command(int argc, char **argv)
+{
+    static const struct gateway_command command = {
+        .usage = "usage: crossband check [--strict] [-c FILE]\n\n"
+                 "Validates the configuration and its keys, and says what this host lacks for it.\n"
+                 CONFIG_OPTION
+                 "  --strict           fail for a finding about the host or a missing GMK too\n",
+        .takes_strict = true,
+        .perform = check,
+    };
+    return invoke(&command, argc, argv);
+}
+
+static bool replay(struct config *config, const struct invocation *invocation, struct error *error)
+{
+    json_t *counters;
+    const bool whole =
+        replay_capture(config, invocation->operands[0], invocation->operands[1], &counters, error);
+    if (counters) {
+        json_dumpf(counters, stdout, JSON_INDENT(2));
+        putchar('\n');
+        json_decref(counters);
+    }
+    return whole;
+}
+
+int replay_command(int argc, char **argv)
+{
+    static const struct gateway_command command = {
+        .usage = "usage: crossband replay [-c FILE] IN.pcap OUT.pcap\n\n"
+                 "Runs a pcap or pcapng capture through the gateway on the capture's clock, writes\n"
+                 "what the gateway sends, and prints its counters as JSON.\n" CONFIG_OPTION,
+        .operand_count = 2,
+        .perform = replay,
+    };
+    return invoke(&command, argc, argv);
+}

@@ -1,0 +1,77 @@
+#include "app/crossbandctl/verbs.h"
+
+#include "app/crossbandctl/live.h"
+#include "app/crossbandctl/print.h"
+
+void invocation_print(const struct invocation *invocation, json_t *result)
+{
+    if (invocation->json)
+        print_json(result);
+    else
+        print_result(result, invocation->verb->columns, stdout);
+}
+
+static bool run_counters(const struct invocation *invocation, struct error *error)
+{
+    const bool all = json_object_del(invocation->request, "all") == 0;
+    json_t *counters = connection_ask(invocation->connection, invocation->request, error);
+    if (!counters)
+        return false;
+    const char *name;
+    json_t *value;
+    void *next;
+    json_object_foreach_safe (counters, next, name, value)
+        if (!all && !invocation->json && !json_integer_value(value) && strcmp(name, "packets_in") != 0)
+            json_object_del(counters, name);
+    invocation_print(invocation, counters);
+    json_decref(counters);
+    return true;
+}
+
+#define FROM_INPUT "A lone - reads more settings from standard input, as lines of SETTING = VALUE."
+
+const struct verb verbs[] = {
+    {"status", "", .summary = "show the daemon's state, workers and ports"},
+    {"top", "[--frames=N]", "watch talkers, levels and worker load",
+     "It draws once a second, until Ctrl-C or for N frames.", .run = run_top},
+    {"calls", "[--talking] [--silent]", "list calls, with their talkers and problems",
+     "--talking keeps those with a spurt, and --silent those with a problem.",
+     .columns = "name lmr state side talker unit duration level_db problem"},
+    {"call show", "NAME", .summary = "show one call, its counters, and why it is silent"},
+    {"counters", "[NAME] [--all]", "show the counters of the daemon, or of one call",
+     "Those that are zero appear only with --all or --json.", .run = run_counters},
+    {"events", "[--count=N]", "print spurts, drops and changes as they happen",
+     "It runs until Ctrl-C, or for N events.", .run = run_events},
+    {"capture", "NAME FILE [--count=N] [--seconds=N]", "write one call's packets to a pcap file",
+     "They are as on the wire, so still encrypted. It runs until Ctrl-C or a limit.\n"
+     "The FILE - is standard output, as for wireshark -k -i -.",
+     .run = run_capture},
+
+    {"group list", "", "list groups",
+     .columns = "name origin mcptt_id mcptt_local lmr lmr_group lmr_local lmr_key"},
+    {"group show", "NAME", .summary = "show a group's settings"},
+    {"group add", "NAME SETTING=VALUE...", "add a group, until the daemon stops",
+     .details = "The settings are those of a [group] section.\n" FROM_INPUT},
+    {"group remove", "NAME", "remove a group, and end its call",
+     .details = "One that is in the file returns at the next reload."},
+
+    {"key list", "[GROUP]", "list keys, without their secrets",
+     "With a group's name or MCPTT ID, it lists that group's GMKs.",
+     .columns = "kind name id algorithm source group state activation expiry sln keyset"},
+    {"key add", "KIND NAME SETTING=VALUE...", "add or replace a key, until the daemon stops",
+     .details = "KIND is gmk, p25, srtp or spk, and the settings are those of that section.\n"
+     FROM_INPUT "\nUse that for secrets, since other users can see a command line."},
+    {"key remove", "NAME", "wipe a key",
+     .details = "One that is in the key file returns at the next reload."},
+    {"key revoke", "ID [GROUP]", "wipe a GMK, and refuse its ID from now on",
+     .details = "Without a group, it is revoked in each group that has it."},
+    {"keyset", "NUMBER", "change over to another P25 keyset",
+     .details = "Groups with lmr_key = sln:N use its keys from their next spurt."},
+    {"zeroize", "KIND", "wipe every key of a kind: gmk, p25, srtp, spk or all",
+     .details = "The key file is left as it is, and a reload would read it again."},
+
+    {"reload", "", .summary = "read the configuration and keys again, all or nothing"},
+    {"standby", "", .summary = "fall silent, and leave the addresses to another server"},
+    {"active", "", .summary = "take the addresses over, and carry calls"},
+    {0},
+};

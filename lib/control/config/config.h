@@ -1,0 +1,38 @@
+/* The configuration file and its key file, read and checked. Any thread may load one.
+ *
+ * To add a kind of section, define its struct section_type and name that in sections.def. */
+#pragma once
+
+#include "lib/control/config/section.h"
+
+#define SECTION(type) extern const struct section_type type;
+#include "lib/control/config/sections.def"
+#undef SECTION
+
+#define CONFIG_DEFAULT_PATH "/etc/crossband/crossband.ini"
+
+enum { CONFIG_MAX_SECTIONS = 200000 }; /* of one kind */
+
+struct section_list {
+    struct section **items; /* in the file's order */
+    size_t count;
+};
+
+/* NULL at the first fault, which the error names with its file and line. */
+struct config *config_load(const char *path, struct error *error);
+void config_free(struct config *config);
+
+const char *config_path(const struct config *config);
+struct section_list config_sections(const struct config *config, const struct section_type *type);
+/* NULL if there is none. The name of an unnamed section is "". */
+struct section *config_find(const struct config *config, const struct section_type *type,
+                            const char *name);
+/* The values of an unnamed section, which are its defaults if the file leaves it out. */
+const void *config_values(const struct config *config, const struct section_type *type);
+
+/* Lets go of every section of a kind, so that keys last only while their new holder has them. */
+void config_forget(struct config *config, const struct section_type *type);
+
+/* Fails if `next` differs in a section that is fixed while the daemon runs. */
+bool config_check_reload(const struct config *running, const struct config *next,
+                         struct error *error);

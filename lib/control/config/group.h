@@ -1,0 +1,30 @@
+/* [group NAME] */
+#pragma once
+
+#include "lib/control/config/config.h"
+#include "lib/rtp/amrwb_fmtp.h"
+
+struct lmr_address {
+    uint32_t wacn, system, group;
+};
+
+struct group_config {
+    struct call_config call;
+    bool standing; /* it has addresses, and so needs no signalling */
+
+    /* Settings that fill several members of `call`. */
+    struct lmr_address lmr_address;
+    struct amrwb_fmtp format;
+};
+
+extern const char *const lmr_kind_names[LMR_KIND_COUNT];
+
+/* The kind of key section that lmr_key names. */
+const struct section_type *group_lmr_key_type(const struct call_config *call);
+
+/* Are its addresses on a port, and its peers within reach? */
+bool group_check_addresses(const struct section *group, const struct config *config,
+                           struct error *error);
+
+/* Fails if two flows have the same local address and port. */
+bool group_check_ports(struct section_list groups, struct error *error);

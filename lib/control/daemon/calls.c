@@ -1,0 +1,149 @@
+/* Shows calls: on the socket, on its event stream and as metrics. */
+#include "base/memory.h"
+#include "lib/control/config/node.h"
+#include "lib/control/daemon/daemon.h"
+#include "lib/control/daemon/describe.h"
+#include "lib/control/gateway/diagnosis.h"
+
+static json_t *describe(const struct live_call *call, const struct plane_call_status *status,
+                        const char *problem)
+{
+    static const char *const states[] = {"idle", "requesting", "talking"};
+    const struct call_config *config = call_configuration(call->call);
+    json_t *row = json_pack("{so,ss,ss,si,ss}", "name", json_printable(call->name), "origin",
+                            call->origin, "lmr", lmr_kind_names[config->lmr.kind], "worker",
+                            status->worker, "state", states[status->call.state]);
+    if (status->call.state != CALL_IDLE) {
+        json_object_set_new(row, "side", json_string(side_names[status->call.from]));
+        describe_talker(row, &status->call.talker);
+        json_object_set_new(row, "duration", json_seconds(status->call.duration));
+        json_object_set_new(row, "level_db", describe_level(status->call.level_db));
+    }
+    json_object_set_new(row, "problem", json_printable(problem));
+    return row;
+}
+
+struct page {
+    struct live_call *live[PAGE_ROWS];
+    struct call *calls[PAGE_ROWS];
+    struct plane_call_status statuses[PAGE_ROWS];
+    size_t count;
+};
+
+static json_t *handle_list(void *state, struct request *request, struct error *error)
+{
+    const struct gateway *gateway = ((struct daemon *)state)->gateway;
+    const uint64_t from = request_number(request, "from", 0);
+    struct live_call *call = calls_find_serial(gateway, from);
+    for (call = call ? call : TAILQ_FIRST(&gateway->calls); call && call->serial < from;)
+        call = TAILQ_NEXT(call, link);
+    struct page *page = memory_zeroed(sizeof(*page));
+    for (; call && page->count < PAGE_ROWS; call = TAILQ_NEXT(call, link)) {
+        page->live[page->count] = call;
+        page->calls[page->count++] = call->call;
+    }
+    plane_read_calls(gateway->plane, page->calls, page->count, page->statuses);
+
+    const bool talking = request_flag(request, "talking"), silent = request_flag(request, "silent");
+    const nanos now = clock_read(CLOCK_REALTIME);
+    json_t *rows = json_array();
+    for (size_t i = 0; i < page->count; i++) {
+        if (talking && page->statuses[i].call.state == CALL_IDLE)
+            continue;
+        struct error why;
+        const bool well = diagnose_call(page->live[i], &page->statuses[i], now, &why);
+        if (!well || !silent)
+            json_array_append_new(rows, describe(page->live[i], &page->statuses[i], well ? "" : why.text));
+    }
+    free(page);
+    return json_pack("{so,so*}", "calls", rows, "next",
+                     call ? json_integer((json_int_t)call->serial) : NULL);
+}
+
+static json_t *describe_side(const struct live_call *call, const struct call_status *status,
+                             enum side side)
+{
+    const struct call_config *config = call_configuration(call->call);
+    const bool mcptt = side == SIDE_MCPTT;
+    char local[ENDPOINT_TEXT_MAX], remote[ENDPOINT_TEXT_MAX];
+    return json_pack("{ss,ss,so,so}", "local",
+                     endpoint_to_text(mcptt ? &config->mcptt.local : &config->lmr.local, local), "remote",
+                     endpoint_to_text(mcptt ? &config->mcptt.remote : &config->lmr.remote, remote),
+                     "since_packet", json_seconds(status->since_packet[side]), "counters",
+                     counters_to_json(call_counters(call->call, side), false));
+}
+
+static json_t *handle_show(void *state, struct request *request, struct error *error)
+{
+    const struct gateway *gateway = ((struct daemon *)state)->gateway;
+    const struct live_call *call = calls_require(gateway, request_text(request, "name"), error);
+    if (!call)
+        return NULL;
+    struct plane_call_status status;
+    plane_read_calls(gateway->plane, &call->call, 1, &status);
+    struct error why;
+    const bool well = diagnose_call(call, &status, clock_read(CLOCK_REALTIME), &why);
+    json_t *result = describe(call, &status, well ? "" : why.text);
+    json_object_set_new(result, "mcptt_side", describe_side(call, &status.call, SIDE_MCPTT));
+    json_object_set_new(result, "lmr_side", describe_side(call, &status.call, SIDE_LMR));
+    return result;
+}
+
+static void publish(void *state, struct live_call *call, const struct call_event *event)
+{
+    struct server *server = ((struct daemon *)state)->server;
+    if (server_has_subscribers(server, TOPIC_EVENTS))
+        server_publish(server, TOPIC_EVENTS, event_name(event->kind), describe_event(event));
+}
+
+static uint64_t count_spurts(const struct counters *counters)
+{
+    return counters_read(counters, SPURTS);
+}
+
+static uint64_t count_drops(const struct counters *counters)
+{
+    const uint64_t used = counters_read(counters, PACKETS_USED);
+    return MAX(counters_read(counters, PACKETS_IN), used) - used;
+}
+
+/* Calls that signalling sets up come and go, and would leave a series each behind. */
+static void add_group_samples(const struct gateway *gateway, struct metrics *metrics,
+                              uint64_t (*count)(const struct counters *))
+{
+    const struct group *group;
+    TAILQ_FOREACH (group, &gateway->groups, link)
+        for (enum side side = 0; group->call && side < SIDE_COUNT; side++)
+            metrics_sample(metrics, (double)count(call_counters(group->call->call, side)), "group",
+                           group->name, "side", side_names[side], NULL);
+}
+
+static void add_metrics(void *state, struct metrics *metrics)
+{
+    const struct gateway *gateway = ((struct daemon *)state)->gateway;
+    const nanos now = clock_read(CLOCK_REALTIME);
+    unsigned keyless = 0;
+    const struct live_call *call;
+    TAILQ_FOREACH (call, &gateway->calls, link)
+        keyless += !call_has_keys(call, now);
+    metrics_single(metrics, "calls_without_key", "Calls that are silent for want of a key.", keyless);
+
+    const struct metrics_config *config = config_values(gateway->config, &metrics_section);
+    if (!config->per_group)
+        return;
+    metrics_family(metrics, "group_spurts_total", "Talk spurts accepted from a side of a group.");
+    add_group_samples(gateway, metrics, count_spurts);
+    metrics_family(metrics, "group_drops_total", "Packets dropped from a side of a group.");
+    add_group_samples(gateway, metrics, count_drops);
+}
+
+static const struct command commands[] = {
+    {"calls", handle_list,
+     .arguments = {{"talking", .type = ARGUMENT_FLAG},
+                   {"silent", .type = ARGUMENT_FLAG},
+                   {"from", .type = ARGUMENT_NUMBER}}},
+    {"call show", handle_show, .arguments = {{"name", .required = true}}},
+    {0},
+};
+
+const struct service calls_service = {.commands = commands, .event = publish, .metrics = add_metrics};

@@ -1,0 +1,51 @@
+#include "lib/control/daemon/describe.h"
+
+#include <math.h>
+
+#include "lib/control/socket/request.h"
+
+void describe_talker(json_t *object, const struct talker *talker)
+{
+    json_object_set_new(object, "talker", json_printable(talker->uri));
+    json_object_set_new(object, "unit", talker->unit ? json_integer(talker->unit) : json_null());
+    json_object_set_new(object, "priority", json_integer(talker->priority));
+    json_object_set_new(object, "emergency", json_boolean(talker->emergency));
+}
+
+json_t *describe_level(float level_db)
+{
+    return isfinite(level_db) ? json_real(round(level_db * 10.0) / 10) : json_null();
+}
+
+const char *event_name(enum call_event_kind kind)
+{
+    static const char *const names[] = {
+        [EVENT_SPURT_BEGAN] = "spurt_began", [EVENT_TALKER_NAMED] = "talker_named",
+        [EVENT_SPURT_ENDED] = "spurt_ended", [EVENT_SPURT_REFUSED] = "spurt_refused",
+        [EVENT_DROPPING] = "dropping",
+    };
+    return names[kind];
+}
+
+json_t *describe_event(const struct call_event *event)
+{
+    json_t *object = json_pack("{so,so,ss}", "time", json_time(event->wall_time), "name",
+                               json_printable(event->call_name), "side", side_names[event->side]);
+    if (event->kind == EVENT_DROPPING) {
+        char source[ENDPOINT_TEXT_MAX];
+        json_object_set_new(object, "reason", json_string(counter_name(event->drop)));
+        json_object_set_new(object, "source", json_string(endpoint_to_text(&event->source, source)));
+        return object;
+    }
+    describe_talker(object, &event->talker);
+    if (event->kind == EVENT_SPURT_ENDED)
+        json_object_update_new(object, json_pack("{so,si,si,so}", "duration",
+                                                 json_seconds(event->duration), "frames",
+                                                 event->frames, "concealed", event->concealed,
+                                                 "level_db", describe_level(event->level_db)));
+    if (event->kind == EVENT_SPURT_ENDED || event->kind == EVENT_SPURT_REFUSED)
+        json_object_set_new(object, "reason",
+                            json_string(event->verdict == VERDICT_GRANTED ? "released"
+                                                                          : verdict_name(event->verdict)));
+    return object;
+}

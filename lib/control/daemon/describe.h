@@ -1,0 +1,13 @@
+/* Talkers and events as JSON, the same in replies, on the event stream and in spurt records. */
+#pragma once
+
+#include <jansson.h>
+
+#include "lib/call/call.h"
+
+/* Adds talker, unit, priority, emergency. */
+void describe_talker(json_t *object, const struct talker *talker);
+json_t *describe_level(float level_db);
+
+const char *event_name(enum call_event_kind kind);
+json_t *describe_event(const struct call_event *event);

@@ -1,0 +1,202 @@
+#include "lib/control/gateway/groups.h"
+
+#include <search.h>
+
+#include "base/memory.h"
+#include "lib/control/config/spelling.h"
+#include "lib/control/gateway/calls.h"
+#include "lib/control/gateway/diagnosis.h"
+
+struct call_list {
+    struct live_call **items;
+    size_t count;
+};
+
+/* What a change adds and removes. */
+struct plan {
+    struct group **coming, **going;
+    size_t coming_count, going_count;
+    struct call_list added, removed;
+};
+
+static int compare_names(const void *a, const void *b)
+{
+    return strcmp(a, b);
+}
+
+struct group *groups_find(const struct gateway *gateway, const char *name)
+{
+    struct group **found = tfind(name, &gateway->groups_by_name, compare_names);
+    return found ? *found : NULL;
+}
+
+const char *group_origin(const struct section *section)
+{
+    return section->file ? "file" : "socket";
+}
+
+static void free_group(struct group *group)
+{
+    section_release(group->section);
+    free(group);
+}
+
+static void unlist(struct gateway *gateway, struct group *group)
+{
+    TAILQ_REMOVE(&gateway->groups, group, link);
+    tdelete(group, &gateway->groups_by_name, compare_names);
+    gateway->group_count--;
+    free_group(group);
+}
+
+static void enlist(struct gateway *gateway, struct group *group)
+{
+    group->serial = ++gateway->last_group_serial;
+    TAILQ_INSERT_TAIL(&gateway->groups, group, link);
+    memory_checked(tsearch(group, &gateway->groups_by_name, compare_names));
+    gateway->group_count++;
+}
+
+static void append_call(struct call_list *list, struct live_call *call)
+{
+    if (!call)
+        return;
+    list->items = memory_extend(list->items, list->count, sizeof(void *));
+    list->items[list->count++] = call;
+}
+
+static bool plan_addition(struct gateway *gateway, struct plan *plan, struct section *section,
+                          struct error *error)
+{
+    const struct group_config *config = section->values;
+    struct live_call *call = NULL;
+    if (config->standing) {
+        call = calls_prepare(gateway, &config->call, group_origin(section), NULL, error);
+        if (!call) {
+            section_blame(section, NULL, error);
+            return false;
+        }
+    }
+    struct group *group = memory_zeroed(sizeof(*group));
+    *group = (struct group){.section = section_hold(section), .call = call};
+    memcpy(group->name, section->name, sizeof(group->name));
+    plan->coming = memory_extend(plan->coming, plan->coming_count, sizeof(void *));
+    plan->coming[plan->coming_count++] = group;
+    append_call(&plan->added, call);
+    return true;
+}
+
+static void plan_removal(struct plan *plan, struct group *group)
+{
+    plan->going = memory_extend(plan->going, plan->going_count, sizeof(void *));
+    plan->going[plan->going_count++] = group;
+    append_call(&plan->removed, group->call);
+}
+
+/* Carries the plan out if it is `whole` and the plane agrees, and frees it either way. */
+static bool conclude(struct gateway *gateway, struct plan *plan, bool whole, struct error *error)
+{
+    const bool done = whole && calls_change(gateway, plan->removed.items, plan->removed.count,
+                                            plan->added.items, plan->added.count, error);
+    for (size_t i = 0; done && i < plan->going_count; i++)
+        unlist(gateway, plan->going[i]);
+    for (size_t i = 0; !done && i < plan->added.count; i++)
+        calls_discard(gateway, plan->added.items[i]);
+    for (size_t i = 0; i < plan->coming_count; i++) {
+        if (done)
+            enlist(gateway, plan->coming[i]);
+        else
+            free_group(plan->coming[i]);
+    }
+    free(plan->coming);
+    free(plan->going);
+    free(plan->added.items);
+    free(plan->removed.items);
+    return done;
+}
+
+/* So that no group keeps an old configuration's memory, or names its line. */
+static void adopt_sections(struct gateway *gateway, struct section_list sections)
+{
+    for (size_t i = 0; i < sections.count; i++) {
+        struct group *group = groups_find(gateway, sections.items[i]->name);
+        struct section *old = group->section;
+        group->section = section_hold(sections.items[i]);
+        section_release(old);
+        if (group->call)
+            group->call->origin = group_origin(group->section);
+    }
+}
+
+bool groups_load(struct gateway *gateway, const struct config *config,
+                 struct group_changes *changes, struct error *error)
+{
+    struct plan plan = {0};
+    *changes = (struct group_changes){0};
+    struct group *group;
+    TAILQ_FOREACH (group, &gateway->groups, link) {
+        if (group->section->file && !config_find(config, &group_section, group->name)) {
+            plan_removal(&plan, group);
+            changes->removed++;
+        }
+    }
+    const struct section_list sections = config_sections(config, &group_section);
+    bool whole = true;
+    for (size_t i = 0; whole && i < sections.count; i++) {
+        group = groups_find(gateway, sections.items[i]->name);
+        if (group && !section_difference(group->section, sections.items[i])) {
+            changes->kept++;
+            continue;
+        }
+        if (group)
+            plan_removal(&plan, group);
+        ++*(group ? &changes->changed : &changes->added);
+        whole = plan_addition(gateway, &plan, sections.items[i], error);
+    }
+    if (!conclude(gateway, &plan, whole, error))
+        return whole ? failure_in(error, "%s", config_path(config)) : false;
+    adopt_sections(gateway, sections);
+    return true;
+}
+
+static bool check_link_keys(struct gateway *gateway, const struct section *section,
+                            struct error *error)
+{
+    const struct call_config *call = &((const struct group_config *)section->values)->call;
+    struct key_table *table = gateway->context.keys;
+    struct group_keys *keys = memory_checked(key_table_hold_group(table, call->mcptt.group_id));
+    const char *setting = missing_link_key(call, keys);
+    key_table_release_group(table, keys);
+    return !setting || section_failure(section, setting, error,
+                                       "there is no key %s of the right kind; add it first",
+                                       quotable(section_text(section, setting)));
+}
+
+bool groups_add(struct gateway *gateway, struct section *section, struct error *error)
+{
+    if (groups_find(gateway, section->name))
+        return failure(error, "there is already a group named %s", section->name);
+    if (gateway->group_count >= CONFIG_MAX_SECTIONS)
+        return failure(error, "more than the limit of %d groups", CONFIG_MAX_SECTIONS);
+    struct plan plan = {0};
+    const bool whole = group_check_addresses(section, gateway->config, error) &&
+                       group_check_ports((struct section_list){&section, 1}, error) &&
+                       check_link_keys(gateway, section, error) &&
+                       plan_addition(gateway, &plan, section, error);
+    return conclude(gateway, &plan, whole, error);
+}
+
+void groups_remove(struct gateway *gateway, struct group *group)
+{
+    if (group->call)
+        calls_remove(gateway, group->call);
+    unlist(gateway, group);
+}
+
+void groups_discard_all(struct gateway *gateway)
+{
+    for (struct group *group = TAILQ_FIRST(&gateway->groups), *next; group; group = next) {
+        next = TAILQ_NEXT(group, link);
+        unlist(gateway, group);
+    }
+}

@@ -1,0 +1,38 @@
+/* The groups that a gateway has, from its file and from the socket, and their standing calls. */
+#pragma once
+
+#include "lib/control/gateway/gateway.h"
+
+struct group {
+    char name[CALL_NAME_MAX]; /* first, so that a name can stand for a group in a search */
+    struct section *section;  /* its values are a struct group_config */
+    struct live_call *call;   /* NULL unless it is standing */
+    uint64_t serial;          /* a group that changes is replaced, and gets a new one */
+    TAILQ_ENTRY(group) link;
+};
+
+struct group_changes {
+    size_t added, changed, removed, kept;
+};
+
+/* Makes the file's groups those of `config`, all or nothing. A group that stays the same keeps its
+ * call. One from the socket stays too, unless the file now has its name. */
+bool groups_load(struct gateway *gateway, const struct config *config,
+                 struct group_changes *changes, struct error *error);
+
+/* The name must be new, and the keys that it names must be in the table. */
+bool groups_add(struct gateway *gateway, struct section *section, struct error *error);
+void groups_remove(struct gateway *gateway, struct group *group);
+
+struct group *groups_find(const struct gateway *gateway, const char *name);
+
+static inline const struct group_config *group_configuration(const struct group *group)
+{
+    return group->section->values;
+}
+
+/* "file" or "socket". */
+const char *group_origin(const struct section *section);
+
+/* Once their calls have gone. */
+void groups_discard_all(struct gateway *gateway);

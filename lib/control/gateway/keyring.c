@@ -1,0 +1,301 @@
+#include "lib/control/gateway/keyring.h"
+
+#include <search.h>
+
+#include "base/log.h"
+#include "base/memory.h"
+
+struct keyring {
+    struct key_table *table;
+    void *by_name; /* a tsearch tree of the names of the sections that are in the table */
+
+    /* A change in progress. Each list holds its sections. */
+    struct section_list coming, going;
+    size_t installed; /* of `coming` */
+};
+
+static int compare_names(const void *a, const void *b)
+{
+    return strcmp(a, b);
+}
+
+static struct section *section_named(const void *name)
+{
+    return CONTAINER_OF(name, struct section, name);
+}
+
+static struct section *find(const struct keyring *keyring, const char *name)
+{
+    char **found = tfind(name, &keyring->by_name, compare_names);
+    return found ? section_named(*found) : NULL;
+}
+
+static void forget(struct keyring *keyring, struct section *key)
+{
+    tdelete(key->name, &keyring->by_name, compare_names);
+    section_release(key);
+}
+
+static void append(struct section_list *list, struct section *key)
+{
+    list->items = memory_extend(list->items, list->count, sizeof(void *));
+    list->items[list->count++] = section_hold(key);
+}
+
+static void clear(struct section_list *list)
+{
+    for (size_t i = 0; i < list->count; i++)
+        section_release(list->items[i]);
+    free(list->items);
+    *list = (struct section_list){0};
+}
+
+static void append_node(const void *node, VISIT visit, void *list)
+{
+    if (visit == postorder || visit == leaf)
+        append(list, section_named(*(char *const *)node));
+}
+
+static struct section_list list_all(const struct keyring *keyring)
+{
+    struct section_list all = {0};
+    twalk_r(keyring->by_name, append_node, &all);
+    return all;
+}
+
+static bool install(struct keyring *keyring, const struct section *section, struct error *error)
+{
+    struct key_config *key = section->values;
+    key->gmk.source = key->link.source = section->file ? KEY_FROM_FILE : KEY_FROM_SOCKET;
+    const char *const *groups = (const char *const *)key->groups.items;
+    if (section->type == &gmk_section
+            ? key_table_add_gmk(keyring->table, &key->gmk, groups, key->groups.count, error)
+            : key_table_add_link_key(keyring->table, &key->link, error))
+        return true;
+    section_blame(section, NULL, error);
+    return false;
+}
+
+struct gmk_search {
+    const struct gmk *gmk;
+    const char *group_id;
+    bool found;
+};
+
+static void match_gmk(void *context, const struct key_summary *key)
+{
+    struct gmk_search *search = context;
+    search->found |= key->id == search->gmk->material.id && !key->revoked &&
+                     !strcmp(key->name, search->gmk->name) &&
+                     !strcmp(key->group_id, search->group_id);
+}
+
+/* False once the key has been revoked, or added again by somebody else. */
+static bool group_has(const struct keyring *keyring, const char *group_id, const struct gmk *gmk)
+{
+    struct gmk_search search = {.gmk = gmk, .group_id = group_id};
+    key_table_list(keyring->table, group_id, match_gmk, &search);
+    return search.found;
+}
+
+static bool covers(const struct section *section, const char *group_id, uint32_t id)
+{
+    if (!section || section->type != &gmk_section)
+        return false;
+    const struct key_config *key = section->values;
+    for (size_t i = 0; key->gmk.material.id == id && i < key->groups.count; i++)
+        if (!strcmp(key->groups.items[i], group_id))
+            return true;
+    return false;
+}
+
+/* Leaves what `heir`, which has the same name or is NULL, has taken over. */
+static void uninstall(struct keyring *keyring, const struct section *section,
+                      const struct section *heir)
+{
+    const struct key_config *key = section->values;
+    if (section->type != &gmk_section && (!heir || heir->type == &gmk_section))
+        key_table_remove_link_key(keyring->table, section->name);
+    for (size_t i = 0; i < key->groups.count; i++) {
+        const char *group_id = key->groups.items[i];
+        if (!covers(heir, group_id, key->gmk.material.id) && group_has(keyring, group_id, &key->gmk))
+            key_table_remove_gmk(keyring->table, group_id, key->gmk.material.id);
+    }
+}
+
+/* The table refuses a second key with one GMK-ID, or with one SLN and keyset. */
+static bool obstructs(const struct section *old, const struct section *next)
+{
+    const struct key_config *a = old->values, *b = next->values;
+    if (old->type != next->type)
+        return false;
+    if (old->type == &gmk_section)
+        return a->gmk.material.id == b->gmk.material.id &&
+               (memcmp(&a->key, &b->key, sizeof(a->key)) != 0 ||
+                memcmp(&a->rand, &b->rand, sizeof(a->rand)) != 0);
+    return old->type == &p25_section && a->link.p25.sln && a->link.p25.sln == b->link.p25.sln &&
+           a->link.p25.keyset == b->link.p25.keyset && strcmp(old->name, next->name) != 0;
+}
+
+static bool install_coming(struct keyring *keyring, struct error *error)
+{
+    for (; keyring->installed < keyring->coming.count; keyring->installed++) {
+        const struct section *key = keyring->coming.items[keyring->installed];
+        if (install(keyring, key, error))
+            continue;
+        for (size_t i = 0; i < keyring->going.count; i++)
+            if (obstructs(keyring->going.items[i], key))
+                uninstall(keyring, keyring->going.items[i], NULL);
+        if (!install(keyring, key, error)) {
+            keyring_abandon(keyring);
+            return false;
+        }
+    }
+    return true;
+}
+
+static bool is_same(const struct section *old, const struct section *next)
+{
+    return old && next && old->type == next->type && !old->file == !next->file &&
+           !section_difference(old, next);
+}
+
+static struct section *find_in_config(const struct config *config, const char *name)
+{
+    struct section *found = NULL;
+    for (enum key_kind kind = 0; kind < KEY_KIND_COUNT && !found; kind++)
+        found = config_find(config, key_sections[kind], name);
+    return found;
+}
+
+bool keyring_prepare(struct keyring *keyring, struct config *config, struct error *error)
+{
+    struct section_list all = list_all(keyring);
+    for (size_t i = 0; i < all.count; i++) {
+        const struct section *next = find_in_config(config, all.items[i]->name);
+        if ((next || all.items[i]->file) && !is_same(all.items[i], next))
+            append(&keyring->going, all.items[i]);
+    }
+    clear(&all);
+    for (enum key_kind kind = 0; kind < KEY_KIND_COUNT; kind++) {
+        const struct section_list keys = config_sections(config, key_sections[kind]);
+        for (size_t i = 0; i < keys.count; i++)
+            if (!is_same(find(keyring, keys.items[i]->name), keys.items[i]))
+                append(&keyring->coming, keys.items[i]);
+        config_forget(config, key_sections[kind]);
+    }
+    return install_coming(keyring, error);
+}
+
+static void end_change(struct keyring *keyring)
+{
+    clear(&keyring->coming);
+    clear(&keyring->going);
+    keyring->installed = 0;
+}
+
+size_t keyring_commit(struct keyring *keyring)
+{
+    size_t changed = keyring->coming.count;
+    for (size_t i = 0; i < keyring->going.count; i++)
+        forget(keyring, keyring->going.items[i]);
+    for (size_t i = 0; i < keyring->coming.count; i++)
+        memory_checked(tsearch(section_hold(keyring->coming.items[i])->name, &keyring->by_name,
+                               compare_names));
+    for (size_t i = 0; i < keyring->going.count; i++) {
+        const struct section *heir = find(keyring, keyring->going.items[i]->name);
+        uninstall(keyring, keyring->going.items[i], heir);
+        changed += !heir;
+    }
+    end_change(keyring);
+    return changed;
+}
+
+void keyring_abandon(struct keyring *keyring)
+{
+    /* Putting the old keys back first reclaims those that the new ones merely renamed. */
+    struct error error;
+    for (size_t i = 0; i < keyring->going.count; i++)
+        install(keyring, keyring->going.items[i], &error);
+    for (size_t i = 0; i < keyring->installed; i++) {
+        const struct section *key = keyring->coming.items[i], *old = find(keyring, key->name);
+        uninstall(keyring, key, old && !obstructs(key, old) ? old : NULL);
+    }
+    for (size_t i = 0; i < keyring->going.count; i++)
+        if (!install(keyring, keyring->going.items[i], &error))
+            log_warning("a key was not restored: %s", error.text);
+    end_change(keyring);
+}
+
+bool keyring_add(struct keyring *keyring, struct section *key, struct error *error)
+{
+    struct section *old = find(keyring, key->name);
+    if (old && old->type != key->type)
+        return section_failure(key, NULL, error, "a [%s] key has this name", old->type->kind);
+    if (old)
+        append(&keyring->going, old);
+    append(&keyring->coming, key);
+    if (!install_coming(keyring, error))
+        return false;
+    keyring_commit(keyring);
+    return true;
+}
+
+bool keyring_remove(struct keyring *keyring, const char *name)
+{
+    struct section *key = find(keyring, name);
+    if (key) {
+        uninstall(keyring, key, NULL);
+        forget(keyring, key);
+    }
+    return key != NULL;
+}
+
+size_t keyring_zeroize(struct keyring *keyring, unsigned kinds)
+{
+    struct section_list all = list_all(keyring);
+    for (size_t i = 0; i < all.count; i++)
+        for (enum key_kind kind = 0; kind < KEY_KIND_COUNT; kind++)
+            if (kinds & KEY_KIND_BIT(kind) && all.items[i]->type == key_sections[kind])
+                forget(keyring, all.items[i]);
+    clear(&all);
+    return key_table_zeroize(keyring->table, kinds);
+}
+
+bool keyring_revoke(struct keyring *keyring, const char *group_id, uint32_t id, struct error *error)
+{
+    if (!key_table_revoke_gmk(keyring->table, group_id, id, error))
+        return false;
+    struct section_list all = list_all(keyring);
+    for (size_t i = 0; i < all.count; i++) {
+        const struct key_config *key = all.items[i]->values;
+        bool in_use = all.items[i]->type != &gmk_section || key->gmk.material.id != id;
+        for (size_t j = 0; !in_use && j < key->groups.count; j++)
+            in_use = group_has(keyring, key->groups.items[j], &key->gmk);
+        if (!in_use)
+            forget(keyring, all.items[i]);
+    }
+    clear(&all);
+    return true;
+}
+
+struct keyring *keyring_create(struct key_table *table)
+{
+    struct keyring *keyring = memory_zeroed(sizeof(*keyring));
+    keyring->table = table;
+    return keyring;
+}
+
+static void release_named(void *name)
+{
+    section_release(section_named(name));
+}
+
+void keyring_destroy(struct keyring *keyring)
+{
+    if (!keyring)
+        return;
+    end_change(keyring);
+    tdestroy(keyring->by_name, release_named);
+    free(keyring);
+}

@@ -1,0 +1,26 @@
+/* The keys that the operator loaded, from the key file or the socket, and their way into the key
+ * table. Keys from a GMS go to the table directly. */
+#pragma once
+
+#include "lib/control/config/keys.h"
+
+struct keyring;
+
+struct keyring *keyring_create(struct key_table *table);
+void keyring_destroy(struct keyring *keyring);
+
+/* Takes on a configuration's keys in place of the last one's. `prepare` adds the new keys, and
+ * changes nothing if it fails. Then `commit` removes the old ones, or `abandon` the new. A key that
+ * stays the same is never out of the table. `commit` returns how many keys came or went. */
+bool keyring_prepare(struct keyring *keyring, struct config *config, struct error *error);
+size_t keyring_commit(struct keyring *keyring);
+void keyring_abandon(struct keyring *keyring);
+
+/* Adds a finished key section, or replaces the key of that name. */
+bool keyring_add(struct keyring *keyring, struct section *key, struct error *error);
+bool keyring_remove(struct keyring *keyring, const char *name);
+
+/* Wipes every key of those kinds (KEY_KIND_BIT), whatever its source. Returns how many. */
+size_t keyring_zeroize(struct keyring *keyring, unsigned kinds);
+/* As key_table_revoke_gmk. It also wipes the keyring's copy, once no group has the key. */
+bool keyring_revoke(struct keyring *keyring, const char *group_id, uint32_t id, struct error *error);

@@ -1,0 +1,227 @@
+#include "lib/control/loop.h"
+
+#include <errno.h>
+#include <pthread.h>
+#include <sofia-sip/su_wait.h>
+#include <sys/eventfd.h>
+#include <sys/timerfd.h>
+#include <unistd.h>
+
+#include "base/memory.h"
+#include "base/util.h"
+
+struct post {
+    loop_function *function;
+    void *context;
+    STAILQ_ENTRY(post) link;
+};
+
+STAILQ_HEAD(posts, post);
+
+struct loop {
+    su_root_t *root;
+    /* sofia-sip's own timers follow the wall clock, which may step. */
+    struct watch clock;
+    TAILQ_HEAD(timers, timer) timers; /* earliest first */
+    struct watch doorbell;
+    pthread_mutex_t lock; /* guards `posts` */
+    struct posts posts;
+    unsigned offloaded;
+};
+
+static int dispatch(su_root_magic_t *magic, su_wait_t *wait, su_wakeup_arg_t *argument)
+{
+    struct watch *watch = argument;
+    watch->ready(watch->context, su_wait_events(wait, watch->fd));
+    return 0;
+}
+
+bool watch_start(struct loop *loop, struct watch *watch, int fd, int events)
+{
+    su_wait_t wait;
+    if (su_wait_create(&wait, fd, events) != 0)
+        return false;
+    watch->fd = fd;
+    watch->index = su_root_register(loop->root, &wait, dispatch, watch, 0);
+    watch->loop = watch->index > 0 ? loop : NULL;
+    return watch->loop != NULL;
+}
+
+void watch_change(struct watch *watch, int events)
+{
+    su_root_eventmask(watch->loop->root, watch->index, watch->fd, events);
+}
+
+void watch_stop(struct watch *watch)
+{
+    if (watch->loop)
+        su_root_deregister(watch->loop->root, watch->index);
+    watch->loop = NULL;
+}
+
+static void set_alarm(struct loop *loop)
+{
+    const struct timer *first = TAILQ_FIRST(&loop->timers);
+    const nanos due = first ? first->due : 0;
+    const struct itimerspec alarm = {.it_value = {.tv_sec = due / SECOND, .tv_nsec = due % SECOND}};
+    timerfd_settime(loop->clock.fd, TFD_TIMER_ABSTIME, &alarm, NULL);
+}
+
+void timer_stop(struct timer *timer)
+{
+    if (timer->loop)
+        TAILQ_REMOVE(&timer->loop->timers, timer, link);
+    timer->loop = NULL;
+}
+
+void timer_start(struct loop *loop, struct timer *timer, nanos delay)
+{
+    timer_stop(timer);
+    timer->loop = loop;
+    timer->due = clock_read(CLOCK_MONOTONIC) + MAX(delay, 1);
+    /* Search from the nearer end: many timers of one length then cost a step each. */
+    struct timer *early = TAILQ_FIRST(&loop->timers), *late = TAILQ_LAST(&loop->timers, timers);
+    while (early && early->due <= timer->due && late->due > timer->due) {
+        early = TAILQ_NEXT(early, link);
+        late = TAILQ_PREV(late, timers, link);
+    }
+    if (!early)
+        TAILQ_INSERT_HEAD(&loop->timers, timer, link);
+    else if (early->due > timer->due)
+        TAILQ_INSERT_BEFORE(early, timer, link);
+    else
+        TAILQ_INSERT_AFTER(&loop->timers, late, timer, link);
+    if (timer == TAILQ_FIRST(&loop->timers))
+        set_alarm(loop);
+}
+
+static void fire_timers(void *context, int events)
+{
+    struct loop *loop = context;
+    const nanos now = clock_read(CLOCK_MONOTONIC);
+    for (struct timer *timer; (timer = TAILQ_FIRST(&loop->timers)) && timer->due <= now;) {
+        timer_stop(timer);
+        timer->fire(timer->context);
+    }
+    set_alarm(loop);
+}
+
+void loop_post(struct loop *loop, loop_function *function, void *context)
+{
+    struct post *post = memory_zeroed(sizeof(*post));
+    *post = (struct post){.function = function, .context = context};
+    pthread_mutex_lock(&loop->lock);
+    STAILQ_INSERT_TAIL(&loop->posts, post, link);
+    eventfd_write(loop->doorbell.fd, 1);
+    pthread_mutex_unlock(&loop->lock);
+}
+
+static void run_posts(void *context, int events)
+{
+    struct loop *loop = context;
+    struct posts taken = STAILQ_HEAD_INITIALIZER(taken);
+    eventfd_t rings;
+    pthread_mutex_lock(&loop->lock);
+    eventfd_read(loop->doorbell.fd, &rings);
+    STAILQ_CONCAT(&taken, &loop->posts);
+    pthread_mutex_unlock(&loop->lock);
+    for (struct post *post = STAILQ_FIRST(&taken), *next; post; post = next) {
+        next = STAILQ_NEXT(post, link);
+        post->function(post->context);
+        free(post);
+    }
+}
+
+struct job {
+    struct loop *loop;
+    loop_function *work, *done;
+    void *context;
+    pthread_t thread;
+    bool threaded;
+};
+
+static void finish_job(void *context)
+{
+    struct job *job = context;
+    if (job->threaded)
+        pthread_join(job->thread, NULL);
+    job->loop->offloaded--;
+    job->done(job->context);
+    free(job);
+}
+
+static void *run_job(void *context)
+{
+    struct job *job = context;
+    job->work(job->context);
+    loop_post(job->loop, finish_job, job);
+    return NULL;
+}
+
+void loop_offload(struct loop *loop, loop_function *work, loop_function *done, void *context)
+{
+    struct job *job = memory_zeroed(sizeof(*job));
+    *job = (struct job){.loop = loop, .work = work, .done = done, .context = context};
+    loop->offloaded++;
+    job->threaded = pthread_create(&job->thread, NULL, run_job, job) == 0;
+    if (!job->threaded)
+        run_job(job);
+}
+
+void loop_settle(struct loop *loop)
+{
+    struct pollfd doorbell = {.fd = loop->doorbell.fd, .events = POLLIN};
+    while (poll(&doorbell, 1, loop->offloaded ? -1 : 0) > 0 || loop->offloaded)
+        run_posts(loop, POLLIN);
+}
+
+struct loop *loop_create(struct error *error)
+{
+    struct loop *loop = memory_zeroed(sizeof(*loop));
+    TAILQ_INIT(&loop->timers);
+    STAILQ_INIT(&loop->posts);
+    pthread_mutex_init(&loop->lock, NULL);
+    loop->clock = (struct watch){.ready = fire_timers, .context = loop};
+    loop->clock.fd = timerfd_create(CLOCK_MONOTONIC, TFD_NONBLOCK | TFD_CLOEXEC);
+    loop->doorbell = (struct watch){.ready = run_posts, .context = loop};
+    loop->doorbell.fd = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
+    su_init();
+    loop->root = su_root_create(NULL);
+    if (loop->root && watch_start(loop, &loop->clock, loop->clock.fd, POLLIN) &&
+        watch_start(loop, &loop->doorbell, loop->doorbell.fd, POLLIN))
+        return loop;
+    error_set(error, "cannot create the event loop: %s", strerror(errno));
+    loop_destroy(loop);
+    return NULL;
+}
+
+void loop_destroy(struct loop *loop)
+{
+    if (!loop)
+        return;
+    loop_settle(loop);
+    watch_stop(&loop->clock);
+    watch_stop(&loop->doorbell);
+    close(loop->clock.fd);
+    close(loop->doorbell.fd);
+    if (loop->root)
+        su_root_destroy(loop->root);
+    su_deinit();
+    pthread_mutex_destroy(&loop->lock);
+    free(loop);
+}
+
+void loop_run(struct loop *loop)
+{
+    su_root_run(loop->root);
+}
+
+void loop_stop(struct loop *loop)
+{
+    su_root_break(loop->root);
+}
+
+struct su_root_s *loop_root(struct loop *loop)
+{
+    return loop->root;
+}

@@ -1,0 +1,59 @@
+/* The control thread's event loop. It runs on sofia-sip's, so that SIP can share the thread.
+ * Only loop_post may be called from another. */
+#pragma once
+
+#include <poll.h>
+#include <sys/queue.h>
+
+#include "base/clock.h"
+#include "base/error.h"
+
+struct loop;
+struct su_root_s;
+
+typedef void loop_function(void *context);
+
+struct loop *loop_create(struct error *error);
+/* Calls loop_settle first. */
+void loop_destroy(struct loop *loop);
+
+/* Until loop_stop. It may be run again afterwards. */
+void loop_run(struct loop *loop);
+void loop_stop(struct loop *loop);
+
+struct su_root_s *loop_root(struct loop *loop);
+
+/* Its owner sets `ready` and `context`. Events are poll(2)'s. */
+struct watch {
+    void (*ready)(void *context, int events);
+    void *context;
+    struct loop *loop; /* NULL while it is stopped */
+    int fd, index;
+};
+
+bool watch_start(struct loop *loop, struct watch *watch, int fd, int events);
+void watch_change(struct watch *watch, int events);
+/* Leaves the descriptor open. Harmless if it is stopped, and allowed inside `ready`. */
+void watch_stop(struct watch *watch);
+
+/* Its owner sets `fire` and `context`. It fires once for each start. */
+struct timer {
+    loop_function *fire;
+    void *context;
+    struct loop *loop; /* NULL while it is stopped */
+    nanos due;
+    TAILQ_ENTRY(timer) link;
+};
+
+/* Starting a running timer moves it. */
+void timer_start(struct loop *loop, struct timer *timer, nanos delay);
+void timer_stop(struct timer *timer);
+
+/* From any thread but a worker: the control thread will call the function, in order of posting. */
+void loop_post(struct loop *loop, loop_function *function, void *context);
+
+/* Runs `work` on a thread of its own, and then `done` on the control thread. */
+void loop_offload(struct loop *loop, loop_function *work, loop_function *done, void *context);
+
+/* Waits for all offloaded work, and runs what has been posted. */
+void loop_settle(struct loop *loop);

@@ -1,0 +1,16 @@
+/* Writes Ethernet frames as classic pcap. */
+#pragma once
+
+#include <stddef.h>
+
+#include "base/clock.h"
+#include "base/error.h"
+
+struct pcap_file;
+
+/* The path "-" is standard output. */
+struct pcap_file *pcap_file_create(const char *path, struct error *error);
+void pcap_file_write(struct pcap_file *file, const uint8_t *frame, size_t size, nanos wall_time);
+/* Both are false if anything could not be written. */
+bool pcap_file_flush(struct pcap_file *file, struct error *error);
+bool pcap_file_close(struct pcap_file *file, struct error *error);
