@@ -29,5 +29,6 @@ void log_line(enum log_level level, const char *format, ...)
 
     char line[LOG_LINE_MAX];
     text_printable(line, sizeof(line), raw);
-    fprintf(stderr, "%s: %s%s\n", program_invocation_short_name, level < 0 ? "" : labels[level], line);
+    fprintf(stderr, "%s: %s%s\n", program_invocation_short_name, level < 0 ? "" : labels[level],
+            line);
 }

@@ -1,7 +1,13 @@
 /* One line on standard error for each event. Any thread but a worker may log. */
 #pragma once
 
-enum log_level { LOG_LEVEL_ALWAYS = -1, LOG_LEVEL_ERROR, LOG_LEVEL_WARNING, LOG_LEVEL_INFO, LOG_LEVEL_DEBUG };
+enum log_level {
+    LOG_LEVEL_ALWAYS = -1,
+    LOG_LEVEL_ERROR,
+    LOG_LEVEL_WARNING,
+    LOG_LEVEL_INFO,
+    LOG_LEVEL_DEBUG
+};
 
 void log_set_level(enum log_level most_verbose);
 

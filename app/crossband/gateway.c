@@ -22,7 +22,8 @@ struct gateway_command {
     int operand_count;
     bool takes_strict;
     /* It takes the configuration. */
-    bool (*perform)(struct config *config, const struct invocation *invocation, struct error *error);
+    bool (*perform)(struct config *config, const struct invocation *invocation,
+                    struct error *error);
 };
 
 static int wrong_usage(const struct gateway_command *command, const char *cause, const char *word)
@@ -78,8 +79,8 @@ int run_command(int argc, char **argv)
 {
     static const struct gateway_command command = {
         .usage = "usage: crossband run [-c FILE]\n\n"
-                 "Runs the gateway. SIGHUP reloads the files; SIGTERM drains and then stops it.\n"
-                 CONFIG_OPTION,
+                 "Runs the gateway. SIGHUP reloads the files; SIGTERM drains and then stops "
+                 "it.\n" CONFIG_OPTION,
         .perform = run,
     };
     return invoke(&command, argc, argv);
@@ -128,8 +129,8 @@ int check_command(int argc, char **argv)
 {
     static const struct gateway_command command = {
         .usage = "usage: crossband check [--strict] [-c FILE]\n\n"
-                 "Validates the configuration and its keys, and says what this host lacks for it.\n"
-                 CONFIG_OPTION
+                 "Validates the configuration and its keys, and says what this host lacks for "
+                 "it.\n" CONFIG_OPTION
                  "  --strict           fail for a finding about the host or a missing GMK too\n",
         .takes_strict = true,
         .perform = check,
@@ -153,9 +154,10 @@ static bool replay(struct config *config, const struct invocation *invocation, s
 int replay_command(int argc, char **argv)
 {
     static const struct gateway_command command = {
-        .usage = "usage: crossband replay [-c FILE] IN.pcap OUT.pcap\n\n"
-                 "Runs a pcap or pcapng capture through the gateway on the capture's clock, writes\n"
-                 "what the gateway sends, and prints its counters as JSON.\n" CONFIG_OPTION,
+        .usage =
+            "usage: crossband replay [-c FILE] IN.pcap OUT.pcap\n\n"
+            "Runs a pcap or pcapng capture through the gateway on the capture's clock, writes\n"
+            "what the gateway sends, and prints its counters as JSON.\n" CONFIG_OPTION,
         .operand_count = 2,
         .perform = replay,
     };

@@ -1,9 +1,13 @@
+#include "app/crossband/gateway.h"
 #include "app/crossband/mikey.h"
 #include "app/crossband/transcode.h"
 #include "base/secret.h"
 #include "base/subcommand.h"
 
 static const struct subcommand subcommands[] = {
+    {"run", run_command, "run the gateway"},
+    {"check", check_command, "validate a configuration and its keys, and examine the host"},
+    {"replay", replay_command, "run a capture through the gateway, on its own clock"},
     {"transcode", transcode_command, "convert between .wav, .awb, .imbe and .tetra"},
     {"mikey", mikey_command, "verify and open a MIKEY-SAKKE I_MESSAGE"},
     {0},

@@ -1,6 +1,7 @@
 program_specs += {
   'crossband': {
     'sources': files(
+      'gateway.c',
       'main.c',
       'mikey.c',
       'transcode.c',

@@ -50,7 +50,8 @@ static bool read_settings(json_t *settings, struct error *error)
 }
 
 /* Returns how many arguments it took, or 0 if they are wrong. */
-static int take_option(const struct verb *verb, char **arguments, json_t *request, struct error *error)
+static int take_option(const struct verb *verb, char **arguments, json_t *request,
+                       struct error *error)
 {
     const char *name = arguments[0] + 2;
     const size_t length = strcspn(name, "=");
@@ -113,5 +114,6 @@ bool arguments_parse(const struct verb *verb, int count, char **arguments, json_
     }
     char name[WORD_MAX];
     bool optional;
-    return !next_operand(&usage, name, &optional) || optional || failure(error, "the %s is missing", name);
+    return !next_operand(&usage, name, &optional) || optional ||
+           failure(error, "the %s is missing", name);
 }

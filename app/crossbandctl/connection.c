@@ -33,8 +33,10 @@ static const char *advice(int number)
 struct connection *connection_open(const char *path, struct error *error)
 {
     struct sockaddr_un address = {.sun_family = AF_UNIX};
-    if ((size_t)snprintf(address.sun_path, sizeof(address.sun_path), "%s", path) >= SOCKET_PATH_MAX) {
-        error_set(error, "%s: a socket's path may have at most %d bytes", path, SOCKET_PATH_MAX - 1);
+    if ((size_t)snprintf(address.sun_path, sizeof(address.sun_path), "%s", path) >=
+        SOCKET_PATH_MAX) {
+        error_set(error, "%s: a socket's path may have at most %d bytes", path,
+                  SOCKET_PATH_MAX - 1);
         return NULL;
     }
     struct connection *connection = memory_zeroed(sizeof(*connection));
@@ -73,8 +75,10 @@ bool connection_receive(struct connection *connection, nanos deadline, json_t **
     while (!connection->size || !(end = memchr(connection->received, '\n', connection->size))) {
         if (!wait_readable(connection->fd, deadline))
             return true;
-        connection->received = memory_checked(realloc(connection->received, connection->size + READ_SIZE));
-        const ssize_t size = recv(connection->fd, connection->received + connection->size, READ_SIZE, 0);
+        connection->received =
+            memory_checked(realloc(connection->received, connection->size + READ_SIZE));
+        const ssize_t size =
+            recv(connection->fd, connection->received + connection->size, READ_SIZE, 0);
         if (size <= 0)
             return failure(error, "%s: the daemon hung up", connection->path);
         connection->size += size;
@@ -104,7 +108,8 @@ static json_t *ask_once(struct connection *connection, json_t *request, struct e
 {
     json_t *reply;
     if (!send_request(connection, request, error) ||
-        !connection_receive(connection, clock_read(CLOCK_MONOTONIC) + REPLY_SECONDS * SECOND, &reply, error))
+        !connection_receive(connection, clock_read(CLOCK_MONOTONIC) + REPLY_SECONDS * SECOND,
+                            &reply, error))
         return NULL;
     json_t *result = json_incref(json_object_get(reply, "result"));
     const char *cause = json_string_value(json_object_get(reply, "error"));

@@ -72,8 +72,9 @@ bool run_top(const struct invocation *invocation, struct error *error)
             sleep(1);
         json_t *status = ask(invocation, json_pack("{ss}", "command", "status"), error);
         json_t *talking =
-            status ? ask(invocation, json_pack("{ss,sb}", "command", "calls", "talking", true), error)
-                   : NULL;
+            status
+                ? ask(invocation, json_pack("{ss,sb}", "command", "calls", "talking", true), error)
+                : NULL;
         json_t *screen = json_pack("{so,so}", "status", status, "talking", talking);
         if (!screen)
             return false;
@@ -121,7 +122,8 @@ static bool save_frames(struct connection *connection, struct pcap_file *file, u
 {
     for (bool ended = false; count && !ended;) {
         json_t *event;
-        if (!pcap_file_flush(file, error) || !connection_receive(connection, deadline, &event, error))
+        if (!pcap_file_flush(file, error) ||
+            !connection_receive(connection, deadline, &event, error))
             return false;
         uint8_t frame[CAPTURED_FRAME_MAX];
         const ptrdiff_t size = text_from_hex(text_in(event, "frame"), frame, sizeof(frame));
@@ -141,10 +143,12 @@ bool run_capture(const struct invocation *invocation, struct error *error)
 {
     json_t *request = invocation->request;
     uint64_t count, seconds;
-    if (!take_limit(request, "count", &count, error) || !take_limit(request, "seconds", &seconds, error))
+    if (!take_limit(request, "count", &count, error) ||
+        !take_limit(request, "seconds", &seconds, error))
         return false;
-    json_t *result = ask(
-        invocation, json_pack("{ss,ss}", "command", "capture", "name", text_in(request, "name")), error);
+    json_t *result =
+        ask(invocation,
+            json_pack("{ss,ss}", "command", "capture", "name", text_in(request, "name")), error);
     struct pcap_file *file = result ? pcap_file_create(text_in(request, "file"), error) : NULL;
     json_decref(result);
     if (!file)

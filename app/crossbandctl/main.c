@@ -48,7 +48,8 @@ static int take_options(int argc, char **argv, struct options *options)
             options->json = true;
         } else if (!strcmp(word, "--version")) {
             options->version = true;
-        } else if (!strcmp(word, "--help") || !strcmp(word, "-h") || (!kept && !strcmp(word, "help"))) {
+        } else if (!strcmp(word, "--help") || !strcmp(word, "-h") ||
+                   (!kept && !strcmp(word, "help"))) {
             options->help = true;
         } else {
             argv[kept++] = word;
@@ -65,7 +66,8 @@ static int match(const struct verb *verb, char **words)
     int count = 0;
     for (; *name; count++) {
         const size_t length = strcspn(name, " ");
-        if (!words[count] || strlen(words[count]) != length || strncmp(words[count], name, length) != 0)
+        if (!words[count] || strlen(words[count]) != length ||
+            strncmp(words[count], name, length) != 0)
             return 0;
         name += length + (name[length] == ' ');
     }
@@ -82,9 +84,11 @@ static bool ask_and_print(const struct invocation *invocation, struct error *err
     return true;
 }
 
-static int perform(const struct verb *verb, const struct options *options, int count, char **arguments)
+static int perform(const struct verb *verb, const struct options *options, int count,
+                   char **arguments)
 {
-    struct invocation invocation = {verb, NULL, json_pack("{ss}", "command", verb->name), options->json};
+    struct invocation invocation = {verb, NULL, json_pack("{ss}", "command", verb->name),
+                                    options->json};
     struct error error;
     enum exit_status status = EXIT_USAGE;
     if (arguments_parse(verb, count, arguments, invocation.request, &error)) {

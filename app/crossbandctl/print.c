@@ -109,7 +109,8 @@ void print_table(json_t *rows, const char *columns, FILE *out)
 
 static bool is_table(const json_t *value)
 {
-    return json_is_array(value) && (!json_array_size(value) || json_is_object(json_array_get(value, 0)));
+    return json_is_array(value) &&
+           (!json_array_size(value) || json_is_object(json_array_get(value, 0)));
 }
 
 /* Copies the members that are not tables, with those of inner objects as "outer.inner". */

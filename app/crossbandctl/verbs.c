@@ -21,7 +21,8 @@ static bool run_counters(const struct invocation *invocation, struct error *erro
     json_t *value;
     void *next;
     json_object_foreach_safe (counters, next, name, value)
-        if (!all && !invocation->json && !json_integer_value(value) && strcmp(name, "packets_in") != 0)
+        if (!all && !invocation->json && !json_integer_value(value) &&
+            strcmp(name, "packets_in") != 0)
             json_object_del(counters, name);
     invocation_print(invocation, counters);
     json_decref(counters);
@@ -59,8 +60,9 @@ const struct verb verbs[] = {
      "With a group's name or MCPTT ID, it lists that group's GMKs.",
      .columns = "kind name id algorithm source group state activation expiry sln keyset"},
     {"key add", "KIND NAME SETTING=VALUE...", "add or replace a key, until the daemon stops",
-     .details = "KIND is gmk, p25, srtp or spk, and the settings are those of that section.\n"
-     FROM_INPUT "\nUse that for secrets, since other users can see a command line."},
+     .details =
+         "KIND is gmk, p25, srtp or spk, and the settings are those of that section.\n" FROM_INPUT
+         "\nUse that for secrets, since other users can see a command line."},
     {"key remove", "NAME", "wipe a key",
      .details = "One that is in the key file returns at the next reload."},
     {"key revoke", "ID [GROUP]", "wipe a GMK, and refuse its ID from now on",

@@ -12,7 +12,8 @@ enum { SYSTEM_FILE_MAX = 4 << 20, HUGEPAGES_WANTED_MIB = 256, USUAL_MTU = 1500 }
 #define PRINTF_LIKE(index) __attribute__((format(printf, index, (index) + 1)))
 
 PRINTF_LIKE(3)
-static const char *locate(const struct host_inspection *host, char path[PATH_MAX], const char *format, ...)
+static const char *locate(const struct host_inspection *host, char path[PATH_MAX],
+                          const char *format, ...)
 {
     const int used = snprintf(path, PATH_MAX, "%s", host->root);
     va_list arguments;
@@ -82,20 +83,26 @@ static void inspect_cores(const struct host_inspection *host, const struct plane
         const unsigned core = plane->cores[i];
         if (!exists(locate(host, path, "%s/cpu%u", cpus, core)) ||
             !read_number(locate(host, path, "%s/cpu%u/online", cpus, core), 10, 1)) {
-            report(host, "core %u is not online\nchoose [node] cores from those that lscpu -e lists", core);
+            report(host,
+                   "core %u is not online\nchoose [node] cores from those that lscpu -e lists",
+                   core);
             continue;
         }
         const long first = read_number(
             locate(host, path, "%s/cpu%u/topology/thread_siblings_list", cpus, core), 10, core);
         for (unsigned j = 0; j < plane->core_count; j++)
             if (j != i && plane->cores[j] == first)
-                report(host, "cores %ld and %u are threads of one physical core\n"
-                       "give each worker a CORE of its own from lscpu -e", first, core);
+                report(host,
+                       "cores %ld and %u are threads of one physical core\n"
+                       "give each worker a CORE of its own from lscpu -e",
+                       first, core);
     }
     const unsigned workers = plane_config_workers(plane);
     if (!exists(locate(host, path, "%s/cpu%u", cpus, workers)))
-        report(host, "the host has no core left for the control thread beside %u workers\n"
-               "lower [node] workers, or add a core", workers);
+        report(host,
+               "the host has no core left for the control thread beside %u workers\n"
+               "lower [node] workers, or add a core",
+               workers);
 }
 
 static void inspect_hugepages(const struct host_inspection *host)
@@ -106,8 +113,10 @@ static void inspect_hugepages(const struct host_inspection *host)
         2 * read_number(locate(host, path, "%s-2048kB/free_hugepages", pools), 10, 0) +
         1024 * read_number(locate(host, path, "%s-1048576kB/free_hugepages", pools), 10, 0);
     if (free_mib < HUGEPAGES_WANTED_MIB)
-        report(host, "only %ld MiB of hugepages are free\nsysctl vm.nr_hugepages=%d, and put that "
-               "in /etc/sysctl.d to keep it", free_mib, HUGEPAGES_WANTED_MIB);
+        report(host,
+               "only %ld MiB of hugepages are free\nsysctl vm.nr_hugepages=%d, and put that "
+               "in /etc/sysctl.d to keep it",
+               free_mib, HUGEPAGES_WANTED_MIB);
 }
 
 static void inspect_pci(const struct host_inspection *host, const char *address)
@@ -115,7 +124,8 @@ static void inspect_pci(const struct host_inspection *host, const char *address)
     static const char devices[] = "/sys/bus/pci/devices";
     char path[PATH_MAX], link[PATH_MAX] = "";
     if (!exists(locate(host, path, "%s/%s", devices, address))) {
-        report(host, "there is no PCI device %s\ntake its address from dpdk-devbind.py --status", address);
+        report(host, "there is no PCI device %s\ntake its address from dpdk-devbind.py --status",
+               address);
         return;
     }
     const bool bound =
@@ -127,8 +137,10 @@ static void inspect_pci(const struct host_inspection *host, const char *address)
         report(host, "%s is bound to %s\nmodprobe vfio-pci && dpdk-devbind.py --bind=vfio-pci %s",
                address, driver, address);
     if (!exists(locate(host, path, "%s/%s/iommu_group", devices, address)))
-        report(host, "%s is behind no IOMMU\nturn on VT-d or AMD-Vi in the firmware, and boot with "
-               "intel_iommu=on iommu=pt", address);
+        report(host,
+               "%s is behind no IOMMU\nturn on VT-d or AMD-Vi in the firmware, and boot with "
+               "intel_iommu=on iommu=pt",
+               address);
 }
 
 static void inspect_interface(const struct host_inspection *host, const char *name)
@@ -142,7 +154,8 @@ static void inspect_interface(const struct host_inspection *host, const char *na
     if (!(read_number(locate(host, path, "/sys/class/net/%s/flags", name), 16, FLAG_UP) & FLAG_UP))
         report(host, "%s is down\nip link set %s up", name, name);
     if (read_number(locate(host, path, "/sys/class/net/%s/mtu", name), 10, USUAL_MTU) < USUAL_MTU)
-        report(host, "%s has an MTU below %d\nip link set %s mtu %d", name, USUAL_MTU, name, USUAL_MTU);
+        report(host, "%s has an MTU below %d\nip link set %s mtu %d", name, USUAL_MTU, name,
+               USUAL_MTU);
 }
 
 static bool shares_earlier_device(const struct plane_config *plane, unsigned index)

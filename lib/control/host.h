@@ -4,7 +4,7 @@
 #include "lib/control/config/node.h"
 
 struct host_inspection {
-    const char *root; /* in front of /proc and /sys: "" but in tests */
+    const char *root;   /* in front of /proc and /sys: "" but in tests */
     enum codec_isa isa; /* the widest that the CPU has */
     void (*report)(void *context, const char *finding, const char *remedy);
     void *context;

@@ -67,7 +67,8 @@ static struct section *add_section(struct config *config, const struct section_t
         error_set(error, "[%s%s%s] is already on line %u", type->kind, *name ? " " : "", name,
                   earlier->line);
     else if (shelf->list.count == CONFIG_MAX_SECTIONS)
-        error_set(error, "more than the limit of %d [%s] sections", CONFIG_MAX_SECTIONS, type->kind);
+        error_set(error, "more than the limit of %d [%s] sections", CONFIG_MAX_SECTIONS,
+                  type->kind);
     else
         section = section_create(type, name, file, line, error);
     if (!section) {

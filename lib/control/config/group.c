@@ -17,8 +17,10 @@ static const struct flow_settings {
     size_t local_offset, remote_offset;
 } flows[] = {
 #define FLOW(side)                                                                                 \
-    {#side "_local", #side "_remote", offsetof(struct group_config, call.side.local),              \
-     offsetof(struct group_config, call.side.remote)}
+    {                                                                                              \
+#side "_local", #side "_remote", offsetof(struct group_config, call.side.local),           \
+            offsetof(struct group_config, call.side.remote)                                        \
+    }
     FLOW(mcptt),
     FLOW(lmr),
     FLOW(floor),
@@ -156,8 +158,8 @@ bool group_check_addresses(const struct section *group, const struct config *con
         if (!local->port)
             continue;
         const bool on_port = plane_config_check_flow(plane, local, &(struct endpoint){0}, error);
-        if (!on_port ||
-            !plane_config_check_flow(plane, local, endpoint_at(group, flow->remote_offset), error)) {
+        if (!on_port || !plane_config_check_flow(plane, local,
+                                                 endpoint_at(group, flow->remote_offset), error)) {
             section_blame(group, on_port ? flow->remote : flow->local, error);
             return false;
         }

@@ -112,8 +112,9 @@ static int take_setting(void *context, const char *section, const char *name, co
     else if (comment_cuts_parameters(reading->line_text, value))
         refuse(reading, "a ; after a space starts a comment: write none between parameters");
     else
-        reading->failed = !reading->listener->setting(
-            reading->listener->context, name, unquote((char *)value), reading->line, reading->error);
+        reading->failed =
+            !reading->listener->setting(reading->listener->context, name, unquote((char *)value),
+                                        reading->line, reading->error);
     return true;
 }
 

@@ -85,22 +85,23 @@ const struct section_type node_section = {
     .defaults = node_defaults,
     .finish = node_finish,
     .check = node_gather_ports,
-    .settings = (const struct setting[]){
-        {NODE("identity", parse_uri, identity), .required = true},
-        {NODE("keys", parse_path, keys)},
-        {NODE("socket", parse_path, socket)},
-        {NODE("engine", parse_choice, engine), CHOICES_FROM(codec_engine_names)},
-        {NODE("isa", parse_choice, isa), CHOICES_FROM(codec_isa_names)},
-        {NODE("keyset", parse_number, keyset), .min = 1, .max = UINT8_MAX},
-        {NODE("drain_time", parse_duration, drain_time), .max = 3600 * SECOND},
-        {NODE("workers", parse_number, plane.workers), .min = 1, .max = PLANE_MAX_WORKERS},
-        {NODE("cores", parse_cores, cores)},
-        {NODE("spin", parse_flag, plane.spin)},
-        {NODE("hugepages", parse_choice, plane.hugepages), CHOICES("auto", "yes", "no")},
-        {NODE("max_spurts", parse_number, plane.max_spurts), .max = 1000000},
-        {NODE("standby", parse_flag, plane.standby)},
-        {0},
-    },
+    .settings =
+        (const struct setting[]){
+            {NODE("identity", parse_uri, identity), .required = true},
+            {NODE("keys", parse_path, keys)},
+            {NODE("socket", parse_path, socket)},
+            {NODE("engine", parse_choice, engine), CHOICES_FROM(codec_engine_names)},
+            {NODE("isa", parse_choice, isa), CHOICES_FROM(codec_isa_names)},
+            {NODE("keyset", parse_number, keyset), .min = 1, .max = UINT8_MAX},
+            {NODE("drain_time", parse_duration, drain_time), .max = 3600 * SECOND},
+            {NODE("workers", parse_number, plane.workers), .min = 1, .max = PLANE_MAX_WORKERS},
+            {NODE("cores", parse_cores, cores)},
+            {NODE("spin", parse_flag, plane.spin)},
+            {NODE("hugepages", parse_choice, plane.hugepages), CHOICES("auto", "yes", "no")},
+            {NODE("max_spurts", parse_number, plane.max_spurts), .max = 1000000},
+            {NODE("standby", parse_flag, plane.standby)},
+            {0},
+        },
 };
 
 static bool parse_device(const struct section *section, const struct setting *setting,
@@ -166,14 +167,15 @@ const struct section_type port_section = {
     .fixed = true,
     .size = sizeof(struct port_config),
     .finish = port_finish,
-    .settings = (const struct setting[]){
-        {PORT("device", parse_device, device), .required = true},
-        {PORT("address", parse_addresses, addresses), .required = true},
-        {PORT("gateway", parse_gateways, gateways)},
-        {PORT("vlan", parse_number, vlan), .max = VLAN_MAX},
-        {PORT("mac", parse_mac, mac)},
-        {0},
-    },
+    .settings =
+        (const struct setting[]){
+            {PORT("device", parse_device, device), .required = true},
+            {PORT("address", parse_addresses, addresses), .required = true},
+            {PORT("gateway", parse_gateways, gateways)},
+            {PORT("vlan", parse_number, vlan), .max = VLAN_MAX},
+            {PORT("mac", parse_mac, mac)},
+            {0},
+        },
 };
 
 static void log_defaults(struct section *section)
@@ -185,12 +187,13 @@ const struct section_type log_section = {
     .kind = "log",
     .size = sizeof(struct log_config),
     .defaults = log_defaults,
-    .settings = (const struct setting[]){
-        {SETTING("level", parse_choice, struct log_config, level),
-         CHOICES("error", "warning", "info", "debug")},
-        {SETTING("spurts", parse_path, struct log_config, spurts)},
-        {0},
-    },
+    .settings =
+        (const struct setting[]){
+            {SETTING("level", parse_choice, struct log_config, level),
+             CHOICES("error", "warning", "info", "debug")},
+            {SETTING("spurts", parse_path, struct log_config, spurts)},
+            {0},
+        },
 };
 
 /* A bare port is on loopback. */
@@ -208,9 +211,10 @@ const struct section_type metrics_section = {
     .kind = "metrics",
     .fixed = true,
     .size = sizeof(struct metrics_config),
-    .settings = (const struct setting[]){
-        {SETTING("listen", parse_listen, struct metrics_config, listen)},
-        {SETTING("per_group", parse_flag, struct metrics_config, per_group)},
-        {0},
-    },
+    .settings =
+        (const struct setting[]){
+            {SETTING("listen", parse_listen, struct metrics_config, listen)},
+            {SETTING("per_group", parse_flag, struct metrics_config, per_group)},
+            {0},
+        },
 };

@@ -30,7 +30,8 @@ static unsigned edit_distance(const char *a, const char *b)
 void spelling_consider(struct spelling *spelling, const char *known)
 {
     const unsigned distance = edit_distance(spelling->typed, known);
-    if (distance <= 1 + strlen(known) / 4 && (!spelling->nearest || distance < spelling->distance)) {
+    if (distance <= 1 + strlen(known) / 4 &&
+        (!spelling->nearest || distance < spelling->distance)) {
         spelling->nearest = known;
         spelling->distance = distance;
     }

@@ -113,7 +113,8 @@ bool parse_choice(const struct section *section, const struct setting *setting, 
     }
     error_set(error, "expected %s", setting->choices[0]);
     for (int i = 1; i < setting->max; i++)
-        error_set(error, "%s%s%s", error->text, i + 1 < setting->max ? ", " : " or ", setting->choices[i]);
+        error_set(error, "%s%s%s", error->text, i + 1 < setting->max ? ", " : " or ",
+                  setting->choices[i]);
     return false;
 }
 
@@ -137,7 +138,8 @@ bool parse_duration(const struct section *section, const struct setting *setting
                                     60 * SECOND, 3600 * SECOND, 86400 * SECOND};
     char *end;
     const double count = strtod(text, &end);
-    const int unit = choice_index(units, ARRAY_SIZE(units), count == 0 && !*end ? "s" : end + strspn(end, " "));
+    const int unit =
+        choice_index(units, ARRAY_SIZE(units), count == 0 && !*end ? "s" : end + strspn(end, " "));
     if (end == text || unit < 0)
         return failure(error, "expected a time with its unit (us, ms, s, min, h or d), as in 60ms");
     const double value = count * (double)lengths[unit];

@@ -16,20 +16,20 @@ struct text_list {
     size_t count;
 };
 
-setting_parser parse_text;         /* char[] */
-setting_parser parse_path;         /* char[]; relative to the file */
-setting_parser parse_uri;          /* char[]; scheme:rest */
-setting_parser parse_key_name;     /* char[]; empty for the word clear */
-setting_parser parse_list;         /* struct text_list, apart by commas or spaces */
-setting_parser parse_flag;         /* bool */
-setting_parser parse_number;       /* an unsigned integer of any size, from min to max */
-setting_parser parse_choice;       /* an enum or integer: the index in choices */
-setting_parser parse_decimal;      /* float, from min to max */
-setting_parser parse_duration;     /* nanos, from min to max; written with us, ms, s, min, h or d */
-setting_parser parse_time;         /* int64_t Unix seconds; written as in RFC 3339 */
-setting_parser parse_ip;           /* struct ip_address */
-setting_parser parse_endpoint;     /* struct endpoint */
-setting_parser parse_octets;       /* struct octets, from min to max of them, in hex */
+setting_parser parse_text;     /* char[] */
+setting_parser parse_path;     /* char[]; relative to the file */
+setting_parser parse_uri;      /* char[]; scheme:rest */
+setting_parser parse_key_name; /* char[]; empty for the word clear */
+setting_parser parse_list;     /* struct text_list, apart by commas or spaces */
+setting_parser parse_flag;     /* bool */
+setting_parser parse_number;   /* an unsigned integer of any size, from min to max */
+setting_parser parse_choice;   /* an enum or integer: the index in choices */
+setting_parser parse_decimal;  /* float, from min to max */
+setting_parser parse_duration; /* nanos, from min to max; written with us, ms, s, min, h or d */
+setting_parser parse_time;     /* int64_t Unix seconds; written as in RFC 3339 */
+setting_parser parse_ip;       /* struct ip_address */
+setting_parser parse_endpoint; /* struct endpoint */
+setting_parser parse_octets;   /* struct octets, from min to max of them, in hex */
 
 #define CHOICES_FROM(names) .choices = (names), .max = ARRAY_SIZE(names)
 #define CHOICES(...) CHOICES_FROM(((const char *const[]){__VA_ARGS__}))

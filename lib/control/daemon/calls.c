@@ -53,7 +53,8 @@ static json_t *handle_list(void *state, struct request *request, struct error *e
         struct error why;
         const bool well = diagnose_call(page->live[i], &page->statuses[i], now, &why);
         if (!well || !silent)
-            json_array_append_new(rows, describe(page->live[i], &page->statuses[i], well ? "" : why.text));
+            json_array_append_new(
+                rows, describe(page->live[i], &page->statuses[i], well ? "" : why.text));
     }
     free(page);
     return json_pack("{so,so*}", "calls", rows, "next",
@@ -67,7 +68,8 @@ static json_t *describe_side(const struct live_call *call, const struct call_sta
     const bool mcptt = side == SIDE_MCPTT;
     char local[ENDPOINT_TEXT_MAX], remote[ENDPOINT_TEXT_MAX];
     return json_pack("{ss,ss,so,so}", "local",
-                     endpoint_to_text(mcptt ? &config->mcptt.local : &config->lmr.local, local), "remote",
+                     endpoint_to_text(mcptt ? &config->mcptt.local : &config->lmr.local, local),
+                     "remote",
                      endpoint_to_text(mcptt ? &config->mcptt.remote : &config->lmr.remote, remote),
                      "since_packet", json_seconds(status->since_packet[side]), "counters",
                      counters_to_json(call_counters(call->call, side), false));
@@ -126,7 +128,8 @@ static void add_metrics(void *state, struct metrics *metrics)
     const struct live_call *call;
     TAILQ_FOREACH (call, &gateway->calls, link)
         keyless += !call_has_keys(call, now);
-    metrics_single(metrics, "calls_without_key", "Calls that are silent for want of a key.", keyless);
+    metrics_single(metrics, "calls_without_key", "Calls that are silent for want of a key.",
+                   keyless);
 
     const struct metrics_config *config = config_values(gateway->config, &metrics_section);
     if (!config->per_group)
@@ -146,4 +149,5 @@ static const struct command commands[] = {
     {0},
 };
 
-const struct service calls_service = {.commands = commands, .event = publish, .metrics = add_metrics};
+const struct service calls_service = {
+    .commands = commands, .event = publish, .metrics = add_metrics};

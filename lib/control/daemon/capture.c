@@ -33,8 +33,9 @@ static void forward_frames(void *state)
         char hex[2 * FRAME_MAX + 1];
         text_to_hex(frame.octets, frame.size, hex);
         server_publish(daemon->server, TOPIC_CAPTURE, "frame",
-                       json_pack("{sI,sb,ss}", "microseconds", (json_int_t)(frame.wall_time / MICROSECOND),
-                                 "sent", frame.sent, "frame", hex));
+                       json_pack("{sI,sb,ss}", "microseconds",
+                                 (json_int_t)(frame.wall_time / MICROSECOND), "sent", frame.sent,
+                                 "frame", hex));
     }
 }
 

@@ -130,7 +130,8 @@ static bool open_socket(struct daemon *daemon, const struct config *config, stru
     }
     mkdir(SOCKET_DEFAULT_FOLDER, 0750);
     if (!server_listen(daemon->server, SOCKET_DEFAULT_PATH, error))
-        log_warning("%s; there will be no control socket unless [node] socket names one", error->text);
+        log_warning("%s; there will be no control socket unless [node] socket names one",
+                    error->text);
     return true;
 }
 
@@ -147,7 +148,8 @@ static bool start_services(struct daemon_private *self, struct error *error)
             server_add_commands(daemon->server, services[i]->commands, self->states[i]);
     }
     self->plane = (struct watch){.ready = serve_plane, .context = self};
-    return watch_start(daemon->loop, &self->plane, plane_descriptor(daemon->gateway->plane), POLLIN) ||
+    return watch_start(daemon->loop, &self->plane, plane_descriptor(daemon->gateway->plane),
+                       POLLIN) ||
            failure(error, "cannot watch the media plane: %s", strerror(errno));
 }
 

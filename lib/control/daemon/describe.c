@@ -34,18 +34,20 @@ json_t *describe_event(const struct call_event *event)
     if (event->kind == EVENT_DROPPING) {
         char source[ENDPOINT_TEXT_MAX];
         json_object_set_new(object, "reason", json_string(counter_name(event->drop)));
-        json_object_set_new(object, "source", json_string(endpoint_to_text(&event->source, source)));
+        json_object_set_new(object, "source",
+                            json_string(endpoint_to_text(&event->source, source)));
         return object;
     }
     describe_talker(object, &event->talker);
     if (event->kind == EVENT_SPURT_ENDED)
-        json_object_update_new(object, json_pack("{so,si,si,so}", "duration",
-                                                 json_seconds(event->duration), "frames",
-                                                 event->frames, "concealed", event->concealed,
-                                                 "level_db", describe_level(event->level_db)));
+        json_object_update_new(object,
+                               json_pack("{so,si,si,so}", "duration", json_seconds(event->duration),
+                                         "frames", event->frames, "concealed", event->concealed,
+                                         "level_db", describe_level(event->level_db)));
     if (event->kind == EVENT_SPURT_ENDED || event->kind == EVENT_SPURT_REFUSED)
         json_object_set_new(object, "reason",
-                            json_string(event->verdict == VERDICT_GRANTED ? "released"
-                                                                          : verdict_name(event->verdict)));
+                            json_string(event->verdict == VERDICT_GRANTED
+                                            ? "released"
+                                            : verdict_name(event->verdict)));
     return object;
 }

@@ -5,8 +5,8 @@
 
 static json_t *describe(const struct group *group)
 {
-    json_t *row = json_pack("{ss,ss,sb}", "name", group->name, "origin", group_origin(group->section),
-                            "standing", group->call != NULL);
+    json_t *row = json_pack("{ss,ss,sb}", "name", group->name, "origin",
+                            group_origin(group->section), "standing", group->call != NULL);
     json_object_update_new(row, section_to_json(group->section));
     return row;
 }

@@ -37,7 +37,8 @@ static void write_records(void *context)
     struct journal *journal = context;
     FILE *file = fopen(journal->path, "ae");
     for (size_t i = 0; file && i < json_array_size(journal->writing); i++) {
-        json_dumpf(json_array_get(journal->writing, i), file, JSON_COMPACT | JSON_REAL_PRECISION(12));
+        json_dumpf(json_array_get(journal->writing, i), file,
+                   JSON_COMPACT | JSON_REAL_PRECISION(12));
         putc('\n', file);
     }
     const bool written = file && !ferror(file);
@@ -88,7 +89,8 @@ static void record(struct journal *journal, const struct call_event *event)
     }
     if (!journal->waiting)
         journal->waiting = json_array();
-    json_t *line = json_pack("{si,ss}", "version", RECORD_VERSION, "event", event_name(event->kind));
+    json_t *line =
+        json_pack("{si,ss}", "version", RECORD_VERSION, "event", event_name(event->kind));
     json_object_update_new(line, describe_event(event));
     json_array_append_new(journal->waiting, line);
 }

@@ -34,15 +34,16 @@ static void list_key(void *context, const struct key_summary *key)
     if (listing->seen++ < listing->from || json_array_size(listing->rows) == PAGE_ROWS)
         return;
     json_t *id = json_sprintf("0x%0*x", key->kind == KEY_P25 ? 4 : 8, key->id);
-    json_t *row = json_pack("{ss,so,sO,ss?,ss}", "kind", key_kind_names[key->kind], "name",
-                            json_printable(key->name), "id", key->kind == KEY_SRTP ? json_null() : id,
-                            "algorithm", key->algorithm, "source", key_source_names[key->source]);
+    json_t *row =
+        json_pack("{ss,so,sO,ss?,ss}", "kind", key_kind_names[key->kind], "name",
+                  json_printable(key->name), "id", key->kind == KEY_SRTP ? json_null() : id,
+                  "algorithm", key->algorithm, "source", key_source_names[key->source]);
     json_decref(id);
     if (key->kind == KEY_GMK)
-        json_object_update_new(row, json_pack("{so,ss,so,so}", "group", json_printable(key->group_id),
-                                              "state", gmk_state(key), "activation",
-                                              time_or_null(key->activation), "expiry",
-                                              time_or_null(key->expiry)));
+        json_object_update_new(
+            row, json_pack("{so,ss,so,so}", "group", json_printable(key->group_id), "state",
+                           gmk_state(key), "activation", time_or_null(key->activation), "expiry",
+                           time_or_null(key->expiry)));
     if (key->sln)
         json_object_update_new(row, json_pack("{si,si}", "sln", key->sln, "keyset", key->keyset));
     json_array_append_new(listing->rows, row);

@@ -116,10 +116,10 @@ static struct MHD_Daemon *open_http(struct exporter *exporter, const struct endp
     memcpy(&v4.sin_addr, listen->ip.octets + 12, sizeof(v4.sin_addr));
     memcpy(&v6.sin6_addr, listen->ip.octets, sizeof(v6.sin6_addr));
     const bool is_v4 = ip_is_v4(&listen->ip);
-    return MHD_start_daemon(MHD_USE_EPOLL | (is_v4 ? 0 : MHD_USE_IPv6), listen->port, NULL, NULL,
-                            answer, exporter, MHD_OPTION_SOCK_ADDR, is_v4 ? (void *)&v4 : (void *)&v6,
-                            MHD_OPTION_CONNECTION_LIMIT, MAX_CONNECTIONS,
-                            MHD_OPTION_CONNECTION_TIMEOUT, IDLE_SECONDS, MHD_OPTION_END);
+    return MHD_start_daemon(
+        MHD_USE_EPOLL | (is_v4 ? 0 : MHD_USE_IPv6), listen->port, NULL, NULL, answer, exporter,
+        MHD_OPTION_SOCK_ADDR, is_v4 ? (void *)&v4 : (void *)&v6, MHD_OPTION_CONNECTION_LIMIT,
+        MAX_CONNECTIONS, MHD_OPTION_CONNECTION_TIMEOUT, IDLE_SECONDS, MHD_OPTION_END);
 }
 
 static bool start(void *state, struct daemon *daemon, struct error *error)
@@ -149,4 +149,5 @@ static void stop(void *state)
         MHD_stop_daemon(exporter->http);
 }
 
-const struct service metrics_service = {.size = sizeof(struct exporter), .start = start, .stop = stop};
+const struct service metrics_service = {
+    .size = sizeof(struct exporter), .start = start, .stop = stop};

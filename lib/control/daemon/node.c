@@ -26,10 +26,10 @@ static json_t *describe_ports(const struct plane_status *plane)
     for (unsigned i = 0; i < plane->port_count; i++) {
         const struct port_status *port = &plane->ports[i];
         char mac[MAC_TEXT_MAX];
-        json_array_append_new(ports, json_pack("{ss,so,ss,ss,si}", "port", port->name, "device",
-                                               json_printable(port->device), "mac",
-                                               mac_to_text(&port->mac, mac), "link",
-                                               port->link_up ? "up" : "down", "queues", port->queues));
+        json_array_append_new(
+            ports, json_pack("{ss,so,ss,ss,si}", "port", port->name, "device",
+                             json_printable(port->device), "mac", mac_to_text(&port->mac, mac),
+                             "link", port->link_up ? "up" : "down", "queues", port->queues));
     }
     return ports;
 }
@@ -41,18 +41,19 @@ static void add_status(void *state, json_t *status)
     struct plane_status plane;
     plane_read_status(gateway->plane, &plane);
     json_object_update_new(
-        status,
-        json_pack("{ss,ss,si,so,ss,so,ss,ss,si,si,si,si,si,so,so}", "state",
-                  plane.draining ? "draining" : plane.standby ? "standby" : "active",
-                  "release", CROSSBAND_VERSION, "pid", getpid(),
-                  "uptime", json_seconds(clock_read(CLOCK_MONOTONIC) - daemon->started),
-                  "identity", gateway->context.identity,
-                  "configuration", json_printable(config_path(gateway->config)),
-                  "engine", codec_engine_names[gateway->context.engine],
-                  "isa", codec_isa_names[gateway->context.isa],
-                  "groups", (int)gateway->group_count, "calls", plane.calls, "spurts", plane.spurts,
-                  "mbufs", plane.mbufs, "mbufs_in_use", plane.mbufs_in_use,
-                  "workers", describe_workers(&plane), "ports", describe_ports(&plane)));
+        status, json_pack("{ss,ss,si,so,ss,so,ss,ss,si,si,si,si,si,so,so}", "state",
+                          plane.draining  ? "draining"
+                          : plane.standby ? "standby"
+                                          : "active",
+                          "release", CROSSBAND_VERSION, "pid", getpid(), "uptime",
+                          json_seconds(clock_read(CLOCK_MONOTONIC) - daemon->started), "identity",
+                          gateway->context.identity, "configuration",
+                          json_printable(config_path(gateway->config)), "engine",
+                          codec_engine_names[gateway->context.engine], "isa",
+                          codec_isa_names[gateway->context.isa], "groups",
+                          (int)gateway->group_count, "calls", plane.calls, "spurts", plane.spurts,
+                          "mbufs", plane.mbufs, "mbufs_in_use", plane.mbufs_in_use, "workers",
+                          describe_workers(&plane), "ports", describe_ports(&plane)));
 }
 
 static json_t *handle_status(void *state, struct request *request, struct error *error)
@@ -144,7 +145,8 @@ static void add_metrics(void *state, struct metrics *metrics)
         metrics_sample(metrics, plane.ports[i].link_up, "port", plane.ports[i].name, NULL);
     metrics_family(metrics, "port_link_changes_total", "Times that a link went up or down.");
     for (unsigned i = 0; i < plane.port_count; i++)
-        metrics_sample(metrics, (double)plane.ports[i].link_changes, "port", plane.ports[i].name, NULL);
+        metrics_sample(metrics, (double)plane.ports[i].link_changes, "port", plane.ports[i].name,
+                       NULL);
     add_counter_metrics(gateway->plane, metrics);
 }
 
@@ -157,4 +159,5 @@ static const struct command commands[] = {
     {0},
 };
 
-const struct service node_service = {.commands = commands, .status = add_status, .metrics = add_metrics};
+const struct service node_service = {
+    .commands = commands, .status = add_status, .metrics = add_metrics};

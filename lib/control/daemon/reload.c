@@ -54,9 +54,9 @@ static json_t *apply(struct daemon *daemon, struct config **next, struct error *
     struct config *old = gateway->config;
     gateway->config = *next;
     *next = old;
-    json_t *summary = json_pack("{si,si,si,si}", "groups_added", (int)groups.added, "groups_changed",
-                                (int)groups.changed, "groups_removed", (int)groups.removed,
-                                "groups_kept", (int)groups.kept);
+    json_t *summary = json_pack("{si,si,si,si}", "groups_added", (int)groups.added,
+                                "groups_changed", (int)groups.changed, "groups_removed",
+                                (int)groups.removed, "groups_kept", (int)groups.kept);
     for (size_t i = 0; i < SERVICE_COUNT; i++)
         if (services[i]->commit)
             services[i]->commit(daemon_state(daemon, services[i]), summary);

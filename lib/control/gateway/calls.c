@@ -23,7 +23,8 @@ struct live_call *calls_find(const struct gateway *gateway, const char *name)
     return found ? CONTAINER_OF(*found, struct live_call, name) : NULL;
 }
 
-struct live_call *calls_require(const struct gateway *gateway, const char *name, struct error *error)
+struct live_call *calls_require(const struct gateway *gateway, const char *name,
+                                struct error *error)
 {
     struct live_call *call = calls_find(gateway, name);
     if (!call)
@@ -79,7 +80,8 @@ static void remove_names(struct gateway *gateway, struct live_call *const *calls
 static size_t add_names(struct gateway *gateway, struct live_call *const *calls, size_t count)
 {
     for (size_t i = 0; i < count; i++) {
-        void **entry = memory_checked(tsearch(&calls[i]->name, &gateway->calls_by_name, compare_names));
+        void **entry =
+            memory_checked(tsearch(&calls[i]->name, &gateway->calls_by_name, compare_names));
         if (*entry != &calls[i]->name)
             return i;
     }

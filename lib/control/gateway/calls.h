@@ -20,7 +20,8 @@ bool calls_change(struct gateway *gateway, struct live_call *const *removed, siz
 struct live_call *calls_find(const struct gateway *gateway, const char *name);
 struct live_call *calls_find_serial(const struct gateway *gateway, uint64_t serial);
 /* For a name that a user gave. */
-struct live_call *calls_require(const struct gateway *gateway, const char *name, struct error *error);
+struct live_call *calls_require(const struct gateway *gateway, const char *name,
+                                struct error *error);
 
 /* Once the plane has stopped. */
 void calls_discard_all(struct gateway *gateway);

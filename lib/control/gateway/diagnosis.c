@@ -22,7 +22,8 @@ static bool lacks_gmk(const struct live_call *call, nanos wall_time)
 
 bool call_has_keys(const struct live_call *call, nanos wall_time)
 {
-    return !lacks_gmk(call, wall_time) && !missing_link_key(call_configuration(call->call), call->keys);
+    return !lacks_gmk(call, wall_time) &&
+           !missing_link_key(call_configuration(call->call), call->keys);
 }
 
 bool diagnose_keys(const struct live_call *call, nanos wall_time, struct error *why)

@@ -11,8 +11,8 @@
 struct live_call {
     struct call *call;
     struct group_keys *keys;
-    const char *origin;  /* "file", "socket", or the name of the service that added it */
-    void *owner;         /* that service's own */
+    const char *origin; /* "file", "socket", or the name of the service that added it */
+    void *owner;        /* that service's own */
     const char *name;
     uint64_t serial;
     TAILQ_ENTRY(live_call) link;

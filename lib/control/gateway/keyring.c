@@ -118,7 +118,8 @@ static void uninstall(struct keyring *keyring, const struct section *section,
         key_table_remove_link_key(keyring->table, section->name);
     for (size_t i = 0; i < key->groups.count; i++) {
         const char *group_id = key->groups.items[i];
-        if (!covers(heir, group_id, key->gmk.material.id) && group_has(keyring, group_id, &key->gmk))
+        if (!covers(heir, group_id, key->gmk.material.id) &&
+            group_has(keyring, group_id, &key->gmk))
             key_table_remove_gmk(keyring->table, group_id, key->gmk.material.id);
     }
 }

@@ -23,4 +23,5 @@ bool keyring_remove(struct keyring *keyring, const char *name);
 /* Wipes every key of those kinds (KEY_KIND_BIT), whatever its source. Returns how many. */
 size_t keyring_zeroize(struct keyring *keyring, unsigned kinds);
 /* As key_table_revoke_gmk. It also wipes the keyring's copy, once no group has the key. */
-bool keyring_revoke(struct keyring *keyring, const char *group_id, uint32_t id, struct error *error);
+bool keyring_revoke(struct keyring *keyring, const char *group_id, uint32_t id,
+                    struct error *error);

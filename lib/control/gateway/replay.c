@@ -44,8 +44,14 @@ static const struct link_layer {
     int type;
     unsigned header_size;
 } link_layers[] = {
-    {DLT_EN10MB, 0}, {DLT_RAW, 0},  {DLT_IPV4, 0},                {DLT_IPV6, 0},
-    {DLT_NULL, 4},   {DLT_LOOP, 4}, {DLT_LINUX_SLL, SLL_HDR_LEN}, {DLT_LINUX_SLL2, SLL2_HDR_LEN},
+    {DLT_EN10MB, 0},
+    {DLT_RAW, 0},
+    {DLT_IPV4, 0},
+    {DLT_IPV6, 0},
+    {DLT_NULL, 4},
+    {DLT_LOOP, 4},
+    {DLT_LINUX_SLL, SLL_HDR_LEN},
+    {DLT_LINUX_SLL2, SLL2_HDR_LEN},
 };
 
 static bool open_input(struct replay *replay, struct error *error)
@@ -67,7 +73,8 @@ static bool open_input(struct replay *replay, struct error *error)
             replay->link = &link_layers[i];
     return replay->link ||
            failure(error, "%s: its link type is %s; replay reads Ethernet, raw IP and Linux cooked",
-                   replay->path, pcap_datalink_val_to_description_or_dlt(pcap_datalink(replay->in)));
+                   replay->path,
+                   pcap_datalink_val_to_description_or_dlt(pcap_datalink(replay->in)));
 }
 
 /* The capture has lost the tag, so take that of the port that has the destination address. */
@@ -80,7 +87,8 @@ static uint16_t vlan_of(const struct replay *replay, const uint8_t *packet, size
     if (v6)
         memcpy(destination.octets, packet + V6_DESTINATION, sizeof(destination.octets));
     for (unsigned i = 0; i < replay->ports->port_count; i++)
-        if (replay->ports->ports[i].vlan && port_has_address(&replay->ports->ports[i], &destination))
+        if (replay->ports->ports[i].vlan &&
+            port_has_address(&replay->ports->ports[i], &destination))
             return replay->ports->ports[i].vlan;
     return 0;
 }
@@ -122,9 +130,10 @@ static bool cross_gap(struct replay *replay, nanos next, nanos until, struct err
 {
     for (unsigned steps = 0; next < until; next = plane_advance(replay->plane, next))
         if (++steps == GAP_MAX_STEPS)
-            return failure(error, "%s: packet %llu comes %lld s after the one before, which is "
-                           "too long a gap to replay", replay->path,
-                           (unsigned long long)replay->packet_number,
+            return failure(error,
+                           "%s: packet %llu comes %lld s after the one before, which is "
+                           "too long a gap to replay",
+                           replay->path, (unsigned long long)replay->packet_number,
                            (long long)((until - replay->now) / SECOND));
     return true;
 }
@@ -167,14 +176,16 @@ static void write_frame(void *context, const uint8_t *frame, size_t size, nanos 
         pcap_file_write(replay->out, frame, size, now);
 }
 
-static bool run(struct replay *replay, struct config *config, json_t **counters, struct error *error)
+static bool run(struct replay *replay, struct config *config, json_t **counters,
+                struct error *error)
 {
     struct pcap_pkthdr *header;
     const uint8_t *packet;
     int status = pcap_next_ex(replay->in, &header, &packet);
     replay->now = replay->burst_start = status == 1 ? time_of(header) : 0;
     replay->ports = &config_node(config)->plane;
-    const struct offline_host host = {.frame = write_frame, .context = replay, .start = replay->now};
+    const struct offline_host host = {
+        .frame = write_frame, .context = replay, .start = replay->now};
     struct gateway *gateway = gateway_open(config, &host, error);
     if (!gateway)
         return false;

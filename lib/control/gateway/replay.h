@@ -3,7 +3,7 @@
 
 #include "lib/control/gateway/gateway.h"
 
-/* Reads pcap or pcapng, and writes classic pcap. It takes the configuration. `*counters` is set once
- * the replay has begun, even if the capture then turns out to be damaged. */
-bool replay_capture(struct config *config, const char *in_path, const char *out_path, json_t **counters,
-            struct error *error);
+/* Reads pcap or pcapng, and writes classic pcap. It takes the configuration. `*counters` is set
+ * once the replay has begun, even if the capture then turns out to be damaged. */
+bool replay_capture(struct config *config, const char *in_path, const char *out_path,
+                    json_t **counters, struct error *error);

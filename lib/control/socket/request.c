@@ -123,7 +123,8 @@ static json_t *dispatch(struct request *request, struct error *error)
         }
     }
     for (size_t i = 0; i < request->server->table_count; i++)
-        for (const struct command *known = request->server->tables[i].commands; known->name; known++)
+        for (const struct command *known = request->server->tables[i].commands; known->name;
+             known++)
             spelling_consider(&spelling, known->name);
     return refusal(error, "there is no command \"%.40s\"%s", quotable(spelling.typed),
                    spelling_advice(&spelling));
@@ -136,12 +137,12 @@ void server_audit(struct server *server, const char *who, const char *what, cons
     if (json_object_size(result))
         json_dumpb(result, outcome + 1, sizeof(outcome) - 2, JSON_COMPACT);
     outcome[0] = outcome[1] ? ' ' : '\0';
-    log_always("audit: %s: %s: %s%s", who, what, result ? "done" : "refused: ",
-               result ? outcome : error->text);
+    log_always("audit: %s: %s: %s%s", who, what,
+               result ? "done" : "refused: ", result ? outcome : error->text);
     server_publish(server, TOPIC_EVENTS, "audit",
                    json_pack("{so,ss,so,sb,so*}", "time", json_time(clock_read(CLOCK_REALTIME)),
-                             "who", who, "what", json_printable(what), "ok", result != NULL, "error",
-                             result ? NULL : json_printable(error->text)));
+                             "who", who, "what", json_printable(what), "ok", result != NULL,
+                             "error", result ? NULL : json_printable(error->text)));
 }
 
 static void audit(const struct request *request, const json_t *result, const struct error *error)

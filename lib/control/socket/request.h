@@ -11,7 +11,13 @@ enum { COMMAND_MAX_ARGUMENTS = 10 };
 struct request;
 
 /* A whole number may also come as a string, in decimal or after 0x. */
-enum argument_type { ARGUMENT_TEXT, ARGUMENT_NUMBER, ARGUMENT_FLAG, ARGUMENT_OBJECT, ARGUMENT_LIST };
+enum argument_type {
+    ARGUMENT_TEXT,
+    ARGUMENT_NUMBER,
+    ARGUMENT_FLAG,
+    ARGUMENT_OBJECT,
+    ARGUMENT_LIST
+};
 
 struct argument {
     const char *name;

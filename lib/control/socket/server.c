@@ -76,7 +76,8 @@ static void update_interest(struct client *client)
 
 static void append_message(struct client *client, const json_t *message)
 {
-    json_dump_callback(message, buffer_append, &client->out, JSON_COMPACT | JSON_REAL_PRECISION(12));
+    json_dump_callback(message, buffer_append, &client->out,
+                       JSON_COMPACT | JSON_REAL_PRECISION(12));
     buffer_append("\n", 1, &client->out);
 }
 
@@ -187,7 +188,8 @@ static void accept_client(void *context, int events)
         return;
     }
     struct client *client = memory_zeroed(sizeof(*client));
-    *client = (struct client){.server = server, .watch = {.ready = serve_client, .context = client}};
+    *client =
+        (struct client){.server = server, .watch = {.ready = serve_client, .context = client}};
     getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &client->peer, &(socklen_t){sizeof(client->peer)});
     if (!watch_start(server->loop, &client->watch, fd, POLLIN)) {
         close(fd);

@@ -34,5 +34,6 @@ void server_end_topic(struct server *server, const char *topic);
 void server_audit(struct server *server, const char *who, const char *what, const json_t *result,
                   const struct error *error);
 
-/* Makes jansson wipe all that it frees, since requests carry keys. Call it before any thread runs. */
+/* Makes jansson wipe all that it frees, since requests carry keys. Call it before any thread runs.
+ */
 void json_wipe_freed_memory(void);
