@@ -115,7 +115,8 @@ static bool parse_device(const struct section *section, const struct setting *se
     char path[DEVICE_NAME_MAX];
     if (!parse_path(section, &(struct setting){.size = sizeof(path)}, device.name, path, error))
         return false;
-    snprintf(field, setting->size, "memif:%s", path);
+    /* DPDK's driver refuses a path that names no folder. */
+    snprintf(field, setting->size, "memif:%s%s", strchr(path, '/') ? "" : "./", path);
     return true;
 }
 
