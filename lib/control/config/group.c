@@ -266,7 +266,7 @@ static const struct setting group_settings[] = {
     {CALL("lmr_accept_clear", parse_flag, lmr.accept_clear)},
     {CALL("lmr_nac", parse_number, lmr.nac), .max = 0xfff},
     {CALL("lmr_payload", parse_number, lmr.payload_type), .max = 127},
-    {CALL("lmr_frames", parse_number, lmr.frames_per_packet), .min = 1, .max = 18},
+    {CALL("lmr_frames", parse_number, lmr.frames_per_packet), .min = 1, .max = 12},
     {CALL("lmr_gain", parse_decimal, gain_db[SIDE_LMR]), .min = -24, .max = 24},
 
     {CALL("dscp", parse_number, dscp), .max = 63},

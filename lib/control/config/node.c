@@ -3,6 +3,7 @@
 #include <sched.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "base/text.h"
 
@@ -115,8 +116,14 @@ static bool parse_device(const struct section *section, const struct setting *se
     char path[DEVICE_NAME_MAX];
     if (!parse_path(section, &(struct setting){.size = sizeof(path)}, device.name, path, error))
         return false;
-    /* DPDK's driver refuses a path that names no folder. */
-    snprintf(field, setting->size, "memif:%s%s", strchr(path, '/') ? "" : "./", path);
+    /* DPDK's driver refuses a relative path. */
+    char folder[PATH_MAX] = "";
+    if (*path != '/' && !getcwd(folder, sizeof(folder)))
+        return failure(error, "cannot tell the working directory");
+    if (strlen(folder) + 1 + strlen(path) >= sizeof(path))
+        return failure(error, "the whole path is longer than the limit of %zu bytes",
+                       sizeof(path) - 2);
+    stpcpy(stpcpy(stpcpy(stpcpy(field, "memif:"), folder), *folder ? "/" : ""), path);
     return true;
 }
 
