@@ -18,8 +18,8 @@ struct imbe_analysis {
     vf levels[IMBE_ROW]; /* log2 of the amplitudes */
 };
 
-/* `signal` has the frame's centre at sample 0 and wraps around; only IMBE_REACH samples to either
- * side are read, and all are ruined. The frame's voicing is left in `memory`. */
+/* `signal` is under imbe_analysis_window, with its centre at sample 0, and wraps around. It is
+ * ruined. The frame's voicing is left in `memory`. */
 #define imbe_analyse ISA_NAME(imbe_analyse)
 void imbe_analyse(struct imbe_analysis *analysis, struct imbe_memory *memory,
                   union imbe_block *signal);

@@ -8,43 +8,65 @@ enum { HISTORY = 2 * IMBE_REACH - IMBE_SAMPLES, BEFORE_CENTRE = IMBE_REACH - HIS
 
 struct encoder {
     float history[HISTORY];
+    float shortfall[IMBE_PITCH_ZONES];
     struct imbe_envelope envelope;
-    float track_period, track_trust, loudest;
+    float loudest;
     uint16_t voicing;
     bool sync;
 };
 
-static void load_signal(union imbe_block *signal, const struct codec_job *jobs, unsigned count)
+/* `count` samples from `offset` octets into each row, and `first` samples into the window. */
+KERNEL void load_windowed(union imbe_block *signal, int first, void *const rows[LANES],
+                          size_t offset, int count)
 {
-    const struct lane_rows rows = lane_rows_of(jobs, count);
-    vf *oldest = signal->samples + IMBE_FFT_SIZE - IMBE_REACH;
-    lanes_load(oldest, rows.states, offsetof(struct encoder, history), HISTORY);
-    lanes_load(oldest + HISTORY, rows.pcm, 0, BEFORE_CENTRE);
-    lanes_load(signal->samples, rows.pcm, BEFORE_CENTRE * sizeof(float), IMBE_REACH);
-    for (unsigned lane = 0; lane < count; lane++) {
-        struct encoder *encoder = jobs[lane].state;
-        for (int n = 0; n < HISTORY; n += LANES)
-            vf_store(encoder->history + n, vf_load(jobs[lane].pcm + IMBE_SAMPLES - HISTORY + n));
+    vf *out = signal->samples + (first - IMBE_REACH + IMBE_FFT_SIZE) % IMBE_FFT_SIZE;
+    for (int done = 0; done < count; done += LANES) {
+        vf square[LANES];
+        lanes_load(square, rows, offset + done * sizeof(float), LANES);
+#pragma GCC unroll 16
+        for (int n = 0; n < LANES; n++)
+            out[done + n] = square[n] * imbe_analysis_window[first + done + n];
     }
 }
 
-static void load_memory(struct imbe_memory *memory, const struct codec_job *jobs, unsigned count)
+static void load_signal(union imbe_block *signal, const struct lane_rows *rows, unsigned count)
 {
+    load_windowed(signal, 0, rows->states, offsetof(struct encoder, history), HISTORY);
+    load_windowed(signal, HISTORY, rows->pcm, 0, BEFORE_CENTRE);
+    load_windowed(signal, IMBE_REACH, rows->pcm, BEFORE_CENTRE * sizeof(float), IMBE_REACH);
+#pragma GCC unroll 32
+    for (int n = IMBE_REACH; n < IMBE_FFT_SIZE - IMBE_REACH; n++)
+        signal->samples[n] = vf_splat(0);
+    for (unsigned lane = 0; lane < count; lane++) {
+        struct encoder *encoder = rows->states[lane];
+        const float *newest = (const float *)rows->pcm[lane] + IMBE_SAMPLES - HISTORY;
+#pragma GCC unroll 16
+        for (int n = 0; n < HISTORY; n += LANES)
+            vf_store(encoder->history + n, vf_load(newest + n));
+    }
+}
+
+static void load_memory(struct imbe_memory *memory, const struct lane_rows *rows)
+{
+    lanes_load(memory->track.shortfall, rows->states, offsetof(struct encoder, shortfall),
+               IMBE_PITCH_ZONES);
     for (unsigned lane = 0; lane < LANES; lane++) {
-        const struct encoder *encoder = jobs[lane < count ? lane : 0].state;
-        memory->track.period[lane] = encoder->track_period;
-        memory->track.trust[lane] = encoder->track_trust;
+        const struct encoder *encoder = rows->states[lane];
         memory->loudest[lane] = encoder->loudest;
         memory->voicing[lane] = encoder->voicing;
     }
 }
 
-static void store_memory(struct encoder *encoder, const struct imbe_memory *memory, unsigned lane)
+static void store_memory(const struct lane_rows *rows, const struct imbe_memory *memory,
+                         unsigned count)
 {
-    encoder->track_period = memory->track.period[lane];
-    encoder->track_trust = memory->track.trust[lane];
-    encoder->loudest = memory->loudest[lane];
-    encoder->voicing = memory->voicing[lane];
+    lanes_store(rows->states, offsetof(struct encoder, shortfall), memory->track.shortfall,
+                IMBE_PITCH_ZONES);
+    for (unsigned lane = 0; lane < count; lane++) {
+        struct encoder *encoder = rows->states[lane];
+        encoder->loudest = memory->loudest[lane];
+        encoder->voicing = memory->voicing[lane];
+    }
 }
 
 static void write_frame(struct coded_frame *frame, struct encoder *encoder,
@@ -60,9 +82,11 @@ static void encode_lanes(const struct codec_job *jobs, unsigned count)
     struct imbe_memory memory;
     union imbe_block signal;
     struct imbe_analysis analysis;
-    load_memory(&memory, jobs, count);
-    load_signal(&signal, jobs, count);
+    const struct lane_rows calls = lane_rows_of(jobs, count);
+    load_memory(&memory, &calls);
+    load_signal(&signal, &calls, count);
     imbe_analyse(&analysis, &memory, &signal);
+    store_memory(&calls, &memory, count);
 
     float(*targets)[IMBE_ROW] = (float(*)[IMBE_ROW])signal.samples;
     void *rows[LANES];
@@ -74,7 +98,6 @@ static void encode_lanes(const struct codec_job *jobs, unsigned count)
     struct imbe_envelope *envelopes[LANES];
     for (unsigned lane = 0; lane < count; lane++) {
         struct encoder *encoder = jobs[lane].state;
-        store_memory(encoder, &memory, lane);
         codes[lane].pitch = analysis.pitch[lane];
         codes[lane].harmonics = analysis.harmonics[lane];
         codes[lane].voicing = memory.voicing[lane];
@@ -92,7 +115,7 @@ static void encode(const struct codec_job *jobs, unsigned count)
 
 static void reset(void *state)
 {
-    *(struct encoder *)state = (struct encoder){.track_period = 100, .loudest = 100000};
+    *(struct encoder *)state = (struct encoder){.loudest = 100000};
 }
 
 const struct codec ISA_NAME(imbe_encoder) = {

@@ -93,7 +93,7 @@ KERNEL void dequantise(float *slots, const struct imbe_codes *codes)
 KERNEL void spread_gains(float *slots, const struct imbe_codes *codes)
 {
     const struct imbe_layout *layout = imbe_layout_of(codes->harmonics);
-    octet_vf means = imbe_gain_levels[codes->gain] * *(const octet_vf *)imbe_idct[IMBE_BLOCKS][0];
+    octet_vf means = {0};
 #pragma GCC unroll 5
     for (int k = 1; k < IMBE_BLOCKS; k++)
         means += slots[k] * *(const octet_vf *)imbe_idct[IMBE_BLOCKS][k];
@@ -116,11 +116,10 @@ KERNEL void collect_gains(float *slots, const struct imbe_layout *layout)
 KERNEL unsigned nearest_gain(float gain)
 {
     unsigned code = 0;
-#pragma GCC unroll 6
-    for (unsigned step = IMBE_GAIN_LEVELS / 2; step; step /= 2) {
-        const float *above = imbe_gain_levels + code + step;
-        code += step & -(unsigned)(2 * gain > above[-1] + above[0]);
-    }
+#pragma GCC unroll 16
+    for (int first = 0; first < IMBE_GAIN_LEVELS; first += LANES)
+        code += __builtin_popcount(
+            vmask_bits(vf_less(vf_load(imbe_gain_limits + first), vf_splat(gain))));
     return code;
 }
 
@@ -134,11 +133,10 @@ KERNEL void quantise(struct imbe_codes *codes, const float *slots)
         const vf code = vf_load(slots + first) / vf_load(layout->step + first) + 0.5f * top;
         *(vi *)(codes->slots + first) = vf_to_int(vf_min(vf_max(code, vf_splat(0)), top));
     }
-    codes->gain = nearest_gain(slots[0]);
 }
 
-static void reconstruct(struct imbe_envelope *const envelopes[], const struct imbe_codes codes[],
-                        struct workspace work[], unsigned count)
+static void decode_residuals(struct workspace work[], const struct imbe_codes codes[],
+                             unsigned count)
 {
     for (unsigned call = 0; call < count; call++) {
         dequantise(work[call].slots, &codes[call]);
@@ -146,16 +144,36 @@ static void reconstruct(struct imbe_envelope *const envelopes[], const struct im
         transform_blocks(work[call].residual, work[call].slots + IMBE_BLOCK_SLOT,
                          imbe_layout_of(codes[call].harmonics), imbe_idct);
     }
-    for (unsigned call = 0; call < count; call++) {
-        const int harmonics = codes[call].harmonics;
+}
+
+/* The standard takes the mean error over all harmonics. The loud ones are heard most, so this
+ * weights each by about the square root of its amplitude. */
+KERNEL unsigned choose_gain(const struct workspace *work, const float *target, int harmonics)
+{
+    vf errors = {0}, weights = {0};
+    for (int first = 0; first < harmonics; first += LANES) {
+        const vmask present = vi_less(lane_numbers() + first, vi_splat(harmonics));
+        const vf level = vf_load(target + first);
+        const vf shape = vf_load(work->residual + first) + vf_load(work->prediction + first);
+        const vf weight = (vf)vf_truncate(level * 0x1p22f + 127 * 0x1p23f);
+        errors += vf_where(present, weight * (level - shape));
+        weights += vf_where(present, weight);
+    }
+    return nearest_gain(vf_sum(errors) / vf_sum(weights));
+}
+
+/* G1 adds the same to every level, so it is left out of the transforms and added here. */
+KERNEL void update(struct imbe_envelope *envelope, const struct workspace *work,
+                   const struct imbe_codes *codes)
+{
+    const vf gain = vf_splat(imbe_gain_levels[codes->gain]);
+    const vi harmonics = vi_splat(codes->harmonics);
+    envelope->harmonics = codes->harmonics;
 #pragma GCC unroll 8
-        for (int first = 0; first < IMBE_MAX_HARMONICS; first += LANES) {
-            const vf level =
-                vf_load(work[call].residual + first) + vf_load(work[call].prediction + first);
-            const vmask present = vi_less(lane_numbers() + first, vi_splat(harmonics));
-            vf_store(envelopes[call]->levels + first, vf_where(present, level));
-        }
-        envelopes[call]->harmonics = harmonics;
+    for (int first = 0; first < IMBE_MAX_HARMONICS; first += LANES) {
+        const vf level = vf_load(work->residual + first) + vf_load(work->prediction + first) + gain;
+        const vmask present = vi_less(lane_numbers() + first, harmonics);
+        vf_store(envelope->levels + first, vf_where(present, level));
     }
 }
 
@@ -165,7 +183,9 @@ void imbe_decode_envelopes(struct imbe_envelope *const envelopes[], const struct
     struct workspace work[LANES];
     for (unsigned call = 0; call < count; call++)
         predict(work[call].prediction, envelopes[call], codes[call].harmonics);
-    reconstruct(envelopes, codes, work, count);
+    decode_residuals(work, codes, count);
+    for (unsigned call = 0; call < count; call++)
+        update(envelopes[call], &work[call], &codes[call]);
 }
 
 void imbe_encode_envelopes(struct imbe_envelope *const envelopes[], struct imbe_codes codes[],
@@ -185,5 +205,9 @@ void imbe_encode_envelopes(struct imbe_envelope *const envelopes[], struct imbe_
     }
     for (unsigned call = 0; call < count; call++)
         quantise(&codes[call], work[call].slots);
-    reconstruct(envelopes, codes, work, count);
+    decode_residuals(work, codes, count);
+    for (unsigned call = 0; call < count; call++)
+        codes[call].gain = choose_gain(&work[call], targets[call], codes[call].harmonics);
+    for (unsigned call = 0; call < count; call++)
+        update(envelopes[call], &work[call], &codes[call]);
 }

@@ -136,17 +136,20 @@ void imbe_inverse_fft(union imbe_block *signal, union imbe_block *spectrum)
 
 /* The input is even, so it folds into a real transform of half the size. That one's real parts are
  * the even lags, and its imaginary parts the steps from one odd lag to the next. */
-void imbe_cosine_transform(vf *lags, const vf power[IMBE_BINS], union imbe_block *scratch)
+void imbe_cosine_transform(vf *lags, const vf *power, union imbe_block *scratch)
 {
     enum { HALF = IMBE_BINS / 2 };
-    vf *folded = scratch->samples, first_lag = power[0];
+    vf *folded = scratch->samples, first_lag[2] = {0.5f * power[0]};
     folded[0] = 0.5f * power[0];
-    for (long m = 1; m <= HALF; m++) {
-        const vf mean = 0.5f * (power[m] + power[IMBE_BINS - m]);
-        const vf difference = power[m] - power[IMBE_BINS - m];
-        folded[m] = mean - imbe_unit_circle[m][1] * difference;
-        folded[IMBE_BINS - m] = mean + imbe_unit_circle[m][1] * difference;
-        first_lag += 2 * imbe_unit_circle[m][0] * difference;
+    folded[HALF] = vf_splat(0);
+#pragma GCC unroll 2
+    for (long m = 1; m < HALF; m++) {
+        const vf mean = 0.5f * power[m], difference = imbe_unit_circle[m][1] * power[m];
+        folded[m] = mean - difference;
+        folded[IMBE_BINS - m] = mean + difference;
+        const vf sum = first_lag[1] + imbe_unit_circle[m][0] * power[m];
+        first_lag[1] = first_lag[0]; /* two sums take turns, so that neither waits */
+        first_lag[0] = sum;
     }
     point *bins = scratch->bins + HALF;
     transform(bins, scratch->bins, HALF);
@@ -154,7 +157,7 @@ void imbe_cosine_transform(vf *lags, const vf power[IMBE_BINS], union imbe_block
     lags[IMBE_BINS] = 2 * (bins[0].re - bins[0].im);
     for (long k = 1; k <= HALF / 2; k++)
         split(&bins[k], &bins[HALF - k], bins[k], bins[HALF - k], 2 * k);
-    vf odd_lag = lags[1] = first_lag;
+    vf odd_lag = lags[1] = 2 * (first_lag[0] + first_lag[1]);
     for (long k = 1; k < HALF; k++) {
         lags[2 * k] = bins[k].re;
         lags[2 * k + 1] = odd_lag -= bins[k].im;

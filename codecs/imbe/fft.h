@@ -19,6 +19,7 @@ void imbe_fft(union imbe_block *spectrum, union imbe_block *signal);
 #define imbe_inverse_fft ISA_NAME(imbe_inverse_fft)
 void imbe_inverse_fft(union imbe_block *signal, union imbe_block *spectrum);
 
-/* The same for a power spectrum, which gives an autocorrelation: lags 0 to IMBE_BINS. */
+/* The same for a power spectrum that ends at IMBE_PITCH_BINS. That gives an autocorrelation, for
+ * lags 0 to IMBE_BINS. `lags` may take the place of `power`. */
 #define imbe_cosine_transform ISA_NAME(imbe_cosine_transform)
-void imbe_cosine_transform(vf *lags, const vf power[IMBE_BINS], union imbe_block *scratch);
+void imbe_cosine_transform(vf *lags, const vf *power, union imbe_block *scratch);

@@ -76,6 +76,7 @@ static const float block_deviations[IMBE_MAX_BLOCK] = {0,      0.307f, 0.241f, 0
 /* The steps of annex F factor in the same way. */
 static const float gain_deviations[IMBE_BLOCKS] = {0, 0.31f, 0.201f, 0.168f, 0.145f, 0.132f};
 
+alignas(64) float imbe_gain_limits[IMBE_GAIN_LEVELS];
 struct imbe_layout imbe_layouts[IMBE_LAYOUTS];
 imbe_matrix imbe_dct[IMBE_MAX_BLOCK + 1], imbe_idct[IMBE_MAX_BLOCK + 1];
 
@@ -125,6 +126,9 @@ static void lay_out(struct imbe_layout *layout, int harmonics)
 
 __attribute__((constructor)) static void build_tables(void)
 {
+    for (int code = 0; code + 1 < IMBE_GAIN_LEVELS; code++)
+        imbe_gain_limits[code] = (imbe_gain_levels[code] + imbe_gain_levels[code + 1]) / 2;
+    imbe_gain_limits[IMBE_GAIN_LEVELS - 1] = INFINITY;
     for (int index = 0; index < IMBE_LAYOUTS; index++)
         lay_out(&imbe_layouts[index], IMBE_MIN_HARMONICS + index);
     for (int length = 1; length <= IMBE_MAX_BLOCK; length++) {

@@ -30,6 +30,14 @@ enum {
     IMBE_BINS = IMBE_FFT_SIZE / 2,
     IMBE_REACH = 112, /* of both windows, in samples to either side of a frame's centre */
 
+    IMBE_OFFSET_BINS = 16,           /* that a constant offset leaks into */
+    IMBE_PITCH_BINS = IMBE_BINS / 2, /* the pitch is sought below 2 kHz */
+
+    /* Candidate periods run from 19.5 to 64 samples in halves, then to 123 in whole samples. */
+    IMBE_FIRST_CANDIDATE = 39, /* in half samples */
+    IMBE_LAST_FINE_CANDIDATE = IMBE_BINS - IMBE_FIRST_CANDIDATE,
+    IMBE_CANDIDATES = IMBE_LAST_FINE_CANDIDATE + 60,
+
     IMBE_LOBE_BINS = 4,
     IMBE_LOBE_STEPS = 64, /* within one bin */
 };
@@ -58,6 +66,12 @@ static inline int imbe_scan_length(int harmonics)
     return 73 - imbe_bands(harmonics);
 }
 
+static inline long imbe_half_samples(long candidate)
+{
+    const long coarse = candidate - IMBE_LAST_FINE_CANDIDATE;
+    return IMBE_FIRST_CANDIDATE + candidate + (coarse > 0 ? coarse : 0);
+}
+
 struct imbe_scan_bit {
     uint8_t slot, bit;
 };
@@ -73,6 +87,7 @@ struct imbe_layout {
 };
 
 extern const float imbe_gain_levels[IMBE_GAIN_LEVELS];
+extern float imbe_gain_limits[IMBE_GAIN_LEVELS]; /* halfway to the next level */
 extern struct imbe_layout imbe_layouts[IMBE_LAYOUTS];
 
 static inline const struct imbe_layout *imbe_layout_of(int harmonics)
@@ -87,8 +102,14 @@ extern imbe_matrix imbe_dct[IMBE_MAX_BLOCK + 1], imbe_idct[IMBE_MAX_BLOCK + 1]; 
 /* The cosine and sine of 2 pi n / IMBE_FFT_SIZE. */
 extern float imbe_unit_circle[IMBE_FFT_SIZE][2];
 
-/* From IMBE_REACH samples before the centre. It adds up to 1. */
+/* From IMBE_REACH samples before the centre. It adds up to a half, which imbe_fft doubles. */
 extern float imbe_analysis_window[2 * IMBE_REACH];
+extern float imbe_window_spectrum[IMBE_OFFSET_BINS];
+
+extern float imbe_pitch_passband[IMBE_PITCH_BINS];
+
+/* What brings a candidate's sum of autocorrelations to 1 for a signal of that period. */
+extern float imbe_comb_gain[IMBE_CANDIDATES];
 
 /* The spectrum that stands for one sinusoid, by its frequency's fraction of a bin. It starts one
  * bin below, and has each weight twice: for the real part and for the imaginary. */

@@ -8,6 +8,9 @@ enum { ANALYSIS_REACH = 110, CROSS_FADE = 2 * IMBE_REACH - IMBE_SAMPLES };
 
 float imbe_unit_circle[IMBE_FFT_SIZE][2];
 alignas(64) float imbe_analysis_window[2 * IMBE_REACH];
+float imbe_window_spectrum[IMBE_OFFSET_BINS];
+float imbe_pitch_passband[IMBE_PITCH_BINS];
+float imbe_comb_gain[IMBE_CANDIDATES];
 alignas(64) float imbe_lobes[IMBE_LOBE_STEPS][2 * IMBE_LOBE_BINS];
 alignas(64) float imbe_synthesis_window[2 * IMBE_REACH];
 
@@ -29,8 +32,28 @@ static void build_analysis_window(void)
     double sum = 0;
     for (int n = -ANALYSIS_REACH; n <= ANALYSIS_REACH; n++)
         sum += kaiser(6, (double)n / ANALYSIS_REACH);
-    for (int n = -ANALYSIS_REACH; n <= ANALYSIS_REACH; n++)
-        imbe_analysis_window[IMBE_REACH + n] = (float)(kaiser(6, (double)n / ANALYSIS_REACH) / sum);
+    for (int n = -ANALYSIS_REACH; n <= ANALYSIS_REACH; n++) {
+        const float weight = (float)(kaiser(6, (double)n / ANALYSIS_REACH) / sum);
+        imbe_analysis_window[IMBE_REACH + n] = weight / 2;
+        for (int m = 0; m < IMBE_OFFSET_BINS; m++)
+            imbe_window_spectrum[m] += weight * imbe_unit_circle[abs(m * n) % IMBE_FFT_SIZE][0];
+    }
+}
+
+static void build_pitch_tables(void)
+{
+    /* From about 60 Hz to 1.6 kHz. */
+    for (int m = 2; m < IMBE_PITCH_BINS; m++)
+        imbe_pitch_passband[m] = (float)((m == 2 ? 0.5 : 1) / (1 + pow(m / 50.0, 4)));
+
+    /* Equation 5. Its divisor nears 0 for the longest periods, where it would magnify noise. */
+    double window_power = 0;
+    for (int n = 0; n < 2 * IMBE_REACH; n++)
+        window_power += 4 * imbe_analysis_window[n] * imbe_analysis_window[n];
+    for (int candidate = 0; candidate < IMBE_CANDIDATES; candidate++) {
+        const double share = 0.5 * (double)imbe_half_samples(candidate) * window_power;
+        imbe_comb_gain[candidate] = (float)(2 * share / fmax(1 - share, 0.3));
+    }
 }
 
 static double lobe_offset(int step, int bin)
@@ -68,6 +91,7 @@ __attribute__((constructor)) static void build_windows(void)
         imbe_unit_circle[n][1] = (float)sin(M_PI * n / IMBE_BINS);
     }
     build_analysis_window();
+    build_pitch_tables();
     build_lobes();
     for (int n = -IMBE_REACH; n < IMBE_REACH; n++) {
         const double fade = fmin((double)(IMBE_REACH - abs(n)) / CROSS_FADE, 1);
