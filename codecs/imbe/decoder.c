@@ -19,6 +19,10 @@ enum {
 /* As noise, amplitudes of 2^-2 have the power of the standard's muting: uniform in -5..5. */
 static const float muted_levels[IMBE_ROW] = {[0 ... IMBE_ROW - 1] = -2};
 
+/* Enhancement weights an amplitude by 0.7 to 1.2; these are the fourth powers. The standard goes
+ * down to 0.5, which sounds no cleaner and buries weak formants. */
+static const float LEAST_WEIGHT_4 = 0.2401f, MOST_WEIGHT_4 = 2.0736f;
+
 /* What the lanes need to know of each call, beside the model. */
 struct controls {
     void *levels[LANES];
@@ -130,7 +134,7 @@ static vf enhance(struct imbe_model *model, vf *scale, vf *sum)
     for (int l = 0; l < model->most_harmonics; l++) {
         const vf fourth_power = amplitudes[l] * amplitudes[l] * (flat - slope * cosines[l]);
         const vf weight = vf_rough_inverse_root(
-            vf_rough_inverse_root(vf_clamp(fourth_power, 0.0625f, 2.0736f))); /* 0.5 to 1.2 */
+            vf_rough_inverse_root(vf_clamp(fourth_power, LEAST_WEIGHT_4, MOST_WEIGHT_4)));
         const vmask upper = vi_less(model->harmonics, vi_splat(8 * (l + 1)));
         amplitudes[l] *= vf_select(upper, weight, vf_splat(1));
         enhanced_energy += amplitudes[l] * amplitudes[l];

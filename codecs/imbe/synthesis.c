@@ -15,8 +15,8 @@ enum {
 };
 static const float NOISE_PART_BINS = 4.4f;
 
-/* Noise power for each bin and unit amplitude (equation 121), over what the cross-fade keeps. */
-static const float NOISE_POWER = 0.586f * 1.07f;
+/* Noise power for each bin and unit amplitude (equation 121). */
+static const float NOISE_POWER = 0.586f;
 
 /* One sinusoid a lane. Real and imaginary parts lie side by side, as the unpack instructions leave
  * them. */
@@ -37,10 +37,14 @@ KERNEL vu next_random(struct noise *noise)
     return noise->random = noise->random * 1664525 + 1013904223;
 }
 
-/* Anywhere in the part that begins at `edge`. The top bits of `random` serve for the phase. */
-KERNEL vf random_frequency(const struct noise *noise, vf edge, vu random)
+/* From 2 kHz up a sinusoid may fall anywhere in its part, or the noise would have a pitch. Lower
+ * down the ear resolves it, and one that strays less keeps the spectrum truer. The top bits of
+ * `random` serve for the phase. */
+KERNEL vf random_frequency(const struct noise *noise, vf middle, vu random)
 {
-    return edge + vf_from_int((vi)(random >> 12 & 0xfff)) * (noise->part_width * 0x1p-12f);
+    const float full = 0.5f * IMBE_BINS * IMBE_LOBE_STEPS;
+    const vf range = vf_min(middle, vf_splat(full)) * (noise->part_width * (0x1p-32f / full));
+    return middle + vf_from_int((vi)(random << 8)) * range;
 }
 
 KERNEL struct sinusoid sinusoid_of(vf amplitude, vu phase, vf frequency)
@@ -84,6 +88,7 @@ static void draw_harmonics(float (*spectra)[IMBE_FFT_SIZE], const struct imbe_mo
 {
     struct sinusoid sinusoids[IMBE_MAX_HARMONICS];
     const vf spacing = noise.part_width * noise.parts, spread = phase_spread(model);
+    const vf to_first_part = 0.5f * (spacing - noise.part_width);
     vf centre = {0};
     vu phase = {0};
     for (int l = 0; l < model->most_harmonics; l++) {
@@ -96,7 +101,7 @@ static void draw_harmonics(float (*spectra)[IMBE_FFT_SIZE], const struct imbe_mo
         sinusoids[l] = sinusoid_of(
             model->amplitudes[l] * vf_select(voiced, vf_splat(1), noise.gain),
             phase + (vu)vi_select(voiced, stray, (vi)random),
-            vf_select(voiced, centre, random_frequency(&noise, centre - 0.5f * spacing, random)));
+            vf_select(voiced, centre, random_frequency(&noise, centre - to_first_part, random)));
     }
     /* Neighbours overlap, and a load would wait for the store before it. */
     for (int first = 0; first < 2; first++) {
@@ -114,13 +119,13 @@ static void draw_noise_part(float (*spectra)[IMBE_FFT_SIZE], const struct imbe_m
     const vmask has_part = vf_less(vf_splat((float)part), noise.parts);
     const vi harmonics = (vi)vf_where(has_part, (vf)model->harmonics);
     const vf spacing = noise.part_width * noise.parts;
-    vf edge = 0.5f * spacing + (float)part * noise.part_width;
+    vf middle = 0.5f * spacing + ((float)part + 0.5f) * noise.part_width;
     struct sinusoid sinusoids[MAX_CUT_HARMONICS];
     vu wanted = {0};
-    for (int l = 0; vmask_bits(vi_less(vi_splat(l), harmonics)); l++, edge += spacing) {
+    for (int l = 0; vmask_bits(vi_less(vi_splat(l), harmonics)); l++, middle += spacing) {
         const vu random = next_random(&noise);
         sinusoids[l] = sinusoid_of(model->amplitudes[l] * noise.gain, random,
-                                   random_frequency(&noise, edge, random));
+                                   random_frequency(&noise, middle, random));
         const vmask noisy = vi_less(vi_splat(l), harmonics) & ~model->voiced[l];
         wanted |= (vu)vf_where(noisy, (vf)vi_splat((int32_t)(1U << l)));
     }
