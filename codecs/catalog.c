@@ -3,7 +3,7 @@
 
 #include "codecs/dsp/simd.h"
 
-extern const struct codec ISA_NAME(amrwb_decoder) __attribute__((weak));
+extern const struct codec ISA_NAME(amrwb_decoder);
 extern const struct codec ISA_NAME(amrwb_encoder) __attribute__((weak));
 extern const struct codec ISA_NAME(amrwb_reference_decoder);
 extern const struct codec ISA_NAME(amrwb_reference_encoder);

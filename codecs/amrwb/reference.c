@@ -11,10 +11,9 @@
 enum {
     NOISE_HISTORY_FRAMES = 7,
     MAX_REPEATS = 2,
-    ENCODER_HOMING_SAMPLE = 8,
 };
 
-/* Speech stays below 30 dB, and streams that run away pass 50 dB. */
+/* 35 dB. Speech stays below 30 dB, and streams that run away pass 50 dB. */
 #define MAX_ERROR_GROWTH 3e3f
 
 bool reference_decoder_open(struct reference_decoder *decoder)
@@ -30,12 +29,11 @@ void reference_decoder_close(struct reference_decoder *decoder)
     decoder->library = NULL;
 }
 
-/* Neither library has a reset call, but a homing frame (TS 26.190 clause 8) resets each. */
+/* Neither library has a reset call, but a homing frame resets each. */
 void reference_decoder_reset(struct reference_decoder *decoder)
 {
-    static const uint8_t homing[1 + AMRWB_MAX_OCTETS] = {0x04, 0x00, 0x31, 0x00, 0x38, 0x9c,
-                                                         0x10, 0x30, 0x01, 0xf2, 0x07, 0x22,
-                                                         0xfa, 0x89, 0xeb, 0xdb, 0x8a, 0xd0};
+    uint8_t homing[1 + AMRWB_MAX_OCTETS] = {amrwb_frame_header(AMRWB_6K60, true)};
+    memcpy(homing + 1, amrwb_homing_frames[AMRWB_6K60], AMRWB_MAX_OCTETS);
     int16_t discarded[AMRWB_FRAME_TICKS];
     if (decoder->used)
         D_IF_decode(decoder->library, homing, discarded, 0);
@@ -45,7 +43,7 @@ void reference_decoder_reset(struct reference_decoder *decoder)
 /* The row that carries the pitch on at a fading level, and adds little that is new. */
 static unsigned fading_gain_index(unsigned mode)
 {
-    const struct amrwb_gain *gains = mode <= AMRWB_8K85 ? amrwb_gain6 : amrwb_gain7;
+    const struct amrwb_gain *gains = amrwb_gains(mode);
     unsigned best = 0;
     for (unsigned row = 0; gains[row].pitch < 0.9f; row++)
         if (gains[best].pitch < 0.75f || gains[row].correction < gains[best].correction)
@@ -131,7 +129,7 @@ void reference_encoder_reset(struct reference_encoder *encoder)
         int16_t homing[AMRWB_FRAME_TICKS];
         uint8_t discarded[1 + AMRWB_MAX_OCTETS];
         for (int n = 0; n < AMRWB_FRAME_TICKS; n++)
-            homing[n] = ENCODER_HOMING_SAMPLE;
+            homing[n] = AMRWB_HOMING_SAMPLE;
         E_IF_encode(encoder->library, AMRWB_6K60, homing, discarded, 0);
     }
     *encoder = (struct reference_encoder){.library = encoder->library};

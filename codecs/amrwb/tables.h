@@ -83,3 +83,7 @@ extern const float amrwb_dispersion[2][AMRWB_SUBFRAME];
 
 /* 32768 cos(pi k / 128), as the fixed-point codec rounds it. */
 extern const float amrwb_cosine[129];
+
+/* The frames that reset a decoder. Every sample of the one that resets an encoder is 8. */
+extern const uint8_t amrwb_homing_frames[AMRWB_MODES][AMRWB_MAX_OCTETS];
+enum { AMRWB_HOMING_SAMPLE = 8 };

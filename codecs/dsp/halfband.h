@@ -9,7 +9,7 @@ enum {
     HALFBAND_UP_HISTORY = 32,   /* input samples that must precede in[0] */
     HALFBAND_DOWN_HISTORY = 64, /* likewise */
     HALFBAND_UP_DELAY = 32,     /* samples at 16 kHz */
-    HALFBAND_DOWN_DELAY = 31,
+    HALFBAND_DOWN_DELAY = 30,
 };
 
 /* Half the value midway between before[0] and before[step]. */

@@ -77,3 +77,30 @@ KERNEL void lanes_store(void *const rows[LANES], size_t offset, const vf *in, in
             vf_store((float *)((char *)rows[lane] + offset) + first, square[lane]);
     }
 }
+
+/* Lane n of the result is the sum of the lanes of parts[n], always taken in the same order. */
+KERNEL vf lanes_sum(const vf parts[LANES])
+{
+    vf quads[LANES / 4];
+#pragma GCC unroll 4
+    for (int n = 0; n < LANES / 4; n++) {
+        const vf *row = parts + 4 * n;
+        const vf low =
+            INTRINSIC(unpacklo_ps)(row[0], row[1]) + INTRINSIC(unpackhi_ps)(row[0], row[1]);
+        const vf high =
+            INTRINSIC(unpacklo_ps)(row[2], row[3]) + INTRINSIC(unpackhi_ps)(row[2], row[3]);
+        quads[n] = INTRINSIC(shuffle_ps)(low, high, 0x44) + INTRINSIC(shuffle_ps)(low, high, 0xee);
+    }
+#if LANES == 16
+    const vf top = _mm512_shuffle_f32x4(quads[0], quads[1], 0x88) +
+                   _mm512_shuffle_f32x4(quads[0], quads[1], 0xdd);
+    const vf bottom = _mm512_shuffle_f32x4(quads[2], quads[3], 0x88) +
+                      _mm512_shuffle_f32x4(quads[2], quads[3], 0xdd);
+    return _mm512_shuffle_f32x4(top, bottom, 0x88) + _mm512_shuffle_f32x4(top, bottom, 0xdd);
+#elif LANES == 8
+    return _mm256_permute2f128_ps(quads[0], quads[1], 0x20) +
+           _mm256_permute2f128_ps(quads[0], quads[1], 0x31);
+#else
+    return quads[0];
+#endif
+}

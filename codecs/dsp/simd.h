@@ -25,6 +25,7 @@
 typedef float vf __attribute__((vector_size(4 * LANES)));
 typedef int32_t vi __attribute__((vector_size(4 * LANES)));
 typedef uint32_t vu __attribute__((vector_size(4 * LANES)));
+typedef long long vinteger __attribute__((vector_size(4 * LANES))); /* as intrinsics take it */
 
 /* A truth value a lane. Combine masks with &, |, ^ and ~. */
 #if LANES == 16

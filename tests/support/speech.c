@@ -7,7 +7,7 @@
 
 #define POCKETSPHINX(number)                                                                       \
     "/usr/share/pocketsphinx/test/data/librivox/sense_and_sensibility_01_austen_64kb-" number ".w" \
-                                                                                              "av"
+    "av"
 
 #define MUST(call)                                                                                 \
     do {                                                                                           \
@@ -189,16 +189,26 @@ void assert_decoder_lanes_independent(const struct codec *decoder, const struct 
     assert_script_independent(decoder, &script);
 }
 
-static void assert_bounded(const struct clip *clip, const struct pitch_hint *hints)
+/* The decoded clip, once its samples and hints are found to be within bounds. */
+static struct clip decode_bounded(const struct codec *decoder, const struct frame_list *list)
 {
-    for (size_t n = 0; n < clip->count; n++) {
-        const struct pitch_hint *hint = &hints[n / PITCH_HINT_SAMPLES];
-        if (!(fabsf(clip->samples[n]) <= INT16_MAX))
-            fail_msg("sample %zu is %g", n, clip->samples[n]);
-        if (!(hint->period >= 0 && hint->period < 200 && hint->strength >= 0 &&
-              hint->strength <= 1))
-            fail_msg("the hint at sample %zu is %g, %g", n, hint->period, hint->strength);
+    struct pitch_hint *hints;
+    const struct clip clip = speech_decode(decoder, list, &hints);
+    for (size_t n = 0; n < clip.count; n++) {
+        const struct pitch_hint hint = hints[n / PITCH_HINT_SAMPLES];
+        if (!(fabsf(clip.samples[n]) <= INT16_MAX))
+            fail_msg("sample %zu is %g", n, clip.samples[n]);
+        if (!(hint.period >= 0 && hint.period < 200 && hint.strength >= 0 && hint.strength <= 1))
+            fail_msg("the hint at sample %zu is %g, %g", n, hint.period, hint.strength);
     }
+    free(hints);
+    return clip;
+}
+
+void assert_decoder_bounded(const struct codec *decoder, const struct frame_list *list)
+{
+    struct clip clip = decode_bounded(decoder, list);
+    clip_free(&clip);
 }
 
 void assert_decoder_recovers(const struct codec *decoder, const struct frame_list *speech)
@@ -214,10 +224,8 @@ void assert_decoder_recovers(const struct codec *decoder, const struct frame_lis
         frame_randomise(&list.frames[n], good.format, &seed);
     memcpy(list.frames + RANDOM_FRAMES, good.frames, good.count * sizeof(*good.frames));
 
-    struct pitch_hint *hints;
     struct clip clean = speech_decode(decoder, &good, NULL);
-    struct clip disturbed = speech_decode(decoder, &list, &hints);
-    assert_bounded(&disturbed, hints);
+    struct clip disturbed = decode_bounded(decoder, &list);
     const size_t count = clean.count - settling;
     const struct speech_quality quality = speech_measure(
         &(struct clip){clean.samples + settling, count, CODEC_RATE},
@@ -225,7 +233,6 @@ void assert_decoder_recovers(const struct codec *decoder, const struct frame_lis
     if (quality.stoi < 0.95 || fabs(quality.level_db) > 1)
         fail_msg("%s after random frames: STOI %.3f, level %.1f dB", decoder->name, quality.stoi,
                  quality.level_db);
-    free(hints);
     clip_free(&clean);
     clip_free(&disturbed);
     frame_list_free(&list);

@@ -39,6 +39,9 @@ void frame_randomise(struct coded_frame *frame, enum codec_format format, uint64
 void assert_encoder_lanes_independent(const struct codec *encoder, enum codec_format format);
 void assert_decoder_lanes_independent(const struct codec *decoder, const struct frame_list *speech);
 
+/* Every sample and hint is a number within its range. */
+void assert_decoder_bounded(const struct codec *decoder, const struct frame_list *list);
+
 /* Random frames give bounded samples and hints, and the speech after them is as without them:
  * from half a second in, within 1 dB in level and 0.05 in STOI. It needs 2 s of speech. */
 void assert_decoder_recovers(const struct codec *decoder, const struct frame_list *speech);
