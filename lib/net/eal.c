@@ -141,6 +141,16 @@ bool eal_start(const struct eal_config *config, struct error *error)
     return false;
 }
 
+#ifdef __SANITIZE_ADDRESS__
+#include <sanitizer/lsan_interface.h>
+
+/* The af_xdp driver never frees libxdp's record of a queue's memory. */
+const char *__lsan_default_suppressions(void)
+{
+    return "leak:libxdp.so";
+}
+#endif
+
 void eal_stop(void)
 {
     rte_eal_cleanup();

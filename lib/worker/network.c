@@ -7,10 +7,10 @@ static uint8_t device_index(struct network *network, const char *text)
     struct device device;
     struct error ignored;
     device_from_text(text, &device, &ignored);
-    for (uint8_t i = 0; i < network->device_count; i++) {
+    for (unsigned i = 0; i < network->device_count; i++) {
         const struct device *known = &network->devices[i];
         if (network->offline || (known->kind == device.kind && !strcmp(known->name, device.name)))
-            return i;
+            return (uint8_t)i;
     }
     network->devices[network->device_count] = device;
     return (uint8_t)network->device_count++;
