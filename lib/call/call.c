@@ -78,10 +78,6 @@ struct call *call_create(const struct call_config *config, const struct call_con
 {
     const struct leg_type *const types[SIDE_COUNT] = {
         [SIDE_MCPTT] = &mcptt_leg, [SIDE_LMR] = lmr_leg_type(config->lmr.kind)};
-    if (!types[SIDE_LMR]) {
-        error_set(error, "this build has no leg for that kind of radio system");
-        return NULL;
-    }
     return call_create_with_legs(config, context, types, error);
 }
 

@@ -2,7 +2,7 @@
 #include "lib/call/internal.h"
 
 /* Where only silence ends a spurt, a rival need wait no longer than this. */
-#define STALLED_AFTER (120 * MILLISECOND)
+enum { STALLED_FRAMES = 3 }; /* concealed in a row */
 #define STALLED_IN_PAUSE_AFTER (300 * MILLISECOND)
 /* Refused requests that are closer together than this, or the leg's `hang`, are one spurt. */
 #define SAME_SPURT_WITHIN SECOND
@@ -25,8 +25,10 @@ static void preempt(struct call *call, struct spurt *spurt, const struct talker 
 
 static bool has_stalled(const struct call *call, const struct spurt *spurt, nanos now)
 {
-    const nanos patience = spurt->playout.paused ? STALLED_IN_PAUSE_AFTER : STALLED_AFTER;
-    return !spurt_source(call, spurt)->signals_end && now - spurt->last_frame > patience;
+    if (spurt_source(call, spurt)->signals_end)
+        return false;
+    return spurt->playout.paused ? now - spurt->last_frame > STALLED_IN_PAUSE_AFTER
+                                 : spurt->unconfirmed >= STALLED_FRAMES && !spurt->playout.span;
 }
 
 static enum verdict arbitrate(struct call *call, enum side side, const struct talker *talker,

@@ -16,6 +16,7 @@ struct call_config call_config_defaults(enum lmr_kind kind)
                 .frames_per_packet = p25 ? 1 : 2,
                 .accept_clear = true},
         .dscp = DSCP_EXPEDITED,
-        .jitter_wait = 60 * MILLISECOND,
+        /* At the ISI's uneven rate, every 17th packet comes 53 ms later than the rest suggest. */
+        .jitter_wait = (kind == LMR_TETRA_ISI ? 115 : 60) * MILLISECOND,
     };
 }

@@ -54,6 +54,8 @@ struct lmr_config {
     uint8_t frames_per_packet;
     char key[CALL_NAME_MAX]; /* empty for clear */
     bool accept_clear;       /* P25: carry clear radios on an encrypted group */
+    struct endpoint control_local, control_remote; /* the DFSI's control service, if it is used */
+    uint8_t channel;                               /* to select with it; or 0 */
 };
 
 struct call_config {

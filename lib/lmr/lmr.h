@@ -3,6 +3,6 @@
 
 #include "lib/leg/leg.h"
 
-extern const struct leg_type issi_leg;
+extern const struct leg_type issi_leg, dfsi_leg, tetra_leg;
 
 const struct leg_type *lmr_leg_type(enum lmr_kind kind);

@@ -9,6 +9,14 @@ lmr_sources = files(
   'issi/link.c',
   'issi/outbound.c',
   'issi/packet.c',
+  'dfsi/control.c',
+  'dfsi/inbound.c',
+  'dfsi/leg.c',
+  'dfsi/outbound.c',
+  'dfsi/packet.c',
+  'tetra/leg.c',
+  'tetra/link.c',
+  'tetra/payload.c',
 )
 
 lmr = declare_dependency(

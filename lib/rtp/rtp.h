@@ -86,6 +86,16 @@ static inline enum counter rtp_parse(uint8_t *octets, size_t size, struct rtp_pa
     return rtp_strip_padding(packet) ? PACKETS_USED : DROP_RTP_MALFORMED;
 }
 
+/* The same, for a flow with one payload type. */
+static inline enum counter rtp_parse_as(uint8_t *octets, size_t size, uint8_t payload_type,
+                                        struct rtp_packet *packet)
+{
+    const enum counter fate = rtp_parse(octets, size, packet);
+    return fate == PACKETS_USED && packet->header.payload_type != payload_type
+               ? DROP_RTP_PAYLOAD_TYPE
+               : fate;
+}
+
 /* Writes RTP_HEADER_SIZE octets, and returns where the payload goes. */
 static inline uint8_t *rtp_write_header(uint8_t *out, const struct rtp_header *header)
 {

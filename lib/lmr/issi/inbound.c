@@ -3,9 +3,6 @@
 #include "base/util.h"
 #include "lib/lmr/issi/issi.h"
 
-/* Longer than the standard's Tfirstpacket and Tendloss, which real equipment comes close to. */
-#define FIRST_VOICE_WITHIN SECOND
-#define VOICE_GAP (600 * MILLISECOND)
 #define ASKS_AGAIN_WITHIN (6 * SECOND)      /* after a Wait */
 #define DISPLACED_AFTER (200 * MILLISECOND) /* Tendloss, when another talker is waiting */
 #define MUTE_REPEAT (250 * MILLISECOND)
@@ -177,9 +174,9 @@ enum counter issi_receive_talk(struct issi_leg *issi, const struct issi_packet *
     in->heard |= packet->voice_count > 0;
     in->last_packet = now;
     if (!in->ending)
-        set_deadline(issi, now + (in->heard                    ? VOICE_GAP
+        set_deadline(issi, now + (in->heard                    ? P25_VOICE_GAP
                                   : verdict == VERDICT_PENDING ? ASKS_AGAIN_WITHIN
-                                                               : FIRST_VOICE_WITHIN));
+                                                               : P25_FIRST_VOICE_WITHIN));
     enum counter fate = PACKETS_USED;
     if (packet->has_header)
         p25_receiver_header(&issi->receiver, &issi->leg, &packet->header.sync, sequence, now);
@@ -224,7 +221,7 @@ void issi_grant(struct leg *leg, nanos now)
     if (issi->in.requested)
         send_answer(issi, ISSI_GRANT, issi->in.tsn);
     if (!issi->in.heard && !issi->in.ending)
-        set_deadline(issi, now + FIRST_VOICE_WITHIN);
+        set_deadline(issi, now + P25_FIRST_VOICE_WITHIN);
 }
 
 void issi_dismiss(struct leg *leg, enum verdict cause, nanos now)

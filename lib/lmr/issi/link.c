@@ -110,11 +110,10 @@ static enum counter issi_receive(struct leg *leg, const struct datagram *datagra
     if (!ip_equal(&datagram->source, &issi->flow.remote.ip))
         return DROP_WRONG_SOURCE;
     struct rtp_packet rtp;
-    const enum counter fate = rtp_parse(datagram->payload, datagram->size, &rtp);
+    const enum counter fate =
+        rtp_parse_as(datagram->payload, datagram->size, issi->rtp.payload_type, &rtp);
     if (fate != PACKETS_USED)
         return fate;
-    if (rtp.header.payload_type != issi->rtp.payload_type)
-        return DROP_RTP_PAYLOAD_TYPE;
     struct issi_packet packet;
     if (!issi_parse(rtp.payload, rtp.payload_size, &packet))
         return DROP_LMR_MALFORMED;

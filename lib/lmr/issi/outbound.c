@@ -8,15 +8,12 @@
 #define START_REPEAT (360 * MILLISECOND)    /* Tstart */
 #define END_REPEAT (20 * MILLISECOND)       /* Tend */
 #define MUTED_HEARTBEAT (500 * MILLISECOND) /* Tmuteprogress */
-#define ECHO_WITHIN SECOND
-#define RTP_TICK (SECOND / CODEC_RATE)
 
 enum {
     REQUESTS = 2, /* RequestTimeout is 1 s */
     STARTS = 4,
     ENDS = 4,
     TSN_LIMIT = 64, /* the field has 7 bits, but some peers use only 6 */
-    FRAME_TICKS = 160,
     HIGHEST_LEVEL = 0x0f,
 };
 
@@ -110,8 +107,7 @@ static void announce(struct issi_leg *issi, nanos now)
 {
     const struct lmr_config *config = &issi->leg.config->lmr;
     issi->out.announced = true;
-    if (issi->out.last_voice) /* the RTP clock runs on between spurts */
-        issi->rtp.timestamp += MAX(now - issi->out.last_voice - P25_FRAME_TIME, 0) / RTP_TICK;
+    issi->rtp.timestamp += p25_ticks_of_pause(issi->out.last_voice, now);
     struct issi_packet packet = {.has_header = true,
                                  .header = {.sync = issi->sender.sync,
                                             .group = config->group,
@@ -137,7 +133,7 @@ bool issi_send_frame(struct leg *leg, const struct coded_frame *frame, nanos now
     memcpy(packet.voice, out->bundle, sizeof(out->bundle));
     if (!out->muted)
         send_spurt_packet(issi, ISSI_PROGRESS, &packet);
-    issi->rtp.timestamp += out->bundled * FRAME_TICKS;
+    issi->rtp.timestamp += out->bundled * P25_FRAME_TICKS;
     out->last_voice = now;
     out->bundled = 0;
     return true;
@@ -153,7 +149,7 @@ void issi_end(struct leg *leg, nanos now)
     struct issi_leg *issi = issi_of(leg);
     p25_sender_end(&issi->sender);
     issi->out.phase = ISSI_IDLE;
-    issi->out.echo_until = now + ECHO_WITHIN;
+    issi->out.echo_until = now + P25_ECHO_WITHIN;
     issi->out.repeats = ENDS;
     repeat_signal(issi, ISSI_END, END_REPEAT, now);
 }

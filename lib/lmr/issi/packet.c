@@ -20,7 +20,6 @@ enum {
     PACKET_TYPE_SIZE = 4,
     TALKER_SIZE = 8,
     HEADER_WORD_SIZE = 18,
-    FRAME_TICKS = 160,
 };
 
 static void read_packet_type(const uint8_t *block, struct issi_packet *packet)
@@ -155,7 +154,7 @@ size_t issi_write(const struct issi_packet *packet, uint8_t *out)
         finish_block(&writer, BLOCK_HEADER_WORD, 0, HEADER_WORD_SIZE);
     }
     for (unsigned i = 0; i < packet->voice_count; i++)
-        finish_block(&writer, BLOCK_VOICE, i * FRAME_TICKS,
+        finish_block(&writer, BLOCK_VOICE, i * P25_FRAME_TICKS,
                      p25_voice_write(&packet->voice[i], P25_ISSI, writer.block));
     return writer.block - out;
 }

@@ -7,6 +7,11 @@
 #include "lib/leg/leg.h"
 #include "lib/lmr/p25/voice_block.h"
 
+/* When a transmission counts as over. These are longer than the ISSI's Tfirstpacket and Tendloss,
+ * which real equipment comes close to. */
+#define P25_FIRST_VOICE_WITHIN SECOND
+#define P25_VOICE_GAP (600 * MILLISECOND)
+
 enum { P25_HELD_MAX = 48 }; /* enough to miss one encryption sync */
 
 /* What applies from a superframe on. */

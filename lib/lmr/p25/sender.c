@@ -61,6 +61,12 @@ void p25_sender_end(struct p25_sender *sender)
     explicit_bzero(sender->keystream, sizeof(sender->keystream));
 }
 
+uint32_t p25_ticks_of_pause(nanos last_voice, nanos now)
+{
+    const nanos pause = now - last_voice - P25_FRAME_TIME;
+    return last_voice && pause > 0 ? (uint32_t)(pause / P25_FRAME_TIME * P25_FRAME_TICKS) : 0;
+}
+
 uint8_t p25_service_options(const struct p25_sender *sender, const struct talker *talker)
 {
     return P25_DEFAULT_PRIORITY | (talker->emergency ? P25_EMERGENCY : 0) |

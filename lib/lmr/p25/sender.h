@@ -5,6 +5,9 @@
 #include "lib/leg/leg.h"
 #include "lib/lmr/p25/voice_block.h"
 
+/* For so long after our spurt, one that names our talker is our own voice coming back. */
+#define P25_ECHO_WITHIN SECOND
+
 struct p25_sender {
     struct key_watch watch;
     const struct link_key *key; /* NULL in clear */
@@ -24,5 +27,8 @@ bool p25_sender_frame(struct p25_sender *sender, const struct leg *leg,
                       const struct coded_frame *frame, struct p25_voice *voice);
 
 void p25_sender_end(struct p25_sender *sender);
+
+/* How far the RTP clock has run on between spurts. `last_voice` is 0 before the first. */
+uint32_t p25_ticks_of_pause(nanos last_voice, nanos now);
 
 uint8_t p25_service_options(const struct p25_sender *sender, const struct talker *talker);

@@ -7,6 +7,7 @@
 #define P25_FRAME_TIME (20 * MILLISECOND)
 
 enum {
+    P25_FRAME_TICKS = 160,
     P25_BLOCK_MAX = 18,
     P25_WORD_SIZE = 18, /* link control or encryption sync, with parity */
     P25_WORD_PIECES = 6,

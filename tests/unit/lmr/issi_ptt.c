@@ -1,5 +1,5 @@
 /* PTT control and heartbeats on the ISSI, in both roles. */
-#include "tests/unit/lmr/issi_bench.h"
+#include "tests/unit/lmr/lmr_bench.h"
 
 #include <stdio.h>
 
@@ -56,7 +56,7 @@ static void the_home_grants_one_talker_and_denies_the_next(void **state)
 
     issi_deliver(bench, (struct issi_packet){.type = ISSI_HEARTBEAT, .tsn = 2, .muted = true});
     assert_sent(bench, "Unmute2");
-    issi_bench_close(bench);
+    lmr_bench_close(bench);
 }
 
 static void the_home_passes_on_what_the_call_decides(void **state)
@@ -73,7 +73,7 @@ static void the_home_passes_on_what_the_call_decides(void **state)
     assert_true(bench->leg->inbound);
     bench_advance(bench, 200 * MILLISECOND);
     assert_false(bench->leg->inbound);
-    issi_bench_close(bench);
+    lmr_bench_close(bench);
 }
 
 static void the_home_starts_and_ends_its_spurts(void **state)
@@ -96,7 +96,7 @@ static void the_home_starts_and_ends_its_spurts(void **state)
         assert_int_equal(issi_sent(bench, bench->packet_count - 1).tsn, (1 + 2 * spurt) % 64);
         bench_end(bench);
     }
-    issi_bench_close(bench);
+    lmr_bench_close(bench);
 }
 
 static void a_serving_rfss_asks_first(void **state)
@@ -113,7 +113,7 @@ static void a_serving_rfss_asks_first(void **state)
     peer(bench, ISSI_GRANT, 4, 0);
     assert_int_equal(bench->answer, VERDICT_GRANTED);
     assert_sent(bench, "Request2 Request2 End2 End2 End2 End2 Request4");
-    issi_bench_close(bench);
+    lmr_bench_close(bench);
 }
 
 static void an_unanswered_request_talks_anyway_but_yields_to_the_home(void **state)
@@ -127,7 +127,7 @@ static void an_unanswered_request_talks_anyway_but_yields_to_the_home(void **sta
     peer(bench, ISSI_START, 3, 201);
     assert_int_equal(bench->answer, VERDICT_BUSY);
     assert_true(bench->leg->inbound);
-    issi_bench_close(bench);
+    lmr_bench_close(bench);
 }
 
 static void a_muted_talker_sends_heartbeats_in_place_of_voice(void **state)
@@ -143,7 +143,7 @@ static void a_muted_talker_sends_heartbeats_in_place_of_voice(void **state)
     peer(bench, ISSI_UNMUTE, 2, 0);
     bench_send(bench, &frame);
     assert_sent(bench, "Request2 Progress2 Progress2 Heartbeat2m Heartbeat2m Heartbeat2 Progress2");
-    issi_bench_close(bench);
+    lmr_bench_close(bench);
 }
 
 static void our_own_voice_is_not_taken_back(void **state)
@@ -158,7 +158,7 @@ static void our_own_voice_is_not_taken_back(void **state)
         assert_int_equal(peer(bench, ISSI_PROGRESS, 3, 9001), DROP_LOOP);
     }
     assert_int_equal(bench->requests, 0);
-    issi_bench_close(bench);
+    lmr_bench_close(bench);
 }
 
 static void a_talker_may_be_named_late_and_stays_named(void **state)
@@ -169,7 +169,7 @@ static void a_talker_may_be_named_late_and_stays_named(void **state)
     peer(bench, ISSI_PROGRESS, 3, 0);
     assert_int_equal(bench->identifications, 1);
     assert_int_equal(bench->talker.unit, 201);
-    issi_bench_close(bench);
+    lmr_bench_close(bench);
 }
 
 static void heartbeats_follow_the_peers_wish(void **state)
@@ -180,7 +180,7 @@ static void heartbeats_follow_the_peers_wish(void **state)
     issi_deliver(bench, (struct issi_packet){.type = ISSI_QUERY, .interval = 2});
     bench_advance(bench, 5 * SECOND);
     assert_string_equal(sent(bench, true), "Heartbeat0 Heartbeat0 Heartbeat0");
-    issi_bench_close(bench);
+    lmr_bench_close(bench);
 }
 
 int main(void)

@@ -1,24 +1,18 @@
 /* The ISSI against packets that others built and parsed. */
-#include "tests/unit/lmr/issi_bench.h"
+#include "tests/unit/lmr/lmr_bench.h"
 
 #include <stdio.h>
 #include <stdlib.h>
-
-static json_int_t number(const json_t *object, const char *member)
-{
-    assert_non_null(json_object_get(object, member));
-    return json_integer_value(json_object_get(object, member));
-}
 
 static void check_header(const struct issi_header_word *header, const json_t *expected)
 {
     uint8_t mi[9];
     json_octets(expected, "mi", mi, sizeof(mi));
     assert_int_equal(header->sync.mi, get_be64(mi));
-    assert_int_equal(header->sync.algorithm, number(expected, "algid"));
-    assert_int_equal(header->sync.key_id, number(expected, "kid"));
-    assert_int_equal(header->group, number(expected, "group"));
-    assert_int_equal(header->nid, number(expected, "nid"));
+    assert_int_equal(header->sync.algorithm, json_number_of(expected, "algid"));
+    assert_int_equal(header->sync.key_id, json_number_of(expected, "kid"));
+    assert_int_equal(header->group, json_number_of(expected, "group"));
+    assert_int_equal(header->nid, json_number_of(expected, "nid"));
 }
 
 static struct issi_packet check_fields(const json_t *vector, uint8_t *octets, size_t *size)
@@ -27,20 +21,20 @@ static struct issi_packet check_fields(const json_t *vector, uint8_t *octets, si
     struct issi_packet packet;
     assert_true(issi_parse(octets + RTP_HEADER_SIZE, *size - RTP_HEADER_SIZE, &packet));
     const json_t *type = json_object_get(vector, "packet_type");
-    assert_int_equal(packet.type, number(type, "type"));
-    assert_int_equal(packet.tsn, number(type, "tsn"));
-    assert_int_equal(packet.options, number(type, "so"));
-    assert_int_equal(packet.losing, number(type, "l"));
-    assert_int_equal(packet.muted, number(type, "m"));
-    assert_int_equal(packet.interval, number(type, "interval"));
+    assert_int_equal(packet.type, json_number_of(type, "type"));
+    assert_int_equal(packet.tsn, json_number_of(type, "tsn"));
+    assert_int_equal(packet.options, json_number_of(type, "so"));
+    assert_int_equal(packet.losing, json_number_of(type, "l"));
+    assert_int_equal(packet.muted, json_number_of(type, "m"));
+    assert_int_equal(packet.interval, json_number_of(type, "interval"));
     const json_t *talker = json_object_get(vector, "ptt"),
                  *voice = json_object_get(vector, "voice");
     assert_int_equal(packet.has_talker, talker != NULL);
     if (talker) {
-        assert_int_equal(packet.talker.wacn, number(talker, "wacn"));
-        assert_int_equal(packet.talker.system, number(talker, "system"));
-        assert_int_equal(packet.talker.unit, number(talker, "unit"));
-        assert_int_equal(packet.talker.priority, number(talker, "tp"));
+        assert_int_equal(packet.talker.wacn, json_number_of(talker, "wacn"));
+        assert_int_equal(packet.talker.system, json_number_of(talker, "system"));
+        assert_int_equal(packet.talker.unit, json_number_of(talker, "unit"));
+        assert_int_equal(packet.talker.priority, json_number_of(talker, "tp"));
     }
     assert_int_equal(packet.has_header, json_object_get(vector, "header") != NULL);
     if (packet.has_header)
@@ -99,37 +93,25 @@ static void we_write_the_same_octets_as_nists_tool(void **state)
 
 static void check_spurt(const json_t *spurt)
 {
-    const uint8_t algorithm = number(spurt, "algid");
+    const uint8_t algorithm = json_number_of(spurt, "algid");
     struct leg_bench *bench = issi_bench_open(LMR_HOME, algorithm, 1);
-    if (algorithm != P25_CLEAR)
-        put_p25_key(bench->table, "dispatch", algorithm, number(spurt, "kid"),
-                    json_string_value(json_object_get(spurt, "key")));
+    put_vector_key(bench, spurt);
     const nanos start = bench->now;
     size_t i;
-    const json_t *packet, *superframes = json_object_get(spurt, "superframes");
+    const json_t *packet;
     json_array_foreach (json_object_get(spurt, "packets"), i, packet) {
         uint8_t octets[FLOW_MAX_PAYLOAD];
-        bench_advance(bench, start + number(packet, "t_ms") * MILLISECOND - bench->now);
-        if (number(json_object_get(packet, "packet_type"), "type") != ISSI_GRANT)
+        bench_advance(bench, start + json_number_of(packet, "t_ms") * MILLISECOND - bench->now);
+        if (json_number_of(json_object_get(packet, "packet_type"), "type") != ISSI_GRANT)
             assert_int_equal(
                 bench_receive(bench, octets, json_octets(packet, "hex", octets, sizeof(octets))),
                 PACKETS_USED);
     }
-    const size_t missing = number(spurt, "frames_missing_at_start");
-    assert_int_equal(bench->arrival_count, json_array_size(superframes) * P25_SUPERFRAME - missing);
-    for (i = 0; i < bench->arrival_count; i++) {
-        const json_t *superframe = json_array_get(superframes, (i + missing) / P25_SUPERFRAME);
-        const json_t *clear =
-            json_array_get(json_object_get(superframe, "clear"), (i + missing) % P25_SUPERFRAME);
-        uint8_t bits[IMBE_FRAME_SIZE];
-        hex_octets(json_string_value(clear), bits, sizeof(bits));
-        assert_memory_equal(bench->arrivals[i].frame.bits, bits, sizeof(bits));
-        assert_int_equal(bench->arrivals[i].index, bench->arrivals[0].index + i);
-    }
-    assert_int_equal(bench->talker.unit, number(spurt, "unit"));
-    assert_int_equal(bench->talker.emergency, number(spurt, "service_options") >> 7);
-    assert_int_equal(bench->releases, 1);
-    issi_bench_close(bench);
+    const size_t missing = json_number_of(spurt, "frames_missing_at_start");
+    assert_heard_vector(bench, spurt, missing);
+    assert_int_equal(bench->talker.unit, json_number_of(spurt, "unit"));
+    assert_int_equal(bench->talker.emergency, json_number_of(spurt, "service_options") >> 7);
+    lmr_bench_close(bench);
 }
 
 static void every_frame_of_each_spurt_is_recovered(void **state)

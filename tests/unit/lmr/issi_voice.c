@@ -1,5 +1,5 @@
 /* Voice and its encryption, from one ISSI leg to another over a bad network. */
-#include "tests/unit/lmr/issi_bench.h"
+#include "tests/unit/lmr/lmr_bench.h"
 
 #include <stdlib.h>
 
@@ -57,9 +57,9 @@ static void a_listener_can_join_at_any_packet(void **state)
             }
             assert_int_equal(listener->arrival_count, frames);
             assert_all_clear_and_in_place(listener);
-            issi_bench_close(listener);
+            lmr_bench_close(listener);
         }
-        issi_bench_close(talker);
+        lmr_bench_close(talker);
     }
 }
 
@@ -91,8 +91,8 @@ static void loss_and_reordering_never_let_ciphertext_through(void **state)
         assert_true(listener->arrival_count > FRAMES / 3);
         assert_int_equal(listener->arrival_count + listener->counters.values[LMR_FRAMES_UNSYNCED],
                          frames);
-        issi_bench_close(talker);
-        issi_bench_close(listener);
+        lmr_bench_close(talker);
+        lmr_bench_close(listener);
     }
 }
 
@@ -103,8 +103,8 @@ static void assert_nothing_heard(uint8_t algorithm, struct leg_bench *listener, 
         relay(talker, i, listener);
     assert_int_equal(listener->arrival_count, 0);
     assert_int_equal(listener->counters.values[reason], FRAMES);
-    issi_bench_close(talker);
-    issi_bench_close(listener);
+    lmr_bench_close(talker);
+    lmr_bench_close(listener);
 }
 
 static void voice_that_the_group_cannot_open_is_counted(void **state)
@@ -131,7 +131,7 @@ static void a_spurt_keeps_its_key_or_stops(void **state)
     assert_int_equal(bench->packet_count, sent);
     bench_end(bench);
     assert_int_equal(bench_begin(bench, &talker), VERDICT_NO_KEY);
-    issi_bench_close(bench);
+    lmr_bench_close(bench);
 }
 
 static int compare_indicators(const void *a, const void *b)
@@ -152,7 +152,7 @@ static void no_message_indicator_repeats_across_restarts(void **state)
             seen[count++] = issi_sent(bench, bench->packet_count - 2).header.sync.mi;
             bench_end(bench);
         }
-        issi_bench_close(bench);
+        lmr_bench_close(bench);
     }
     qsort(seen, count, sizeof(*seen), compare_indicators);
     for (size_t i = 1; i < count; i++)
@@ -184,8 +184,8 @@ static void damaged_packets_are_dropped_by_reason(void **state)
     }
     bench_advance(listener, 7 * SECOND);
     assert_false(listener->leg->inbound);
-    issi_bench_close(talker);
-    issi_bench_close(listener);
+    lmr_bench_close(talker);
+    lmr_bench_close(listener);
 }
 
 int main(void)

@@ -1,10 +1,12 @@
-issi_bench = declare_dependency(
-  link_with: static_library('issi_bench', 'issi_bench.c', dependencies: [leg_bench, test_support, lmr]),
+lmr_bench = declare_dependency(
+  link_with: static_library('lmr_bench', 'lmr_bench.c', dependencies: [leg_bench, test_support, lmr]),
   dependencies: [leg_bench, lmr],
 )
 
 unit_tests += {
-  'lmr/issi_vectors': [issi_bench],
-  'lmr/issi_voice': [issi_bench],
-  'lmr/issi_ptt': [issi_bench],
+  'lmr/issi_vectors': [lmr_bench],
+  'lmr/issi_voice': [lmr_bench],
+  'lmr/issi_ptt': [lmr_bench],
+  'lmr/dfsi': [lmr_bench],
+  'lmr/tetra': [lmr_bench, libsrtp2],
 }

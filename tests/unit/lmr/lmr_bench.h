@@ -1,4 +1,4 @@
-/* An ISSI leg on the leg bench, with a key table of its own. */
+/* A radio leg on the leg bench, with a key table of its own. */
 #pragma once
 
 #include "tests/support/testing.h"
@@ -9,13 +9,23 @@
 
 #define TEST_KEY "e95e53c2e6ebdeb85693ecf08d47b41d23123b379d00d28b2860f40efc59ea23"
 
+/* An encrypted group's key is "dispatch", which the table does not have yet. */
+struct call_config lmr_bench_config(enum lmr_kind kind, bool encrypted);
+struct leg_bench *lmr_bench_open(const struct call_config *config);
+
 /* With P25_CLEAR the group is clear; otherwise its key is "dispatch", with ID 7 and TEST_KEY. */
 struct leg_bench *issi_bench_open(enum lmr_role role, uint8_t algorithm,
                                   unsigned frames_per_packet);
-void issi_bench_close(struct leg_bench *bench);
+void lmr_bench_close(struct leg_bench *bench);
 
 void put_p25_key(struct key_table *table, const char *name, uint8_t algorithm, uint16_t id,
                  const char *hex);
+
+/* For a spurt or stream of the P25 vectors. */
+json_int_t json_number_of(const json_t *object, const char *member);
+void put_vector_key(struct leg_bench *bench, const json_t *spurt);
+/* The leg passed on exactly its clear frames, but for the first `missing`, and then released. */
+void assert_heard_vector(const struct leg_bench *bench, const json_t *spurt, size_t missing);
 
 /* Packet `index` of those that the leg has sent. */
 struct issi_packet issi_sent(const struct leg_bench *bench, unsigned index);

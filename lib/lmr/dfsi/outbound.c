@@ -1,0 +1,105 @@
+/* Our streams. There is no floor control: one simply starts, and says so until it is acknowledged.
+ */
+#include "base/util.h"
+#include "lib/lmr/dfsi/dfsi.h"
+
+#define END_REPEAT (100 * MILLISECOND)
+
+enum { ENDS = 4, CHANNEL_BUSY = 1 };
+
+void dfsi_send(struct dfsi_leg *dfsi, const struct dfsi_packet *packet)
+{
+    const struct leg_host *host = dfsi->leg.host;
+    uint8_t *payload = rtp_write_header(host->packet(&dfsi->flow), &dfsi->rtp);
+    host->transmit(&dfsi->flow, RTP_HEADER_SIZE + dfsi_write(packet, payload));
+    dfsi->rtp.sequence++;
+}
+
+static void send_in_stream(struct dfsi_leg *dfsi, struct dfsi_packet *packet,
+                           enum p25_data_unit unit)
+{
+    packet->start = !dfsi->out.acknowledged;
+    packet->nid = dfsi->leg.config->lmr.nac << 4 | unit;
+    dfsi_send(dfsi, packet);
+}
+
+void dfsi_rename(struct leg *leg, const struct talker *talker, nanos now)
+{
+    struct dfsi_leg *dfsi = dfsi_of(leg);
+    dfsi->out.link_control = (struct p25_link_control){
+        .source = talker->unit,
+        .target = (uint16_t)leg->config->lmr.group,
+        .options = p25_service_options(&dfsi->sender, talker),
+    };
+}
+
+enum verdict dfsi_begin(struct leg *leg, const struct talker *talker, nanos now)
+{
+    struct dfsi_leg *dfsi = dfsi_of(leg);
+    if (dfsi->control.session != DFSI_UNMANAGED && dfsi->control.session != DFSI_CONNECTED)
+        return VERDICT_DENIED;
+    if (!p25_sender_begin(&dfsi->sender, leg))
+        return VERDICT_NO_KEY;
+    dfsi->out.acknowledged = false;
+    dfsi->out.ends = 0; /* one more would end the new stream */
+    dfsi->rtp.timestamp += p25_ticks_of_pause(dfsi->out.last_voice, now);
+    dfsi_rename(leg, talker, now);
+
+    struct dfsi_packet packet = {0};
+    send_in_stream(dfsi, &packet, P25_UNIT_HEADER);
+    dfsi_header_write(&dfsi->sender.sync, leg->config->lmr.group, packet.header);
+    for (unsigned part = 0; part < DFSI_HEADER_PARTS; part++) {
+        packet.header_parts = 1 << part;
+        send_in_stream(dfsi, &packet, P25_UNIT_HEADER);
+    }
+    return VERDICT_GRANTED;
+}
+
+bool dfsi_send_frame(struct leg *leg, const struct coded_frame *frame, nanos now)
+{
+    struct dfsi_leg *dfsi = dfsi_of(leg);
+    struct dfsi_outbound *out = &dfsi->out;
+    struct dfsi_packet packet;
+    memset(&packet, 0, offsetof(struct dfsi_packet, header));
+    struct p25_voice *voice = &packet.voice[packet.voice_count++];
+    if (!p25_sender_frame(&dfsi->sender, leg, frame, voice))
+        return false;
+    const unsigned piece = voice->position - P25_LINK_CONTROL_FIRST;
+    if (piece == 0)
+        p25_link_control_write(&out->link_control, out->link_control_word);
+    if (piece < P25_WORD_PIECES)
+        memcpy(voice->piece, out->link_control_word + piece * P25_PIECE_SIZE, P25_PIECE_SIZE);
+    voice->channel_status = CHANNEL_BUSY;
+    send_in_stream(dfsi, &packet, voice->position < P25_LDU ? P25_UNIT_LDU1 : P25_UNIT_LDU2);
+    dfsi->rtp.timestamp += P25_FRAME_TICKS;
+    out->last_voice = now;
+    return true;
+}
+
+/* A station transmits whole LDUs. */
+bool dfsi_may_end(const struct leg *leg)
+{
+    return dfsi_of(leg)->sender.position % P25_LDU == 0;
+}
+
+void dfsi_end(struct leg *leg, nanos now)
+{
+    struct dfsi_leg *dfsi = dfsi_of(leg);
+    p25_sender_end(&dfsi->sender);
+    dfsi->out.echo_until = now + P25_ECHO_WITHIN;
+    dfsi->out.ends = ENDS;
+    dfsi->out.end_due = now;
+    dfsi_tick_outbound(dfsi, now);
+}
+
+void dfsi_tick_outbound(struct dfsi_leg *dfsi, nanos now)
+{
+    struct dfsi_outbound *out = &dfsi->out;
+    if (out->ends && now >= out->end_due) {
+        dfsi_send(dfsi, &(struct dfsi_packet){.end = true});
+        out->ends--;
+        out->end_due = now + END_REPEAT;
+    }
+    if (out->ends)
+        dfsi->leg.host->wake(&dfsi->leg, out->end_due);
+}

@@ -1,0 +1,155 @@
+#include "lib/lmr/dfsi/packet.h"
+
+#include "base/bytes.h"
+#include "lib/lmr/p25/reed_solomon.h"
+
+/* With the top bit, which tells P25's types from IANA's: 0x00 would be G.711. */
+enum block_header {
+    BLOCK_VOICE = 0x80,
+    BLOCK_HEADER_1 = 0x86,
+    BLOCK_HEADER_2 = 0x87,
+    BLOCK_START = 0x89,
+    BLOCK_END = 0x8a,
+    BLOCK_ACKNOWLEDGE = 0x8e,
+    BLOCK_FIRST_MANUFACTURER = 0xbf,
+};
+
+enum {
+    COMPACT_BIT = 0x40,
+    BLOCK_COUNT_MASK = 0x3f,
+    START_SIZE = 3,
+    HEADER_PART_SIZE = 22,
+    FIRST_HEADER_TYPE = 0x60,
+    OPCODE_GROUP_VOICE = 0x00,
+    OPCODE_PRIVATE_VOICE = 0x03,
+    LAST_STANDARD_MFID = 1,
+};
+
+/* Returns the block's size, which may be past `room`: then it has not been read. */
+static size_t read_block(uint8_t header, const uint8_t *block, size_t room,
+                         struct dfsi_packet *packet)
+{
+    switch (header) {
+    case BLOCK_VOICE:
+        if (packet->voice_count == DFSI_MAX_VOICE ||
+            !p25_voice_parse(block, room, &packet->voice[packet->voice_count++]))
+            return SIZE_MAX;
+        return p25_voice_size(block[0]);
+    case BLOCK_HEADER_1:
+    case BLOCK_HEADER_2:
+        packet->header_parts |= 1 << (header - BLOCK_HEADER_1);
+        if (room >= HEADER_PART_SIZE)
+            memcpy(packet->header + (header - BLOCK_HEADER_1) * DFSI_PART_SYMBOLS, block + 1,
+                   DFSI_PART_SYMBOLS);
+        return HEADER_PART_SIZE;
+    case BLOCK_START:
+        packet->start = true;
+        packet->nid = room >= START_SIZE ? get_be16(block) : 0;
+        return START_SIZE;
+    case BLOCK_END:
+        packet->end = true;
+        return 0;
+    case BLOCK_ACKNOWLEDGE:
+        packet->acknowledge = true;
+        return 0;
+    default:
+        if (header >= BLOCK_FIRST_MANUFACTURER)
+            return room < 2 ? SIZE_MAX : 2U + block[1];
+        packet->unreadable = true;
+        return room;
+    }
+}
+
+bool dfsi_parse(const uint8_t *payload, size_t size, struct dfsi_packet *packet)
+{
+    const size_t count = size ? payload[0] & BLOCK_COUNT_MASK : 0;
+    size_t offset = 1 + count;
+    if (!count || !(payload[0] & COMPACT_BIT) || offset > size)
+        return false;
+    memset(packet, 0, offsetof(struct dfsi_packet, header));
+    for (size_t i = 0; i < count && !packet->unreadable; i++) {
+        const size_t length = read_block(payload[1 + i], payload + offset, size - offset, packet);
+        if (length > size - offset)
+            return false;
+        offset += length;
+    }
+    return offset == size;
+}
+
+size_t dfsi_write(const struct dfsi_packet *packet, uint8_t *out)
+{
+    const unsigned count = __builtin_popcount(packet->header_parts) + packet->voice_count +
+                           packet->start + packet->end + packet->acknowledge;
+    uint8_t *header = out + 1, *block = header + count;
+    out[0] = COMPACT_BIT | count;
+    for (unsigned part = 0; part < DFSI_HEADER_PARTS; part++) {
+        if (!(packet->header_parts >> part & 1))
+            continue;
+        *header++ = BLOCK_HEADER_1 + part;
+        memset(block, 0, HEADER_PART_SIZE);
+        block[0] = FIRST_HEADER_TYPE + part;
+        memcpy(block + 1, packet->header + part * DFSI_PART_SYMBOLS, DFSI_PART_SYMBOLS);
+        block += HEADER_PART_SIZE;
+    }
+    for (unsigned i = 0; i < packet->voice_count; i++) {
+        *header++ = BLOCK_VOICE;
+        block += p25_voice_write(&packet->voice[i], P25_DFSI, block);
+    }
+    if (packet->start) {
+        *header++ = BLOCK_START;
+        put_be24(block, packet->nid << 8);
+        block += START_SIZE;
+    }
+    if (packet->end)
+        *header++ = BLOCK_END;
+    if (packet->acknowledge)
+        *header = BLOCK_ACKNOWLEDGE;
+    return block - out;
+}
+
+void dfsi_header_write(const struct p25_sync *sync, uint16_t group, uint8_t *symbols)
+{
+    uint8_t word[RS_MAX_OCTETS] = {0};
+    put_be64(word, sync->mi);
+    word[10] = sync->algorithm; /* after the MI's ninth octet and the MFID */
+    put_be16(word + 11, sync->key_id);
+    put_be16(word + 13, group);
+    rs_encode(RS_36_20, word);
+    rs_unpack_symbols(word, RS_MAX_SYMBOLS, symbols);
+}
+
+bool dfsi_header_read(const uint8_t *symbols, struct p25_sync *sync)
+{
+    uint8_t word[RS_MAX_OCTETS];
+    rs_pack_symbols(symbols, RS_MAX_SYMBOLS, word);
+    if (!rs_correct(RS_36_20, word))
+        return false;
+    *sync = (struct p25_sync){
+        .mi = get_be64(word), .algorithm = word[10], .key_id = get_be16(word + 11)};
+    return true;
+}
+
+void p25_link_control_write(const struct p25_link_control *control, uint8_t word[P25_WORD_SIZE])
+{
+    word[0] = control->is_private ? OPCODE_PRIVATE_VOICE : OPCODE_GROUP_VOICE;
+    word[1] = 0;
+    word[2] = control->options;
+    put_be24(word + 3, control->target);
+    put_be24(word + 6, control->source);
+    rs_encode(RS_24_12, word);
+}
+
+bool p25_link_control_read(uint8_t word[P25_WORD_SIZE], struct p25_link_control *control)
+{
+    if (!rs_correct(RS_24_12, word) || word[1] > LAST_STANDARD_MFID ||
+        (word[0] != OPCODE_GROUP_VOICE && word[0] != OPCODE_PRIVATE_VOICE))
+        return false;
+    const bool is_private = word[0] == OPCODE_PRIVATE_VOICE;
+    *control = (struct p25_link_control){
+        .source = get_be24(word + 6),
+        .target = is_private ? get_be24(word + 3) : get_be16(word + 4),
+        .options = word[2],
+        .is_private = is_private,
+    };
+    return true;
+}

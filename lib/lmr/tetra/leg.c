@@ -1,0 +1,200 @@
+/* Neither TETRA format has PTT signalling or names its talker. A spurt begins with its first speech
+ * frame, and ends when speech has stopped for a while. */
+#include "base/util.h"
+#include "lib/lmr/lmr.h"
+#include "lib/lmr/tetra/link.h"
+#include "lib/lmr/tetra/payload.h"
+
+#define FRAME_TIME (30 * MILLISECOND)
+#define SPURT_HANG (400 * MILLISECOND)
+/* For so long after speech, a packet without any is a gap to conceal. After that the link is idle.
+ */
+#define GAP_AT_MOST (250 * MILLISECOND)
+
+enum { MAX_BUNDLE = 8, MAX_MISORDER = 16, MAX_MISORDER_FRAMES = 64 };
+
+struct tetra_leg {
+    struct leg leg;
+    const struct tetra_format *format;
+
+    struct {
+        uint8_t per_packet, bundled;
+        uint32_t sent; /* frames of this spurt */
+        uint32_t timestamp;
+        nanos timestamp_time; /* when the frame of that timestamp was due; 0 at first */
+        uint8_t bundle[MAX_BUNDLE][TETRA_FRAME_SIZE];
+    } out;
+
+    struct {
+        struct rtp_header newest;
+        uint32_t index; /* of that packet's first frame */
+        nanos last_speech;
+    } in;
+
+    struct tetra_link link;
+};
+
+static struct tetra_leg *tetra_of(const struct leg *leg)
+{
+    return (struct tetra_leg *)leg;
+}
+
+static bool tetra_open(struct leg *leg, struct error *error)
+{
+    struct tetra_leg *tetra = tetra_of(leg);
+    const struct lmr_config *config = &leg->config->lmr;
+    tetra->format = config->kind == LMR_TETRA_ISI ? &tetra_isi_format : &tetra_audio_format;
+    tetra->out.per_packet = config->frames_per_packet;
+    if (tetra->format->whole_slots && config->frames_per_packet != 2)
+        return failure(error, "the TETRA ISI carries exactly 2 frames in a packet");
+    if (config->frames_per_packet < 1 || config->frames_per_packet > MAX_BUNDLE)
+        return failure(error, "TETRA carries 1 to %d frames in a packet", MAX_BUNDLE);
+    leg->hang = SPURT_HANG;
+    link_open(&tetra->link, leg);
+    return true;
+}
+
+static unsigned count_halves(const struct tetra_payload *payload, enum tetra_content content)
+{
+    unsigned count = 0;
+    for (unsigned i = 0; i < payload->count; i++)
+        count += payload->halves[i].content == content;
+    return count;
+}
+
+/* Sequence numbers may start again with any talker, under the same SSRC too. So a packet is late
+ * only if its timestamp says so as well. */
+static struct arrival place_packet(struct tetra_leg *tetra, const struct rtp_header *header)
+{
+    const int64_t ticks = (int32_t)(header->timestamp - tetra->in.newest.timestamp);
+    const int64_t frames =
+        (ticks + (ticks < 0 ? -1 : 1) * TETRA_FRAME_TICKS / 2) / TETRA_FRAME_TICKS;
+    const int ahead = rtp_sequence_ahead(header->sequence, tetra->in.newest.sequence);
+    const bool late =
+        ahead < 0 && ahead > -MAX_MISORDER && frames < 0 && frames > -MAX_MISORDER_FRAMES;
+    const struct arrival arrival = {.index = tetra->in.index + (uint32_t)frames,
+                                    .newest = !late && (ahead || frames)};
+    if (arrival.newest) {
+        tetra->in.newest = *header;
+        tetra->in.index = arrival.index;
+    }
+    return arrival;
+}
+
+static enum counter pass_halves(struct tetra_leg *tetra, const struct rtp_header *header,
+                                const struct tetra_payload *payload, nanos now)
+{
+    struct leg *leg = &tetra->leg;
+    struct arrival arrival = place_packet(tetra, header);
+    leg->hang = SPURT_HANG + (nanos)payload->count * FRAME_TIME;
+    enum counter fate = DROP_LATE;
+    for (; arrival.delay < payload->count; arrival.delay++, arrival.index++) {
+        const struct tetra_half *half = &payload->halves[arrival.delay];
+        arrival.frame = (struct coded_frame){.condition = FRAME_LOST};
+        if (half->content == TETRA_SPEECH) {
+            arrival.frame = (struct coded_frame){.size = TETRA_FRAME_SIZE};
+            memcpy(arrival.frame.bits, half->bits, TETRA_FRAME_SIZE);
+        }
+        leg_count(leg, TETRA_FRAMES_WITHOUT_SPEECH, half->content != TETRA_SPEECH);
+        const enum counter frame_fate = leg->host->frame(leg, &arrival, now);
+        fate = fate == PACKETS_USED ? fate : frame_fate;
+    }
+    return fate;
+}
+
+static enum counter hear(struct tetra_leg *tetra, const struct rtp_header *header,
+                         const struct tetra_payload *payload, nanos now)
+{
+    struct leg *leg = &tetra->leg;
+    const bool same_stream = leg->inbound && header->ssrc == tetra->in.newest.ssrc;
+    if (!count_halves(payload, TETRA_SPEECH)) {
+        if (same_stream && now - tetra->in.last_speech <= GAP_AT_MOST)
+            pass_halves(tetra, header, payload, now);
+        return count_halves(payload, TETRA_UNDECRYPTED) ? DROP_TETRA_UNDECRYPTED : PACKETS_USED;
+    }
+    if (!same_stream) {
+        if (leg->inbound && now - tetra->in.last_speech < FRAME_TIME)
+            return DROP_BUSY; /* two talk at once, rather than one after the other */
+        if (leg->inbound)
+            leg->host->release(leg, now);
+        const enum verdict verdict = leg->host->request(leg, &(struct talker){0}, now);
+        if (!verdict_accepts(verdict))
+            return verdict_drop(verdict);
+        tetra->in.newest = *header;
+        tetra->in.newest.sequence--;
+    }
+    tetra->in.last_speech = now;
+    return pass_halves(tetra, header, payload, now);
+}
+
+static enum counter tetra_receive(struct leg *leg, const struct datagram *datagram, nanos now)
+{
+    struct tetra_leg *tetra = tetra_of(leg);
+    uint8_t room[FLOW_MAX_PAYLOAD];
+    struct rtp_packet packet;
+    struct tetra_payload payload;
+    enum counter fate = link_receive(&tetra->link, datagram, room, &packet, now);
+    if (fate == PACKETS_USED)
+        fate = tetra->format->parse(packet.payload, packet.payload_size, &payload);
+    return fate == PACKETS_USED ? hear(tetra, &packet.header, &payload, now) : fate;
+}
+
+static enum verdict tetra_begin(struct leg *leg, const struct talker *talker, nanos now)
+{
+    struct tetra_leg *tetra = tetra_of(leg);
+    if (!link_can_send(&tetra->link))
+        return VERDICT_NO_KEY;
+    /* The RTP clock runs on between spurts, by whole frames. */
+    if (tetra->out.timestamp_time)
+        tetra->out.timestamp +=
+            MAX(now - tetra->out.timestamp_time, 0) / FRAME_TIME * TETRA_FRAME_TICKS;
+    else
+        tetra->out.timestamp = (uint32_t)leg_random(leg);
+    tetra->out.timestamp_time = now;
+    tetra->out.sent = tetra->out.bundled = 0;
+    return VERDICT_GRANTED;
+}
+
+static bool tetra_send(struct leg *leg, const struct coded_frame *frame, nanos now)
+{
+    struct tetra_leg *tetra = tetra_of(leg);
+    if (!link_can_send(&tetra->link))
+        return false;
+    memcpy(tetra->out.bundle[tetra->out.bundled++], frame->bits, TETRA_FRAME_SIZE);
+    const unsigned count = tetra->out.bundled;
+    if (count < tetra->out.per_packet)
+        return true;
+    uint8_t *payload = link_begin_packet(&tetra->link, tetra->out.timestamp, !tetra->out.sent);
+    const size_t size =
+        tetra->format->write(payload, (const uint8_t *)tetra->out.bundle, count, tetra->out.sent);
+    link_finish_packet(&tetra->link, payload, size);
+    tetra->out.timestamp += count * TETRA_FRAME_TICKS;
+    tetra->out.timestamp_time += count * FRAME_TIME;
+    tetra->out.sent += count;
+    tetra->out.bundled = 0;
+    return true;
+}
+
+static bool tetra_may_end(const struct leg *leg)
+{
+    return !tetra_of(leg)->out.bundled && tetra_of(leg)->out.sent % 2 == 0;
+}
+
+/* The peer is told nothing: the packets just stop. */
+static void tetra_end(struct leg *leg, nanos now)
+{
+}
+
+const struct leg_type tetra_leg = {
+    .name = "tetra",
+    .format = FORMAT_TETRA,
+    .size = sizeof(struct tetra_leg),
+    .receive_size = offsetof(struct tetra_leg, link.sealer),
+    .send_size = offsetof(struct tetra_leg, link.sealer),
+    .open = tetra_open,
+    .receive = tetra_receive,
+    .begin = tetra_begin,
+    .send = tetra_send,
+    .may_end = tetra_may_end,
+    .end = tetra_end,
+};

@@ -1,0 +1,124 @@
+#include "lib/lmr/tetra/link.h"
+
+#include "lib/rtp/origin.h"
+
+/* A search for a rollover counter costs a dozen packets' work, and anybody can ask for one. */
+#define SEARCH_INTERVAL (25 * MILLISECOND)
+
+static const struct srtp_framing framing; /* no MKI, and no carried ROC */
+
+void link_open(struct tetra_link *link, struct leg *leg)
+{
+    const struct lmr_config *config = &leg->config->lmr;
+    leg_add_flow(leg, &link->flow, config->local, config->remote);
+    link->clear = !*config->key;
+    link->payload_type = config->payload_type;
+    link->watch = group_keys_watch(leg->keys);
+    rtp_prepare_ssrcs();
+}
+
+/* Streams and their windows outlive a key, as RFC 3711 3.3.1 has it. */
+static bool has_key(struct tetra_link *link)
+{
+    if (!key_watch_changed(&link->watch))
+        return link->key_serial;
+    const struct leg *leg = link->flow.leg;
+    const struct link_key *key = group_keys_find_link(leg->keys, KEY_SRTP, leg->config->lmr.key);
+    if (key && key->serial == link->key_serial)
+        return true;
+    explicit_bzero(&link->sealer, sizeof(link->sealer));
+    explicit_bzero(&link->opener, sizeof(link->opener));
+    link->key_serial = key ? key->serial : 0;
+    if (key) {
+        srtp_cipher_init(&link->sealer, key->srtp.suite, &key->srtp.send);
+        srtp_cipher_init(&link->opener, key->srtp.suite, &key->srtp.receive);
+    }
+    return key;
+}
+
+/* Its place, or the last place if it is new. */
+static unsigned find_stream(const struct tetra_link *link, uint32_t ssrc,
+                            struct link_stream *stream)
+{
+    for (unsigned place = 0; place < LINK_STREAMS; place++) {
+        *stream = link->streams[place];
+        if (stream->ssrc == ssrc && stream->window.seen)
+            return place;
+    }
+    *stream = (struct link_stream){.ssrc = ssrc};
+    return LINK_STREAMS - 1;
+}
+
+static enum counter open_packet(struct tetra_link *link, struct rtp_packet *packet, uint8_t *room,
+                                nanos now)
+{
+    struct link_stream stream;
+    const unsigned place = find_stream(link, packet->header.ssrc, &stream);
+    const uint32_t roc =
+        stream.window.seen ? srtp_nearest_roc(stream.window.highest, packet->header.sequence) : 0;
+    struct srtp_plaintext plain = {.octets = room};
+    enum counter fate = srtp_open(&link->opener, framing, roc, packet, &plain);
+    /* Each try is another chance for a forger, which a 32-bit tag cannot afford. */
+    if (fate == DROP_SRTP_AUTH && link->opener.suite != SRTP_AES_CM_SHA1_32 &&
+        now >= link->next_search) {
+        link->next_search = now + SEARCH_INTERVAL;
+        fate = srtp_open_searching(&link->opener, framing, roc, packet, &plain);
+    }
+    if (fate == PACKETS_USED)
+        fate = replay_check(&stream.window, plain.index);
+    if (fate != PACKETS_USED)
+        return fate;
+    replay_accept(&stream.window, plain.index);
+    memmove(link->streams + 1, link->streams, place * sizeof(stream));
+    link->streams[0] = stream;
+    packet->payload = plain.octets;
+    packet->payload_size = plain.size;
+    return rtp_strip_padding(packet) ? PACKETS_USED : DROP_RTP_MALFORMED;
+}
+
+enum counter link_receive(struct tetra_link *link, const struct datagram *datagram, uint8_t *room,
+                          struct rtp_packet *packet, nanos now)
+{
+    if (link->clear && !ip_equal(&datagram->source, &link->flow.remote.ip))
+        return DROP_WRONG_SOURCE;
+    const enum counter fate = rtp_parse_header(datagram->payload, datagram->size, packet);
+    if (fate != PACKETS_USED)
+        return fate;
+    if (packet->header.payload_type != link->payload_type)
+        return DROP_RTP_PAYLOAD_TYPE;
+    if (link->sending && packet->header.ssrc == link->ssrc)
+        return DROP_LOOP;
+    if (link->clear)
+        return rtp_strip_padding(packet) ? PACKETS_USED : DROP_RTP_MALFORMED;
+    return has_key(link) ? open_packet(link, packet, room, now) : DROP_LMR_NO_KEY;
+}
+
+bool link_can_send(struct tetra_link *link)
+{
+    if (!link->sending) {
+        link->sending = true;
+        link->ssrc = rtp_fresh_ssrc();
+        link->index = rtp_fresh_index(0, false);
+    }
+    return link->clear || has_key(link);
+}
+
+uint8_t *link_begin_packet(struct tetra_link *link, uint32_t timestamp, bool marker)
+{
+    const struct rtp_header header = {.ssrc = link->ssrc,
+                                      .timestamp = timestamp,
+                                      .sequence = (uint16_t)link->index,
+                                      .payload_type = link->payload_type,
+                                      .marker = marker};
+    return rtp_write_header(link->flow.leg->host->packet(&link->flow), &header);
+}
+
+void link_finish_packet(struct tetra_link *link, uint8_t *payload, size_t size)
+{
+    size += RTP_HEADER_SIZE;
+    if (!link->clear)
+        size = srtp_seal(&link->sealer, framing, NULL, srtp_roc(link->index),
+                         payload - RTP_HEADER_SIZE, size);
+    link->index++;
+    link->flow.leg->host->transmit(&link->flow, size);
+}
