@@ -268,6 +268,9 @@ static const struct setting group_settings[] = {
     {CALL("lmr_payload", parse_number, lmr.payload_type), .max = 127},
     {CALL("lmr_frames", parse_number, lmr.frames_per_packet), .min = 1, .max = 12},
     {CALL("lmr_gain", parse_decimal, gain_db[SIDE_LMR]), .min = -24, .max = 24},
+    {CALL("lmr_control_local", parse_endpoint, lmr.control_local)},
+    {CALL("lmr_control_remote", parse_endpoint, lmr.control_remote)},
+    {CALL("lmr_channel", parse_number, lmr.channel), .max = 255},
 
     {CALL("dscp", parse_number, dscp), .max = 63},
     {CALL("jitter_wait", parse_duration, jitter_wait), .max = 500 * MILLISECOND},

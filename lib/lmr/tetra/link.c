@@ -30,8 +30,8 @@ static bool has_key(struct tetra_link *link)
     explicit_bzero(&link->opener, sizeof(link->opener));
     link->key_serial = key ? key->serial : 0;
     if (key) {
-        srtp_cipher_init(&link->sealer, key->srtp.suite, &key->srtp.send);
-        srtp_cipher_init(&link->opener, key->srtp.suite, &key->srtp.receive);
+        srtp_expand_master(&link->sealer, key->srtp.suite, &key->srtp.send);
+        srtp_expand_master(&link->opener, key->srtp.suite, &key->srtp.receive);
     }
     return key;
 }
