@@ -8,11 +8,11 @@
 
 /* Work on a packet that may be forged is paid for from the worker's derivation_credit, which is the
  * time up to which such work has been booked. A step is booked for a few times what it takes, and
- * is refunded if the packet proves authentic. Strangers pay more and may book less far ahead, so
- * that they cannot shut out the configured peer. */
-#define PEER_HORIZON (10 * MILLISECOND)
-#define STRANGER_HORIZON (2 * MILLISECOND)
-enum { STRANGER_SURCHARGE = 10, FRAMINGS = 4, PURPOSE_TAG_SHIFT = 28 };
+ * is refunded if the packet proves authentic. A packet that is not favoured pays more and may book
+ * less far ahead, so that such packets cannot shut out the others. */
+#define FAVOURED_HORIZON (10 * MILLISECOND)
+#define OTHER_HORIZON (2 * MILLISECOND)
+enum { SURCHARGE = 10, FRAMINGS = 4, PURPOSE_TAG_SHIFT = 28 };
 
 /* No real ROC is so high, not even ours, and nearly every GUK-ID is. */
 #define IMPLAUSIBLE_ROC (UINT32_C(1) << 23)
@@ -38,7 +38,7 @@ struct trial {
     const struct rtp_packet *packet;
     struct srtp_plaintext *plain;
     nanos now;
-    bool from_peer;
+    bool favoured;
     nanos booked;
     const struct gmk *gmk;
     struct stream stream; /* that it may belong to */
@@ -47,9 +47,9 @@ struct trial {
 static bool book_step(struct trial *trial)
 {
     nanos *booked_until = &trial->mcptt->leg.worker->derivation_credit;
-    if (*booked_until - trial->now > (trial->from_peer ? PEER_HORIZON : STRANGER_HORIZON))
+    if (*booked_until - trial->now > (trial->favoured ? FAVOURED_HORIZON : OTHER_HORIZON))
         return false;
-    const nanos price = step_price * (trial->from_peer ? 1 : STRANGER_SURCHARGE);
+    const nanos price = step_price * (trial->favoured ? 1 : SURCHARGE);
     *booked_until = MAX(*booked_until, trial->now) + price;
     trial->booked += price;
     return true;
@@ -199,6 +199,15 @@ static bool continues_latest_stream(const struct mcptt *mcptt, const struct rtp_
            stream_key_in_time(stream, leg_wall_time(&mcptt->leg, now));
 }
 
+/* From the configured peer, and not talking over somebody: a packet that would be heard. */
+static bool is_favoured(const struct mcptt *mcptt, const struct datagram *datagram, uint32_t ssrc,
+                        nanos now)
+{
+    const struct leg *leg = &mcptt->leg;
+    const bool rival = leg->inbound && ssrc != mcptt->spurt.ssrc && now < mcptt->spurt.overdue_at;
+    return !rival && !leg->outbound && ip_equal(&datagram->source, &mcptt->voice.remote.ip);
+}
+
 enum counter receiver_open(struct mcptt *mcptt, const struct datagram *datagram,
                            const struct rtp_packet *packet, struct srtp_plaintext *plain, nanos now)
 {
@@ -221,7 +230,7 @@ enum counter receiver_open(struct mcptt *mcptt, const struct datagram *datagram,
                           .packet = packet,
                           .plain = plain,
                           .now = now,
-                          .from_peer = ip_equal(&datagram->source, &mcptt->voice.remote.ip)};
+                          .favoured = is_favoured(mcptt, datagram, packet->header.ssrc, now)};
     const enum counter fate = try_framings(&trial);
     if (fate == PACKETS_USED)
         adopt_stream(&trial);

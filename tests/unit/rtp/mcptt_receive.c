@@ -232,14 +232,21 @@ static void a_flood_is_paced_and_costs_no_frame(void **state)
     uint64_t seed = 8;
     struct endpoint stranger;
     endpoint_from_text("198.18.0.66:1", &stranger);
+    add_gmk(test_gmk(NEXT_GMK_ID), GROUP);
     struct phone phone = phone_of(ALICE, 1);
-    for (unsigned i = 0; i < 4; i++) {
-        flood(i < 2 ? stranger : config.mcptt.remote, i < 2 ? 4 * MICROSECOND : MICROSECOND, &seed);
+    for (unsigned i = 0; i < 6; i++) {
+        flood(i < 2 ? stranger : config.mcptt.remote, 4 * MICROSECOND, &seed);
+        if (i == 4)
+            phone_use_key(&phone, ALICE, NEXT_GMK_ID);
         assert_int_equal(deliver(phone_speech(&phone)), PACKETS_USED);
     }
     const uint64_t *counts = bench->counters.values;
-    assert_int_equal(counts[DROP_SRTP_AUTH] + counts[DROP_SRTP_PACED], 50000);
-    assert_in_range(counts[DROP_SRTP_AUTH], 1000, 19000);
+    assert_int_equal(counts[DROP_SRTP_AUTH] + counts[DROP_SRTP_PACED], 30000);
+    assert_in_range(counts[DROP_SRTP_AUTH], 900, 4200);
+
+    reopen();
+    flood(config.mcptt.remote, MICROSECOND, &seed);
+    assert_in_range(bench->counters.values[DROP_SRTP_AUTH], 2000, 10100);
 }
 
 static void authentic_streams_are_never_paced(void **state)
