@@ -101,7 +101,7 @@ static void publish_set(struct group_keys *group, struct gmk_set *set)
 static unsigned count_keys(const struct gmk_set *set, bool revoked)
 {
     unsigned count = 0;
-    for (unsigned i = 0; i < gmk_set_count(set); i++)
+    for (unsigned i = 0; set && i < set->count; i++)
         count += set->keys[i].revoked == revoked;
     return count;
 }

@@ -91,8 +91,6 @@ void key_table_set_active_keyset(struct key_table *table, uint8_t keyset)
 
 static int bucket_of(const struct link_node *node, enum link_index index)
 {
-    if (!node)
-        return NO_BUCKET;
     const struct link_key *key = &node->key;
     if (index == BY_NAME)
         return key_name_hash(key->name) % LINK_BUCKETS;
@@ -106,7 +104,8 @@ static int bucket_of(const struct link_node *node, enum link_index index)
 static void replace_node(struct key_table *table, struct link_node *old, struct link_node *node)
 {
     for (enum link_index index = 0; index < LINK_INDEX_COUNT; index++) {
-        const int from = bucket_of(old, index), to = bucket_of(node, index);
+        const int from = old ? bucket_of(old, index) : NO_BUCKET;
+        const int to = node ? bucket_of(node, index) : NO_BUCKET;
         if (to != NO_BUCKET && to != from) {
             node->next[index] = table->links[index][to];
             PUBLISH(table->links[index][to], node);

@@ -30,7 +30,7 @@ static struct sent send_and_hear(const struct talker *talker, uint32_t gmk_id)
     phone.srtp.carries_roc = config.mcptt.roc_trailer == ROC_TRAILER_EVERY_PACKET;
     const uint32_t roc = phone.srtp.carries_roc ? get_be32(wire.octets + wire.size - 4) : 0;
 
-    struct rtp_packet packet = {0};
+    struct rtp_packet packet = {.payload = wire.octets};
     assert_int_equal(
         rtp_parse(wire.octets, oracle_open(&phone.srtp, wire.octets, wire.size), &packet),
         PACKETS_USED);
