@@ -178,12 +178,19 @@ static void release_named(void *name)
     section_release(CONTAINER_OF(name, struct section, name));
 }
 
-void config_forget(struct config *config, const struct section_type *type)
+static void empty_shelf(struct shelf *shelf)
 {
-    struct shelf *shelf = &config->shelves[type_index(type)];
     tdestroy(shelf->by_name, release_named);
     free(shelf->list.items);
-    *shelf = (struct shelf){0};
+}
+
+void config_hand_over(struct config *config, const struct section_type *type, struct config *heir)
+{
+    const size_t index = type_index(type);
+    empty_shelf(&(heir ? heir : config)->shelves[index]);
+    if (heir)
+        heir->shelves[index] = config->shelves[index];
+    config->shelves[index] = (struct shelf){0};
 }
 
 void config_free(struct config *config)
@@ -191,7 +198,7 @@ void config_free(struct config *config)
     if (!config)
         return;
     for (size_t i = 0; i < TYPE_COUNT; i++)
-        config_forget(config, types[i]);
+        empty_shelf(&config->shelves[i]);
     free(config->path);
     free(config);
 }

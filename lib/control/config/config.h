@@ -30,8 +30,8 @@ struct section *config_find(const struct config *config, const struct section_ty
 /* The values of an unnamed section, which are its defaults if the file leaves it out. */
 const void *config_values(const struct config *config, const struct section_type *type);
 
-/* Lets go of every section of a kind, so that keys last only while their new holder has them. */
-void config_forget(struct config *config, const struct section_type *type);
+/* Moves the sections of a kind to `heir`, in place of its own. With NULL it lets go of them. */
+void config_hand_over(struct config *config, const struct section_type *type, struct config *heir);
 
 /* Fails if `next` differs in a section that is fixed while the daemon runs. */
 bool config_check_reload(const struct config *running, const struct config *next,

@@ -21,6 +21,12 @@ static bool is_sln(const char *name)
     return !strncmp(name, SLN_PREFIX, strlen(SLN_PREFIX));
 }
 
+void config_hand_over_keys(struct config *config, struct config *heir)
+{
+    for (enum key_kind kind = 0; kind < KEY_KIND_COUNT; kind++)
+        config_hand_over(config, key_sections[kind], heir);
+}
+
 bool config_has_key(const struct config *config, const struct section_type *type, const char *name)
 {
     uint64_t sln;

@@ -17,5 +17,8 @@ struct key_config {
 
 extern const struct section_type *const key_sections[KEY_KIND_COUNT];
 
+/* As config_hand_over. A key must last only for as long as the keyring holds it. */
+void config_hand_over_keys(struct config *config, struct config *heir);
+
 /* Whether the key file has a key of that kind and name, or for [p25] that "sln:N". */
 bool config_has_key(const struct config *config, const struct section_type *type, const char *name);

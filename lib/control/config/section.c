@@ -214,6 +214,8 @@ const char *section_text(const struct section *section, const char *setting)
 
 const char *section_difference(const struct section *a, const struct section *b)
 {
+    if (!memcmp(a->values, b->values, a->type->size))
+        return NULL;
     for (size_t i = 0; a->type->settings[i].name; i++) {
         const struct setting *setting = &a->type->settings[i];
         const char *text_a = a->given[i].text, *text_b = b->given[i].text;

@@ -37,7 +37,7 @@ static void put_label(FILE *page, const char *name, const char *value)
     fputs(name, page);
     fputs("=\"", page);
     for (; *value; value++) {
-        if (strchr("\\\"\n", *value))
+        if (*value == '\\' || *value == '"' || *value == '\n')
             putc('\\', page);
         putc(*value == '\n' ? 'n' : *value, page);
     }
@@ -46,7 +46,8 @@ static void put_label(FILE *page, const char *name, const char *value)
 
 void metrics_sample(struct metrics *metrics, double value, ...)
 {
-    fprintf(metrics->page, "crossband_%s", metrics->family);
+    fputs("crossband_", metrics->page);
+    fputs(metrics->family, metrics->page);
     va_list labels;
     va_start(labels, value);
     unsigned count = 0;
@@ -55,7 +56,11 @@ void metrics_sample(struct metrics *metrics, double value, ...)
         put_label(metrics->page, name, va_arg(labels, const char *));
     }
     va_end(labels);
-    fprintf(metrics->page, "%s %.15g\n", count ? "}" : "", value);
+    fputs(count ? "} " : " ", metrics->page);
+    if (value >= 0 && value < (double)INT64_MAX && value == (double)(int64_t)value)
+        fprintf(metrics->page, "%lld\n", (long long)value); /* several times faster */
+    else
+        fprintf(metrics->page, "%.15g\n", value);
 }
 
 void metrics_single(struct metrics *metrics, const char *name, const char *help, double value)

@@ -16,6 +16,7 @@ struct reloader {
     bool reading;
     uint64_t done, refused;
     bool last_refused;
+    json_t *summary; /* NULL for a refusal */
 
     /* The reading thread's, while there is one. */
     const char *path;
@@ -60,6 +61,7 @@ static json_t *apply(struct daemon *daemon, struct config **next, struct error *
     for (size_t i = 0; i < SERVICE_COUNT; i++)
         if (services[i]->commit)
             services[i]->commit(daemon_state(daemon, services[i]), summary);
+    config_hand_over_keys(gateway->config, old);
     return summary;
 }
 
@@ -69,14 +71,18 @@ static void read_files(void *context)
     reloader->next = config_load(reloader->path, &reloader->error);
 }
 
+static void free_leftover(void *context)
+{
+    config_free(((struct reloader *)context)->next);
+}
+
 static void start_reading(struct reloader *reloader);
 
 static void conclude(void *context)
 {
     struct reloader *reloader = context;
     struct daemon *daemon = reloader->daemon;
-    json_t *summary = reloader->next ? apply(daemon, &reloader->next, &reloader->error) : NULL;
-    config_free(reloader->next);
+    json_t *summary = reloader->summary;
     reloader->last_refused = !summary;
     ++*(summary ? &reloader->done : &reloader->refused);
 
@@ -91,13 +97,21 @@ static void conclude(void *context)
         start_reading(reloader);
 }
 
+static void take_effect(void *context)
+{
+    struct reloader *reloader = context;
+    struct daemon *daemon = reloader->daemon;
+    reloader->summary = reloader->next ? apply(daemon, &reloader->next, &reloader->error) : NULL;
+    loop_offload(daemon->loop, free_leftover, conclude, reloader);
+}
+
 static void start_reading(struct reloader *reloader)
 {
     reloader->reading = true;
     reloader->current = reloader->waiting;
     reloader->waiting = (struct askers){0};
     reloader->path = config_path(reloader->daemon->gateway->config);
-    loop_offload(reloader->daemon->loop, read_files, conclude, reloader);
+    loop_offload(reloader->daemon->loop, read_files, take_effect, reloader);
 }
 
 void reload_begin(struct daemon *daemon, struct request *request)

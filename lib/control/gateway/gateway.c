@@ -22,6 +22,7 @@ static bool start(struct gateway *gateway, const struct offline_host *offline, s
     if (!keyring_prepare(gateway->keyring, gateway->config, error))
         return false;
     keyring_commit(gateway->keyring);
+    config_hand_over_keys(gateway->config, NULL);
 
     gateway->plane = offline ? plane_start_offline(&node->plane, context, offline, error)
                              : plane_start(&node->plane, context, error);

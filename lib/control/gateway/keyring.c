@@ -169,7 +169,7 @@ static struct section *find_in_config(const struct config *config, const char *n
     return found;
 }
 
-bool keyring_prepare(struct keyring *keyring, struct config *config, struct error *error)
+bool keyring_prepare(struct keyring *keyring, const struct config *config, struct error *error)
 {
     struct section_list all = list_all(keyring);
     for (size_t i = 0; i < all.count; i++) {
@@ -183,7 +183,7 @@ bool keyring_prepare(struct keyring *keyring, struct config *config, struct erro
         for (size_t i = 0; i < keys.count; i++)
             if (!is_same(find(keyring, keys.items[i]->name), keys.items[i]))
                 append(&keyring->coming, keys.items[i]);
-        config_forget(config, key_sections[kind]);
+        
     }
     return install_coming(keyring, error);
 }

@@ -12,7 +12,7 @@ void keyring_destroy(struct keyring *keyring);
 /* Takes on a configuration's keys in place of the last one's. `prepare` adds the new keys, and
  * changes nothing if it fails. Then `commit` removes the old ones, or `abandon` the new. A key that
  * stays the same is never out of the table. `commit` returns how many keys came or went. */
-bool keyring_prepare(struct keyring *keyring, struct config *config, struct error *error);
+bool keyring_prepare(struct keyring *keyring, const struct config *config, struct error *error);
 size_t keyring_commit(struct keyring *keyring);
 void keyring_abandon(struct keyring *keyring);
 
