@@ -10,6 +10,7 @@ struct call_config call_config_defaults(enum lmr_kind kind)
                   .mode_set = ALL_AMRWB_MODES,
                   .mode = AMRWB_12K65,
                   .mki_size = 8},
+        .floor = {.max_priority = UINT8_MAX, .talk_limit = 30},
         .lmr = {.kind = kind,
                 .nac = 0x293,
                 .payload_type = p25 ? 100 : 99,

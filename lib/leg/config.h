@@ -32,10 +32,30 @@ struct mcptt_config {
 
 enum floor_role { FLOOR_NONE, FLOOR_PARTICIPANT, FLOOR_SERVER };
 
+/* An SSRC that the peer chose. Zero is a valid one. */
+struct given_ssrc {
+    bool given;
+    uint32_t value;
+};
+
 struct floor_config {
     enum floor_role role;
-    struct endpoint local, remote;
-    char key[CALL_NAME_MAX]; /* empty for clear */
+    struct endpoint local, remote; /* `local` may be the voice's own */
+    char key[CALL_NAME_MAX];       /* of the SPK; empty for clear */
+    char user_id[CALL_URI_MAX];    /* named for a radio that has no MCPTT ID; or empty */
+
+    /* What SDP negotiates (TS 24.380 14). */
+    bool queueing;
+    uint8_t max_priority;           /* mc_priority: the most that the participant may ask for */
+    bool implicit_request;          /* the participant asked for the floor in setting up the call */
+    bool granted;                   /* and the answer's mc_granted gave it */
+    struct given_ssrc granted_ssrc; /* mc_ssrc: for the voice of that request */
+    struct given_ssrc send_ssrc;    /* the peer's mc_floor_ssrc, for the header of what we send */
+
+    /* Local policy. */
+    uint8_t priority;            /* that a radio asks with */
+    uint8_t preemptive_priority; /* the lowest that pre-empts; 0 for none. An emergency does */
+    uint16_t talk_limit;         /* seconds that the server grants (T2) */
 };
 
 enum lmr_kind { LMR_P25_ISSI, LMR_P25_DFSI, LMR_TETRA, LMR_TETRA_ISI, LMR_KIND_COUNT };
