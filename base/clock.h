@@ -18,3 +18,9 @@ static inline nanos clock_read(clockid_t clock)
     clock_gettime(clock, &now);
     return now.tv_sec * SECOND + now.tv_nsec;
 }
+
+/* A signal may cut it short. */
+static inline void clock_sleep(nanos duration)
+{
+    nanosleep(&(struct timespec){duration / SECOND, duration % SECOND}, NULL);
+}

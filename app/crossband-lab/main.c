@@ -1,6 +1,8 @@
+#include "app/crossband-lab/demo.h"
 #include "base/subcommand.h"
 
 static const struct subcommand subcommands[] = {
+    {"demo", demo_main, "carries speech from a phone to a radio and back through the daemon"},
     {0},
 };
 

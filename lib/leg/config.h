@@ -61,6 +61,8 @@ struct floor_config {
 enum lmr_kind { LMR_P25_ISSI, LMR_P25_DFSI, LMR_TETRA, LMR_TETRA_ISI, LMR_KIND_COUNT };
 enum lmr_role { LMR_HOME, LMR_SERVING };
 
+extern const char *const lmr_kind_names[LMR_KIND_COUNT];
+
 struct lmr_config {
     enum lmr_kind kind;
     enum lmr_role role;

@@ -10,8 +10,6 @@
 
 enum { ID_24_BITS = 0xffffff, P25_GROUP_MAX = 0xffff, WACN_MAX = 0xfffff, SYSTEM_MAX = 0xfff };
 
-const char *const lmr_kind_names[LMR_KIND_COUNT] = {"p25-issi", "p25-dfsi", "tetra", "tetra-isi"};
-
 static const struct flow_settings {
     const char *local, *remote;
     size_t local_offset, remote_offset;

@@ -1,0 +1,215 @@
+#include "app/crossband-lab/demo.h"
+
+#include <errno.h>
+#include <getopt.h>
+#include <signal.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "app/crossband-lab/demo_report.h"
+#include "app/crossband-lab/demo_speech.h"
+#include "base/log.h"
+#include "base/text.h"
+#include "base/util.h"
+#include "codecs/amrwb/amrwb.h"
+#include "lib/audio/quality.h"
+#include "lib/lab/voice.h"
+
+#define STEP (50 * MILLISECOND)
+
+enum { DEFAULT_SECONDS = 20, RADIO_UNIT = 4711 };
+
+static const char usage[] =
+    "usage: crossband-lab demo [--output FOLDER] [--engine ENGINE] [--seconds N] [SPEECH.wav]\n\n"
+    "Starts the daemon, with no hugepages, NIC or root. An MCPTT phone talks to a P25 radio "
+    "through\n"
+    "it, and the radio answers. Both links are encrypted. It fails if the speech does not "
+    "arrive.\n\n"
+    "  SPEECH.wav           what both say, at any rate; without it the demo finds its own\n"
+    "  -o, --output FOLDER  for the WAV files and the capture (demo-output)\n"
+    "  -e, --engine ENGINE  the daemon's AMR-WB engine: vector or reference (vector)\n"
+    "  -s, --seconds N      the most that each says (20)\n";
+
+struct demo {
+    const char *speech_path, *output, *engine;
+    uint64_t seconds;
+    struct lab_gateway gateway;
+    struct scene scene;
+    struct demo_turn turns[SIDE_COUNT];
+};
+
+static volatile sig_atomic_t interruption;
+
+static void note_interruption(int signal_number)
+{
+    interruption = signal_number;
+}
+
+static bool may_go_on(struct error *error)
+{
+    return !interruption || failure(error, "interrupted");
+}
+
+static bool is_engine(const char *name)
+{
+    for (enum codec_engine engine = 0; engine < ENGINE_COUNT; engine++)
+        if (!strcmp(name, codec_engine_names[engine]))
+            return true;
+    return false;
+}
+
+static bool read_options(struct demo *demo, int argc, char **argv, bool *help, struct error *error)
+{
+    static const struct option options[] = {{"output", required_argument, NULL, 'o'},
+                                            {"engine", required_argument, NULL, 'e'},
+                                            {"seconds", required_argument, NULL, 's'},
+                                            {"help", no_argument, NULL, 'h'},
+                                            {0}};
+    for (int option; (option = getopt_long(argc, argv, ":o:e:s:h", options, NULL)) != -1;) {
+        if (option == 'o')
+            demo->output = optarg;
+        else if (option == 'e')
+            demo->engine = optarg;
+        else if (option == 'h')
+            *help = true;
+        else if (option != 's')
+            return failure(error, option == ':' ? "%s needs a value" : "there is no option %s",
+                           argv[optind - 1]);
+        else if (!text_to_number(optarg, CLIP_MAX_SECONDS, &demo->seconds) || !demo->seconds)
+            return failure(error, "--seconds is a number from 1 to %d", CLIP_MAX_SECONDS);
+    }
+    demo->speech_path = argv[optind];
+    if (!is_engine(demo->engine))
+        return failure(error, "--engine is vector or reference");
+    return argc - optind <= 1 || failure(error, "the demo takes one WAV file");
+}
+
+static bool prepare_speech(struct demo *demo, enum side side, struct error *error)
+{
+    struct demo_turn *turn = &demo->turns[side];
+    if (!demo_speech_find(&turn->said, &turn->origin, side, demo->speech_path, &demo->gateway,
+                          error))
+        return false;
+    turn->said.count = MIN(turn->said.count, demo->seconds * turn->said.rate);
+    struct speech_quality itself;
+    if (!speech_quality_measure(&itself, &turn->said, &turn->said, error) || !(itself.stoi > 0.5))
+        return failure(error, "%s: the demo needs half a second of speech in the first %llu s",
+                       turn->origin, (unsigned long long)demo->seconds);
+    const struct voice_coding coding = {turn->talker->station->type->format, .mode = AMRWB_12K65};
+    return voice_encode(&turn->speech, &turn->said, &coding, error);
+}
+
+static bool prepare(struct demo *demo, struct error *error)
+{
+    const struct lab_addresses addresses = lab_default_addresses();
+    struct lab_group group = lab_group_make(0, LMR_P25_ISSI, &addresses);
+    group.call.jitter_wait = 200 * MILLISECOND; /* the machine may be busy with other things */
+    char engine[32];
+    snprintf(engine, sizeof(engine), "engine = %s", demo->engine);
+    const struct lab_gateway_setup setup = {&group, 1, .node_settings = engine};
+    if (!lab_gateway_create(&demo->gateway, error) ||
+        !lab_gateway_configure(&demo->gateway, &setup, error))
+        return false;
+
+    const struct station_config config = {.unit = RADIO_UNIT};
+    for (enum side side = 0; side < SIDE_COUNT; side++) {
+        struct actor *actor = scene_add(&demo->scene, side, &group, &config, error);
+        demo->turns[side].talker = demo->turns[!side].listener = actor;
+        if (!actor || !prepare_speech(demo, side, error))
+            return false;
+    }
+    if ((mkdir(demo->output, 0777) != 0 && errno != EEXIST) || access(demo->output, W_OK) != 0)
+        return failure(error, "%s: %s; choose another folder with --output", demo->output,
+                       strerror(errno));
+    return true;
+}
+
+/* Until the talker has finished and the listener has heard nothing for a second. */
+static bool play_turn(struct demo *demo, const struct demo_turn *turn, struct error *error)
+{
+    printf("The %s talks for %.1f s: %s.\n", turn->talker->station->type->name,
+           (double)turn->said.count / turn->said.rate, turn->origin);
+    fflush(stdout);
+    struct scene *scene = &demo->scene;
+    const struct station_figures *listener = &turn->listener->station->figures;
+    station_talk(turn->talker->station, &turn->speech, scene->now);
+    for (nanos active = scene->now; scene->now - active < SECOND;) {
+        const uint64_t heard = listener->frames_heard;
+        scene_play(scene, STEP);
+        if (!scene_is_idle(scene) || listener->frames_heard != heard)
+            active = scene->now;
+        if (!may_go_on(error))
+            return false;
+        if (process_wait(&demo->gateway.process, 0) != PROCESS_RUNNING)
+            return lab_gateway_stop(&demo->gateway, error) && failure(error, "the daemon stopped");
+    }
+    return true;
+}
+
+static bool hold_call(struct demo *demo, struct error *error)
+{
+    if (!may_go_on(error) || !lab_gateway_start(&demo->gateway, error) ||
+        !lab_gateway_join(&demo->gateway, &demo->scene, error))
+        return false;
+    printf("The daemon runs on DPDK memif with the %s engine, on %s.\n"
+           "The phone has AMR-WB in SRTP under a GMK. The radio has IMBE under AES-256.\n",
+           demo->engine, codec_isa_names[codec_best_isa()]);
+    if (!play_turn(demo, &demo->turns[SIDE_MCPTT], error) ||
+        !play_turn(demo, &demo->turns[SIDE_LMR], error))
+        return false;
+    scene_detach(&demo->scene);
+    return lab_gateway_stop(&demo->gateway, error);
+}
+
+static bool report(struct demo *demo, struct error *error)
+{
+    char path[PATH_MAX];
+    snprintf(path, sizeof(path), "%s/call.pcap", demo->output);
+    capture_merge(&demo->scene.sent, &demo->scene.received);
+    if (!capture_write(&demo->scene.sent, path, error))
+        return false;
+    demo_report_heading();
+    bool good = true;
+    for (enum side side = 0; side < SIDE_COUNT; side++)
+        good = demo_report_turn(&demo->turns[side], demo->output, error) && good;
+    if (good)
+        printf("\nThe speech got through both ways. STOI is intelligibility, from 0 to 1.\n"
+               "Listen to radio-heard.wav and phone-heard.wav in %s; call.pcap has the packets.\n",
+               demo->output);
+    return good;
+}
+
+int demo_main(int argc, char **argv)
+{
+    struct demo demo = {.output = "demo-output",
+                        .engine = codec_engine_names[ENGINE_VECTOR],
+                        .seconds = DEFAULT_SECONDS,
+                        .scene = SCENE_EMPTY};
+    struct error error;
+    bool help = false;
+    if (!read_options(&demo, argc, argv, &help, &error)) {
+        log_error("%s", error.text);
+        fputs(usage, stderr);
+        return EXIT_USAGE;
+    }
+    if (help) {
+        fputs(usage, stdout);
+        return EXIT_DONE;
+    }
+
+    static const int endings[] = {SIGINT, SIGTERM, SIGHUP, SIGPIPE};
+    for (size_t i = 0; i < ARRAY_SIZE(endings); i++)
+        signal(endings[i], note_interruption);
+    log_set_level(LOG_LEVEL_WARNING);
+    const bool good = prepare(&demo, &error) && hold_call(&demo, &error) && report(&demo, &error);
+    fflush(stdout);
+    if (!good)
+        log_error("%s", error.text);
+    scene_free(&demo.scene);
+    lab_gateway_destroy(&demo.gateway);
+    for (enum side side = 0; side < SIDE_COUNT; side++) {
+        clip_free(&demo.turns[side].said);
+        frame_list_free(&demo.turns[side].speech);
+    }
+    return good ? EXIT_DONE : EXIT_FAILED;
+}

@@ -1,0 +1,11 @@
+/* What the demo's talkers say. */
+#pragma once
+
+#include "lib/audio/clip.h"
+#include "lib/lab/gateway.h"
+
+/* Reads the user's file. With none, it takes a recording from pocketsphinx-testdata, or else has
+ * espeak-ng speak into the gateway's folder. `origin` says which. */
+bool demo_speech_find(struct clip *clip, const char **origin, enum side talker,
+                      const char *user_path, const struct lab_gateway *gateway,
+                      struct error *error);

@@ -1,0 +1,73 @@
+#include "lib/lab/phone_srtp.h"
+
+#include <pthread.h>
+
+#include "lib/rtp/rtp.h"
+
+enum { ROC_SIZE = 4, TAG_SIZE = 16 };
+
+static void start_library(void)
+{
+    srtp_init(); /* it fails if another part of the program has called it, which is as good */
+}
+
+bool phone_srtp_open(struct phone_srtp *stream, struct phone_srtp_form form,
+                     const struct mc_key *gmk, uint32_t guk_id, uint32_t ssrc)
+{
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    pthread_once(&once, start_library);
+
+    struct srtp_master master; /* the key and then the salt, as libsrtp2 takes them */
+    derive_srtp_master(gmk, CS_GROUP_VOICE, guk_id, &master);
+    uint8_t mki[8];
+    put_be32(mki, gmk->id);
+    put_be32(mki + 4, guk_id);
+    srtp_master_key_t key = {.key = (uint8_t *)&master, .mki_id = mki, .mki_size = form.mki_size};
+    srtp_policy_t policy = {
+        .ssrc = {.type = ssrc_specific, .value = ssrc},
+        .keys = (srtp_master_key_t *[]){&key},
+        .num_master_keys = 1,
+    };
+    srtp_crypto_policy_set_aes_gcm_128_16_auth(&policy.rtp);
+    srtp_crypto_policy_set_aes_gcm_128_16_auth(&policy.rtcp);
+    *stream = (struct phone_srtp){.form = form, .ssrc = ssrc, .gmk_id = gmk->id, .guk_id = guk_id};
+    const bool opened = srtp_create(&stream->session, &policy) == srtp_err_status_ok;
+    explicit_bzero(&master, sizeof(master));
+    return opened;
+}
+
+void phone_srtp_close(struct phone_srtp *stream)
+{
+    if (stream->session)
+        srtp_dealloc(stream->session);
+    stream->session = NULL;
+}
+
+const uint8_t *phone_srtp_mki(struct phone_srtp_form form, const uint8_t *packet, size_t size)
+{
+    const size_t from_end = form.mki_size + (form.roc_trailer ? ROC_SIZE : 0);
+    return size < RTP_HEADER_SIZE + TAG_SIZE + from_end ? NULL : packet + size - from_end;
+}
+
+size_t phone_srtp_seal(struct phone_srtp *stream, uint8_t *packet, size_t size, uint32_t roc)
+{
+    int length = (int)size;
+    if (srtp_set_stream_roc(stream->session, stream->ssrc, roc) != srtp_err_status_ok ||
+        srtp_protect_mki(stream->session, packet, &length, true, 0) != srtp_err_status_ok)
+        return 0;
+    if (!stream->form.roc_trailer)
+        return (size_t)length;
+    put_be32(packet + length, roc);
+    return (size_t)length + ROC_SIZE;
+}
+
+size_t phone_srtp_unseal(struct phone_srtp *stream, uint8_t *packet, size_t size)
+{
+    int length = (int)size;
+    if (stream->form.roc_trailer) {
+        length -= ROC_SIZE;
+        srtp_set_stream_roc(stream->session, stream->ssrc, get_be32(packet + length));
+    }
+    const srtp_err_status_t status = srtp_unprotect_mki(stream->session, packet, &length, true);
+    return status == srtp_err_status_ok ? (size_t)length : 0;
+}
