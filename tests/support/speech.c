@@ -9,13 +9,6 @@
     "/usr/share/pocketsphinx/test/data/librivox/sense_and_sensibility_01_austen_64kb-" number ".w" \
     "av"
 
-#define MUST(call)                                                                                 \
-    do {                                                                                           \
-        struct error error;                                                                        \
-        if (!(call))                                                                               \
-            fail_msg("%s", error.text);                                                            \
-    } while (0)
-
 enum { CALLS = CODEC_BATCH + 3, STEPS = 24, RANDOM_FRAMES = 300 };
 
 const char *speech_path(unsigned index)

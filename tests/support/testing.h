@@ -11,6 +11,7 @@
 #include <cmocka.h>
 #include <jansson.h>
 
+#include "base/error.h"
 #include "base/util.h"
 
 /* The path of a file under CROSSBAND_VECTORS, such as "vectors/p25/wire/encryption.json" or
@@ -31,6 +32,14 @@ void skip_unless_root(void);
 
 /* SplitMix64: the same sequence for the same seed on every machine. */
 uint32_t seeded_random(uint64_t *seed);
+
+/* Fails the test with the message of a call that takes `&error` and returns false or NULL. */
+#define MUST(call)                                                                                 \
+    do {                                                                                           \
+        struct error error;                                                                        \
+        if (!(call))                                                                               \
+            fail_msg("%s", error.text);                                                            \
+    } while (0)
 
 #define assert_contains(text, part)                                                                \
     do {                                                                                           \
