@@ -73,7 +73,7 @@ static void load_lane(struct imbe_model *model, struct controls *controls, unsig
     if (muted) {
         controls->voicing_limit[lane] = 0;
     } else {
-        controls->levels[lane] = decoder->envelope.levels;
+        controls->levels[lane] = decoder->envelope.levels + 1;
         controls->voicing[lane] = decoder->voicing;
     }
 
@@ -95,6 +95,7 @@ static void read_frames(struct imbe_model *model, struct controls *controls,
     for (unsigned lane = 0; lane < count; lane++) {
         struct imbe_decoder *decoder = jobs[lane].state;
         const struct coded_frame *frame = jobs[lane].frame;
+        prefetch_range(decoder->overlap, sizeof(decoder->overlap));
         const bool has_bits = frame->condition <= FRAME_DAMAGED;
         const int errors = has_bits ? MIN(frame->errors, MAX_ERRORS) : 0;
         if (accept_frame(decoder, frame, errors)) {
@@ -188,7 +189,10 @@ static void decode_lanes(const struct codec_job *jobs, unsigned count)
     model.harmonics = vi_splat(0);
     model.most_harmonics = 0;
     model.phase = model.seed = (vu){0};
-    struct controls controls = {.amplitude_limit = vf_splat(AMPLITUDE_LIMIT)};
+    struct controls controls;
+    controls.voicing = vi_splat(0);
+    controls.local_energy = controls.voicing_limit = vf_splat(0);
+    controls.amplitude_limit = vf_splat(AMPLITUDE_LIMIT);
     for (int lane = 0; lane < LANES; lane++)
         controls.levels[lane] = (void *)muted_levels;
 
@@ -210,6 +214,9 @@ static void decode_lanes(const struct codec_job *jobs, unsigned count)
 
 static void decode(const struct codec_job *jobs, unsigned count)
 {
+    for (unsigned n = 0; n < count; n++)
+        prefetch_range((const char *)jobs[n].state + offsetof(struct imbe_decoder, voicing),
+                       sizeof(struct imbe_decoder) - offsetof(struct imbe_decoder, voicing));
     run_by_lanes(decode_lanes, jobs, count);
 }
 

@@ -6,7 +6,6 @@
 
 struct imbe_decoder {
     float overlap[IMBE_REACH];
-    struct imbe_envelope envelope;
     uint16_t voicing; /* of the last good frame, as in struct imbe_codes */
     uint8_t pitch;    /* likewise */
     uint8_t repeats_left;
@@ -16,4 +15,5 @@ struct imbe_decoder {
     float error_rate;       /* epsilon R */
     float local_energy;     /* S E */
     float amplitude_limit;  /* tau M */
+    struct imbe_envelope envelope;
 };

@@ -39,6 +39,7 @@ static void load_signal(union imbe_block *signal, const struct lane_rows *rows, 
         signal->samples[n] = vf_splat(0);
     for (unsigned lane = 0; lane < count; lane++) {
         struct encoder *encoder = rows->states[lane];
+        prefetch_range(&encoder->envelope, sizeof(encoder->envelope));
         const float *newest = (const float *)rows->pcm[lane] + IMBE_SAMPLES - HISTORY;
 #pragma GCC unroll 16
         for (int n = 0; n < HISTORY; n += LANES)

@@ -7,50 +7,78 @@
 /* The transforms write whole vectors, past the last harmonic. */
 enum { PADDED_ROW = IMBE_ROW + 16 };
 
+/* A position among the harmonics, in fixed point. Past the end of a row it wraps around. */
+enum { FRACTION_BITS = 26, WHOLE = 1 << FRACTION_BITS };
+_Static_assert(IMBE_ROW == 1 << (32 - FRACTION_BITS), "positions stay within a row");
+
 struct workspace {
     alignas(64) float prediction[IMBE_ROW];
     float residual[PADDED_ROW];
     float slots[PADDED_ROW];
+    float mean_prediction;
 };
 
-KERNEL vf harmonic_numbers(int first)
+KERNEL vmask is_present(int first, int harmonics)
 {
-    return vf_from_int(lane_numbers() + (first + 1));
+    return vi_less(lane_numbers() + first, vi_splat(harmonics));
 }
 
-KERNEL vf look_up(const float row[IMBE_ROW], vi index)
-{
 #if LANES == 16
+KERNEL vf look_up(const float *row, vi index)
+{
     const vf low = _mm512_permutex2var_ps(vf_load(row), (__m512i)index, vf_load(row + 16));
     const vf high = _mm512_permutex2var_ps(vf_load(row + 32), (__m512i)index, vf_load(row + 48));
     return vf_select(vi_less(index, vi_splat(32)), low, high);
+}
 #else
-    return vf_gather(row, index);
+KERNEL __m128 load_pairs(const float *levels, uint32_t position, uint32_t stride)
+{
+    const __m128i first =
+        _mm_loadl_epi64((const __m128i_u *)(levels + (position >> FRACTION_BITS)));
+    return _mm_loadh_pi((__m128)first,
+                        (const __m64 *)(levels + ((position + stride) >> FRACTION_BITS)));
+}
 #endif
+
+/* The levels at LANES positions from `start`, each between two harmonics. */
+KERNEL vf interpolate(const float *levels, uint32_t start, uint32_t stride, vu positions)
+{
+#if LANES == 16
+    const vi index = (vi)(positions >> FRACTION_BITS);
+    const vf below = look_up(levels, index), above = look_up(levels + 1, index);
+#else
+    /* Loads of pairs take half the time of two gathers. */
+#if LANES == 8
+    const vf front = _mm256_set_m128(load_pairs(levels, start + 4 * stride, stride),
+                                     load_pairs(levels, start, stride));
+    const vf back = _mm256_set_m128(load_pairs(levels, start + 6 * stride, stride),
+                                    load_pairs(levels, start + 2 * stride, stride));
+#else
+    const vf front = load_pairs(levels, start, stride);
+    const vf back = load_pairs(levels, start + 2 * stride, stride);
+#endif
+    const vf below = INTRINSIC(shuffle_ps)(front, back, 0x88);
+    const vf above = INTRINSIC(shuffle_ps)(front, back, 0xdd);
+#endif
+    const vf fraction = vf_from_int((vi)positions & (WHOLE - 1)) * (1.0f / WHOLE);
+    return below + fraction * (above - below);
 }
 
-/* Equations 52 to 55 and 75 to 77: the last envelope, stretched to the new number of harmonics. */
-KERNEL void predict(float *prediction, const struct imbe_envelope *last, int harmonics)
+/* Equations 52 to 55 and 75 to 77: the last envelope, stretched to the new number of harmonics.
+ * Its mean is left in: that is the same for every level, like G1. */
+KERNEL void predict(struct workspace *work, const struct imbe_envelope *last, int harmonics)
 {
-    const vf count = vf_splat((float)harmonics), last_count = vf_splat((float)last->harmonics);
-    const vf stretch = last_count / count;
+    const uint32_t stride = (uint32_t)last->harmonics * WHOLE / harmonics;
+    const vf weight = vf_clamp(0.03f * vf_splat((float)harmonics) - 0.05f, 0.4f, 0.7f);
+    vu positions = (vu)(lane_numbers() + 1) * stride;
     vf sum = {0};
-    for (int first = 0; first < harmonics; first += LANES) {
-        const vf number = harmonic_numbers(first);
-        const vf position = vf_min(number * stretch, last_count);
-        const vi above = vf_truncate(position);
-        const vmask has_below = vi_less(vi_splat(0), above);
-        const vi below = (vi)vf_where(has_below, (vf)(above - 1));
-        const vf low = vf_where(has_below, look_up(last->levels, below));
-        const vf high = look_up(last->levels, above);
-        const vf level = low + (position - vf_from_int(above)) * (high - low);
-        vf_store(prediction + first, level);
-        sum += vf_where(vf_at_most(number, count), level);
+    for (int first = 0; first < harmonics; first += LANES, positions += LANES * stride) {
+        const vf level =
+            weight * interpolate(last->levels, (first + 1) * stride, stride, positions);
+        vf_store(work->prediction + first, level);
+        sum += vf_where(is_present(first, harmonics), level);
     }
-    const vf weight = vf_clamp(0.03f * count - 0.05f, 0.4f, 0.7f);
-    const float mean = vf_sum(sum) / (float)harmonics;
-    for (int first = 0; first < harmonics; first += LANES)
-        vf_store(prediction + first, weight * (vf_load(prediction + first) - mean));
+    work->mean_prediction = vf_sum(sum) / (float)harmonics;
 }
 
 /* Transforms all six blocks, eight outputs at a time. Each write runs over into the next block,
@@ -152,28 +180,26 @@ KERNEL unsigned choose_gain(const struct workspace *work, const float *target, i
 {
     vf errors = {0}, weights = {0};
     for (int first = 0; first < harmonics; first += LANES) {
-        const vmask present = vi_less(lane_numbers() + first, vi_splat(harmonics));
+        const vmask present = is_present(first, harmonics);
         const vf level = vf_load(target + first);
         const vf shape = vf_load(work->residual + first) + vf_load(work->prediction + first);
         const vf weight = (vf)vf_truncate(level * 0x1p22f + 127 * 0x1p23f);
         errors += vf_where(present, weight * (level - shape));
         weights += vf_where(present, weight);
     }
-    return nearest_gain(vf_sum(errors) / vf_sum(weights));
+    return nearest_gain(vf_sum(errors) / vf_sum(weights) + work->mean_prediction);
 }
 
 /* G1 adds the same to every level, so it is left out of the transforms and added here. */
 KERNEL void update(struct imbe_envelope *envelope, const struct workspace *work,
                    const struct imbe_codes *codes)
 {
-    const vf gain = vf_splat(imbe_gain_levels[codes->gain]);
-    const vi harmonics = vi_splat(codes->harmonics);
-    envelope->harmonics = codes->harmonics;
+    const vf gain = vf_splat(imbe_gain_levels[codes->gain] - work->mean_prediction);
+    const int harmonics = envelope->harmonics = codes->harmonics;
 #pragma GCC unroll 8
     for (int first = 0; first < IMBE_MAX_HARMONICS; first += LANES) {
         const vf level = vf_load(work->residual + first) + vf_load(work->prediction + first) + gain;
-        const vmask present = vi_less(lane_numbers() + first, harmonics);
-        vf_store(envelope->levels + first, vf_where(present, level));
+        vf_store(envelope->levels + 1 + first, vf_where(is_present(first, harmonics), level));
     }
 }
 
@@ -182,7 +208,7 @@ void imbe_decode_envelopes(struct imbe_envelope *const envelopes[], const struct
 {
     struct workspace work[LANES];
     for (unsigned call = 0; call < count; call++)
-        predict(work[call].prediction, envelopes[call], codes[call].harmonics);
+        predict(&work[call], envelopes[call], codes[call].harmonics);
     decode_residuals(work, codes, count);
     for (unsigned call = 0; call < count; call++)
         update(envelopes[call], &work[call], &codes[call]);
@@ -195,7 +221,7 @@ void imbe_encode_envelopes(struct imbe_envelope *const envelopes[], struct imbe_
     for (unsigned call = 0; call < count; call++) {
         struct workspace *own = &work[call];
         const int harmonics = codes[call].harmonics;
-        predict(own->prediction, envelopes[call], harmonics);
+        predict(own, envelopes[call], harmonics);
         for (int first = 0; first < harmonics; first += LANES)
             vf_store(own->residual + first,
                      vf_load(targets[call] + first) - vf_load(own->prediction + first));

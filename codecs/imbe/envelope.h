@@ -8,8 +8,8 @@ enum { IMBE_ROW = 64 }; /* IMBE_MAX_HARMONICS in whole vectors */
 
 /* The last frame as decoded, before enhancement. All zeros is the state at reset. */
 struct imbe_envelope {
-    float levels[IMBE_ROW]; /* log2 of the amplitudes, from the first harmonic */
     int harmonics;
+    float levels[1 + IMBE_ROW]; /* log2 of the amplitudes, by harmonic; the 0th is always 0 */
 };
 
 /* Moves each envelope on to the frame that its codes describe. */

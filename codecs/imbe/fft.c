@@ -25,6 +25,13 @@ KERNEL point conjugate(point a)
     return (point){a.re, -a.im};
 }
 
+/* Reads a point once. GCC would read it again for each use, and loads are what limits the speed. */
+KERNEL point held(point a)
+{
+    __asm__("" : "+v"(a.re), "+v"(a.im));
+    return a;
+}
+
 /* Clockwise, by `angle` steps of the unit circle. */
 KERNEL point turn(point a, long angle)
 {
@@ -34,6 +41,7 @@ KERNEL point turn(point a, long angle)
 
 KERNEL void transform4(point out[4], point a, point b, point c, point d)
 {
+    a = held(a), b = held(b), c = held(c), d = held(d);
     const point even_sum = add(a, c), even_difference = subtract(a, c);
     const point odd_sum = add(b, d), odd_difference = times_minus_j(subtract(b, d));
     out[0] = add(even_sum, odd_sum);
@@ -90,8 +98,9 @@ KERNEL void finish8(point *out, const point *in)
 KERNEL void transform(point *restrict out, point *restrict data, long size)
 {
     quarter(data, size);
-    for (long part = 0; part < 4; part++)
-        quarter(data + part * size / 4, size / 4);
+    for (point *part = data; part < data + size; part += size / 4)
+        quarter(part, size / 4);
+#pragma GCC unroll 4
     for (long part = 0; part < 16; part++) {
         point *first = out + part / 4 + part % 4 * 4;
         if (size == 128)
@@ -110,6 +119,7 @@ static void transform128(point *restrict out, point *restrict data)
  * exchanged it goes the other way, and reverses the spectrum so that the inverse runs forwards. */
 KERNEL void split(point *low, point *high, point a, point b, long angle)
 {
+    a = held(a), b = held(b);
     const point even = add(a, conjugate(b));
     const point odd = times_minus_j(turn(subtract(a, conjugate(b)), angle));
     *low = add(even, odd);

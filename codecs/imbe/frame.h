@@ -39,7 +39,9 @@ KERNEL void unscan(int32_t *slots, int harmonics, uint64_t head, uint64_t tail)
 {
     const struct imbe_layout *layout = imbe_layout_of(harmonics);
     const int tail_length = imbe_scan_length(harmonics) - SCAN_HEAD;
-    memset(slots, 0, IMBE_SLOTS * sizeof(*slots));
+#pragma GCC unroll 16
+    for (int first = 0; first < IMBE_SLOTS; first += LANES)
+        *(vi *)(slots + first) = vi_splat(0);
 #ifdef __BMI2__
     const uint64_t scan = head << tail_length | tail;
     for (long first = 0; first < IMBE_BLOCK_SLOT + harmonics; first += 8) {

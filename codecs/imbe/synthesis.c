@@ -204,7 +204,9 @@ void imbe_synthesise(float *const pcm[], float *const overlap[], const struct im
 {
     union imbe_block signal, spectrum;
     float(*spectra)[IMBE_FFT_SIZE] = (float(*)[IMBE_FFT_SIZE])signal.samples;
-    memset(&signal, 0, sizeof(signal));
+#pragma GCC unroll 16
+    for (int n = 0; n < IMBE_FFT_SIZE; n++)
+        signal.samples[n] = vf_splat(0);
     draw_spectra(spectra, model, count);
 
     void *rows[LANES];
