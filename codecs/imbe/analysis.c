@@ -17,7 +17,7 @@ enum {
 _Static_assert(IMBE_FFT_SIZE *PERIOD_STEPS == 1 << HARMONIC_BITS, "a period is a step per bin");
 
 /* The least periodicity at which the first band may be voiced, and the others. */
-static const float ANY_VOICE = 0.2f, FULL_VOICE = 0.3f;
+static const float ANY_VOICE = 0.2f, FULL_VOICE = 0.48f;
 
 /* The energy in the bins of a sinusoid of amplitude 1. */
 static const float LOBE_ENERGY = 1.707f;

@@ -97,6 +97,12 @@ KERNEL vf labelled(vf score, vi candidate)
     return (vf)(((vi)score & ~CANDIDATE_BITS) | candidate);
 }
 
+/* A peak that falls between two candidates must not lose to its double, which falls on one. */
+KERNEL vf peak_near(const vf *score)
+{
+    return *score + 0.18f * vf_abs(score[1] - score[-1]);
+}
+
 KERNEL vf cheapest_way_in(const struct imbe_track *track, int zone)
 {
     vf cost = vf_min(track->shortfall[zone], vf_splat(JUMP_COST));
@@ -119,9 +125,9 @@ KERNEL vi choose_candidate(struct imbe_track *track, const vf *scores)
         vf top = vf_splat(-1e9f);
 #pragma GCC unroll 16
         for (int n = zone ? zones[zone - 1].end : 1; n < zones[zone].end; n++, label += 1)
-            top = vf_max(top, labelled(scores[n], label));
+            top = vf_max(top, labelled(peak_near(scores + n), label));
         /* A score can pass 1 where the level changes, but that is no better a fit. */
-        merits[zone] = vf_min(top, vf_splat(0.95f)) * zones[zone].weight - zones[zone].handicap -
+        merits[zone] = vf_min(top, vf_splat(0.92f)) * zones[zone].weight - zones[zone].handicap -
                        MEMORY * cheapest_way_in(track, zone);
         best = vf_max(best, labelled(merits[zone], (vi)top & CANDIDATE_BITS));
     }

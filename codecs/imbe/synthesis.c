@@ -151,17 +151,15 @@ KERNEL void draw_spectra(float (*spectra)[IMBE_FFT_SIZE], const struct imbe_mode
     }
 }
 
-/* One vector of samples for each call, from `first` samples into the window. */
+/* One vector of samples for each call, from `first` samples into the window. The window goes on
+ * first: afterwards the compiler could fuse it with the addition for some calls and not others. */
 KERNEL void windowed_rows(vf rows[LANES], const union imbe_block *signal, int first)
 {
     const vf *samples = signal->samples + (first - IMBE_REACH + IMBE_FFT_SIZE) % IMBE_FFT_SIZE;
 #pragma GCC unroll 16
     for (int n = 0; n < LANES; n++)
-        rows[n] = samples[n];
+        rows[n] = samples[n] * imbe_synthesis_window[first + n];
     lanes_transpose(rows);
-#pragma GCC unroll 16
-    for (int lane = 0; lane < LANES; lane++)
-        rows[lane] *= vf_load(imbe_synthesis_window + first);
 }
 
 KERNEL vf limit(vf samples)
