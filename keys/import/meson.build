@@ -1,1 +1,6 @@
-key_import = declare_dependency()
+key_import_dependencies = [base, base64, jansson, wolfssl, xml, zlib]
+key_import = declare_dependency(
+  link_with: static_library('key_import', 'dsd.c', 'ekc.c', 'import.c', 'op25.c',
+                            dependencies: key_import_dependencies),
+  dependencies: key_import_dependencies,
+)
