@@ -81,10 +81,16 @@ bool kms_authority_issue(const struct kms_authority *authority, const char *user
     return failure(error, "cannot issue keys for %s", user_uri);
 }
 
-static bool supply(void *authority, const char *user_uri, uint64_t period_number,
-                   struct kms_key_set *set, struct error *error)
+static bool supply(void *context, const struct kms_certificate *certificate, const char *user_uri,
+                   int64_t time, struct kms_key_set *set, struct error *error)
 {
-    return kms_authority_issue(authority, user_uri, period_number, set, error);
+    const struct kms_authority *authority = context;
+    if (memcmp(certificate->sakke_public, authority->certificate.sakke_public, SAKKE_POINT_SIZE) !=
+        0)
+        return failure(error, "another certificate has taken the place of our own KMS %s",
+                       certificate->kms_uri);
+    return kms_authority_issue(authority, user_uri, identity_period_number(certificate, time), set,
+                               error);
 }
 
 bool kms_authority_attach(struct kms_authority *authority, struct key_ring *ring,

@@ -137,8 +137,12 @@ bool eccsi_issue(const uint8_t ksak[ECCSI_SCALAR_SIZE], const uint8_t kpak[ECCSI
 {
     struct eccsi eccsi;
     word32 ssk_size = ECCSI_SCALAR_SIZE, pvt_size = ECCSI_POINT_SIZE;
-    return end(&eccsi, begin_with(&eccsi, kpak) &&
-                           wc_ImportEccsiPrivateKey(&eccsi.key, ksak, ECCSI_SCALAR_SIZE) == 0 &&
+    /* wolfSSL issues only with a key that was imported whole: KSAK, x, y. */
+    uint8_t master[ECCSI_SCALAR_SIZE + ECCSI_POINT_SIZE - 1];
+    memcpy(mempcpy(master, ksak, ECCSI_SCALAR_SIZE), kpak + 1, ECCSI_POINT_SIZE - 1);
+    const bool ready = begin(&eccsi) && wc_ImportEccsiKey(&eccsi.key, master, sizeof(master)) == 0;
+    explicit_bzero(master, sizeof(master));
+    return end(&eccsi, ready &&
                            wc_MakeEccsiPair(&eccsi.key, &eccsi.random, WC_HASH_TYPE_SHA256,
                                             user->octets, user->size, &eccsi.ssk, eccsi.pvt) == 0 &&
                            wc_EncodeEccsiSsk(&eccsi.key, &eccsi.ssk, keys->ssk, &ssk_size) == 0 &&

@@ -413,7 +413,7 @@ bool key_ring_key_set(struct key_ring *ring, const struct kms_certificate *certi
     const struct source *slot = source_of(ring, certificate->kms_uri);
     const struct source source = slot ? *slot : (struct source){0};
     pthread_mutex_unlock(&ring->lock);
-    if (!source.supply || !source.supply(source.context, user_uri, period_number, set, error))
+    if (!source.supply || !source.supply(source.context, certificate, user_uri, time, set, error))
         return false;
     cache(ring, certificate, set);
     return true;
@@ -428,17 +428,19 @@ void key_ring_forget_before(struct key_ring *ring, int64_t time)
     pthread_mutex_unlock(&ring->lock);
 }
 
-bool key_ring_snapshot(struct key_ring *ring, struct kms_keys *keys, struct error *error)
+bool key_ring_snapshot(struct key_ring *ring, bool with_sets, struct kms_keys *keys,
+                       struct error *error)
 {
     pthread_mutex_lock(&ring->lock);
+    const size_t set_count = with_sets ? ring->set_count : 0;
     *keys = (struct kms_keys){
         .certificates = calloc(ring->certificate_count + 1, sizeof(*keys->certificates)),
-        .sets = calloc(ring->set_count + 1, sizeof(*keys->sets)),
+        .sets = calloc(set_count + 1, sizeof(*keys->sets)),
     };
     const bool room = keys->certificates && keys->sets;
     for (size_t i = 0; room && i < ring->certificate_count; i++)
         keys->certificates[keys->certificate_count++] = ring->certificates[i];
-    for (size_t i = 0; room && i < ring->set_count; i++)
+    for (size_t i = 0; room && i < set_count; i++)
         if (!ring->sets[i].last_use)
             keys->sets[keys->set_count++] = ring->sets[i].set;
     pthread_mutex_unlock(&ring->lock);

@@ -15,8 +15,9 @@ enum {
 struct key_ring;
 
 /* Supplies a key set that the ring lacks, on the thread that wants it. It is taken on trust. */
-typedef bool key_ring_source(void *context, const char *user_uri, uint64_t period_number,
-                             struct kms_key_set *set, struct error *error);
+typedef bool key_ring_source(void *context, const struct kms_certificate *certificate,
+                             const char *user_uri, int64_t time, struct kms_key_set *set,
+                             struct error *error);
 
 /* NULL if memory ran out. */
 struct key_ring *key_ring_new(void);
@@ -49,4 +50,5 @@ bool key_ring_find_set(struct key_ring *ring, const struct kms_certificate *cert
 void key_ring_forget_before(struct key_ring *ring, int64_t time);
 
 /* A copy of all that key_ring_add was given and the ring still holds, for kms_keys_clear. */
-bool key_ring_snapshot(struct key_ring *ring, struct kms_keys *keys, struct error *error);
+bool key_ring_snapshot(struct key_ring *ring, bool with_sets, struct kms_keys *keys,
+                       struct error *error);
