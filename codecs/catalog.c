@@ -4,7 +4,7 @@
 #include "codecs/dsp/simd.h"
 
 extern const struct codec ISA_NAME(amrwb_decoder);
-extern const struct codec ISA_NAME(amrwb_encoder) __attribute__((weak));
+extern const struct codec ISA_NAME(amrwb_encoder);
 extern const struct codec ISA_NAME(amrwb_reference_decoder);
 extern const struct codec ISA_NAME(amrwb_reference_encoder);
 extern const struct codec ISA_NAME(imbe_decoder);

@@ -5,7 +5,7 @@
 #include "codecs/dsp/simd.h"
 
 /* Outputs computed together: enough to hide the latency of a multiply-add. */
-enum { ACELP_BLOCK = 8 };
+enum { ACELP_BLOCK = 8, ACELP_LARGEST_BLOCK = 11 };
 
 /* `length` is a multiple of 4. */
 KERNEL vf acelp_dot(const vf *a, const vf *b, int length)
@@ -19,18 +19,42 @@ KERNEL vf acelp_dot(const vf *a, const vf *b, int length)
     return (sums[0] + sums[1]) + (sums[2] + sums[3]);
 }
 
+/* Hides where a pointer came from. Otherwise the compiler carries loaded values from one turn of a
+ * loop to the next, runs out of registers, and spills. */
+KERNEL const vf *acelp_opaque(const vf *pointer)
+{
+    __asm__("" : "+r"(pointer));
+    return pointer;
+}
+
+/* Loads once, where the compiler would fold the load into each use. */
+KERNEL vf acelp_in_register(vf value)
+{
+    __asm__("" : "+v"(value));
+    return value;
+}
+
+/* Adds four terms to each sum. Only these, the sums and one sample are live: 16 registers do. */
+KERNEL void acelp_accumulate(vf *sums, int count, const vf *pattern, const vf *signal)
+{
+    signal = acelp_opaque(signal);
+    const vf terms[4] = {pattern[0], pattern[1], pattern[2], pattern[3]};
+#pragma GCC unroll 20
+    for (int source = 0; source < count + 3; source++) {
+        const vf sample = acelp_in_register(signal[source]);
+#pragma GCC unroll 4
+        for (int k = 0; k < 4; k++)
+            if (source >= k && source - k < count)
+                sums[source - k] += terms[k] * sample;
+    }
+}
+
 KERNEL void acelp_correlate_block(vf *out, int count, const vf *pattern, int length,
                                   const vf *signal)
 {
-    vf sums[2 * ACELP_BLOCK] = {0};
-    for (int first = 0; first < length; first += 4) {
-#pragma GCC unroll 4
-        for (int k = 0; k < 4; k++) {
-#pragma GCC unroll 16
-            for (int n = 0; n < count; n++)
-                sums[n] += pattern[first + k] * signal[first + k + n];
-        }
-    }
+    vf sums[ACELP_LARGEST_BLOCK] = {0};
+    for (int first = 0; first < length; first += 4)
+        acelp_accumulate(sums, count, pattern + first, signal + first);
 #pragma GCC unroll 16
     for (int n = 0; n < count; n++)
         out[n] = sums[n];
@@ -40,32 +64,23 @@ KERNEL void acelp_correlate_block(vf *out, int count, const vf *pattern, int len
  * below `count`. With the taps of a filter in reverse as the pattern, this is that filter. */
 KERNEL void acelp_correlate(vf *out, int count, const vf *pattern, int length, const vf *signal)
 {
-    const int last = count < ACELP_BLOCK ? count : ACELP_BLOCK + count % ACELP_BLOCK;
+    const int rest = count % ACELP_BLOCK;
+    const bool joins_block = count > ACELP_BLOCK && ACELP_BLOCK + rest <= ACELP_LARGEST_BLOCK;
+    const int last = rest > 0 && joins_block ? ACELP_BLOCK + rest : rest;
     for (int n = 0; n < count - last; n += ACELP_BLOCK)
         acelp_correlate_block(out + n, ACELP_BLOCK, pattern, length, signal + n);
-    acelp_correlate_block(out + count - last, last, pattern, length, signal + count - last);
+    if (last > 0)
+        acelp_correlate_block(out + count - last, last, pattern, length, signal + count - last);
 }
 
-/* out[n] = the sum of taps[|k|] signal[n + k] over |k| below `reach`. `count` is a multiple of
- * `block`, which is at most ACELP_BLOCK. */
-KERNEL void acelp_filter_symmetric(vf *out, int count, int block, const vf *taps, int reach,
-                                   const vf *signal)
+/* out[n] = the energy of the `length` samples from signal[n], for n below `count`. */
+KERNEL void acelp_sliding_energy(vf *out, int count, const vf *signal, int length)
 {
-    for (int first = 0; first < count; first += block) {
-        const vf *centre = signal + first;
-        vf sums[ACELP_BLOCK];
-#pragma GCC unroll 8
-        for (int n = 0; n < block; n++)
-            sums[n] = taps[0] * centre[n];
-#pragma GCC unroll 32
-        for (int k = 1; k < reach; k++) {
-#pragma GCC unroll 8
-            for (int n = 0; n < block; n++)
-                sums[n] += taps[k] * (centre[n - k] + centre[n + k]);
-        }
-#pragma GCC unroll 8
-        for (int n = 0; n < block; n++)
-            out[first + n] = sums[n];
+    vf energy = out[0] = acelp_dot(signal, signal, length);
+    for (int n = 1; n < count; n++) {
+        const vf entering = signal[n - 1 + length], leaving = signal[n - 1];
+        energy += entering * entering - leaving * leaving;
+        out[n] = vf_abs(energy); /* rounding can take it below zero after a loud sample */
     }
 }
 

@@ -160,3 +160,11 @@ KERNEL vf acelp_arccosine(vf cosine)
         vf_sqrt(1.0f - x) * (1.5707288f + x * (-0.2121144f + x * (0.0742610f - x * 0.0187293f)));
     return vf_select(vf_less(cosine, vf_splat(0)), 3.14159265f - angle, angle);
 }
+
+/* For angles from 0 to pi, within 0.000002. */
+KERNEL vf acelp_cosine(vf angle)
+{
+    const vf x = 1.57079633f - angle, square = x * x;
+    return x *
+           (0.99999660f + square * (-0.16664824f + square * (0.00830629f - square * 0.00018363f)));
+}

@@ -100,13 +100,6 @@ KERNEL void decode_lags(struct frame_plan *plan, const vu *fields, int lane, int
                                           amrwb_modes[mode].lag_bits[n], &base);
 }
 
-/* Clause 5.9: 30 dB, plus 0.5, 0.4, 0.3 and 0.2 of the last four corrections in decibels. */
-KERNEL float predict_level(const float roots[GAIN_PREDICTOR_ORDER])
-{
-    const float two = roots[0] * roots[1], three = two * roots[2], four = three * roots[3];
-    return (31.622777f * roots[0] * two) * three * (four * four);
-}
-
 /* Also keeps the lists that concealment draws on. */
 KERNEL void decode_gains(struct decoder_state *state, struct frame_plan *plan, const vu *fields,
                          int lane)
@@ -124,7 +117,7 @@ KERNEL void decode_gains(struct decoder_state *state, struct frame_plan *plan, c
 #pragma GCC unroll 4
     for (int n = 0; n < AMRWB_SUBFRAMES; n++) {
         const uint32_t row = fields[AMRWB_FIELD(n, AMRWB_GAIN)][lane];
-        float level = gains[row].correction * predict_level(roots);
+        float level = gains[row].correction * AMRWB_PREDICTED_LEVEL(roots);
         push_correction_root(roots, row_roots[row]);
         if (loss->previous_bad && level > quiet_level)
             level = MIN(level, 1.25f * loss->good_level);

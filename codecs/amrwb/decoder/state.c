@@ -1,7 +1,6 @@
 /* The decoder's initial state, and the ways back to it. */
 #include "codecs/amrwb/decoder/state.h"
 
-#include <math.h>
 #include <string.h>
 
 #include "base/util.h"
@@ -10,7 +9,6 @@ enum { INITIAL_LAG = 64 };
 #define INITIAL_LOG_ENERGY 6.836f
 #define INITIAL_MEAN_SQUARE 10.66f
 
-float amrwb_correction_roots[2][128];
 static struct decoder_state initial;
 
 void amrwb_decoder_restart(struct decoder_state *state)
@@ -24,11 +22,6 @@ void amrwb_decoder_restart(struct decoder_state *state)
 
 __attribute__((constructor)) static void prepare_constants(void)
 {
-    for (size_t row = 0; row < ARRAY_SIZE(amrwb_gain6); row++)
-        amrwb_correction_roots[0][row] = powf(amrwb_gain6[row].correction, 0.1f);
-    for (size_t row = 0; row < ARRAY_SIZE(amrwb_gain7); row++)
-        amrwb_correction_roots[1][row] = powf(amrwb_gain7[row].correction, 0.1f);
-
     amrwb_decoder_restart(&initial);
     initial.homed = true;
     initial.loss.lag_seed = initial.loss.innovation_seed = RANDOM_SEED;

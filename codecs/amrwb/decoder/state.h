@@ -1,12 +1,12 @@
 /* What the decoder remembers of a call, and what it works out for one frame of it. */
 #pragma once
 
+#include "codecs/amrwb/gain_predictor.h"
 #include "codecs/amrwb/tables.h"
 #include "codecs/codec.h"
 
 enum {
     RESAMPLER_HISTORY = 12, /* pairs of samples */
-    GAIN_PREDICTOR_ORDER = 4,
     RECENT_SUBFRAMES = 5,
     RECENT_FRAMES = 8,
     ISF_GAP = 128, /* 50 Hz */
@@ -125,8 +125,6 @@ static inline int16_t random_draw(uint16_t *seed)
 void amrwb_decoder_reset(void *state);
 void amrwb_decoder_restart(struct decoder_state *state);
 bool amrwb_is_homing_frame(const struct coded_frame *frame);
-/* The tenth root of each row's correction: amrwb_gain6's, then amrwb_gain7's. */
-extern float amrwb_correction_roots[2][128];
 
 /* conceal.c. For a bad frame, plan->lag holds the lags that were received. */
 void amrwb_conceal(struct decoder_state *state, struct frame_plan *plan);
@@ -150,9 +148,6 @@ static inline void noise_note_speech(struct noise_state *noise)
     noise->hangover = HANGOVER_FRAMES;
     count_up(&noise->elapsed);
 }
-
-/* -14 dB, as a tenth root. */
-#define LEAST_CORRECTION_ROOT 0.85113804f
 
 static inline void push_correction_root(float roots[GAIN_PREDICTOR_ORDER], float root)
 {

@@ -1,0 +1,5 @@
+unit_tests += {
+  'amrwb_encoder/analysis': [codecs],
+  'amrwb_encoder/pulse_index': [codecs],
+  'amrwb_encoder/stability': [speech_support],
+}
