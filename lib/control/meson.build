@@ -4,8 +4,10 @@ pcap_file = declare_dependency(
 )
 
 control_sources = files(
+  'config/collection.c',
   'config/config.c',
   'config/group.c',
+  'config/import.c',
   'config/ini.c',
   'config/keys.c',
   'config/node.c',
@@ -38,6 +40,7 @@ control_dependencies = [
   dependency('libsystemd'),
   inih,
   jansson,
+  key_import,
   key_table,
   microhttpd,
   pcap_file,

@@ -1,6 +1,5 @@
 #include "lib/control/config/config.h"
 
-#include <search.h>
 #include <strings.h>
 
 #include "base/file.h"
@@ -20,7 +19,7 @@ enum { TYPE_COUNT = ARRAY_SIZE(types) };
 
 struct shelf {
     struct section_list list;
-    void *by_name; /* a tsearch tree */
+    struct section_index by_name;
 };
 
 struct config {
@@ -43,42 +42,37 @@ static size_t type_index(const struct section_type *type)
     return index;
 }
 
-/* The tree holds the sections' names, so that a bare name can be the key. */
-static int compare_names(const void *a, const void *b)
-{
-    return strcmp(a, b);
-}
-
 struct section *config_find(const struct config *config, const struct section_type *type,
                             const char *name)
 {
-    char **found = tfind(name, &config->shelves[type_index(type)].by_name, compare_names);
-    return found ? CONTAINER_OF(*found, struct section, name) : NULL;
+    return section_index_find(&config->shelves[type_index(type)].by_name, name);
+}
+
+bool config_add(struct config *config, struct section *section, struct error *error)
+{
+    struct shelf *shelf = &config->shelves[type_index(section->type)];
+    const struct section *earlier = config_find(config, section->type, section->name);
+    if (earlier)
+        return section_failure(section, NULL, error, "is already at %s:%u", basename(earlier->file), earlier->line);
+    if (shelf->list.count == CONFIG_MAX_SECTIONS)
+        return section_failure(section, NULL, error, "more than the limit of %d such sections", CONFIG_MAX_SECTIONS);
+    section_list_append(&shelf->list, section);
+    section_index_add(&shelf->by_name, section);
+    return true;
 }
 
 static struct section *add_section(struct config *config, const struct section_type *type,
                                    const char *name, const char *file, unsigned line,
                                    struct error *error)
 {
-    struct shelf *shelf = &config->shelves[type_index(type)];
-    const struct section *earlier = config_find(config, type, name);
-    struct section *section = NULL;
-    if (earlier)
-        error_set(error, "[%s%s%s] is already on line %u", type->kind, *name ? " " : "", name,
-                  earlier->line);
-    else if (shelf->list.count == CONFIG_MAX_SECTIONS)
-        error_set(error, "more than the limit of %d [%s] sections", CONFIG_MAX_SECTIONS,
-                  type->kind);
-    else
-        section = section_create(type, name, file, line, error);
+    struct section *section = section_create(type, name, file, line, error);
     if (!section) {
         error_prefix(error, "%s:%u", file, line);
         return NULL;
     }
-    shelf->list.items = memory_extend(shelf->list.items, shelf->list.count, sizeof(void *));
-    shelf->list.items[shelf->list.count++] = section;
-    memory_checked(tsearch(section->name, &shelf->by_name, compare_names));
-    return section;
+    const bool added = config_add(config, section, error);
+    section_release(section);
+    return added ? section : NULL;
 }
 
 static const struct section_type *find_type(const char *kind, bool key_file, struct error *error)
@@ -150,6 +144,17 @@ static bool load_keys(struct config *config, struct error *error)
     return false;
 }
 
+static bool expand_sections(struct config *config, struct error *error)
+{
+    for (size_t i = 0; i < TYPE_COUNT; i++) {
+        const struct section_list list = config->shelves[i].list;
+        for (size_t j = 0; types[i]->expand && j < list.count; j++)
+            if (!types[i]->expand(list.items[j], config, error))
+                return false;
+    }
+    return true;
+}
+
 static bool check_sections(const struct config *config, struct error *error)
 {
     for (size_t i = 0; i < TYPE_COUNT; i++) {
@@ -167,21 +172,16 @@ struct config *config_load(const char *path, struct error *error)
     config->path = memory_text(path);
     if (load_file(config, path, false, error) && add_unwritten(config, false, error) &&
         load_keys(config, error) && add_unwritten(config, true, error) &&
-        check_sections(config, error))
+        expand_sections(config, error) && check_sections(config, error))
         return config;
     config_free(config);
     return NULL;
 }
 
-static void release_named(void *name)
-{
-    section_release(CONTAINER_OF(name, struct section, name));
-}
-
 static void empty_shelf(struct shelf *shelf)
 {
-    tdestroy(shelf->by_name, release_named);
-    free(shelf->list.items);
+    section_index_clear(&shelf->by_name);
+    section_list_clear(&shelf->list);
 }
 
 void config_hand_over(struct config *config, const struct section_type *type, struct config *heir)

@@ -3,7 +3,7 @@
  * To add a kind of section, define its struct section_type and name that in sections.def. */
 #pragma once
 
-#include "lib/control/config/section.h"
+#include "lib/control/config/collection.h"
 
 #define SECTION(type) extern const struct section_type type;
 #include "lib/control/config/sections.def"
@@ -13,22 +13,23 @@
 
 enum { CONFIG_MAX_SECTIONS = 200000 }; /* of one kind */
 
-struct section_list {
-    struct section **items; /* in the file's order */
-    size_t count;
-};
+
 
 /* NULL at the first fault, which the error names with its file and line. */
 struct config *config_load(const char *path, struct error *error);
 void config_free(struct config *config);
 
 const char *config_path(const struct config *config);
+/* In the file's order. The list is the configuration's own. */
 struct section_list config_sections(const struct config *config, const struct section_type *type);
 /* NULL if there is none. The name of an unnamed section is "". */
 struct section *config_find(const struct config *config, const struct section_type *type,
                             const char *name);
 /* The values of an unnamed section, which are its defaults if the file leaves it out. */
 const void *config_values(const struct config *config, const struct section_type *type);
+
+/* For `expand`. The configuration holds the section too. */
+bool config_add(struct config *config, struct section *section, struct error *error);
 
 /* Moves the sections of a kind to `heir`, in place of its own. With NULL it lets go of them. */
 void config_hand_over(struct config *config, const struct section_type *type, struct config *heir);

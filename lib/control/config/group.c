@@ -22,6 +22,8 @@ static const struct flow_settings {
     FLOW(mcptt),
     FLOW(lmr),
     FLOW(floor),
+    {"lmr_control_local", "lmr_control_remote", offsetof(struct group_config, call.lmr.control_local),
+     offsetof(struct group_config, call.lmr.control_remote)},
 #undef FLOW
 };
 

@@ -25,6 +25,7 @@ void config_hand_over_keys(struct config *config, struct config *heir)
 {
     for (enum key_kind kind = 0; kind < KEY_KIND_COUNT; kind++)
         config_hand_over(config, key_sections[kind], heir);
+    config_hand_over(config, &import_section, heir);
 }
 
 bool config_has_key(const struct config *config, const struct section_type *type, const char *name)
@@ -47,7 +48,7 @@ static bool check_name_is_unique(const struct section *section, const struct con
 {
     for (enum key_kind kind = 0; kind < KEY_KIND_COUNT; kind++) {
         const struct section *other = config_find(config, key_sections[kind], section->name);
-        if (other && other->line < section->line)
+        if (other && other != section && other->line <= section->line)
             return section_failure(section, NULL, error, "the [%s] on line %u has the same name",
                                    other->type->kind, other->line);
     }

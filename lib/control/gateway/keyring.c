@@ -1,67 +1,16 @@
 #include "lib/control/gateway/keyring.h"
 
-#include <search.h>
-
 #include "base/log.h"
 #include "base/memory.h"
 
 struct keyring {
     struct key_table *table;
-    void *by_name; /* a tsearch tree of the names of the sections that are in the table */
+    struct section_index keys; /* those that are in the table */
 
     /* A change in progress. Each list holds its sections. */
     struct section_list coming, going;
     size_t installed; /* of `coming` */
 };
-
-static int compare_names(const void *a, const void *b)
-{
-    return strcmp(a, b);
-}
-
-static struct section *section_named(const void *name)
-{
-    return CONTAINER_OF(name, struct section, name);
-}
-
-static struct section *find(const struct keyring *keyring, const char *name)
-{
-    char **found = tfind(name, &keyring->by_name, compare_names);
-    return found ? section_named(*found) : NULL;
-}
-
-static void forget(struct keyring *keyring, struct section *key)
-{
-    tdelete(key->name, &keyring->by_name, compare_names);
-    section_release(key);
-}
-
-static void append(struct section_list *list, struct section *key)
-{
-    list->items = memory_extend(list->items, list->count, sizeof(void *));
-    list->items[list->count++] = section_hold(key);
-}
-
-static void clear(struct section_list *list)
-{
-    for (size_t i = 0; i < list->count; i++)
-        section_release(list->items[i]);
-    free(list->items);
-    *list = (struct section_list){0};
-}
-
-static void append_node(const void *node, VISIT visit, void *list)
-{
-    if (visit == postorder || visit == leaf)
-        append(list, section_named(*(char *const *)node));
-}
-
-static struct section_list list_all(const struct keyring *keyring)
-{
-    struct section_list all = {0};
-    twalk_r(keyring->by_name, append_node, &all);
-    return all;
-}
 
 static bool install(struct keyring *keyring, const struct section *section, struct error *error)
 {
@@ -171,18 +120,18 @@ static struct section *find_in_config(const struct config *config, const char *n
 
 bool keyring_prepare(struct keyring *keyring, const struct config *config, struct error *error)
 {
-    struct section_list all = list_all(keyring);
+    struct section_list all = section_index_list(&keyring->keys);
     for (size_t i = 0; i < all.count; i++) {
         const struct section *next = find_in_config(config, all.items[i]->name);
         if ((next || all.items[i]->file) && !is_same(all.items[i], next))
-            append(&keyring->going, all.items[i]);
+            section_list_append(&keyring->going, all.items[i]);
     }
-    clear(&all);
+    section_list_clear(&all);
     for (enum key_kind kind = 0; kind < KEY_KIND_COUNT; kind++) {
         const struct section_list keys = config_sections(config, key_sections[kind]);
         for (size_t i = 0; i < keys.count; i++)
-            if (!is_same(find(keyring, keys.items[i]->name), keys.items[i]))
-                append(&keyring->coming, keys.items[i]);
+            if (!is_same(section_index_find(&keyring->keys, keys.items[i]->name), keys.items[i]))
+                section_list_append(&keyring->coming, keys.items[i]);
         
     }
     return install_coming(keyring, error);
@@ -190,8 +139,8 @@ bool keyring_prepare(struct keyring *keyring, const struct config *config, struc
 
 static void end_change(struct keyring *keyring)
 {
-    clear(&keyring->coming);
-    clear(&keyring->going);
+    section_list_clear(&keyring->coming);
+    section_list_clear(&keyring->going);
     keyring->installed = 0;
 }
 
@@ -199,12 +148,11 @@ size_t keyring_commit(struct keyring *keyring)
 {
     size_t changed = keyring->coming.count;
     for (size_t i = 0; i < keyring->going.count; i++)
-        forget(keyring, keyring->going.items[i]);
+        section_index_remove(&keyring->keys, keyring->going.items[i]);
     for (size_t i = 0; i < keyring->coming.count; i++)
-        memory_checked(tsearch(section_hold(keyring->coming.items[i])->name, &keyring->by_name,
-                               compare_names));
+        section_index_add(&keyring->keys, keyring->coming.items[i]);
     for (size_t i = 0; i < keyring->going.count; i++) {
-        const struct section *heir = find(keyring, keyring->going.items[i]->name);
+        const struct section *heir = section_index_find(&keyring->keys, keyring->going.items[i]->name);
         uninstall(keyring, keyring->going.items[i], heir);
         changed += !heir;
     }
@@ -219,7 +167,7 @@ void keyring_abandon(struct keyring *keyring)
     for (size_t i = 0; i < keyring->going.count; i++)
         install(keyring, keyring->going.items[i], &error);
     for (size_t i = 0; i < keyring->installed; i++) {
-        const struct section *key = keyring->coming.items[i], *old = find(keyring, key->name);
+        const struct section *key = keyring->coming.items[i], *old = section_index_find(&keyring->keys, key->name);
         uninstall(keyring, key, old && !obstructs(key, old) ? old : NULL);
     }
     for (size_t i = 0; i < keyring->going.count; i++)
@@ -230,12 +178,12 @@ void keyring_abandon(struct keyring *keyring)
 
 bool keyring_add(struct keyring *keyring, struct section *key, struct error *error)
 {
-    struct section *old = find(keyring, key->name);
+    struct section *old = section_index_find(&keyring->keys, key->name);
     if (old && old->type != key->type)
         return section_failure(key, NULL, error, "a [%s] key has this name", old->type->kind);
     if (old)
-        append(&keyring->going, old);
-    append(&keyring->coming, key);
+        section_list_append(&keyring->going, old);
+    section_list_append(&keyring->coming, key);
     if (!install_coming(keyring, error))
         return false;
     keyring_commit(keyring);
@@ -244,22 +192,22 @@ bool keyring_add(struct keyring *keyring, struct section *key, struct error *err
 
 bool keyring_remove(struct keyring *keyring, const char *name)
 {
-    struct section *key = find(keyring, name);
+    struct section *key = section_index_find(&keyring->keys, name);
     if (key) {
         uninstall(keyring, key, NULL);
-        forget(keyring, key);
+        section_index_remove(&keyring->keys, key);
     }
     return key != NULL;
 }
 
 size_t keyring_zeroize(struct keyring *keyring, unsigned kinds)
 {
-    struct section_list all = list_all(keyring);
+    struct section_list all = section_index_list(&keyring->keys);
     for (size_t i = 0; i < all.count; i++)
         for (enum key_kind kind = 0; kind < KEY_KIND_COUNT; kind++)
             if (kinds & KEY_KIND_BIT(kind) && all.items[i]->type == key_sections[kind])
-                forget(keyring, all.items[i]);
-    clear(&all);
+                section_index_remove(&keyring->keys, all.items[i]);
+    section_list_clear(&all);
     return key_table_zeroize(keyring->table, kinds);
 }
 
@@ -267,16 +215,16 @@ bool keyring_revoke(struct keyring *keyring, const char *group_id, uint32_t id, 
 {
     if (!key_table_revoke_gmk(keyring->table, group_id, id, error))
         return false;
-    struct section_list all = list_all(keyring);
+    struct section_list all = section_index_list(&keyring->keys);
     for (size_t i = 0; i < all.count; i++) {
         const struct key_config *key = all.items[i]->values;
         bool in_use = all.items[i]->type != &gmk_section || key->gmk.material.id != id;
         for (size_t j = 0; !in_use && j < key->groups.count; j++)
             in_use = group_has(keyring, key->groups.items[j], &key->gmk);
         if (!in_use)
-            forget(keyring, all.items[i]);
+            section_index_remove(&keyring->keys, all.items[i]);
     }
-    clear(&all);
+    section_list_clear(&all);
     return true;
 }
 
@@ -287,16 +235,11 @@ struct keyring *keyring_create(struct key_table *table)
     return keyring;
 }
 
-static void release_named(void *name)
-{
-    section_release(section_named(name));
-}
-
 void keyring_destroy(struct keyring *keyring)
 {
     if (!keyring)
         return;
     end_change(keyring);
-    tdestroy(keyring->by_name, release_named);
+    section_index_clear(&keyring->keys);
     free(keyring);
 }

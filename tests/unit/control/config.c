@@ -152,7 +152,7 @@ static void each_fault_names_its_line_and_cause(void **state)
         {CLEAR_FIRE "floor = server", "floor_key: is missing"},
         {CLEAR_FIRE "floor = server\nfloor_key = clear", "floor_local: is missing"},
         {CLEAR_FIRE "mcptt_fmtp = mode-set=2 ; octet-align=1", ":17: a ; after a space starts a comment"},
-        {CLEAR_FIRE "[group fire]", ":17: [group fire] is already on line 8"},
+        {CLEAR_FIRE "[group fire]", ":17: [group fire]: is already at crossband.ini:8"},
         {CLEAR_FIRE GROUP("ems", "0000") "lmr_key = clear",
          ":19: [group ems] mcptt_local: 198.18.0.1:20000 is already the mcptt_local of [group fire]"},
         {CLEAR_FIRE "floor_local = 198.18.9.1:9\nfloor_remote = 198.18.0.2:9\nfloor = server\nfloor_key = clear",
@@ -180,6 +180,22 @@ static void faults_in_the_key_file_echo_no_secret(void **state)
     };
     for (size_t i = 0; i < ARRAY_SIZE(cases); i++)
         assert_refused(NODE_AND_PORT, cases[i][0], cases[i][1]);
+}
+
+static void imported_keys_can_be_named_by_a_group(void **state)
+{
+    const char *keys = "[import old]\nfile = op25.json";
+    files_write("op25.json", "{\"0x2b17\": {\"algid\": \"0x81\", \"key\": [1,2,3,4,5,6,7,8]},\n"
+                             "\"0x0002\": {\"algid\": \"0xaa\", \"key\": [1,2,3,4,5]}}");
+    struct config *config = files_load(FIRE "lmr_key = old/0x2b17/des", keys);
+    const struct section_list imported = config_sections(config, &p25_section);
+    assert_int_equal(imported.count, 1);
+    const struct p25_key *key = &((const struct key_config *)imported.items[0]->values)->link.p25;
+    assert_true(key->algorithm == P25_DES && key->id == 0x2b17 && key->key[7] == 8);
+    config_free(config);
+
+    assert_int_equal(chmod(files_path("op25.json"), 0604), 0);
+    assert_refused(NODE_AND_PORT, keys, "keys.ini:2: [import old] file:");
 }
 
 static void a_key_file_that_others_can_read_is_refused(void **state)
@@ -249,6 +265,7 @@ int main(void)
         cmocka_unit_test(a_file_reads_the_same_however_it_was_saved),
         cmocka_unit_test(each_fault_names_its_line_and_cause),
         cmocka_unit_test(faults_in_the_key_file_echo_no_secret),
+        cmocka_unit_test(imported_keys_can_be_named_by_a_group),
         cmocka_unit_test(a_key_file_that_others_can_read_is_refused),
         cmocka_unit_test(lines_and_names_are_whole_up_to_their_limits),
         cmocka_unit_test(a_reload_may_not_change_a_port),

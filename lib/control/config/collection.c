@@ -1,0 +1,72 @@
+#include "lib/control/config/collection.h"
+
+#include <search.h>
+
+#include "base/memory.h"
+#include "base/util.h"
+
+void section_list_append(struct section_list *list, struct section *section)
+{
+    list->items = memory_extend(list->items, list->count, sizeof(void *));
+    list->items[list->count++] = section_hold(section);
+}
+
+void section_list_clear(struct section_list *list)
+{
+    for (size_t i = 0; i < list->count; i++)
+        section_release(list->items[i]);
+    free(list->items);
+    *list = (struct section_list){0};
+}
+
+/* The tree holds the sections' names, so that a bare name can be the key of a search. */
+static int compare_names(const void *a, const void *b)
+{
+    return strcmp(a, b);
+}
+
+static struct section *section_named(const void *name)
+{
+    return CONTAINER_OF(name, struct section, name);
+}
+
+struct section *section_index_find(const struct section_index *index, const char *name)
+{
+    char **found = tfind(name, &index->root, compare_names);
+    return found ? section_named(*found) : NULL;
+}
+
+void section_index_add(struct section_index *index, struct section *section)
+{
+    memory_checked(tsearch(section_hold(section)->name, &index->root, compare_names));
+}
+
+void section_index_remove(struct section_index *index, struct section *section)
+{
+    tdelete(section->name, &index->root, compare_names);
+    section_release(section);
+}
+
+static void append_node(const void *node, VISIT visit, void *list)
+{
+    if (visit == postorder || visit == leaf)
+        section_list_append(list, section_named(*(char *const *)node));
+}
+
+struct section_list section_index_list(const struct section_index *index)
+{
+    struct section_list all = {0};
+    twalk_r(index->root, append_node, &all);
+    return all;
+}
+
+static void release_named(void *name)
+{
+    section_release(section_named(name));
+}
+
+void section_index_clear(struct section_index *index)
+{
+    tdestroy(index->root, release_named);
+    index->root = NULL;
+}

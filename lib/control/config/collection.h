@@ -1,0 +1,24 @@
+/* Lists and indexes of sections. Each holds its sections, and all zeros is an empty one. */
+#pragma once
+
+#include "lib/control/config/section.h"
+
+struct section_list {
+    struct section **items;
+    size_t count;
+};
+
+void section_list_append(struct section_list *list, struct section *section);
+void section_list_clear(struct section_list *list);
+
+/* By name. */
+struct section_index {
+    void *root;
+};
+
+struct section *section_index_find(const struct section_index *index, const char *name);
+/* The name must be new. */
+void section_index_add(struct section_index *index, struct section *section);
+void section_index_remove(struct section_index *index, struct section *section);
+struct section_list section_index_list(const struct section_index *index);
+void section_index_clear(struct section_index *index);
