@@ -53,9 +53,11 @@ bool config_add(struct config *config, struct section *section, struct error *er
     struct shelf *shelf = &config->shelves[type_index(section->type)];
     const struct section *earlier = config_find(config, section->type, section->name);
     if (earlier)
-        return section_failure(section, NULL, error, "is already at %s:%u", basename(earlier->file), earlier->line);
+        return section_failure(section, NULL, error, "is already at %s:%u", basename(earlier->file),
+                               earlier->line);
     if (shelf->list.count == CONFIG_MAX_SECTIONS)
-        return section_failure(section, NULL, error, "more than the limit of %d such sections", CONFIG_MAX_SECTIONS);
+        return section_failure(section, NULL, error, "more than the limit of %d such sections",
+                               CONFIG_MAX_SECTIONS);
     section_list_append(&shelf->list, section);
     section_index_add(&shelf->by_name, section);
     return true;

@@ -13,8 +13,6 @@
 
 enum { CONFIG_MAX_SECTIONS = 200000 }; /* of one kind */
 
-
-
 /* NULL at the first fault, which the error names with its file and line. */
 struct config *config_load(const char *path, struct error *error);
 void config_free(struct config *config);

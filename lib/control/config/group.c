@@ -22,7 +22,8 @@ static const struct flow_settings {
     FLOW(mcptt),
     FLOW(lmr),
     FLOW(floor),
-    {"lmr_control_local", "lmr_control_remote", offsetof(struct group_config, call.lmr.control_local),
+    {"lmr_control_local", "lmr_control_remote",
+     offsetof(struct group_config, call.lmr.control_local),
      offsetof(struct group_config, call.lmr.control_remote)},
 #undef FLOW
 };
@@ -86,6 +87,16 @@ static bool parse_mki_size(const struct section *section, const struct setting *
 {
     *(uint8_t *)field = !strcmp(text, "4") ? 4 : !strcmp(text, "8") ? 8 : 0;
     return *(uint8_t *)field || failure(error, "expected 8 or 4");
+}
+
+static bool parse_talk_limit(const struct section *section, const struct setting *setting,
+                             const char *text, void *field, struct error *error)
+{
+    nanos limit;
+    if (!parse_duration(section, setting, text, &limit, error))
+        return false;
+    *(uint16_t *)field = limit / SECOND;
+    return true;
 }
 
 static void group_defaults(struct section *section)
@@ -209,6 +220,13 @@ static int compare_claims(const void *left, const void *right)
     return a->group != b->group ? (int)(a->group->line - b->group->line) : (int)(a->flow - b->flow);
 }
 
+/* Floor control may be multiplexed with the voice (RFC 5761). */
+static bool shares_voice_port(const struct section *group, const struct endpoint *local)
+{
+    const struct call_config *call = &((const struct group_config *)group->values)->call;
+    return local == &call->floor.local && endpoint_equal(local, &call->mcptt.local);
+}
+
 bool group_check_ports(struct section_list groups, struct error *error)
 {
     struct claim *claims = memory_zeroed(groups.count * ARRAY_SIZE(flows) * sizeof(*claims));
@@ -216,7 +234,7 @@ bool group_check_ports(struct section_list groups, struct error *error)
     for (size_t i = 0; i < groups.count; i++) {
         for (const struct flow_settings *flow = flows; flow < flows + ARRAY_SIZE(flows); flow++) {
             const struct endpoint *local = endpoint_at(groups.items[i], flow->local_offset);
-            if (local->port)
+            if (local->port && !shares_voice_port(groups.items[i], local))
                 claims[count++] = (struct claim){*local, groups.items[i], flow};
         }
     }
@@ -255,6 +273,13 @@ static const struct setting group_settings[] = {
     {CALL("floor_local", parse_endpoint, floor.local)},
     {CALL("floor_remote", parse_endpoint, floor.remote)},
     {CALL("floor_key", parse_key_name, floor.key)},
+    {CALL("floor_user", parse_uri, floor.user_id)},
+    {CALL("floor_queueing", parse_flag, floor.queueing)},
+    {CALL("floor_priority", parse_number, floor.priority), .max = UINT8_MAX},
+    {CALL("floor_max_priority", parse_number, floor.max_priority), .max = UINT8_MAX},
+    {CALL("floor_preemptive_priority", parse_number, floor.preemptive_priority), .max = UINT8_MAX},
+    {CALL("floor_talk_limit", parse_talk_limit, floor.talk_limit), .min = SECOND,
+     .max = UINT16_MAX * SECOND},
 
     {CALL("lmr", parse_choice, lmr.kind), CHOICES_FROM(lmr_kind_names), .required = true},
     {CALL("lmr_role", parse_choice, lmr.role), CHOICES("home", "serving")},

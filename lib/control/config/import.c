@@ -24,21 +24,24 @@ static void name_key(const char *prefix, const struct imported_key *key, char na
     const int used = snprintf(name, CALL_NAME_MAX, "%.*s/", IMPORT_SECTION_NAME_MAX, prefix);
     const size_t room = CALL_NAME_MAX - used;
     if (!key->has_sln || !key->sln)
-        snprintf(name + used, room, "0x%04x%s", key->id, key->algorithm == IMPORT_DES ? "/des" : "");
+        snprintf(name + used, room, "0x%04x%s", key->id,
+                 key->algorithm == IMPORT_DES ? "/des" : "");
     else if (key->keyset)
         snprintf(name + used, room, "sln%u/%u", key->sln, key->keyset);
     else
         snprintf(name + used, room, "sln%u", key->sln);
 }
 
-static bool set_number(struct section *section, const char *setting, unsigned number, struct error *error)
+static bool set_number(struct section *section, const char *setting, unsigned number,
+                       struct error *error)
 {
     char text[16];
     snprintf(text, sizeof(text), "%u", number);
     return section_set(section, setting, text, section->line, error);
 }
 
-static bool fill_section(struct section *section, const struct imported_key *key, struct error *error)
+static bool fill_section(struct section *section, const struct imported_key *key,
+                         struct error *error)
 {
     char hex[2 * IMPORT_KEY_MAX + 1];
     text_to_hex(key->key, key->size, hex);
@@ -46,7 +49,8 @@ static bool fill_section(struct section *section, const struct imported_key *key
     explicit_bzero(hex, sizeof(hex));
     const bool located = key->has_sln && key->sln;
     return keyed && set_number(section, "id", key->id, error) &&
-           section_set(section, "algorithm", key->algorithm == IMPORT_DES ? "des" : "aes-256", key->line, error) &&
+           section_set(section, "algorithm", key->algorithm == IMPORT_DES ? "des" : "aes-256",
+                       key->line, error) &&
            (!located || set_number(section, "sln", key->sln, error)) &&
            (!located || !key->keyset || set_number(section, "keyset", key->keyset, error)) &&
            section_finish(section, error);
@@ -80,7 +84,8 @@ static bool import_expand(const struct section *section, struct config *config, 
         return section_failure(section, NULL, error, "this name may have at most %d bytes",
                                IMPORT_SECTION_NAME_MAX);
     struct imported_keys keys;
-    if (!file_check_private(import->file, error) || !key_import_file(import->file, &options, &keys, error)) {
+    if (!file_check_private(import->file, error) ||
+        !key_import_file(import->file, &options, &keys, error)) {
         section_blame(section, "file", error);
         return false;
     }

@@ -40,8 +40,8 @@ struct section_type {
     const struct setting *settings; /* ends with {0} */
 
     /* All optional, and possibly not on the control thread. `defaults` runs before the settings
-     * are parsed, `finish` after that, and `expand` and then `check` once both files have been read. `expand` may add sections of
-     * other kinds. */
+     * are parsed, `finish` after that, and `expand` and then `check` once both files have been
+     * read. `expand` may add sections of other kinds. */
     void (*defaults)(struct section *section);
     bool (*finish)(struct section *section, struct error *error);
     bool (*expand)(const struct section *section, struct config *config, struct error *error);

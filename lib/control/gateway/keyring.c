@@ -132,7 +132,6 @@ bool keyring_prepare(struct keyring *keyring, const struct config *config, struc
         for (size_t i = 0; i < keys.count; i++)
             if (!is_same(section_index_find(&keyring->keys, keys.items[i]->name), keys.items[i]))
                 section_list_append(&keyring->coming, keys.items[i]);
-        
     }
     return install_coming(keyring, error);
 }
@@ -152,7 +151,8 @@ size_t keyring_commit(struct keyring *keyring)
     for (size_t i = 0; i < keyring->coming.count; i++)
         section_index_add(&keyring->keys, keyring->coming.items[i]);
     for (size_t i = 0; i < keyring->going.count; i++) {
-        const struct section *heir = section_index_find(&keyring->keys, keyring->going.items[i]->name);
+        const struct section *heir =
+            section_index_find(&keyring->keys, keyring->going.items[i]->name);
         uninstall(keyring, keyring->going.items[i], heir);
         changed += !heir;
     }
@@ -167,7 +167,8 @@ void keyring_abandon(struct keyring *keyring)
     for (size_t i = 0; i < keyring->going.count; i++)
         install(keyring, keyring->going.items[i], &error);
     for (size_t i = 0; i < keyring->installed; i++) {
-        const struct section *key = keyring->coming.items[i], *old = section_index_find(&keyring->keys, key->name);
+        const struct section *key = keyring->coming.items[i],
+                             *old = section_index_find(&keyring->keys, key->name);
         uninstall(keyring, key, old && !obstructs(key, old) ? old : NULL);
     }
     for (size_t i = 0; i < keyring->going.count; i++)

@@ -27,8 +27,8 @@ static void every_group_setting_reaches_its_field(void **state)
              "mcptt_roc = 7\nmcptt_talker = sip:a@b\nmcptt_gain = -3.5\nlmr_role = serving\n"
              "lmr_unit = 9001\nlmr_key = sln:5\nlmr_accept_clear = no\nlmr_nac = 0xf7e\n"
              "lmr_payload = 101\nlmr_frames = 3\nlmr_gain = 2\ndscp = 10\njitter_wait = 0.1 s\n"
-             "floor = server\nfloor_local = 198.18.0.1:9\nfloor_remote = 198.18.0.2:8\n"
-             "floor_key = link\n",
+             "floor = server\nfloor_local = 198.18.0.1:20000\nfloor_remote = 198.18.0.2:8\n"
+             "floor_key = link\nfloor_talk_limit = 2min\nfloor_queueing = yes\n",
         P25("dispatch", "1") "sln = 5\n[spk link]\nid = 3\nkey = " HEX_16 "\nrand = " HEX_16);
     const struct call_config *call = call_of(config, "fire");
     const struct mcptt_config *mcptt = &call->mcptt;
@@ -45,6 +45,7 @@ static void every_group_setting_reaches_its_field(void **state)
     assert_string_equal(lmr->key, "sln:5");
     assert_true(call->floor.role == FLOOR_SERVER && call->floor.remote.port == 8);
     assert_string_equal(call->floor.key, "link");
+    assert_true(call->floor.talk_limit == 120 && call->floor.queueing);
     assert_true(call->gain_db[SIDE_MCPTT] == -3.5F && call->gain_db[SIDE_LMR] == 2);
     assert_true(call->dscp == 10 && call->jitter_wait == 100 * MILLISECOND);
     config_free(config);
@@ -52,10 +53,11 @@ static void every_group_setting_reaches_its_field(void **state)
 
 static void defaults_follow_the_radio_system(void **state)
 {
-    struct config *config = files_load(
-        NODE_AND_PORT "[group t]\nmcptt_id = sip:t@x\nlmr_group = 70000\nlmr_key = link\nlmr = tetra",
-        "[srtp link]\nsend_key = " HEX_16 "\nsend_salt = 000102030405060708090a0b\n"
-        "receive_key = " OTHER_HEX_16 "\nreceive_salt = 100102030405060708090a0b\n");
+    struct config *config =
+        files_load(NODE_AND_PORT
+                   "[group t]\nmcptt_id = sip:t@x\nlmr_group = 70000\nlmr_key = link\nlmr = tetra",
+                   "[srtp link]\nsend_key = " HEX_16 "\nsend_salt = 000102030405060708090a0b\n"
+                   "receive_key = " OTHER_HEX_16 "\nreceive_salt = 100102030405060708090a0b\n");
     assert_int_equal(call_of(config, "t")->lmr.payload_type,
                      call_config_defaults(LMR_TETRA).lmr.payload_type);
     assert_int_equal(call_of(config, "t")->lmr.group, 70000);
@@ -70,7 +72,8 @@ static void the_node_and_its_ports_reach_the_plane(void **state)
     struct config *config = files_load(
         "[node]\nidentity = sip:g@x\nsocket = s\ncores = 1, 4-5\nhugepages = no\nstandby = on\n"
         "[port a]\ndevice = memif:m\naddress = 198.18.0.1/24, 2001:db8::1/64\nvlan = 7\n"
-        "gateway = 198.18.0.9\n[metrics]\nlisten = 9464\n", "");
+        "gateway = 198.18.0.9\n[metrics]\nlisten = 9464\n",
+        "");
     const struct plane_config *plane = &config_node(config)->plane;
     assert_string_equal(config_node(config)->socket, files_path("s"));
     assert_true(plane->core_count == 3 && plane->cores[0] == 1 && plane->cores[2] == 5);
@@ -79,14 +82,16 @@ static void the_node_and_its_ports_reach_the_plane(void **state)
     assert_true(plane->ports[0].address_count == 2 && plane->ports[0].gateway_count == 1);
     assert_int_equal(plane->ports[0].vlan, 7);
     const struct metrics_config *metrics = config_values(config, &metrics_section);
-    assert_string_equal(endpoint_to_text(&metrics->listen, (char[ENDPOINT_TEXT_MAX]){0}), "127.0.0.1:9464");
+    assert_string_equal(endpoint_to_text(&metrics->listen, (char[ENDPOINT_TEXT_MAX]){0}),
+                        "127.0.0.1:9464");
     config_free(config);
 }
 
 static void times_are_utc(void **state)
 {
-    struct config *config = files_load(NODE_AND_PORT, GMK("k", "*", "1", HEX_16)
-                                       "activation = 2027-01-01T02:00:00+02:00\nexpiry = 2027-01-02");
+    struct config *config = files_load(
+        NODE_AND_PORT,
+        GMK("k", "*", "1", HEX_16) "activation = 2027-01-01T02:00:00+02:00\nexpiry = 2027-01-02");
     const struct key_config *key = config_find(config, &gmk_section, "k")->values;
     assert_int_equal(key->gmk.activation, 1798761600);
     assert_int_equal(key->gmk.expiry, 1798761600 + 86400);
@@ -97,10 +102,12 @@ static void a_file_reads_the_same_however_it_was_saved(void **state)
 {
     struct config *clean = files_load(CLEAR_FIRE, "");
     config_free(files_load(
-        NODE_AND_PORT "# fire\r\n [ GROUP \"fire\" ] ; note\r\n\tMCPTT_ID: \"sip:fire@mc.example\"\r\n"
+        NODE_AND_PORT
+        "# fire\r\n [ GROUP \"fire\" ] ; note\r\n\tMCPTT_ID: \"sip:fire@mc.example\"\r\n"
         "  mcptt_local=198.18.0.1:20000 # note\r\n  mcptt_remote\xc2\xa0= 198.18.0.2:20000\r\n"
         "LMR = P25-ISSI\r\nlmr_group = BEE07.AD5.333\r\nlmr_local = 198.18.0.1:30000\r\n"
-        "lmr_remote = 198.18.0.3:30000  \r\nlmr_key = Clear", ""));
+        "lmr_remote = 198.18.0.3:30000  \r\nlmr_key = Clear",
+        ""));
     run_command("cd %s && iconv -f UTF-8 -t UTF-16 crossband.ini > wide.ini", files_path(""));
     struct error error = {""};
     struct config *saved = config_load(files_path("wide.ini"), &error);
@@ -141,23 +148,29 @@ static void each_fault_names_its_line_and_cause(void **state)
         {FIRE "lmr_key = sln:9", "there is no [p25 sln:9]"},
         {FIRE "lmr_key = " HEX_16, "looks like a key"},
         {CLEAR_FIRE "stray words", ":17: expected name = value"},
-        {CLEAR_FIRE "lmr_unti = 1", ":17: [group fire]: unknown setting \"lmr_unti\"; did you mean lmr_unit?"},
+        {CLEAR_FIRE "lmr_unti = 1",
+         ":17: [group fire]: unknown setting \"lmr_unti\"; did you mean lmr_unit?"},
         {CLEAR_FIRE "lmr = tetra", ":17: [group fire] lmr: already set on line 12"},
         {CLEAR_FIRE "dscp =", ":17: [group fire] dscp: has no value"},
-        {CLEAR_FIRE "dscp = 64", ":17: [group fire] dscp: \"64\": expected a whole number from 0 to 63"},
+        {CLEAR_FIRE "dscp = 64",
+         ":17: [group fire] dscp: \"64\": expected a whole number from 0 to 63"},
         {CLEAR_FIRE "jitter_wait = 60", "expected a time with its unit"},
         {CLEAR_FIRE "lmr_gain = 1,5", "with a point for a fraction"},
         {CLEAR_FIRE "lmr_gain = nan", "expected a number"},
         {CLEAR_FIRE "floor = chair", "expected none, participant or server"},
         {CLEAR_FIRE "floor = server", "floor_key: is missing"},
         {CLEAR_FIRE "floor = server\nfloor_key = clear", "floor_local: is missing"},
-        {CLEAR_FIRE "mcptt_fmtp = mode-set=2 ; octet-align=1", ":17: a ; after a space starts a comment"},
+        {CLEAR_FIRE "mcptt_fmtp = mode-set=2 ; octet-align=1",
+         ":17: a ; after a space starts a comment"},
         {CLEAR_FIRE "[group fire]", ":17: [group fire]: is already at crossband.ini:8"},
         {CLEAR_FIRE GROUP("ems", "0000") "lmr_key = clear",
-         ":19: [group ems] mcptt_local: 198.18.0.1:20000 is already the mcptt_local of [group fire]"},
-        {CLEAR_FIRE "floor_local = 198.18.9.1:9\nfloor_remote = 198.18.0.2:9\nfloor = server\nfloor_key = clear",
+         ":19: [group ems] mcptt_local: 198.18.0.1:20000 is already the mcptt_local of [group "
+         "fire]"},
+        {CLEAR_FIRE "floor_local = 198.18.9.1:9\nfloor_remote = 198.18.0.2:9\nfloor = "
+                    "server\nfloor_key = clear",
          ":17: [group fire] floor_local: no port has the address 198.18.9.1"},
-        {CLEAR_FIRE "floor_local = 198.18.0.1:9\nfloor_remote = 198.19.0.2:9\nfloor = server\nfloor_key = clear",
+        {CLEAR_FIRE "floor_local = 198.18.0.1:9\nfloor_remote = 198.19.0.2:9\nfloor = "
+                    "server\nfloor_key = clear",
          ":18: [group fire] floor_remote: no route to 198.19.0.2"},
     };
     for (size_t i = 0; i < ARRAY_SIZE(cases); i++)
@@ -170,12 +183,15 @@ static void faults_in_the_key_file_echo_no_secret(void **state)
         {GMK("k", "*", "1", HEX_16 "0"), "keys.ini:4: [gmk k] key: expected 32 hex digits"},
         {GMK("k", "*", "a1b2c3d4", HEX_16), "keys.ini:3: [gmk k] id: expected a whole number"},
         {GMK("k", "fire", "1", HEX_16), "keys.ini:2: [gmk k] groups: expected MCPTT IDs"},
-        {GMK("k", "*", "1", HEX_16) "expiry = 2027-02-30", "keys.ini:6: [gmk k] expiry: expected a date"},
-        {GMK("k", "*", "1", HEX_16) P25("k", "1"), ":6: [p25 k]: the [gmk] on line 1 has the same name"},
+        {GMK("k", "*", "1", HEX_16) "expiry = 2027-02-30",
+         "keys.ini:6: [gmk k] expiry: expected a date"},
+        {GMK("k", "*", "1", HEX_16) P25("k", "1"),
+         ":6: [p25 k]: the [gmk] on line 1 has the same name"},
         {"[p25 k]\n" HEX_16, "keys.ini:2: expected name = value"},
         {"[p25 k]\na1b2c3 = x", "keys.ini:2: [p25 k]: unknown setting"},
         {"[p25 k]\na1:b2:c3", "keys.ini:2: [p25 k]: unknown setting"},
-        {"[p25 k]\nalgorithm = des\nid = 1\nkey = " HEX_16, ":4: [p25 k] key: this algorithm needs 16"},
+        {"[p25 k]\nalgorithm = des\nid = 1\nkey = " HEX_16,
+         ":4: [p25 k] key: this algorithm needs 16"},
         {P25("clear", "1"), "this name means something else"},
     };
     for (size_t i = 0; i < ARRAY_SIZE(cases); i++)
@@ -212,12 +228,14 @@ static void lines_and_names_are_whole_up_to_their_limits(void **state)
 {
     static char text[2 * INI_LINE_MAX];
     const char *name = "a-name-of-sixty-three-bytes-which-is-more-than-inih-would-keep-";
-    snprintf(text, sizeof(text), GMK("%s", "sip:a@x,%*ssip:b@x", "1", HEX_16), name, INI_LINE_MAX - 24, "");
+    snprintf(text, sizeof(text), GMK("%s", "sip:a@x,%*ssip:b@x", "1", HEX_16), name,
+             INI_LINE_MAX - 24, "");
     struct config *config = files_load(NODE_AND_PORT, text);
     const struct key_config *key = config_find(config, &gmk_section, name)->values;
     assert_string_equal(key->groups.items[1], "sip:b@x");
     config_free(config);
-    snprintf(text, sizeof(text), GMK("k", "sip:a@x,%*ssip:b@x", "1", HEX_16), INI_LINE_MAX - 23, "");
+    snprintf(text, sizeof(text), GMK("k", "sip:a@x,%*ssip:b@x", "1", HEX_16), INI_LINE_MAX - 23,
+             "");
     assert_refused(NODE_AND_PORT, text, "keys.ini:2: the line is longer than the limit");
     snprintf(text, sizeof(text), "[group %sx]", name);
     assert_refused(text, "", ":1: a name may have at most 63 bytes");
@@ -244,7 +262,8 @@ static void the_manual_names_every_setting(void **state)
 #include "lib/control/config/sections.def"
 #undef SECTION
     };
-    const char *manual = run_command("cat '" SOURCE_FOLDER "'/docs/*.md | grep -o '`[a-z0-9_]*`' | sort -u");
+    const char *manual =
+        run_command("cat '" SOURCE_FOLDER "'/docs/*.md | grep -o '`[a-z0-9_]*`' | sort -u");
     for (size_t i = 0; i < ARRAY_SIZE(types); i++) {
         for (const struct setting *setting = types[i]->settings; setting->name; setting++) {
             char quoted[64];

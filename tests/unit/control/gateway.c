@@ -145,7 +145,8 @@ static bool load_groups(const char *text, struct group_changes *changes)
 
 static void only_changed_groups_get_a_new_call(void **state)
 {
-    const uint64_t fire = calls_find(gateway, "fire")->serial, ems = calls_find(gateway, "ems")->serial;
+    const uint64_t fire = calls_find(gateway, "fire")->serial,
+                   ems = calls_find(gateway, "ems")->serial;
     struct group_changes changes;
     assert_true(load_groups(NODE_AND_PORT EMS "dscp = 1\n" FIRE "dscp = 0x2e\n", &changes));
     assert_true(changes.kept == 1 && changes.changed == 1 && !changes.added && !changes.removed);
@@ -160,11 +161,11 @@ static void only_changed_groups_get_a_new_call(void **state)
 
 static bool add_group(const char *name, int port, const char *key)
 {
-    json_t *settings = json_pack(
-        "{ss,so,ss,ss,ss,so,ss,ss,si}", "mcptt_id", "sip:x@mc.example", "mcptt_local",
-        json_sprintf("198.18.0.1:%d", 20000 + port), "mcptt_remote", "198.18.0.2:1", "lmr", "p25-issi",
-        "lmr_group", "1.2.3", "lmr_local", json_sprintf("198.18.0.1:%d", 30000 + port), "lmr_remote",
-        "198.18.0.3:1", "lmr_key", key, "lmr_unit", 9001);
+    json_t *settings = json_pack("{ss,so,ss,ss,ss,so,ss,ss,si}", "mcptt_id", "sip:x@mc.example",
+                                 "mcptt_local", json_sprintf("198.18.0.1:%d", 20000 + port),
+                                 "mcptt_remote", "198.18.0.2:1", "lmr", "p25-issi", "lmr_group",
+                                 "1.2.3", "lmr_local", json_sprintf("198.18.0.1:%d", 30000 + port),
+                                 "lmr_remote", "198.18.0.3:1", "lmr_key", key, "lmr_unit", 9001);
     struct section *section = section_from_json(&group_section, name, settings, &error);
     assert_non_null(section);
     const bool added = groups_add(gateway, section, &error);
@@ -183,7 +184,8 @@ static void a_group_from_the_socket_outlasts_reloads_and_keeps_its_ports(void **
 
     struct group_changes changes;
     assert_false(load_groups(NODE_AND_PORT GROUP("late", "0004") "lmr_key = clear", &changes));
-    assert_true(calls_find(gateway, "fire") && calls_find(gateway, "ems") && !calls_find(gateway, "late"));
+    assert_true(calls_find(gateway, "fire") && calls_find(gateway, "ems") &&
+                !calls_find(gateway, "late"));
     assert_true(load_groups(NODE_AND_PORT, &changes));
     assert_int_equal(gateway->group_count, 1);
     groups_remove(gateway, groups_find(gateway, "extra"));

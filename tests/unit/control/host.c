@@ -20,15 +20,18 @@ static const char *inspect(const char *damage, enum codec_isa isa)
 {
     struct config *config = files_load(
         "[node]\nidentity = sip:g@x\ncores = 1,2\n[port a]\ndevice = 0000:3b:00.0\n"
-        "address = 198.18.0.1/24\n[port b]\ndevice = af_xdp:eth1\naddress = 198.18.1.1/24\n", "");
-    run_command("cd %s && rm -rf proc sys && cpu=sys/devices/system/cpu net=sys/class/net/eth1 "
-                "pci=sys/bus/pci/devices/0000:3b:00.0 huge=sys/kernel/mm/hugepages/hugepages-2048kB && "
-                "mkdir -p proc $cpu/cpu0 $cpu/cpu1 $cpu/cpu2/topology $net $pci/iommu_group $huge && "
-                "echo 'flags : pclmulqdq aes' > proc/cpuinfo && echo 512 > $huge/free_hugepages && "
-                "echo 0x1003 > $net/flags && ln -s ../vfio-pci $pci/driver && %s",
-                files_path(""), damage);
+        "address = 198.18.0.1/24\n[port b]\ndevice = af_xdp:eth1\naddress = 198.18.1.1/24\n",
+        "");
+    run_command(
+        "cd %s && rm -rf proc sys && cpu=sys/devices/system/cpu net=sys/class/net/eth1 "
+        "pci=sys/bus/pci/devices/0000:3b:00.0 huge=sys/kernel/mm/hugepages/hugepages-2048kB && "
+        "mkdir -p proc $cpu/cpu0 $cpu/cpu1 $cpu/cpu2/topology $net $pci/iommu_group $huge && "
+        "echo 'flags : pclmulqdq aes' > proc/cpuinfo && echo 512 > $huge/free_hugepages && "
+        "echo 0x1003 > $net/flags && ln -s ../vfio-pci $pci/driver && %s",
+        files_path(""), damage);
     *findings = '\0';
-    host_inspect(&(struct host_inspection){files_path(""), isa, collect, NULL}, config_node(config));
+    host_inspect(&(struct host_inspection){files_path(""), isa, collect, NULL},
+                 config_node(config));
     config_free(config);
     return findings;
 }

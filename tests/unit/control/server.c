@@ -134,7 +134,8 @@ static void requests_are_answered_in_order_however_they_are_cut(void **state)
     const int client = connect_and_say("\r\n{\"command\":\"echo\",\"tag\":[7],");
     say(client, "\"n\":\"0x10\"}\r\n" ECHO "{\"command\":\"echo\",\"n\":3}");
     shutdown(client, SHUT_WR);
-    assert_string_equal(hear(client), "{\"version\":1,\"tag\":[7],\"ok\":true,\"result\":{\"n\":16}}");
+    assert_string_equal(hear(client),
+                        "{\"version\":1,\"tag\":[7],\"ok\":true,\"result\":{\"n\":16}}");
     assert_contains(hear(client), "{\"n\":1}");
     assert_contains(hear(client), "{\"n\":3}");
     assert_string_equal(hear(client), "");
@@ -224,7 +225,8 @@ static void a_slow_subscriber_is_told_what_it_lost(void **state)
     const int client = connect_and_say("{\"command\":\"subscribe\"}\n");
     hear(client);
     for (int i = 0; i < EVENTS; i++)
-        server_publish(server, TOPIC_EVENTS, "test", json_pack("{so}", "text", json_sprintf("%3000s", "")));
+        server_publish(server, TOPIC_EVENTS, "test",
+                       json_pack("{so}", "text", json_sprintf("%3000s", "")));
     int heard = 0;
     const char *line;
     while (strstr(line = hear(client), "\"test\""))
@@ -239,7 +241,8 @@ static void a_change_is_audited_without_its_settings(void **state)
 {
     const int subscriber = connect_and_say("{\"command\":\"subscribe\"}\n");
     hear(subscriber);
-    close(connect_and_say("{\"command\":\"change\",\"name\":\"fire\",\"settings\":{\"key\":\"a1b2\"}}\n"));
+    close(connect_and_say(
+        "{\"command\":\"change\",\"name\":\"fire\",\"settings\":{\"key\":\"a1b2\"}}\n"));
     const char *event = hear(subscriber);
     char who[48];
     snprintf(who, sizeof(who), "uid %u pid %d", getuid(), getpid());
