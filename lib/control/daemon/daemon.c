@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "base/memory.h"
+#include "base/secret.h"
 #include "lib/control/config/node.h"
 #include "lib/control/daemon/reload.h"
 
@@ -190,7 +191,7 @@ static bool serve(struct daemon_private *self, struct config *config, struct err
 
 bool daemon_run(struct config *config, struct error *error)
 {
-    json_wipe_freed_memory();
+    json_set_alloc_funcs(malloc, secret_release); /* requests carry keys */
     struct daemon_private self = {.public.started = clock_read(CLOCK_MONOTONIC)};
     self.public.loop = loop_create(error);
     if (!self.public.loop) {

@@ -11,6 +11,7 @@ struct request {
     struct client *client; /* NULL once it has gone */
     struct ucred peer;
     json_t *message;
+    bool deferred;
     const struct command *command; /* NULL until the request has been found to be well formed */
 };
 
@@ -206,15 +207,18 @@ void request_begin(struct client *client, const char *line, size_t size)
         return;
     }
     struct request *request = memory_zeroed(sizeof(*request));
-    *request = (struct request){client->server, client, client->peer, message, NULL};
+    *request = (struct request){
+        .server = client->server, .client = client, .peer = client->peer, .message = message};
     json_t *result = dispatch(request, &error);
-    if (!client->deferred)
+    if (request->deferred)
+        client->deferred = request;
+    else
         request_finish(request, result, &error);
 }
 
 json_t *request_defer(struct request *request)
 {
-    request->client->deferred = request;
+    request->deferred = true;
     return NULL;
 }
 

@@ -1,5 +1,4 @@
 #include <errno.h>
-#include <malloc.h>
 #include <stdio.h>
 #include <sys/stat.h>
 #include <sys/un.h>
@@ -162,10 +161,12 @@ static void serve_client(void *context, int events)
 /* Clients that connect and never leave must not lock the operator out. */
 static void evict_one(struct server *server)
 {
-    struct client *client = TAILQ_FIRST(&server->clients);
+    struct client *const quietest = TAILQ_FIRST(&server->clients), *client = quietest;
+    if (!quietest)
+        return;
     while (client && (client->topic || client->deferred))
         client = TAILQ_NEXT(client, link);
-    client = client ? client : TAILQ_FIRST(&server->clients);
+    client = client ? client : quietest;
     log_debug("hanging up on process %d, to stay within %d clients", client->peer.pid,
               SERVER_MAX_CLIENTS);
     drop_client(client);
@@ -312,14 +313,4 @@ void server_end_topic(struct server *server, const char *topic)
     TAILQ_FOREACH (client, &server->clients, link)
         if (is_subscribed(client, topic))
             client->topic = NULL;
-}
-
-static void wipe_and_free(void *memory)
-{
-    secret_free(memory, malloc_usable_size(memory));
-}
-
-void json_wipe_freed_memory(void)
-{
-    json_set_alloc_funcs(malloc, wipe_and_free);
 }

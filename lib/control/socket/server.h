@@ -33,7 +33,3 @@ void server_end_topic(struct server *server, const char *topic);
  * NULL for a refusal. */
 void server_audit(struct server *server, const char *who, const char *what, const json_t *result,
                   const struct error *error);
-
-/* Makes jansson wipe all that it frees, since requests carry keys. Call it before any thread runs.
- */
-void json_wipe_freed_memory(void);
