@@ -155,6 +155,8 @@ static void take_answer(struct issi_radio *radio, const struct issi_packet *pack
 static bool take_progress(struct issi_radio *radio, const struct issi_packet *packet, nanos now)
 {
     struct p25_listener *listener = &radio->listener;
+    if (packet->has_header) /* a gateway that has restarted numbers its spurts afresh */
+        radio->ended_tsn = 0;
     if (packet->tsn == radio->ended_tsn)
         return !packet->voice_count;
     if (packet->tsn != radio->heard_tsn)

@@ -1,0 +1,37 @@
+call_support = declare_dependency(
+  link_with: static_library(
+    'call_support',
+    'support/packets.c',
+    'support/rig.c',
+    'support/utterance.c',
+    'support/veth.c',
+    dependencies: [lab, speech_support],
+  ),
+  dependencies: [lab, speech_support],
+)
+
+# The tests find the programs on PATH.
+call_environment = environment(test_environment)
+call_environment.prepend('PATH', meson.project_build_root())
+
+call_tests = [
+  'bad_packets',
+  'demo',
+  'dissected',
+  'duplex',
+  'equipment',
+  'formats',
+  'impaired',
+  'kernel',
+  'live',
+  'quality',
+  'rules',
+  'secrets',
+]
+
+foreach name : call_tests
+  test('calls_' + name, tap,
+       args: executable('calls_' + name, name + '.c', dependencies: call_support),
+       depends: [programs['crossband'], programs['crossbandctl'], programs['crossband-lab']],
+       suite: 'calls', protocol: 'tap', env: call_environment, timeout: 600)
+endforeach
