@@ -104,3 +104,36 @@ KERNEL vf lanes_sum(const vf parts[LANES])
     return quads[0];
 #endif
 }
+
+/* For these few whole vectors, memcpy and memset would use the slower string instructions. */
+KERNEL void vf_copy(vf *to, const vf *from, int count)
+{
+#pragma GCC unroll 128
+    for (int n = 0; n < count; n++)
+        to[n] = from[n];
+}
+
+KERNEL void vf_clear(vf *to, int count)
+{
+#pragma GCC unroll 128
+    for (int n = 0; n < count; n++)
+        to[n] = vf_splat(0);
+}
+
+/* The 32-bit word at each lane's index into a table of any type. */
+KERNEL vi vi_look_up(const void *table, vi index)
+{
+    vi words = {0};
+#pragma GCC unroll 16
+    for (int lane = 0; lane < LANES; lane++) {
+        int32_t word;
+        memcpy(&word, (const char *)table + index[lane] * sizeof(word), sizeof(word));
+        words[lane] = word;
+    }
+    return words;
+}
+
+KERNEL vf vf_look_up(const float *table, vi index)
+{
+    return (vf)vi_look_up(table, index);
+}

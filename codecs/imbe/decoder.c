@@ -5,8 +5,8 @@
 
 #include "base/util.h"
 #include "codecs/dsp/batch.h"
+#include "codecs/dsp/vector_math.h"
 #include "codecs/imbe/synthesis.h"
-#include "codecs/imbe/vector_math.h"
 
 enum {
     MAX_REPEATS = 3,

@@ -2,7 +2,7 @@
  * overlapping writes of the one before, and the calls' short dependent chains run side by side. */
 #include "codecs/imbe/envelope.h"
 
-#include "codecs/imbe/vector_math.h"
+#include "codecs/dsp/vector_math.h"
 
 /* The transforms write whole vectors, past the last harmonic. */
 enum { PADDED_ROW = IMBE_ROW + 16 };

@@ -2,8 +2,8 @@
  * input. A spectrum has no bin at half the sample rate. */
 #pragma once
 
+#include "codecs/dsp/vector_math.h"
 #include "codecs/imbe/tables.h"
-#include "codecs/imbe/vector_math.h"
 
 /* IMBE_FFT_SIZE samples, or IMBE_BINS bins. */
 union imbe_block {

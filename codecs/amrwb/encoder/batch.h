@@ -132,30 +132,6 @@ void amrwb_watch_resonances(struct encoder_batch *batch, const vf isf[AMRWB_ORDE
 vmask amrwb_must_clip(const struct encoder_batch *batch, vi lag);
 void amrwb_watch_pitch(struct encoder_batch *batch, const struct subframe *subframe);
 
-/* For these few whole vectors, memcpy and memset would use the slower string instructions. */
-KERNEL void vf_copy(vf *to, const vf *from, int count)
-{
-#pragma GCC unroll 128
-    for (int n = 0; n < count; n++)
-        to[n] = from[n];
-}
-
-KERNEL void vf_clear(vf *to, int count)
-{
-#pragma GCC unroll 128
-    for (int n = 0; n < count; n++)
-        to[n] = vf_splat(0);
-}
-
-KERNEL vf vf_look_up(const float *table, vi index)
-{
-    vf values = {0};
-#pragma GCC unroll 16
-    for (int lane = 0; lane < LANES; lane++)
-        values[lane] = table[index[lane]];
-    return values;
-}
-
 /* Points each row at the subframe's first sample of excitation, less `back`. */
 KERNEL void excitation_rows(void *rows[LANES], struct encoder_batch *batch, int subframe, vi back)
 {

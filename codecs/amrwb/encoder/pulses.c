@@ -10,7 +10,7 @@
 
 #include "codecs/amrwb/encoder/batch.h"
 #include "codecs/amrwb/encoder/pulse_index.h"
-#include "codecs/amrwb/encoder/short_vector.h"
+#include "codecs/dsp/short_vector.h"
 
 enum {
     POSITIONS = AMRWB_SUBFRAME,

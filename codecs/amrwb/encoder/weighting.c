@@ -2,7 +2,7 @@
  * two taps. Rounding stays some 60 dB down, and only steers the searches. */
 #include "codecs/acelp/correlate.h"
 #include "codecs/amrwb/encoder/batch.h"
-#include "codecs/amrwb/encoder/short_vector.h"
+#include "codecs/dsp/short_vector.h"
 
 /* With these peaks, no sum of 2 REACH - 1 products overflows. */
 enum { TAP_PEAK = 8192, SAMPLE_PEAK = 4096, TILE = 8 };

@@ -127,3 +127,15 @@ KERNEL vu vu_pair(vu first, vu second)
 {
     return (first & 0xffff) | second << 16;
 }
+
+/* Both products, rounded, side by side in each lane. They must fit 16 bits. */
+KERNEL vf vf_to_pair(vf first, vf second, vf scale)
+{
+    return (vf)vu_pair(vf_to_short(first, scale), vf_to_short(second, scale));
+}
+
+KERNEL void vf_from_pair(vf out[2], vi pair)
+{
+    out[0] = vf_from_int((vi)((vu)pair << 16) >> 16);
+    out[1] = vf_from_int(pair >> 16);
+}

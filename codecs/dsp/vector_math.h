@@ -22,6 +22,21 @@ KERNEL vf vf_where(vmask mask, vf value)
 #endif
 }
 
+KERNEL vi vi_min(vi a, vi b)
+{
+    return vi_select(vi_less(a, b), a, b);
+}
+
+KERNEL vi vi_max(vi a, vi b)
+{
+    return vi_select(vi_less(a, b), b, a);
+}
+
+KERNEL vi vi_clamp(vi value, int low, int high)
+{
+    return vi_min(vi_max(value, vi_splat(low)), vi_splat(high));
+}
+
 KERNEL vi vf_truncate(vf value)
 {
     return __builtin_convertvector(value, vi);
