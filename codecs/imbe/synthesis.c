@@ -18,6 +18,10 @@ static const float NOISE_PART_BINS = 4.4f;
 /* Noise power for each bin and unit amplitude (equation 121). */
 static const float NOISE_POWER = 0.586f;
 
+/* Harmonics that are all in phase make a buzz, with peaks 3 dB above those of real speech.
+ * Spreading them by a 40th of a period each keeps a loud talker from clipping. */
+static const uint32_t DISPERSION = UINT32_MAX / 40;
+
 /* One sinusoid a lane. Real and imaginary parts lie side by side, as the unpack instructions leave
  * them. */
 struct sinusoid {
@@ -93,7 +97,7 @@ static void draw_harmonics(float (*spectra)[IMBE_FFT_SIZE], const struct imbe_mo
     vu phase = {0};
     for (int l = 0; l < model->most_harmonics; l++) {
         centre += spacing;
-        phase += model->phase;
+        phase += model->phase - (uint32_t)l * DISPERSION;
         const vmask voiced = model->voiced[l];
         const vu random = next_random(&noise);
         const vmask upper = vi_less(model->harmonics, vi_splat(4 * (l + 1)));

@@ -147,6 +147,45 @@ static void calls_are_independent(void **state)
         assert_encoder_lanes_independent(encoder_for(isa), FORMAT_IMBE);
 }
 
+static void instruction_sets_agree(void **state)
+{
+    struct clip clip = speech_load(0, CODEC_RATE);
+    struct frame_list plain = encode(ISA_BASELINE, &clip);
+    struct clip expected = speech_decode(decoder_for(ISA_BASELINE), &plain, NULL);
+    FOR_EACH_ISA (isa) {
+        struct frame_list list = encode(isa, &clip);
+        double same = 0;
+        for (size_t n = 0; n < list.count; n++) {
+            const struct imbe_codes a = codes_of(&plain.frames[n]), b = codes_of(&list.frames[n]);
+            same +=
+                a.pitch == b.pitch && a.voicing == b.voicing && abs((int)(a.gain - b.gain)) <= 1;
+        }
+        assert_between(same / (double)list.count, 0.95, 1);
+        struct clip heard = speech_decode(decoder_for(isa), &plain, NULL);
+        for (size_t n = 0; n < heard.count; n++)
+            heard.samples[n] -= expected.samples[n];
+        assert_between(frames_rms(&heard, 0, plain.count) / frames_rms(&expected, 0, plain.count),
+                       0, 0.003);
+        clip_free(&heard);
+        frame_list_free(&list);
+    }
+    clip_free(&expected);
+    frame_list_free(&plain);
+    clip_free(&clip);
+}
+
+/* In phase, a low voice's harmonics would peak at seven times their RMS. */
+static void decoded_voice_leaves_headroom(void **state)
+{
+    make_vowel(100, 1);
+    struct clip heard = round_trip(codec_best_isa(), &input);
+    float peak = 0;
+    for (int n = SETTLED * IMBE_SAMPLES; n < 30 * IMBE_SAMPLES; n++)
+        peak = fmaxf(peak, fabsf(heard.samples[n]));
+    assert_between(peak / frames_rms(&heard, SETTLED, 20), 1, 4);
+    clip_free(&heard);
+}
+
 struct agreement {
     double frames, gain_difference, gain_distance;
     double voiced_frames, same_pitch;
@@ -219,6 +258,8 @@ int main(void)
         cmocka_unit_test(packing_reverses_unpacking),
         cmocka_unit_test(wrong_hints_change_nothing),
         cmocka_unit_test(calls_are_independent),
+        cmocka_unit_test(instruction_sets_agree),
+        cmocka_unit_test(decoded_voice_leaves_headroom),
         cmocka_unit_test(parameters_agree_with_op25),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
