@@ -64,7 +64,7 @@ KERNEL void acelp_synthesise(vf *out, const vf *in, int count, const vf *a, int 
         for (int source = -order; source < ACELP_SYNTHESIS_BLOCK; source++) {
             if (source >= 0)
                 out[first + source] = sums[source];
-            const vf sample = out[first + source];
+            const vf sample = vf_held(out[first + source]);
 #pragma GCC unroll 8
             for (int n = 0; n < ACELP_SYNTHESIS_BLOCK; n++)
                 if (n > source && n - source <= order)

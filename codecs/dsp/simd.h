@@ -151,3 +151,11 @@ KERNEL vf vf_floor(vf value)
     return INTRINSIC(floor_ps)(value);
 #endif
 }
+
+/* Keeps a value that is used several times in a register. GCC would load it for each use, and two
+ * loads a cycle are what limits most filters. */
+KERNEL vf vf_held(vf value)
+{
+    __asm__("" : "+v"(value));
+    return value;
+}

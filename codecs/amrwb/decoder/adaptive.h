@@ -2,6 +2,7 @@
 #pragma once
 
 #include "codecs/amrwb/decoder/filters.h"
+#include "codecs/amrwb/tables.h"
 #include "codecs/dsp/simd.h"
 
 enum { LONG_BLOCK = 32, SHORT_BLOCK = 16 };
@@ -9,43 +10,76 @@ enum { LONG_BLOCK = 32, SHORT_BLOCK = 16 };
 /* A block can be made at once if it reads none of its own output. */
 enum { LONG_BLOCK_LEAST_LAG = LONG_BLOCK + PITCH_TAPS / 2 - 1 };
 
-KERNEL const float *pitch_window(const float *out, int quarters)
+/* Where the samples that make sample `place` of the frame begin, for a lag in quarter samples. */
+KERNEL const float *pitch_window(const float *ring, int place, int quarters)
 {
-    return out - (quarters >> 2) - PITCH_TAPS / 2;
+    return ring + (unsigned)(place - (quarters >> 2) - PITCH_TAPS / 2) % AMRWB_CORE_SAMPLES;
 }
 
-/* Continues the signal before `out` for `count` samples, from a lag in quarter samples. */
-KERNEL void repeat_pitch(float *out, int count, int quarters)
+/* The vector that starts `offset` samples, less than LANES, after `start`. */
+KERNEL vf load_shifted(const float *start, int offset)
 {
-    enum { GROUPS = (PITCH_TAPS + LANES - 1) / LANES };
-    const float *taps = pitch_taps[quarters & 3], *window = pitch_window(out, quarters);
+#if LANES == 16
+    /* Nearly every unaligned load of this width would span two cache lines. */
+    const vi lanes = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
+    if (offset > 0)
+        return _mm512_permutex2var_ps(vf_load(start), (vinteger)(lanes + offset),
+                                      vf_load(start + LANES));
+#endif
+    return vf_held(vf_load(start + offset));
+}
+
+/* The first subframe is worked on in its copy, which follows the last frame's final sample. */
+KERNEL float *ring_place(float *ring, int place)
+{
+    return ring + (place < AMRWB_SUBFRAME ? place + AMRWB_CORE_SAMPLES : place);
+}
+
+KERNEL void ring_store(float *ring, int place, const vf *samples, int vectors)
+{
+    float *first = ring + place;
+#pragma GCC unroll 16
+    for (int n = 0; n < vectors; n++)
+        vf_store(first + n * LANES, samples[n]);
+    if (place >= AMRWB_SUBFRAME)
+        return;
+#pragma GCC unroll 16
+    for (int n = 0; n < vectors; n++)
+        vf_store(first + AMRWB_CORE_SAMPLES + n * LANES, samples[n]);
+}
+
+/* Continues the excitation from `place` for `count` samples. */
+KERNEL void repeat_pitch(float *ring, int place, int count, int quarters)
+{
+    enum { GROUPS = (PITCH_TAPS + LANES - 1) / LANES, CHAINS = LANES / 8 + 1 };
+    const float *taps = pitch_taps[quarters & 3], *window = pitch_window(ring, place, quarters);
     const int vectors = count / LANES;
-    vf sums[2][LONG_BLOCK / LANES] = {0};
+    vf sums[CHAINS][LONG_BLOCK / LANES] = {0};
 #pragma GCC unroll 16
     for (int offset = 0; offset < LANES; offset++) {
-        /* Taps that are LANES apart share their unaligned loads. */
-#pragma GCC unroll 16
-        for (int source = 0; source < vectors + GROUPS - 1; source++) {
-            const vf samples = vf_load(window + offset + source * LANES);
+        /* Taps that are LANES apart share their loads. */
 #pragma GCC unroll 8
-            for (int group = 0; group < GROUPS; group++)
-                if (source >= group && source - group < vectors &&
-                    offset + group * LANES < PITCH_TAPS)
-                    sums[offset & 1][source - group] += taps[offset + group * LANES] * samples;
+        for (int tap = offset; tap < offset + GROUPS * LANES; tap += LANES) {
+#pragma GCC unroll 8
+            for (int n = 0; n < vectors; n++)
+                if (tap < PITCH_TAPS)
+                    sums[offset % CHAINS][n] +=
+                        taps[tap] * load_shifted(window + tap - offset + n * LANES, offset);
         }
     }
-#pragma GCC unroll 8
-    for (int n = 0; n < vectors; n++)
-        vf_store(out + n * LANES, sums[0][n] + sums[1][n]);
+#pragma GCC unroll 16
+    for (int n = 0; n < (CHAINS - 1) * vectors; n++)
+        sums[0][n % vectors] += sums[1 + n / vectors][n % vectors];
+    ring_store(ring, place, sums[0], vectors);
 }
 
-/* The lanes of the result add up to the one sample that belongs at `out`. */
-KERNEL vf repeat_pitch_terms(const float *out, int quarters)
+/* The lanes of the result add up to the one sample that belongs at `place`. */
+KERNEL vf repeat_pitch_terms(const float *ring, int place, int quarters)
 {
-    const float *taps = pitch_taps[quarters & 3], *window = pitch_window(out, quarters);
+    const float *taps = pitch_taps[quarters & 3], *window = pitch_window(ring, place, quarters);
     vf terms = vf_load(taps) * vf_load(window);
 #pragma GCC unroll 8
-    for (int n = LANES; n < PITCH_ROW; n += LANES)
+    for (int n = LANES; n < PITCH_TAPS; n += LANES)
         terms += vf_load(taps + n) * vf_load(window + n);
     return terms;
 }

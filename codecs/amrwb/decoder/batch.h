@@ -12,13 +12,15 @@ enum {
     FRAME_VECTORS = AMRWB_CORE_SAMPLES / LANES,
 };
 
+/* One call's vectors for a subframe. The zeros are for filters that read beyond the ends. */
 struct excitation_row {
-    vf history[2 * FRAME_VECTORS + 1]; /* the last frame, this one, and one sample ahead */
-    /* A subframe of zeros comes first, for the periodicity filter to read. */
-    vf pulses[1 + 2 * SUBFRAME_VECTORS];
+    vf zeros[SUBFRAME_VECTORS / 2 + 1];
+    union {
+        vf pulses[SUBFRAME_VECTORS];
+        vf enhanced[SUBFRAME_VECTORS]; /* what is synthesised */
+    };
     vf adaptive[SUBFRAME_VECTORS];
     vf innovation[1 + SUBFRAME_VECTORS + 1]; /* between zeros */
-    vf enhanced[SUBFRAME_VECTORS];           /* what is synthesised */
 };
 
 struct decoder_batch {
@@ -35,6 +37,8 @@ struct decoder_batch {
     vf isp[AMRWB_ORDER];                                   /* at the end of this frame */
     vi speech[RESAMPLER_HISTORY + AMRWB_CORE_SAMPLES / 2]; /* pairs of 16-bit samples */
 
+    float *rings[LANES];    /* of excitation, in each call's state */
+    vf energy_parts[LANES]; /* of that excitation, in this frame */
     struct frame_plan plans[LANES];
     struct excitation_row rows[LANES];
 };
@@ -43,9 +47,9 @@ struct decoder_batch {
 #define FIRST_LANE(lanes) __builtin_ctz(lanes)
 
 #define decoder_plan_frames ISA_NAME(amrwb_decoder_plan_frames)
-#define decoder_load_excitation ISA_NAME(amrwb_decoder_load_excitation)
+#define decoder_begin_excitation ISA_NAME(amrwb_decoder_begin_excitation)
 #define decoder_excite ISA_NAME(amrwb_decoder_excite)
-#define decoder_save_excitation ISA_NAME(amrwb_decoder_save_excitation)
+#define decoder_end_excitation ISA_NAME(amrwb_decoder_end_excitation)
 #define decoder_find_spectrum ISA_NAME(amrwb_decoder_find_spectrum)
 #define decoder_synthesise ISA_NAME(amrwb_decoder_synthesise)
 #define decoder_resample ISA_NAME(amrwb_decoder_resample)
@@ -54,9 +58,9 @@ struct decoder_batch {
 void decoder_plan_frames(struct decoder_batch *batch);
 
 /* excitation.c: decoder_excite fills each row's `enhanced`, and `voicing`. */
-void decoder_load_excitation(struct decoder_batch *batch);
+void decoder_begin_excitation(struct decoder_batch *batch);
 void decoder_excite(struct decoder_batch *batch, int subframe);
-void decoder_save_excitation(struct decoder_batch *batch);
+void decoder_end_excitation(struct decoder_batch *batch);
 
 /* synthesis.c: these fill `isp` and `stability`, then `speech`, then `pcm`. */
 void decoder_find_spectrum(struct decoder_batch *batch);

@@ -1,4 +1,5 @@
 /* The vector AMR-WB decoder: the 12.8 kHz core of TS 26.190, resampled straight to 8 kHz. */
+#include "base/util.h"
 #include "codecs/amrwb/decoder/batch.h"
 
 enum { DELAY_SAMPLES = 8 }; /* the resampler's 7.5 */
@@ -58,12 +59,17 @@ static void decode_lanes(const struct codec_job *jobs, unsigned count)
     struct decoder_batch batch;
     batch.jobs = jobs;
     batch.count = count;
+    /* With thousands of calls, a state has left the inner caches since its last frame. */
+    for (unsigned lane = 0; lane < count; lane++) {
+        const struct decoder_state *state = jobs[lane].state;
+        prefetch_range(state->words, sizeof(*state) - offsetof(struct decoder_state, words));
+    }
     decoder_plan_frames(&batch);
     const struct lane_rows rows = lane_rows_of(jobs, count);
     void *plans[LANES];
     for (unsigned lane = 0; lane < LANES; lane++)
         plans[lane] = &batch.plans[lane < count ? lane : 0];
-    decoder_load_excitation(&batch);
+    decoder_begin_excitation(&batch);
     lanes_load(batch.words, rows.states, offsetof(struct decoder_state, words), LANE_WORDS);
     lanes_load(batch.plan, plans, 0, PLAN_WORDS);
 
@@ -73,7 +79,7 @@ static void decode_lanes(const struct codec_job *jobs, unsigned count)
         decoder_synthesise(&batch, subframe);
     }
     memcpy(batch.words + WORD_ISP, batch.isp, sizeof(batch.isp));
-    decoder_save_excitation(&batch);
+    decoder_end_excitation(&batch);
     vf pcm[AMRWB_PCM_SAMPLES];
     decoder_resample(&batch, pcm);
 

@@ -19,14 +19,12 @@ struct weights {
     vf sparseness;    /* 0 calls for the most dispersion, 2 for none */
 };
 
-KERNEL float *subframe_start(struct excitation_row *row, int subframe)
+/* Unrolled, as a compiler would otherwise use a slow string instruction. */
+KERNEL void clear_lanes(vf parts[LANES])
 {
-    return (float *)&row->history[FRAME_VECTORS + subframe * SUBFRAME_VECTORS];
-}
-
-KERNEL float *pulses_start(struct excitation_row *row)
-{
-    return (float *)&row->pulses[1 + SUBFRAME_VECTORS];
+#pragma GCC unroll 16
+    for (int lane = 0; lane < LANES; lane++)
+        parts[lane] = vf_splat(0);
 }
 
 KERNEL float sum_of_lanes(vf parts)
@@ -70,42 +68,26 @@ static void make_comfort_noise(vf noise[FRAME_VECTORS], float energy, uint16_t *
         noise[n] *= scale;
 }
 
-void decoder_load_excitation(struct decoder_batch *batch)
+void decoder_begin_excitation(struct decoder_batch *batch)
 {
+    clear_lanes(batch->energy_parts);
     for (unsigned lane = 0; lane < batch->count; lane++) {
         struct decoder_state *state = batch->jobs[lane].state;
         struct excitation_row *row = &batch->rows[lane];
-        if (batch->plans[lane].kind == KIND_NOISE) {
-            make_comfort_noise(row->history + FRAME_VECTORS, batch->plans[lane].noise_energy,
-                               &state->noise.seed);
-            continue;
-        }
-#pragma GCC unroll 64
-        for (int n = 0; n < FRAME_VECTORS; n++)
-            row->history[n] = vf_load(state->excitation + n * LANES);
-#pragma GCC unroll 32
-        for (int n = 0; n <= SUBFRAME_VECTORS; n++)
-            row->pulses[n] = vf_splat(0);
+        batch->rings[lane] = state->excitation;
+#pragma GCC unroll 16
+        for (size_t n = 0; n < ARRAY_SIZE(row->zeros); n++)
+            row->zeros[n] = vf_splat(0);
         row->innovation[0] = row->innovation[1 + SUBFRAME_VECTORS] = vf_splat(0);
+        if (batch->plans[lane].kind == KIND_NOISE)
+            make_comfort_noise((vf *)state->excitation, batch->plans[lane].noise_energy,
+                               &state->noise.seed);
     }
 }
 
-void decoder_save_excitation(struct decoder_batch *batch)
+void decoder_end_excitation(struct decoder_batch *batch)
 {
-    vf energies[LANES] = {0};
-    for (unsigned lanes = batch->speech_lanes; lanes; lanes &= lanes - 1) {
-        const int lane = FIRST_LANE(lanes);
-        struct decoder_state *state = batch->jobs[lane].state;
-        vf sums[2] = {0};
-#pragma GCC unroll 64
-        for (int n = 0; n < FRAME_VECTORS; n++) {
-            const vf samples = batch->rows[lane].history[FRAME_VECTORS + n];
-            vf_store(state->excitation + n * LANES, samples);
-            sums[n & 1] += samples * samples;
-        }
-        energies[lane] = sums[0] + sums[1];
-    }
-    const vf energy = lanes_sum(energies);
+    const vf energy = lanes_sum(batch->energy_parts);
     for (unsigned lanes = batch->speech_lanes; lanes; lanes &= lanes - 1) {
         struct decoder_state *state = batch->jobs[FIRST_LANE(lanes)].state;
         state->newest = (state->newest + 1) % RECENT_FRAMES;
@@ -117,7 +99,7 @@ static void find_pulses(struct decoder_batch *batch, int subframe)
 {
     for (unsigned lanes = batch->speech_lanes; lanes; lanes &= lanes - 1) {
         const int lane = FIRST_LANE(lanes);
-        vf *pulses = (vf *)pulses_start(&batch->rows[lane]);
+        vf *pulses = batch->rows[lane].pulses;
         if (batch->plans[lane].kind == KIND_LOST) {
             struct decoder_state *state = batch->jobs[lane].state;
             fill_random(pulses, SUBFRAME_VECTORS, &state->loss.innovation_seed, 3);
@@ -133,48 +115,54 @@ static void find_pulses(struct decoder_batch *batch, int subframe)
     }
 }
 
-/* Continues each history for a subframe and one sample, which the smoothing filter needs. */
+/* Continues each call's excitation for a subframe, from its pitch lag. */
 static void repeat_history(struct decoder_batch *batch, int subframe)
 {
     const vi lags = (vi)batch->plan[PLAN_LAG + subframe];
     const unsigned short_lags =
         vmask_bits(vi_less(lags, vi_splat(4 * LONG_BLOCK_LEAST_LAG))) & batch->speech_lanes;
-    for (int first = 0; first < AMRWB_SUBFRAME; first += LONG_BLOCK) {
-        for (unsigned lanes = batch->speech_lanes & ~short_lags; lanes; lanes &= lanes - 1) {
-            const int lane = FIRST_LANE(lanes);
-            repeat_pitch(subframe_start(&batch->rows[lane], subframe) + first, LONG_BLOCK,
-                         batch->plans[lane].lag[subframe]);
-        }
+    const int start = subframe * AMRWB_SUBFRAME, end = start + AMRWB_SUBFRAME;
+    for (int place = start; place < end; place += SHORT_BLOCK) {
+        for (unsigned lanes = short_lags; lanes; lanes &= lanes - 1)
+            repeat_pitch(batch->rings[FIRST_LANE(lanes)], place, SHORT_BLOCK,
+                         lags[FIRST_LANE(lanes)]);
+        if (place % LONG_BLOCK != 0)
+            continue;
+        for (unsigned lanes = batch->speech_lanes & ~short_lags; lanes; lanes &= lanes - 1)
+            repeat_pitch(batch->rings[FIRST_LANE(lanes)], place, LONG_BLOCK,
+                         lags[FIRST_LANE(lanes)]);
     }
-    for (int first = 0; short_lags && first < AMRWB_SUBFRAME; first += SHORT_BLOCK) {
-        for (unsigned lanes = short_lags; lanes; lanes &= lanes - 1) {
-            const int lane = FIRST_LANE(lanes);
-            repeat_pitch(subframe_start(&batch->rows[lane], subframe) + first, SHORT_BLOCK,
-                         batch->plans[lane].lag[subframe]);
-        }
-    }
-    vf terms[LANES] = {0};
+}
+
+/* The smoothing filter needs one sample more. It replaces one that is older than any lag. */
+static void repeat_one_more(struct decoder_batch *batch, int subframe)
+{
+    const int start = subframe * AMRWB_SUBFRAME;
+    const vi lags = (vi)batch->plan[PLAN_LAG + subframe];
+    vf terms[LANES];
+    clear_lanes(terms);
     for (unsigned lanes = batch->speech_lanes; lanes; lanes &= lanes - 1) {
         const int lane = FIRST_LANE(lanes);
-        terms[lane] = repeat_pitch_terms(subframe_start(&batch->rows[lane], subframe + 1),
-                                         batch->plans[lane].lag[subframe]);
+        terms[lane] = repeat_pitch_terms(batch->rings[lane], start + AMRWB_SUBFRAME, lags[lane]);
     }
     const vf ahead = lanes_sum(terms);
-    for (unsigned lane = 0; lane < batch->count; lane++)
-        if (batch->speech_lanes >> lane & 1)
-            *subframe_start(&batch->rows[lane], subframe + 1) = ahead[lane];
+    for (unsigned lanes = batch->speech_lanes; lanes; lanes &= lanes - 1)
+        ring_place(batch->rings[FIRST_LANE(lanes)], start)[AMRWB_SUBFRAME] =
+            ahead[FIRST_LANE(lanes)];
 }
 
 /* Fills each row's `innovation` with its pulses, tilted and made periodic. Returns the energies. */
 static vf shape_innovation(struct decoder_batch *batch, int subframe)
 {
     const float periodicity = 0.85f;
-    vf energies[LANES] = {0};
+    vf energies[LANES];
+    clear_lanes(energies);
     for (unsigned lanes = batch->speech_lanes; lanes; lanes &= lanes - 1) {
         const int lane = FIRST_LANE(lanes);
         struct excitation_row *row = &batch->rows[lane];
         const int period = (batch->plans[lane].lag[subframe] + 1) >> 2;
-        const float *pulses = pulses_start(row), *echo = pulses - MIN(period, AMRWB_SUBFRAME);
+        const float *pulses = (const float *)row->pulses,
+                    *echo = pulses - MIN(period, AMRWB_SUBFRAME);
         const float tilt = batch->words[WORD_TILT][lane];
         vf energy = {0};
 #pragma GCC unroll 16
@@ -198,11 +186,12 @@ static vf smooth_adaptive(struct decoder_batch *batch, int subframe)
         ~vi_equal((vi)batch->fields[AMRWB_FIELD(subframe, AMRWB_LTP_FLAG)], (vi){0}) |
         vi_equal((vi)batch->plan[PLAN_KIND], vi_splat(KIND_LOST));
     const vf sides = vf_select(bypass, vf_splat(0), vf_splat(0.18f)), centres = 1.0f - 2.0f * sides;
-    vf energies[LANES] = {0};
+    vf energies[LANES];
+    clear_lanes(energies);
     for (unsigned lanes = batch->speech_lanes; lanes; lanes &= lanes - 1) {
         const int lane = FIRST_LANE(lanes);
         struct excitation_row *row = &batch->rows[lane];
-        const float *raw = subframe_start(row, subframe);
+        const float *raw = ring_place(batch->rings[lane], subframe * AMRWB_SUBFRAME);
         vf energy = {0};
 #pragma GCC unroll 16
         for (int n = 0; n < AMRWB_SUBFRAME; n += LANES) {
@@ -282,25 +271,25 @@ static void disperse(vf innovation[SUBFRAME_VECTORS], const float response[AMRWB
 }
 
 /* The pitch enhancer: the more voiced, the less of the innovation's low frequencies. */
-KERNEL vf enhance(const struct excitation_row *row, int n, const struct weights *weights, int lane)
+KERNEL vf enhance(vf periodic, vf innovation, const vf *place, float gain, float neighbour)
 {
-    const float *innovation = (const float *)&row->innovation[1 + n];
-    return weights->pitch[lane] * row->adaptive[n] +
-           weights->smoothed_code[lane] * row->innovation[1 + n] -
-           weights->neighbour[lane] * (vf_load(innovation - 1) + vf_load(innovation + 1));
+    const float *around = (const float *)place;
+    return periodic + gain * innovation - neighbour * (vf_load(around - 1) + vf_load(around + 1));
 }
 
 /* Redoes `enhanced` with what the two lowest rates add: dispersion, and emphasis of the pitch. */
 static void enhance_low_rate(struct excitation_row *row, int mode, const struct weights *weights,
                              int lane)
 {
+    const float pitch = weights->pitch[lane];
     const int response = (int)weights->sparseness[lane] + mode;
     if (response < (int)ARRAY_SIZE(amrwb_dispersion)) {
         disperse(row->innovation + 1, amrwb_dispersion[response]);
         for (int n = 0; n < SUBFRAME_VECTORS; n++)
-            row->enhanced[n] = enhance(row, n, weights, lane);
+            row->enhanced[n] =
+                enhance(pitch * row->adaptive[n], row->innovation[1 + n], &row->innovation[1 + n],
+                        weights->smoothed_code[lane], weights->neighbour[lane]);
     }
-    const float pitch = weights->pitch[lane];
     if (pitch <= 0.5f)
         return;
     const float before = energy_of(row->enhanced, SUBFRAME_VECTORS);
@@ -311,29 +300,42 @@ static void enhance_low_rate(struct excitation_row *row, int mode, const struct 
         row->enhanced[n] *= scale;
 }
 
+/* Adds up one call's two vectors: plainly for its ring, and enhanced for synthesis. */
+KERNEL void mix(struct decoder_batch *batch, int subframe, const struct weights *weights, int lane)
+{
+    struct excitation_row *row = &batch->rows[lane];
+    const float pitch = weights->pitch[lane], code = weights->code[lane];
+    const float smoothed_code = weights->smoothed_code[lane], neighbour = weights->neighbour[lane];
+    vf sums[SUBFRAME_VECTORS], energy = batch->energy_parts[lane];
+#pragma GCC unroll 16
+    for (int n = 0; n < SUBFRAME_VECTORS; n++) {
+        const vf periodic = vf_held(pitch * row->adaptive[n]),
+                 innovation = vf_held(row->innovation[1 + n]);
+        sums[n] = vf_clamp(periodic + code * innovation, -MAX_EXCITATION, MAX_EXCITATION);
+        energy += sums[n] * sums[n];
+        row->enhanced[n] =
+            enhance(periodic, innovation, &row->innovation[1 + n], smoothed_code, neighbour);
+    }
+    batch->energy_parts[lane] = energy;
+    ring_store(batch->rings[lane], subframe * AMRWB_SUBFRAME, sums, SUBFRAME_VECTORS);
+}
+
 void decoder_excite(struct decoder_batch *batch, int subframe)
 {
     find_pulses(batch, subframe);
     repeat_history(batch, subframe);
+    repeat_one_more(batch, subframe);
     const vf innovation_energy = shape_innovation(batch, subframe);
     const vf adaptive_energy = smooth_adaptive(batch, subframe);
     const struct weights weights =
         find_weights(batch, subframe, adaptive_energy, innovation_energy);
     for (int lane = 0; lane < (int)batch->count; lane++) {
         struct excitation_row *row = &batch->rows[lane];
-        vf *history = (vf *)subframe_start(row, subframe);
-        if (batch->plans[lane].kind == KIND_NOISE) {
-            memcpy(row->enhanced, history, sizeof(row->enhanced));
-            continue;
-        }
-#pragma GCC unroll 16
-        for (int n = 0; n < SUBFRAME_VECTORS; n++) {
-            const vf enhanced = enhance(row, n, &weights, lane);
-            const vf sum = weights.pitch[lane] * row->adaptive[n] +
-                           weights.code[lane] * row->innovation[1 + n];
-            history[n] = vf_clamp(sum, -MAX_EXCITATION, MAX_EXCITATION);
-            row->enhanced[n] = enhanced;
-        }
+        if (batch->speech_lanes >> lane & 1)
+            mix(batch, subframe, &weights, lane);
+        else
+            memcpy(row->enhanced, batch->rings[lane] + subframe * AMRWB_SUBFRAME,
+                   sizeof(row->enhanced));
         if (batch->low_rate_lanes >> lane & 1)
             enhance_low_rate(row, batch->plans[lane].mode, &weights, lane);
     }

@@ -6,7 +6,7 @@
 enum { PAYLOAD_WORDS = 16, MAX_SEVERITY = 6, SEVERITY_AFTER_NOISE = 5 };
 _Static_assert(sizeof(struct coded_frame) == 4 * PAYLOAD_WORDS, "frames are loaded whole");
 
-static enum frame_class classify(const struct coded_frame *frame)
+KERNEL enum frame_class classify(const struct coded_frame *frame)
 {
     const bool good = frame->condition == FRAME_GOOD;
     if (!good && frame->condition != FRAME_DAMAGED)
@@ -172,6 +172,7 @@ void decoder_plan_frames(struct decoder_batch *batch)
     for (int lane = 0; lane < (int)batch->count; lane++) {
         struct decoder_state *state = batch->jobs[lane].state;
         const struct coded_frame *frame = batch->jobs[lane].frame;
+        prefetch_range(state->excitation, sizeof(state->excitation));
         const enum frame_class class = classify(frame);
         if (class <= CLASS_BAD)
             state->mode = frame->type;

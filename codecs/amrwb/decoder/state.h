@@ -58,7 +58,9 @@ struct noise_state {
 };
 
 struct decoder_state {
-    float excitation[AMRWB_CORE_SAMPLES];
+    /* A ring, one frame long. Its first subframe is repeated after it, so that no read wraps, and
+     * there is room for the sample after that. */
+    float excitation[AMRWB_CORE_SAMPLES + AMRWB_SUBFRAME + 16];
     float words[LANE_WORDS];
     float isf_residual[AMRWB_ORDER];
     /* A ring of the last frames that were decoded as speech. */

@@ -132,16 +132,16 @@ KERNEL void resample_block(vf out[BLOCK_OUTPUTS], const vi *pairs)
 KERNEL void high_pass(vf memory[2], vf *samples, int count)
 {
     const float gain = 0.983256f / 16384, a1 = -1.96619024f, a2 = 0.9668113f;
-    vf next = memory[0], after = memory[1];
+    vf last = memory[0], older = memory[1];
 #pragma GCC unroll 8
     for (int n = 0; n < count; n++) {
-        const vf in = samples[n], out = gain * in + next;
-        next = (after - 2 * gain * in) - a1 * out;
-        after = gain * in - a2 * out;
-        samples[n] = vf_clamp(out, -INT16_MAX, INT16_MAX);
+        const vf inner = (samples[n] - a2 * older) - a1 * last;
+        samples[n] = vf_clamp(gain * ((inner - last) - (last - older)), -INT16_MAX, INT16_MAX);
+        older = last;
+        last = inner;
     }
-    memory[0] = next;
-    memory[1] = after;
+    memory[0] = last;
+    memory[1] = older;
 }
 
 void decoder_resample(struct decoder_batch *batch, vf pcm[AMRWB_PCM_SAMPLES])
