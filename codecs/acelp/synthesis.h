@@ -50,25 +50,55 @@ KERNEL void acelp_isp_to_lpc(vf *a, int order, const vf *isp)
     a[order] = isp[order - 1];
 }
 
-/* Filters `count` samples, a multiple of ACELP_SYNTHESIS_BLOCK, by 1/A(z). The filter's memory is
- * the `order` samples before out[0]. `in` may be `out`. */
-KERNEL void acelp_synthesise(vf *out, const vf *in, int count, const vf *a, int order)
+/* What stays in registers. AVX-512 has twice as many. */
+enum { ACELP_HELD_TAPS = LANES == 16 ? 17 : 4 };
+struct acelp_synthesis {
+    vf sums[ACELP_SYNTHESIS_BLOCK], held[ACELP_HELD_TAPS];
+};
+
+/* ACELP_SYNTHESIS_BLOCK steps of the filter. Each finishes one sample, starts the one a block
+ * later, and takes a little from every sample in between, so that no long chain of multiply-adds
+ * forms. `finishing` and `starting` are false for the blocks before and at the end of the signal.
+ */
+KERNEL void acelp_synthesis_steps(struct acelp_synthesis *filter, vf *out, const vf *in,
+                                  const vf *a, int order, bool finishing, bool starting)
 {
-    for (int first = 0; first < count; first += ACELP_SYNTHESIS_BLOCK) {
-        vf sums[ACELP_SYNTHESIS_BLOCK];
+    enum { BLOCK = ACELP_SYNTHESIS_BLOCK };
+    vf *sums = filter->sums;
 #pragma GCC unroll 8
-        for (int n = 0; n < ACELP_SYNTHESIS_BLOCK; n++)
-            sums[n] = in[first + n];
-            /* Oldest sample first, so that only one multiply-add waits for each new output. */
-#pragma GCC unroll 24
-        for (int source = -order; source < ACELP_SYNTHESIS_BLOCK; source++) {
-            if (source >= 0)
-                out[first + source] = sums[source];
-            const vf sample = vf_held(out[first + source]);
+    for (int n = 0; n < BLOCK; n++) {
+        /* Hiding the pointers stops GCC from hoisting loads, and spilling sums to make room. */
+        __asm__ volatile("" : "+r"(out), "+r"(a));
+        if (finishing)
+            out[n] = sums[n];
+        if (starting)
+            sums[n] = in[n];
+#pragma GCC unroll 4
+        for (int back = (order - 1) / BLOCK * BLOCK; back >= 0; back -= BLOCK) {
+            const int first = finishing ? 1 : BLOCK - n, last = starting ? BLOCK : BLOCK - 1 - n;
+            if (first > last || back + first > order)
+                continue;
+            const vf sample = vf_held(out[n - back]);
 #pragma GCC unroll 8
-            for (int n = 0; n < ACELP_SYNTHESIS_BLOCK; n++)
-                if (n > source && n - source <= order)
-                    sums[n] -= a[n - source] * sample;
+            for (int k = back + 1; k <= back + BLOCK; k++)
+                if (k >= back + first && k <= back + last && k <= order)
+                    sums[(n + k) % BLOCK] -=
+                        (k <= ACELP_HELD_TAPS ? filter->held[k - 1] : a[k]) * sample;
         }
     }
+}
+
+/* Filters `count` samples, a multiple of ACELP_SYNTHESIS_BLOCK, by 1/A(z) of any order up to 32.
+ * The filter's memory is the `order` samples before out[0]. `in` may be `out`. */
+KERNEL void acelp_synthesise(vf *out, const vf *in, int count, const vf *a, int order)
+{
+    enum { BLOCK = ACELP_SYNTHESIS_BLOCK };
+    struct acelp_synthesis filter;
+#pragma GCC unroll 32
+    for (int k = 0; k < ACELP_HELD_TAPS; k++)
+        filter.held[k] = k < order ? a[k + 1] : vf_splat(0);
+    acelp_synthesis_steps(&filter, out - BLOCK, in, a, order, false, true);
+    for (int first = 0; first < count - BLOCK; first += BLOCK)
+        acelp_synthesis_steps(&filter, out + first, in + first + BLOCK, a, order, true, true);
+    acelp_synthesis_steps(&filter, out + count - BLOCK, in, a, order, true, false);
 }

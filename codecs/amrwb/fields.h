@@ -8,6 +8,7 @@
 /* The frame's type must be a speech mode. */
 void amrwb_read_fields(const struct coded_frame *frame, uint32_t fields[AMRWB_FIELDS]);
 void amrwb_write_fields(struct coded_frame *frame, const uint32_t fields[AMRWB_FIELDS]);
+bool amrwb_is_homing_frame(const struct coded_frame *frame);
 
 static inline const struct amrwb_gain *amrwb_gains(unsigned mode)
 {

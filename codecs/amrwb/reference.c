@@ -84,6 +84,8 @@ static const struct coded_frame *admit(struct reference_decoder *decoder,
         return safe ? frame : NULL;
     }
     decoder->speech_frames = MIN(decoder->speech_frames + 1, NOISE_HISTORY_FRAMES);
+    if (amrwb_is_homing_frame(frame))
+        decoder->speech_frames = 0;
     decoder->repeats_left = MAX_REPEATS;
     decoder->last_speech = *frame;
     return frame;

@@ -1,6 +1,7 @@
 /* The vector AMR-WB decoder: the 12.8 kHz core of TS 26.190, resampled straight to 8 kHz. */
 #include "base/util.h"
 #include "codecs/amrwb/decoder/batch.h"
+#include "codecs/amrwb/fields.h"
 
 enum { DELAY_SAMPLES = 8 }; /* the resampler's 7.5 */
 
@@ -26,7 +27,6 @@ static void follow_homing(const struct codec_job *job)
     struct decoder_state *state = job->state;
     const struct coded_frame *frame = job->frame;
     if (frame->condition != FRAME_GOOD || frame->type >= AMRWB_MODES ||
-        memcmp(frame->bits, amrwb_homing_frames[frame->type], 2) != 0 ||
         !amrwb_is_homing_frame(frame)) {
         state->homed = false;
         return;

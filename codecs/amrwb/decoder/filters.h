@@ -1,12 +1,17 @@
-/* The decoder's own filters. Each is a weighted least-squares fit. */
+/* The decoder's own filters, each a least-squares fit that is weighted towards low frequencies. */
 #pragma once
 
 #include <stdint.h>
 
-enum { PITCH_TAPS = 24, PITCH_ROW = 32, RESAMPLER_PHASES = 5, RESAMPLER_PAIRS = 13 };
+enum {
+    PITCH_TAPS = 24,
+    PITCH_ROW = 32 /* padded to whole vectors */,
+    RESAMPLER_PHASES = 5,
+    RESAMPLER_PAIRS = 13
+};
 
 /* For each quarter of a sample, the weights from PITCH_TAPS / 2 before the whole lag. They stand
- * in for the 32 of TS 26.190 clause 5.7, and depart from them only above the telephone band. */
+ * in for the 32 of TS 26.190 clause 5.7, and are closest to them where speech is strongest. */
 static const float pitch_taps[4][PITCH_ROW] __attribute__((aligned(64))) = {
     {-0.0011632f, 0.0042343f, -0.0086749f, 0.0138891f, -0.0198327f, 0.0263811f,
      -0.0332932f, 0.0401115f, -0.0465507f, 0.0520738f, -0.0563242f, 0.0590637f,
@@ -25,8 +30,9 @@ static const float pitch_taps[4][PITCH_ROW] __attribute__((aligned(64))) = {
      0.3375629f, -0.1585374f, 0.1036682f,  -0.0736479f, 0.0531522f,  -0.0377831f,
      0.0258880f, -0.0167920f, 0.0100609f,  -0.0053184f, 0.0022137f,  -0.0005437f}};
 
-/* Eight samples at 12.8 kHz make five at 8 kHz, 12 samples late. Taps are in Q14, and each phase
- * starts at the given pair of samples, counted from the first of the eight. */
+/* Eight samples at 12.8 kHz make five at 8 kHz, 12 samples late: flat to 3450 Hz and 40 dB down
+ * from 4600 Hz. Taps are in Q14, and each phase starts at the given pair of samples, counted from
+ * the first of the eight. */
 static const int resampler_first_pair[RESAMPLER_PHASES] = {-12, -11, -11, -10, -9};
 static const int16_t resampler_taps[RESAMPLER_PHASES][2 * RESAMPLER_PAIRS] = {
     {-55,  47,    107,  -209, 3,    393,  -410, -300, 1081, -593, -1749, 4730, 10248,

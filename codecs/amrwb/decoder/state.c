@@ -52,15 +52,3 @@ void amrwb_decoder_reset(void *state)
 {
     *(struct decoder_state *)state = initial;
 }
-
-bool amrwb_is_homing_frame(const struct coded_frame *frame)
-{
-    /* At 23.85 kbit/s, the high-band gains and one other bit may differ. */
-    static const uint8_t free_bits[AMRWB_MAX_OCTETS] = {[3] = 0x40, [9] = 0xff, [10] = 0xff};
-    for (unsigned n = 0; n < amrwb_frame_octets(frame->type); n++) {
-        const unsigned ignored = frame->type == AMRWB_23K85 ? free_bits[n] : 0;
-        if ((frame->bits[n] ^ amrwb_homing_frames[frame->type][n]) & ~ignored)
-            return false;
-    }
-    return true;
-}

@@ -6,7 +6,8 @@
 #include "codecs/codec.h"
 
 enum {
-    RESAMPLER_HISTORY = 12, /* pairs of samples */
+    SYNTHESIS_ORDER = AMRWB_ORDER + 1, /* with the de-emphasis */
+    RESAMPLER_HISTORY = 12,            /* pairs of samples */
     RECENT_SUBFRAMES = 5,
     RECENT_FRAMES = 8,
     ISF_GAP = 128, /* 50 Hz */
@@ -17,9 +18,8 @@ enum lane_word {
     WORD_ISF = 0,
     WORD_ISP = WORD_ISF + AMRWB_ORDER,
     WORD_SYNTHESIS = WORD_ISP + AMRWB_ORDER,
-    WORD_RESAMPLER = WORD_SYNTHESIS + AMRWB_ORDER, /* each two 16-bit samples */
-    WORD_DEEMPHASIS = WORD_RESAMPLER + RESAMPLER_HISTORY,
-    WORD_HIGH_PASS, /* two */
+    WORD_RESAMPLER = WORD_SYNTHESIS + SYNTHESIS_ORDER,   /* each two 16-bit samples */
+    WORD_HIGH_PASS = WORD_RESAMPLER + RESAMPLER_HISTORY, /* two */
     /* The rest are cleared by comfort noise. */
     WORD_TILT = WORD_HIGH_PASS + 2,
     WORD_GAIN_THRESHOLD,
@@ -126,7 +126,6 @@ static inline int16_t random_draw(uint16_t *seed)
 /* state.c */
 void amrwb_decoder_reset(void *state);
 void amrwb_decoder_restart(struct decoder_state *state);
-bool amrwb_is_homing_frame(const struct coded_frame *frame);
 
 /* conceal.c. For a bad frame, plan->lag holds the lags that were received. */
 void amrwb_conceal(struct decoder_state *state, struct frame_plan *plan);
@@ -142,7 +141,7 @@ static inline void count_up(uint8_t *count)
     *count += *count < UINT8_MAX;
 }
 
-/* What amrwb_plan_noise need not be called for: a frame of speech. */
+/* For a good frame of speech, in place of amrwb_plan_noise. */
 static inline void noise_note_speech(struct noise_state *noise)
 {
     noise->condition = NOISE_OFF;

@@ -7,7 +7,7 @@
 #include "codecs/amrwb/decoder/batch.h"
 #include "codecs/amrwb/decoder/filters.h"
 
-#define MAX_SYNTHESIS 1e5f
+#define MAX_SYNTHESIS 1e6f
 
 /* To the nearest multiple of `step`, a power of two, for values below 2^22 steps. */
 KERNEL vf round_to(vf value, float step)
@@ -52,7 +52,8 @@ void decoder_find_spectrum(struct decoder_batch *batch)
         last_isp[i] = vf_select(carry_on, last_isp[i], batch->isp[i]);
 }
 
-static void find_predictor(vf a[AMRWB_ORDER + 1], struct decoder_batch *batch, int subframe)
+/* A(z) (1 - 0.68 z^-1), so that one filter both synthesises and undoes the pre-emphasis. */
+static void find_filter(vf a[SYNTHESIS_ORDER + 1], struct decoder_batch *batch, int subframe)
 {
     static const float progress[AMRWB_SUBFRAMES] = {14746 / 32768.0f, 26214 / 32768.0f,
                                                     31457 / 32768.0f, 1};
@@ -66,6 +67,10 @@ static void find_predictor(vf a[AMRWB_ORDER + 1], struct decoder_batch *batch, i
 #pragma GCC unroll 16
     for (int i = 1; i <= AMRWB_ORDER; i++)
         a[i] = round_to(a[i], 0x1p-12f);
+    a[SYNTHESIS_ORDER] = vf_splat(0);
+#pragma GCC unroll 17
+    for (int i = SYNTHESIS_ORDER; i > 0; i--)
+        a[i] -= 0.68f * a[i - 1];
 }
 
 /* Rounds and saturates two samples into the halves of each lane. */
@@ -78,32 +83,26 @@ KERNEL vi pack_pair(vf earlier, vf later)
 
 void decoder_synthesise(struct decoder_batch *batch, int subframe)
 {
-    vf a[AMRWB_ORDER + 1], buffer[AMRWB_ORDER + AMRWB_SUBFRAME], *speech = buffer + AMRWB_ORDER;
-    vf *memory = batch->words + WORD_SYNTHESIS;
-    find_predictor(a, batch, subframe);
+    vf a[SYNTHESIS_ORDER + 1], buffer[SYNTHESIS_ORDER + AMRWB_SUBFRAME];
+    vf *speech = buffer + SYNTHESIS_ORDER, *memory = batch->words + WORD_SYNTHESIS;
+    find_filter(a, batch, subframe);
     void *rows[LANES];
     for (unsigned lane = 0; lane < LANES; lane++)
         rows[lane] = batch->rows[lane < batch->count ? lane : 0].enhanced;
     lanes_load(speech, rows, 0, AMRWB_SUBFRAME);
-    /* Damaged ISFs can make the filter unstable. The limit also removes NaNs. */
-    for (int n = 0; n < AMRWB_ORDER; n++)
-        buffer[n] = vf_clamp(memory[n], -MAX_SYNTHESIS, MAX_SYNTHESIS);
+#pragma GCC unroll 17
+    for (int n = 0; n < SYNTHESIS_ORDER; n++)
+        buffer[n] = memory[n];
+    acelp_synthesise(speech, speech, AMRWB_SUBFRAME, a, SYNTHESIS_ORDER);
 
-    const float emphasis = 0.68f;
     vi *pairs = batch->speech + RESAMPLER_HISTORY + subframe * AMRWB_SUBFRAME / 2;
-    vf later = vf_clamp(batch->words[WORD_DEEMPHASIS], -MAX_SYNTHESIS, MAX_SYNTHESIS);
-    for (int first = 0; first < AMRWB_SUBFRAME; first += ACELP_SYNTHESIS_BLOCK) {
-        acelp_synthesise(speech + first, speech + first, ACELP_SYNTHESIS_BLOCK, a, AMRWB_ORDER);
 #pragma GCC unroll 4
-        for (int n = 0; n < ACELP_SYNTHESIS_BLOCK; n += 2) {
-            const vf earlier = speech[first + n] + emphasis * later;
-            later = speech[first + n + 1] + emphasis * earlier;
-            *pairs++ = pack_pair(earlier, later);
-        }
-    }
-    batch->words[WORD_DEEMPHASIS] = later;
-    for (int n = 0; n < AMRWB_ORDER; n++)
-        memory[n] = buffer[AMRWB_SUBFRAME + n];
+    for (int n = 0; n < AMRWB_SUBFRAME / 2; n++)
+        pairs[n] = pack_pair(speech[2 * n], speech[2 * n + 1]);
+        /* Damaged ISFs can make the filter unstable. The limit also removes NaNs. */
+#pragma GCC unroll 17
+    for (int n = 0; n < SYNTHESIS_ORDER; n++)
+        memory[n] = vf_clamp(buffer[AMRWB_SUBFRAME + n], -MAX_SYNTHESIS, MAX_SYNTHESIS);
 }
 
 enum { PERIOD_PAIRS = 4, BLOCK_PERIODS = 8, BLOCK_OUTPUTS = BLOCK_PERIODS * RESAMPLER_PHASES };

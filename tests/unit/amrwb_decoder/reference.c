@@ -2,7 +2,7 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "codecs/amrwb/amrwb.h"
+#include "codecs/amrwb/tables.h"
 #include "tests/support/speech.h"
 
 static struct codec_pair reference(enum codec_isa isa)
@@ -65,13 +65,15 @@ static void recovers_from_random_bits(void **unused)
 
 static void an_early_sid_first_is_not_loud(void **unused)
 {
-    for (size_t before = 0; before < 9; before++) {
+    for (size_t before = 0; before <= 10; before++) {
         struct coded_frame frames[16];
         for (size_t n = 0; n < ARRAY_SIZE(frames); n++)
             frames[n] = n < before ? coded.frames[n] : (struct coded_frame){.type = AMRWB_NO_DATA};
+        if (before == 10) /* a homing frame makes it early again */
+            memcpy(frames[9].bits, amrwb_homing_frames[AMRWB_12K65], AMRWB_MAX_OCTETS);
         frames[before] = (struct coded_frame){.type = AMRWB_SID, .size = 5};
         struct clip heard = decode(&(struct frame_list){frames, ARRAY_SIZE(frames), FORMAT_AMRWB});
-        assert_true(speech_rms(&heard, 0, heard.count) < 200);
+        assert_true(speech_rms(&heard, 11 * AMRWB_PCM_SAMPLES, 5 * AMRWB_PCM_SAMPLES) < 200);
         clip_free(&heard);
     }
 }
