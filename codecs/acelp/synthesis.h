@@ -83,7 +83,8 @@ KERNEL void acelp_synthesis_steps(struct acelp_synthesis *filter, vf *out, const
             for (int k = back + 1; k <= back + BLOCK; k++)
                 if (k >= back + first && k <= back + last && k <= order)
                     sums[(n + k) % BLOCK] -=
-                        (k <= ACELP_HELD_TAPS ? filter->held[k - 1] : a[k]) * sample;
+                        (k <= ACELP_HELD_TAPS ? filter->held[(k - 1) % ACELP_HELD_TAPS] : a[k]) *
+                        sample;
         }
     }
 }

@@ -125,19 +125,28 @@ static bool write_samples(SNDFILE *file, const struct clip *clip, struct error *
     return true;
 }
 
-bool clip_write(const struct clip *clip, const char *path, struct error *error)
+static bool write_wav(const struct clip *clip, int descriptor, struct error *error)
 {
     SF_INFO info = {
         .samplerate = (int)clip->rate,
         .channels = 1,
         .format = SF_FORMAT_WAV | SF_FORMAT_PCM_16,
     };
-    SNDFILE *file = sf_open(path, SFM_WRITE, &info);
+    SNDFILE *file = sf_open_fd(descriptor, SFM_WRITE, &info, SF_FALSE);
     if (!file)
-        return failure(error, "%s: cannot be written: %s", path, sf_strerror(NULL));
-    bool done = write_samples(file, clip, error);
+        return failure(error, "%s", sf_strerror(NULL));
+    const bool written = write_samples(file, clip, error);
     const int status = sf_close(file);
-    if (done && status != 0)
-        done = failure(error, "%s", sf_error_number(status));
+    return written && (status == 0 || failure(error, "%s", sf_error_number(status)));
+}
+
+bool clip_write(const struct clip *clip, const char *path, struct error *error)
+{
+    const int descriptor = open(path, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0666);
+    if (descriptor < 0)
+        return failure(error, "%s: cannot be written: %s", path, strerror(errno));
+    bool done = write_wav(clip, descriptor, error);
+    if (close(descriptor) != 0 && done)
+        done = failure(error, "%s", strerror(errno));
     return done || failure_in(error, "%s: cannot be written", path);
 }
