@@ -83,13 +83,12 @@ KERNEL void acelp_synthesis_steps(struct acelp_synthesis *filter, vf *out, const
             for (int k = back + 1; k <= back + BLOCK; k++)
                 if (k >= back + first && k <= back + last && k <= order)
                     sums[(n + k) % BLOCK] -=
-                        (k <= ACELP_HELD_TAPS ? filter->held[(k - 1) % ACELP_HELD_TAPS] : a[k]) *
-                        sample;
+                        (k <= ACELP_HELD_TAPS ? filter->held[k - 1] : a[k]) * sample;
         }
     }
 }
 
-/* Filters `count` samples, a multiple of ACELP_SYNTHESIS_BLOCK, by 1/A(z) of any order up to 32.
+/* Filters `count` samples, a multiple of ACELP_SYNTHESIS_BLOCK, by 1/A(z) of an even or odd order.
  * The filter's memory is the `order` samples before out[0]. `in` may be `out`. */
 KERNEL void acelp_synthesise(vf *out, const vf *in, int count, const vf *a, int order)
 {

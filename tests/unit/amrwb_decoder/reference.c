@@ -96,7 +96,8 @@ static void lost_and_damaged_frames_are_concealed(void **unused)
     struct clip clean = decode(&coded);
     struct clip lost = decode_with_gaps(FRAME_LOST), damaged = decode_with_gaps(FRAME_DAMAGED);
     assert_memory_equal(lost.samples, damaged.samples, lost.count * sizeof(float));
-    double change_db = 0, gaps = 0;
+    double change_db = 0;
+    int gaps = 0;
     for (size_t late = 5 * 160 + 100; late + 60 < lost.count; late += 1600, gaps++)
         change_db += 20 * log10(speech_rms(&lost, late, 60) / speech_rms(&clean, late, 60));
     print_message("late in a gap: %.1f dB; STOI %.3f\n", change_db / gaps,

@@ -230,7 +230,8 @@ static void isolated_losses_are_concealed(void **unused)
             list.frames[n].condition = condition;
         }
         struct clip heard = decode(&list);
-        double change_db = 0, gaps = 0;
+        double change_db = 0;
+        int gaps = 0;
         for (size_t late = 15 * FRAME + 100; late < heard.count; late += 20 * FRAME, gaps++)
             change_db += 20 * log10(speech_rms(&heard, late, 60) / speech_rms(&clean, late, 60));
         const double stoi = speech_measure(&clean, &heard).stoi;

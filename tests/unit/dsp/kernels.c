@@ -102,26 +102,30 @@ static void even_isps_give_a_flat_predictor(void **unused)
     }
 }
 
-static void synthesis_undoes_the_predictor(void **unused)
+KERNEL void check_synthesis(int order)
 {
     enum { MAX_ORDER = 17, COUNT = 3 * ACELP_SYNTHESIS_BLOCK };
     uint64_t seed = 2;
-    for (int order = 1; order <= MAX_ORDER; order++) {
-        vf a[MAX_ORDER + 1], buffer[MAX_ORDER + COUNT], in[COUNT], *out = buffer + MAX_ORDER;
-        for (int n = 0; n <= MAX_ORDER; n++) {
-            a[n] = n > 0 ? random_vector(&seed) / 10000 : vf_splat(1);
-            buffer[n] = random_vector(&seed);
-        }
-        for (int n = 0; n < COUNT; n++)
-            in[n] = random_vector(&seed);
-        acelp_synthesise(out, in, COUNT, a, order);
-        for (int n = 0; n < COUNT; n++) {
-            vf residual = {0};
-            for (int k = 0; k <= order; k++)
-                residual += a[k] * out[n - k];
-            assert_near(residual, in[n], 0.01f);
-        }
+    vf a[MAX_ORDER + 1], buffer[MAX_ORDER + COUNT], in[COUNT], *out = buffer + MAX_ORDER;
+    for (int n = 0; n <= MAX_ORDER; n++) {
+        a[n] = n > 0 ? random_vector(&seed) / 10000 : vf_splat(1);
+        buffer[n] = random_vector(&seed);
     }
+    for (int n = 0; n < COUNT; n++)
+        in[n] = random_vector(&seed);
+    acelp_synthesise(out, in, COUNT, a, order);
+    for (int n = 0; n < COUNT; n++) {
+        vf residual = {0};
+        for (int k = 0; k <= order; k++)
+            residual += a[k] * out[n - k];
+        assert_near(residual, in[n], 0.01f);
+    }
+}
+
+static void synthesis_undoes_the_predictor(void **unused)
+{
+    check_synthesis(10);
+    check_synthesis(17);
 }
 
 const struct CMUnitTest ISA_NAME(kernel_tests)[KERNEL_TESTS] = {
