@@ -1,6 +1,6 @@
 /* A KMS of our own: the gateway's pseudo KMS (TS 33.180 L.4), or the lab's. It holds two master
  * secrets and no table of users. It never changes, so any thread but a worker may use it. Making,
- * loading and issuing each take tens of milliseconds. */
+ * loading and issuing each take up to tens of milliseconds. */
 #pragma once
 
 #include "keys/mikey/ring.h"

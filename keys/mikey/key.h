@@ -21,7 +21,8 @@ enum mikey_key_type {
 
 enum { MIKEY_GROUP_LIMIT = 255 };
 
-/* mikey_open fills one in. To send a key, fill one in yourself, or pass on one that was opened. */
+/* mikey_open fills one in. To send a key, pass on one that was opened, or start from
+ * mikey_key_generate: a GMK of zeros would announce SRTP without the ROC. */
 struct mikey_key {
     struct mc_key material; /* of a GMK, the ID is the GMK-ID and not a GUK-ID */
     unsigned roc_rate;      /* SRTP carries its ROC every so many packets; 0 for never */

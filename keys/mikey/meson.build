@@ -3,7 +3,7 @@ mikey = declare_dependency(
   link_with: static_library(
     'mikey',
     'create.c', 'eccsi.c', 'identity.c', 'key.c', 'message.c', 'open.c', 'parameters.c', 'quirks.c',
-    'ring.c', 'sakke.c', 'wolf.c',
+    'ring.c', 'ring_store.c', 'sakke.c', 'wolf.c',
     dependencies: mikey_dependencies,
   ),
   dependencies: mikey_dependencies,

@@ -32,7 +32,8 @@ static void skip_generic_id(struct wire_reader *in)
 static bool parse_header(struct parser *parser, unsigned *next)
 {
     struct wire_reader *in = &parser->in;
-    if (wire_number(in, 1) != MIKEY_VERSION || wire_number(in, 1) != DATA_TYPE_SAKKE)
+    const unsigned version = wire_number(in, 1), data_type = wire_number(in, 1);
+    if (version != MIKEY_VERSION || data_type != DATA_TYPE_SAKKE)
         return failure(parser->error, "not a MIKEY-SAKKE I_MESSAGE");
     *next = wire_number(in, 1);
     const unsigned prf = wire_number(in, 1) & 0x7f;

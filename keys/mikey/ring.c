@@ -8,38 +8,8 @@
 
 #include "base/secret.h"
 #include "keys/mikey/eccsi.h"
+#include "keys/mikey/ring_store.h"
 #include "keys/mikey/sakke.h"
-
-/* A key set works only under the public keys that it was issued with, so they are part of its
- * name. The UID covers the user, the KMS's URI and the period. */
-struct set_name {
-    uint8_t uid[UID_SIZE];
-    uint8_t sakke_public[SAKKE_POINT_SIZE];
-    uint8_t eccsi_public[ECCSI_POINT_SIZE];
-};
-
-struct held_set {
-    struct set_name name;
-    int64_t period_end;
-    uint64_t last_use; /* 0 unless it came from a source, and so may be dropped */
-    struct kms_key_set set;
-};
-
-struct source {
-    char kms_uri[IDENTITY_URI_MAX];
-    key_ring_source *supply;
-    void *context;
-};
-
-struct key_ring {
-    pthread_mutex_t lock;
-    struct kms_certificate *certificates; /* oldest first */
-    size_t certificate_count;
-    struct held_set *sets;
-    size_t set_count;
-    uint64_t uses;
-    struct source sources[KEY_RING_SOURCE_LIMIT];
-};
 
 struct key_ring *key_ring_new(void)
 {
@@ -58,151 +28,6 @@ void key_ring_free(struct key_ring *ring)
     secret_release(ring->sets);
     free(ring);
 }
-
-/* ---- With the lock held ---- */
-
-static bool same_keys(const struct kms_certificate *a, const struct kms_certificate *b)
-{
-    return strcmp(a->kms_uri, b->kms_uri) == 0 &&
-           memcmp(a->sakke_public, b->sakke_public, sizeof(a->sakke_public)) == 0 &&
-           memcmp(a->eccsi_public, b->eccsi_public, sizeof(a->eccsi_public)) == 0;
-}
-
-static bool holds_keys_of(const struct key_ring *ring, const struct kms_certificate *certificate)
-{
-    for (size_t i = 0; i < ring->certificate_count; i++)
-        if (same_keys(&ring->certificates[i], certificate))
-            return true;
-    return false;
-}
-
-static struct held_set *set_named(const struct key_ring *ring, const struct set_name *name)
-{
-    for (size_t i = 0; i < ring->set_count; i++)
-        if (memcmp(&ring->sets[i].name, name, sizeof(*name)) == 0)
-            return &ring->sets[i];
-    return NULL;
-}
-
-static void drop_set(struct key_ring *ring, struct held_set *held)
-{
-    struct held_set *last = &ring->sets[--ring->set_count];
-    memmove(held, last, sizeof(*held));
-    explicit_bzero(last, sizeof(*last));
-}
-
-static void drop_sets_under(struct key_ring *ring, const struct kms_certificate *certificate)
-{
-    for (size_t i = ring->set_count; i--;) {
-        struct held_set *held = &ring->sets[i];
-        if (strcmp(held->set.kms_uri, certificate->kms_uri) == 0 &&
-            memcmp(held->name.sakke_public, certificate->sakke_public, SAKKE_POINT_SIZE) == 0 &&
-            memcmp(held->name.eccsi_public, certificate->eccsi_public, ECCSI_POINT_SIZE) == 0)
-            drop_set(ring, held);
-    }
-}
-
-/* Whether a held certificate makes the offered one pointless. */
-static bool outranks(const struct kms_certificate *held, const struct kms_certificate *offered)
-{
-    if (held->revoked && same_keys(held, offered))
-        return true;
-    return offered->external && !held->external && strcmp(held->kms_uri, offered->kms_uri) == 0;
-}
-
-static bool is_replaced(const struct kms_certificate *held, const struct kms_certificate *offered)
-{
-    if (strcmp(held->kms_uri, offered->kms_uri) != 0)
-        return false;
-    if ((offered->revoked && same_keys(held, offered)) || (held->external && !offered->external))
-        return !held->revoked;
-    /* A revoked certificate stays, to outrank a replay of itself. */
-    return !held->revoked && !offered->revoked && strcmp(held->cert_uri, offered->cert_uri) == 0;
-}
-
-static void store_certificate(struct key_ring *ring, const struct kms_certificate *offered)
-{
-    for (size_t i = 0; i < ring->certificate_count; i++)
-        if (outranks(&ring->certificates[i], offered))
-            return;
-
-    ring->certificates[ring->certificate_count++] = *offered;
-    for (size_t i = ring->certificate_count - 1; i--;) {
-        const struct kms_certificate old = ring->certificates[i];
-        if (!is_replaced(&old, offered))
-            continue;
-        memmove(&ring->certificates[i], &ring->certificates[i + 1],
-                (--ring->certificate_count - i) * sizeof(old));
-        if (offered->revoked || !holds_keys_of(ring, &old))
-            drop_sets_under(ring, &old);
-    }
-}
-
-static bool store_certificates(struct key_ring *ring, const struct kms_keys *keys,
-                               struct error *error)
-{
-    size_t added = 0;
-    for (size_t i = 0; i < keys->certificate_count; i++)
-        added += !holds_keys_of(ring, &keys->certificates[i]);
-    if (ring->certificate_count + added > KEY_RING_CERTIFICATE_LIMIT)
-        return failure(error, "more than %d KMS certificates", KEY_RING_CERTIFICATE_LIMIT);
-
-    const size_t most = ring->certificate_count + keys->certificate_count;
-    void *room = secret_resize(ring->certificates, most * sizeof(*ring->certificates));
-    if (!room)
-        return failure(error, "out of memory");
-    ring->certificates = room;
-    for (size_t i = 0; i < keys->certificate_count; i++)
-        store_certificate(ring, &keys->certificates[i]);
-    return true;
-}
-
-static bool store_sets(struct key_ring *ring, const struct held_set *offered, size_t count,
-                       struct error *error)
-{
-    size_t added = 0;
-    for (size_t i = 0; i < count; i++)
-        added += !set_named(ring, &offered[i].name);
-    if (ring->set_count + added > KEY_RING_SET_LIMIT)
-        return failure(error, "more than %d key sets", KEY_RING_SET_LIMIT);
-
-    void *room = secret_resize(ring->sets, (ring->set_count + count) * sizeof(*ring->sets));
-    if (!room)
-        return failure(error, "out of memory");
-    ring->sets = room;
-    for (size_t i = 0; i < count; i++) {
-        struct held_set *held = set_named(ring, &offered[i].name);
-        if (!held)
-            ring->sets[ring->set_count++] = offered[i];
-        else if (!held->set.revoked && (held->last_use || !offered[i].last_use))
-            *held = offered[i];
-    }
-    return true;
-}
-
-static void make_room_in_cache(struct key_ring *ring)
-{
-    struct held_set *oldest = NULL;
-    size_t cached = 0;
-    for (size_t i = 0; i < ring->set_count; i++) {
-        struct held_set *held = &ring->sets[i];
-        cached += held->last_use != 0;
-        if (held->last_use && (!oldest || held->last_use < oldest->last_use))
-            oldest = held;
-    }
-    if (oldest && cached >= KEY_RING_CACHE_SIZE)
-        drop_set(ring, oldest);
-}
-
-static struct source *source_of(struct key_ring *ring, const char *kms_uri)
-{
-    for (size_t i = 0; i < KEY_RING_SOURCE_LIMIT; i++)
-        if (strcmp(ring->sources[i].kms_uri, kms_uri) == 0)
-            return &ring->sources[i];
-    return NULL;
-}
-
-/* ---- Without the lock ---- */
 
 static struct set_name name_of(const struct kms_certificate *certificate, const char *user_uri,
                                uint64_t period_number)
@@ -233,7 +58,7 @@ static bool check_certificate(struct key_ring *ring, const struct kms_certificat
     if (certificate->key_period == 0)
         return failure(error, "the certificate of %s has a key period of 0", certificate->kms_uri);
     pthread_mutex_lock(&ring->lock);
-    const bool known = holds_keys_of(ring, certificate);
+    const bool known = ring_holds_keys_of(ring, certificate);
     pthread_mutex_unlock(&ring->lock);
     return known ||
            (eccsi_check_public(certificate->eccsi_public) &&
@@ -249,7 +74,7 @@ static bool add_certificates(struct key_ring *ring, const struct kms_keys *keys,
         if (!check_certificate(ring, &keys->certificates[i], error))
             return false;
     pthread_mutex_lock(&ring->lock);
-    const bool stored = store_certificates(ring, keys, error);
+    const bool stored = ring_store_certificates(ring, keys, error);
     pthread_mutex_unlock(&ring->lock);
     return stored;
 }
@@ -259,7 +84,7 @@ static bool is_genuine(struct key_ring *ring, const struct kms_certificate *cert
 {
     const struct kms_key_set *set = &offered->set;
     pthread_mutex_lock(&ring->lock);
-    const struct held_set *held = set_named(ring, &offered->name);
+    const struct held_set *held = ring_set_named(ring, &offered->name);
     const bool known = held && memcmp(held->set.rsk, set->rsk, sizeof(set->rsk)) == 0;
     pthread_mutex_unlock(&ring->lock);
 
@@ -310,7 +135,7 @@ static bool add_sets(struct key_ring *ring, const struct kms_keys *keys, struct 
     for (size_t i = 0; good && i < keys->set_count; i++)
         good = check_set(ring, &keys->sets[i], &offered[i], error);
     pthread_mutex_lock(&ring->lock);
-    good = good && store_sets(ring, offered, keys->set_count, error);
+    good = good && ring_store_sets(ring, offered, keys->set_count, error);
     pthread_mutex_unlock(&ring->lock);
     secret_release(offered);
     return good;
@@ -328,8 +153,8 @@ bool key_ring_set_source(struct key_ring *ring, const char *kms_uri, key_ring_so
     if (!identity_check_uri(kms_uri, error))
         return false;
     pthread_mutex_lock(&ring->lock);
-    struct source *slot = source_of(ring, kms_uri);
-    slot = slot ? slot : source_of(ring, "");
+    struct source *slot = ring_source_of(ring, kms_uri);
+    slot = slot ? slot : ring_source_of(ring, "");
     if (slot) {
         *slot = (struct source){.supply = source, .context = context};
         snprintf(slot->kms_uri, sizeof(slot->kms_uri), "%s", source ? kms_uri : "");
@@ -365,7 +190,7 @@ static enum lookup look_up(struct key_ring *ring, const struct kms_certificate *
 {
     const struct set_name name = name_of(certificate, user_uri, period_number);
     pthread_mutex_lock(&ring->lock);
-    struct held_set *held = set_named(ring, &name);
+    struct held_set *held = ring_set_named(ring, &name);
     const enum lookup result = !held ? SET_ABSENT : held->set.revoked ? SET_REVOKED : SET_FOUND;
     if (result == SET_FOUND && held->last_use)
         held->last_use = ++ring->uses;
@@ -394,8 +219,8 @@ static void cache(struct key_ring *ring, const struct kms_certificate *certifica
     hold(&held, certificate, set);
     pthread_mutex_lock(&ring->lock);
     held.last_use = ++ring->uses;
-    make_room_in_cache(ring);
-    store_sets(ring, &held, 1, &ignored);
+    ring_make_room_in_cache(ring);
+    ring_store_sets(ring, &held, 1, &ignored);
     pthread_mutex_unlock(&ring->lock);
     explicit_bzero(&held, sizeof(held));
 }
@@ -410,7 +235,7 @@ bool key_ring_key_set(struct key_ring *ring, const struct kms_certificate *certi
         return result == SET_FOUND;
 
     pthread_mutex_lock(&ring->lock);
-    const struct source *slot = source_of(ring, certificate->kms_uri);
+    const struct source *slot = ring_source_of(ring, certificate->kms_uri);
     const struct source source = slot ? *slot : (struct source){0};
     pthread_mutex_unlock(&ring->lock);
     if (!source.supply || !source.supply(source.context, certificate, user_uri, time, set, error))
@@ -424,7 +249,7 @@ void key_ring_forget_before(struct key_ring *ring, int64_t time)
     pthread_mutex_lock(&ring->lock);
     for (size_t i = ring->set_count; i--;)
         if (ring->sets[i].period_end < time)
-            drop_set(ring, &ring->sets[i]);
+            ring_drop_set(ring, &ring->sets[i]);
     pthread_mutex_unlock(&ring->lock);
 }
 

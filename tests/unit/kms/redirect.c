@@ -250,6 +250,28 @@ static void policy_can_ignore_redirects_or_unsigned_ones(void **state)
     free(text);
 }
 
+/* D.4.3 and the schema put the Signature element in the KRR's namespace, and its children not. */
+static void a_signature_in_the_schemas_form_verifies(void **state)
+{
+#define DECLARATION " xmlns=\"" XML_SIGNATURE_NAMESPACE "\">"
+    static const char *const edits[][2] = {
+        {"<Signature" DECLARATION, "<Signature>"},
+        {"<SignedInfo>", "<SignedInfo" DECLARATION},
+        {"<SignatureValue>", "<SignatureValue" DECLARATION},
+        {"<KeyInfo>", "<KeyInfo" DECLARATION},
+    };
+    const struct mikey_message message = message_under("a", "b");
+    assert_true(kms_redirect_as_proxy(&message, KMS_RECEIVER, NAMES("c"), &origin, &made));
+    char *text = kms_redirect_write(&made, NULL, &signer, NULL, &error);
+    for (size_t i = 0; i < ARRAY_SIZE(edits); i++) {
+        char *edited = replaced(text, edits[i][0], edits[i][1]);
+        free(text);
+        text = edited;
+    }
+    receive(text);
+    assert_true(received.trusted);
+}
+
 static void policy_can_involve_the_home_kms(void **state)
 {
     struct kms_server_record record;
@@ -281,6 +303,7 @@ int main(void)
         cmocka_unit_test(an_initiator_chooses_in_order),
         cmocka_unit_test(redirects_cannot_go_on_for_ever),
         cmocka_unit_test(policy_can_ignore_redirects_or_unsigned_ones),
+        cmocka_unit_test(a_signature_in_the_schemas_form_verifies),
         cmocka_unit_test(policy_can_involve_the_home_kms),
     };
     return cmocka_run_group_tests(tests, set_up, tear_down);
