@@ -88,7 +88,9 @@ enum verdict issi_begin(struct leg *leg, const struct talker *talker, nanos now)
         return VERDICT_NO_KEY;
     issi_hurry_end(issi);
     /* The home's are odd, the others' even, and 0 is for heartbeats. */
-    out->tsn = out->tsn && out->tsn + 2 < TSN_LIMIT ? out->tsn + 2 : 2 - issi->home;
+    if (!out->tsn) /* a peer still ignores the TSN that a process before this one ended with */
+        out->tsn = leg_random(leg) % (TSN_LIMIT / 2) * 2 + issi->home;
+    out->tsn = out->tsn + 2 < TSN_LIMIT ? out->tsn + 2 : 2 - issi->home;
     out->granted = issi->home;
     out->muted = out->announced = false;
     out->bundled = 0;

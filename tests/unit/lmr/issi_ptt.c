@@ -99,6 +99,20 @@ static void the_home_starts_and_ends_its_spurts(void **state)
     lmr_bench_close(bench);
 }
 
+static void a_new_process_starts_from_any_tsn_of_its_role(void **state)
+{
+    uint64_t seen = 0;
+    for (unsigned i = 0; i < 20; i++) {
+        const struct call_config config = lmr_bench_config(LMR_P25_ISSI, false);
+        struct leg_bench *bench = lmr_bench_open(&config);
+        bench_begin(bench, &phone);
+        assert_int_equal(issi_sent(bench, 0).tsn & 0x41, 1);
+        seen |= UINT64_C(1) << issi_sent(bench, 0).tsn;
+        lmr_bench_close(bench);
+    }
+    assert_true(__builtin_popcountll(seen) > 3);
+}
+
 static void a_serving_rfss_asks_first(void **state)
 {
     struct leg_bench *bench = issi_bench_open(LMR_SERVING, P25_CLEAR, 1);
@@ -189,6 +203,7 @@ int main(void)
         cmocka_unit_test(the_home_grants_one_talker_and_denies_the_next),
         cmocka_unit_test(the_home_passes_on_what_the_call_decides),
         cmocka_unit_test(the_home_starts_and_ends_its_spurts),
+        cmocka_unit_test(a_new_process_starts_from_any_tsn_of_its_role),
         cmocka_unit_test(a_serving_rfss_asks_first),
         cmocka_unit_test(an_unanswered_request_talks_anyway_but_yields_to_the_home),
         cmocka_unit_test(a_muted_talker_sends_heartbeats_in_place_of_voice),

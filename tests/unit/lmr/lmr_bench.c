@@ -2,6 +2,7 @@
 
 #include <stdio.h>
 
+#include "lib/lmr/issi/issi.h"
 #include "lib/lmr/lmr.h"
 
 void put_p25_key(struct key_table *table, const char *name, uint8_t algorithm, uint16_t id,
@@ -40,6 +41,7 @@ struct leg_bench *issi_bench_open(enum lmr_role role, uint8_t algorithm, unsigne
     config.lmr.role = role;
     config.lmr.frames_per_packet = frames_per_packet;
     struct leg_bench *bench = lmr_bench_open(&config);
+    issi_of(bench->leg)->out.tsn = 62 + (role == LMR_HOME); /* so that the first is 1 or 2 */
     if (algorithm != P25_CLEAR)
         put_p25_key(bench->table, "dispatch", algorithm, 7, TEST_KEY);
     return bench;
