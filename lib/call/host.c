@@ -9,14 +9,9 @@ enum { STALLED_FRAMES = 3 }; /* concealed in a row */
 
 enum { SHORT_BACKLOG = 5 }; /* frames: not worth cutting off, even for an emergency */
 
-static unsigned rank(const struct talker *talker)
-{
-    return (unsigned)talker->emergency << 8 | talker->priority;
-}
-
 static void preempt(struct call *call, struct spurt *spurt, const struct talker *rival, nanos now)
 {
-    if (!spurt || rank(rival) <= rank(&spurt->talker))
+    if (!spurt || talker_rank(rival) <= talker_rank(&spurt->talker))
         return;
     if (spurt_is_live(spurt) || spurt->phase != SPURT_PLAYING ||
         spurt->playout.span > SHORT_BACKLOG)
@@ -50,6 +45,25 @@ static enum verdict arbitrate(struct call *call, enum side side, const struct ta
     return call->next ? VERDICT_BUSY : spurt_open(call, side, talker, now);
 }
 
+static bool join_queue(struct call *call, enum side side, const struct talker *talker, nanos now)
+{
+    struct leg *sink = call->legs[!side];
+    if (!talker->can_wait || !sink->type->enqueue)
+        return false;
+    call->waiter = *talker;
+    identity_complete(call, side, &call->waiter);
+    call->parties[side].queued = sink->type->enqueue(sink, &call->waiter, now);
+    return call->parties[side].queued;
+}
+
+static void leave_queue(struct call *call, enum side side, nanos now)
+{
+    if (!call->parties[side].queued)
+        return;
+    call->parties[side].queued = false;
+    call->legs[!side]->type->dequeue(call->legs[!side], now);
+}
+
 static enum verdict request(struct leg *leg, const struct talker *talker, nanos now)
 {
     struct call *call = call_of(leg);
@@ -62,8 +76,13 @@ static enum verdict request(struct leg *leg, const struct talker *talker, nanos 
     party->last_request = now;
     if (party->refusal == VERDICT_DENIED)
         return VERDICT_DENIED;
+    if (party->queued && talker->can_wait && talker_rank(talker) == talker_rank(&call->waiter))
+        return VERDICT_PENDING;
+    leave_queue(call, side, now);
 
-    const enum verdict verdict = arbitrate(call, side, talker, now);
+    enum verdict verdict = arbitrate(call, side, talker, now);
+    if (verdict == VERDICT_BUSY && join_queue(call, side, talker, now))
+        verdict = VERDICT_PENDING;
     if (!verdict_accepts(verdict) && verdict != party->refusal)
         report_refusal(call, side, talker, verdict, now);
     party->refusal = verdict_accepts(verdict) ? VERDICT_GRANTED : verdict;
@@ -95,6 +114,7 @@ static void release(struct leg *leg, nanos now)
 {
     struct call *call = call_of(leg);
     call->parties[side_of(leg)].refusal = VERDICT_GRANTED;
+    leave_queue(call, side_of(leg), now);
     if (leg->inbound)
         spurt_close(call, newest_spurt(call), now);
 }
@@ -109,6 +129,22 @@ static void answer(struct leg *leg, enum verdict verdict, nanos now)
         spurt_finish(call, call->current, verdict, now);
     } else if (call->current->phase == SPURT_ASKING) {
         spurt_grant(call, now);
+    }
+}
+
+static void turn(struct leg *leg, enum verdict verdict, nanos now)
+{
+    struct call *call = call_of(leg);
+    const enum side side = !side_of(leg);
+    struct leg *source = call->legs[side];
+    call->parties[side].queued = false;
+    if (verdict == VERDICT_GRANTED)
+        verdict = arbitrate(call, side, &call->waiter, now);
+    if (verdict == VERDICT_GRANTED) {
+        source->type->grant(source, now);
+    } else if (verdict != VERDICT_PENDING) {
+        report_refusal(call, side, &call->waiter, verdict, now);
+        source->type->dismiss(source, verdict, now);
     }
 }
 
@@ -138,6 +174,7 @@ const struct leg_host call_host = {
     .frame = frame,
     .release = release,
     .answer = answer,
+    .turn = turn,
     .packet = packet,
     .transmit = transmit,
     .wake = wake,

@@ -35,6 +35,7 @@ struct spurt {
 /* What a call knows of one side, beyond its leg. */
 struct party {
     enum verdict refusal; /* of its last request; VERDICT_GRANTED if there was none */
+    bool queued;          /* its talker is the call's `waiter` */
     nanos last_request;
     nanos next_drop_event;
     _Alignas(CACHE_LINE) struct counters counters;
@@ -58,6 +59,7 @@ struct call {
     enum counter last_drop;
     enum side last_drop_side;
     nanos last_drop_time;
+    struct talker waiter;
     struct party parties[SIDE_COUNT];
     struct spurt spurts[2];
     /* The legs and the codecs' states follow. */

@@ -51,6 +51,7 @@ struct floor_config {
     bool granted;                   /* and the answer's mc_granted gave it */
     struct given_ssrc granted_ssrc; /* mc_ssrc: for the voice of that request */
     struct given_ssrc send_ssrc;    /* the peer's mc_floor_ssrc, for the header of what we send */
+    struct given_ssrc receive_ssrc; /* our own, if the peer has agreed to use it */
 
     /* Local policy. */
     uint8_t priority;            /* that a radio asks with */

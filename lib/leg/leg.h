@@ -19,8 +19,15 @@ struct talker {
     uint32_t unit;    /* P25 unit or TETRA SSI; 0 if unknown */
     uint8_t priority; /* higher wins; 0 is normal */
     bool emergency;
+    bool can_wait;          /* it only asks, and sends no voice before a grant */
     char uri[CALL_URI_MAX]; /* MCPTT ID; empty if unknown */
 };
+
+/* A talker pre-empts one of a lower rank. */
+static inline unsigned talker_rank(const struct talker *talker)
+{
+    return (unsigned)talker->emergency << 8 | talker->priority;
+}
 
 enum verdict {
     VERDICT_GRANTED,
@@ -54,7 +61,7 @@ struct leg;
 struct group_keys;
 
 /* What a leg may ask of its call. None of these calls back into the leg that asks, except that
- * `request` ends an outbound spurt that it pre-empts. */
+ * `request` ends an outbound spurt that it pre-empts, and `turn` begins one. */
 struct leg_host {
     /* The peer wants to talk, or has begun. Ask again with each voice packet until accepted:
      * repeats count as one spurt. After VERDICT_DENIED the answer stays so until `release`, or a
@@ -71,6 +78,8 @@ struct leg_host {
     /* The peer's answer to a pending `begin`; or, as a refusal, the end of a granted one. After a
      * refusal the call sends nothing more, and does not call `end`. */
     void (*answer)(struct leg *leg, enum verdict verdict, nanos now);
+    /* The peer's answer to `enqueue`. A grant leads to `begin`, unless the call refuses it. */
+    void (*turn)(struct leg *leg, enum verdict verdict, nanos now);
 
     /* Room for FLOW_MAX_PAYLOAD octets, never NULL. Each is followed by at most one `transmit`. */
     uint8_t *(*packet)(struct flow *flow);
@@ -130,7 +139,7 @@ struct leg_type {
     enum counter (*receive)(struct leg *leg, const struct datagram *datagram, nanos now);
     /* Optional: the pending `request` is granted. */
     void (*grant)(struct leg *leg, nanos now);
-    /* Optional: the call has ended the inbound spurt. */
+    /* Optional: the call has ended the inbound spurt, or refused a queued request. */
     void (*dismiss)(struct leg *leg, enum verdict cause, nanos now);
 
     /* An outbound spurt. `talker` stays valid until it ends, and `rename` (optional) says that it
@@ -142,6 +151,11 @@ struct leg_type {
     /* Optional: false while the last group of frames needs more silence to be whole. */
     bool (*may_end)(const struct leg *leg);
     void (*end)(struct leg *leg, nanos now);
+
+    /* Optional, as a pair: a talker who can wait has found the call busy. True if the leg's system
+     * queues it, until `turn` or `dequeue`. Meanwhile its request is pending, with no spurt. */
+    bool (*enqueue)(struct leg *leg, const struct talker *talker, nanos now);
+    void (*dequeue)(struct leg *leg, nanos now);
 };
 
 static inline void leg_count(struct leg *leg, enum counter counter, uint64_t amount)

@@ -65,6 +65,18 @@ void keying_follow_table(struct mcptt *mcptt)
         keying_wipe_sender(mcptt);
 }
 
+void keying_expect(struct mcptt *mcptt, const char uri[CALL_URI_MAX])
+{
+    if (!strcmp(mcptt->expected.uri, uri))
+        return;
+    memcpy(mcptt->expected.uri, uri, sizeof(mcptt->expected.uri));
+    for (unsigned place = 0; place < mcptt->streams.live_count; place++) {
+        struct stream *stream = &mcptt->streams.live[place];
+        const struct gmk *gmk = still_held(mcptt, stream->gmk_id, stream->gmk_serial);
+        stream->named = gmk && *uri && derive_guk_id(&gmk->material, uri) == stream->guk_id;
+    }
+}
+
 void keying_watch_over(struct mcptt *mcptt, nanos now)
 {
     mcptt->keys_used_at = now;

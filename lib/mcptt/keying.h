@@ -16,6 +16,9 @@ static inline void keying_refresh(struct mcptt *mcptt)
 void keying_watch_over(struct mcptt *mcptt, nanos now);
 void keying_tick(struct mcptt *mcptt, nanos now);
 
+/* Who talks under a short MKI from now on. The URI may be empty. */
+void keying_expect(struct mcptt *mcptt, const char uri[CALL_URI_MAX]);
+
 void keying_derive(const struct gmk *gmk, uint32_t guk_id, struct srtp_session_key *key);
 void keying_wipe_cipher(struct mcptt *mcptt, enum cipher_user user);
 void keying_wipe_sender(struct mcptt *mcptt);

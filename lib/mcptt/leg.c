@@ -1,4 +1,5 @@
 /* The leg's set-up, and the way of a packet from the wire to its frames. */
+#include "lib/mcptt/floored.h"
 #include "lib/mcptt/keying.h"
 #include "lib/mcptt/mcptt.h"
 #include "lib/mcptt/receiver.h"
@@ -8,7 +9,7 @@
 
 enum { SMALLEST_SPEECH_PAYLOAD = 18 };
 
-_Static_assert(sizeof(struct mcptt) <= 6 * 1024, "a worker holds thousands of these");
+_Static_assert(sizeof(struct mcptt) <= 9 * 1024, "a worker holds thousands of these");
 
 static bool mcptt_open(struct leg *leg, struct error *error)
 {
@@ -36,7 +37,14 @@ static bool mcptt_open(struct leg *leg, struct error *error)
         (struct srtp_framing){.mki_size = config->mki_size,
                               .carries_roc = config->roc_trailer == ROC_TRAILER_EVERY_PACKET};
     memcpy(mcptt->expected.uri, config->talker, sizeof(mcptt->expected.uri));
-    return true;
+    return floored_open(mcptt, error);
+}
+
+static enum counter hear(struct mcptt *mcptt, const struct packet_source *source,
+                         struct amrwb_payload *payload, nanos now)
+{
+    return mcptt->has_floor ? floored_hear(mcptt, source, payload, now)
+                            : spurt_hear(mcptt, source, payload, now);
 }
 
 static enum counter parse_payload(const struct mcptt *mcptt, struct rtp_packet *packet,
@@ -70,6 +78,8 @@ static enum counter receive_encrypted(struct mcptt *mcptt, const struct datagram
     enum counter fate = receiver_open(mcptt, datagram, packet, &plain, now);
     if (fate == DROP_SRTP_UNKNOWN_KEY || fate == DROP_SRTP_TRUNCATED)
         return is_plain_speech(mcptt, packet) ? DROP_MCPTT_CLEAR : fate;
+    if (fate == DROP_SRTP_UNKNOWN_TALKER || fate == DROP_SRTP_AUTH)
+        floored_miss_talker(mcptt, datagram, now);
     if (fate != PACKETS_USED)
         return fate;
 
@@ -79,7 +89,7 @@ static enum counter receive_encrypted(struct mcptt *mcptt, const struct datagram
         .payload = octets, .payload_size = plain.size, .padded = packet->padded};
     struct amrwb_payload payload;
     fate = parse_payload(mcptt, &opened, &payload);
-    return fate == PACKETS_USED ? spurt_hear(mcptt, &source, &payload, now) : fate;
+    return fate == PACKETS_USED ? hear(mcptt, &source, &payload, now) : fate;
 }
 
 /* A 12.65 kbit/s frame with SRTP's trailer is just as long as a clear one of 23.85, so that one
@@ -118,10 +128,11 @@ static enum counter receive_clear(struct mcptt *mcptt, const struct datagram *da
     }
     struct amrwb_payload payload;
     enum counter fate = parse_payload(mcptt, packet, &payload);
-    if (fate == PACKETS_USED && !mcptt->leg.inbound && ends_like_roc(&payload))
+    const bool opens = !mcptt->leg.inbound || (mcptt->has_floor && mcptt->floor.turn.fresh);
+    if (fate == PACKETS_USED && opens && ends_like_roc(&payload))
         fate = DROP_MCPTT_ENCRYPTED;
     if (fate == PACKETS_USED)
-        return spurt_hear(mcptt, &(struct packet_source){.header = packet->header}, &payload, now);
+        return hear(mcptt, &(struct packet_source){.header = packet->header}, &payload, now);
     if (tail) {
         *last = (struct unreadable){.ssrc = packet->header.ssrc, .known = true};
         memcpy(last->tail, tail, sizeof(last->tail));
@@ -129,17 +140,27 @@ static enum counter receive_clear(struct mcptt *mcptt, const struct datagram *da
     return fate;
 }
 
+/* A floor server may give a phone the SSRC that it gave the gateway before. */
+static bool is_talkers(const struct mcptt *mcptt, uint32_t ssrc)
+{
+    if (!mcptt->has_floor)
+        return mcptt->leg.inbound && ssrc == mcptt->spurt.ssrc;
+    const struct floor_turn *turn = &mcptt->floor.turn;
+    return turn->has_ssrc && ssrc == turn->ssrc;
+}
+
 static enum counter mcptt_receive(struct leg *leg, const struct datagram *datagram, nanos now)
 {
     struct mcptt *mcptt = mcptt_of(leg);
+    if (floored_claims(mcptt, datagram))
+        return floored_receive(mcptt, datagram, now);
     struct rtp_packet packet;
     const enum counter fate = rtp_parse_header(datagram->payload, datagram->size, &packet);
     if (fate != PACKETS_USED)
         return fate;
     if (packet.header.payload_type != mcptt->payload_type)
         return DROP_RTP_PAYLOAD_TYPE;
-    const bool from_talker = leg->inbound && packet.header.ssrc == mcptt->spurt.ssrc;
-    if (!from_talker && sender_has_used(mcptt, packet.header.ssrc))
+    if (!is_talkers(mcptt, packet.header.ssrc) && sender_has_used(mcptt, packet.header.ssrc))
         return DROP_LOOP;
     keying_refresh(mcptt);
     return mcptt->clear ? receive_clear(mcptt, datagram, &packet, now)
@@ -148,8 +169,44 @@ static enum counter mcptt_receive(struct leg *leg, const struct datagram *datagr
 
 static void mcptt_tick(struct leg *leg, nanos now)
 {
-    spurt_tick(mcptt_of(leg), now);
-    keying_tick(mcptt_of(leg), now);
+    struct mcptt *mcptt = mcptt_of(leg);
+    if (mcptt->has_floor)
+        floored_tick(mcptt, now);
+    else
+        spurt_tick(mcptt, now);
+    keying_tick(mcptt, now);
+}
+
+static void mcptt_dismiss(struct leg *leg, enum verdict cause, nanos now)
+{
+    struct mcptt *mcptt = mcptt_of(leg);
+    spurt_empty_hold(mcptt, NULL, now);
+    if (mcptt->has_floor)
+        floor_dismiss(&mcptt->floor, cause, now);
+}
+
+static enum verdict mcptt_begin(struct leg *leg, const struct talker *talker, nanos now)
+{
+    struct mcptt *mcptt = mcptt_of(leg);
+    if (mcptt->has_floor)
+        return floored_begin(mcptt, talker, now);
+    return sender_begin(mcptt, talker, now) ? VERDICT_GRANTED : VERDICT_NO_KEY;
+}
+
+static void mcptt_rename(struct leg *leg, const struct talker *talker, nanos now)
+{
+    struct mcptt *mcptt = mcptt_of(leg);
+    if (mcptt->has_floor)
+        floored_rename(mcptt, talker, now);
+    else
+        sender_rename(mcptt, talker);
+}
+
+/* Without floor control the peer is told nothing: the packets just stop. */
+static void mcptt_end(struct leg *leg, nanos now)
+{
+    if (mcptt_of(leg)->has_floor)
+        floor_end(&mcptt_of(leg)->floor, now);
 }
 
 const struct leg_type mcptt_leg = {
@@ -159,11 +216,16 @@ const struct leg_type mcptt_leg = {
     .receive_size = offsetof(struct mcptt, streams.live[1]),
     .send_size = offsetof(struct mcptt, streams),
     .open = mcptt_open,
+    .start = floored_start,
+    .stop = floored_stop,
     .tick = mcptt_tick,
     .receive = mcptt_receive,
-    .dismiss = spurt_dismiss,
-    .begin = spurt_begin,
-    .rename = spurt_rename,
+    .grant = floored_grant,
+    .dismiss = mcptt_dismiss,
+    .begin = mcptt_begin,
+    .rename = mcptt_rename,
     .send = sender_send,
-    .end = spurt_end,
+    .end = mcptt_end,
+    .enqueue = floored_enqueue,
+    .dequeue = floored_dequeue,
 };

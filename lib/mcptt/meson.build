@@ -1,7 +1,8 @@
 mcptt = declare_dependency(
   link_with: static_library(
-    'mcptt', 'keying.c', 'leg.c', 'receiver.c', 'sender.c', 'spurt.c', 'streams.c',
-    dependencies: [leg, rtp],
+    'mcptt', 'floored.c', 'keying.c', 'leg.c', 'receiver.c', 'sender.c', 'spurt.c',
+    'streams.c',
+    dependencies: [floor, leg, rtp],
   ),
-  dependencies: [leg, rtp],
+  dependencies: [floor, leg, rtp],
 )

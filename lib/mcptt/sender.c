@@ -34,12 +34,57 @@ static bool may_send(struct mcptt *mcptt, nanos now)
            choose_key(mcptt, now);
 }
 
+static void use_ssrc(struct mcptt *mcptt, uint32_t ssrc)
+{
+    mcptt->sender.ssrc = ssrc;
+    mcptt->own_ssrcs[mcptt->streams_sent++ % OWN_SSRCS] = ssrc;
+}
+
 static void start_stream(struct mcptt *mcptt, nanos now)
 {
     struct sender *sender = &mcptt->sender;
-    sender->ssrc = rtp_fresh_ssrc();
+    if (!mcptt->streams_sent) {
+        sender->timestamp = (uint32_t)leg_random(&mcptt->leg);
+        sender->timestamp_due = now;
+    }
+    use_ssrc(mcptt, rtp_fresh_ssrc());
+    sender->needs_stream = false;
     sender->index = rtp_fresh_index(leg_wall_time(&mcptt->leg, now), sender->framing.carries_roc);
-    mcptt->own_ssrcs[mcptt->streams_sent++ % OWN_SSRCS] = sender->ssrc;
+}
+
+uint32_t sender_choose_ssrc(struct mcptt *mcptt, nanos now)
+{
+    if (mcptt->sender.needs_stream || !mcptt->streams_sent)
+        start_stream(mcptt, now);
+    return mcptt->sender.ssrc;
+}
+
+/* Without a carried ROC the indexes are too few to share an SSRC with earlier streams. */
+static bool lease_index(struct mcptt *mcptt, uint32_t ssrc, nanos now)
+{
+    struct sender *sender = &mcptt->sender;
+    return sender->framing.carries_roc &&
+           index_lease_next(&mcptt->lease, get_be32(sender->mki + MKI_SHORT), ssrc,
+                            leg_wall_time(&mcptt->leg, now), &sender->index);
+}
+
+/* For each packet: the SSRC of the grant (TS 24.380 6.2.4.4.2), unless that could repeat a nonce.
+ */
+static void follow_grant(struct mcptt *mcptt, nanos now)
+{
+    struct sender *sender = &mcptt->sender;
+    const struct given_ssrc *granted = &mcptt->floor.own_ssrc;
+    if (!granted->given)
+        return;
+    if (mcptt->clear || lease_index(mcptt, granted->value, now)) {
+        if (sender->ssrc != granted->value)
+            use_ssrc(mcptt, granted->value);
+        sender->needs_stream = true;
+        return;
+    }
+    leg_count(&mcptt->leg, FLOOR_SSRCS_DECLINED, 1);
+    sender->follows_grant = false;
+    sender_choose_ssrc(mcptt, now);
 }
 
 void sender_rename(struct mcptt *mcptt, const struct talker *talker)
@@ -60,6 +105,7 @@ bool sender_begin(struct mcptt *mcptt, const struct talker *talker, nanos now)
         (!sender->framing.carries_roc && sender->index >= RTP_FRESH_INDEX_LIMIT);
     sender_rename(mcptt, talker);
     sender->starting = true;
+    sender->follows_grant = mcptt->leg.config->floor.role == FLOOR_PARTICIPANT;
     sender->speaking = false;
     return may_send(mcptt, now);
 }
@@ -68,17 +114,12 @@ bool sender_begin(struct mcptt *mcptt, const struct talker *talker, nanos now)
 static void start_spurt(struct mcptt *mcptt, nanos now)
 {
     struct sender *sender = &mcptt->sender;
-    if (!mcptt->streams_sent) {
-        sender->timestamp = (uint32_t)leg_random(&mcptt->leg);
-        sender->timestamp_due = now;
-    }
+    sender_choose_ssrc(mcptt, now);
     const nanos pause = MAX(now - sender->timestamp_due, 0);
     const int64_t frames = (pause + AMRWB_FRAME_TIME / 2) / AMRWB_FRAME_TIME;
     sender->timestamp += (uint32_t)(frames * AMRWB_FRAME_TICKS);
     sender->timestamp_due += frames * AMRWB_FRAME_TIME;
-    if (sender->needs_stream || !mcptt->streams_sent)
-        start_stream(mcptt, now);
-    sender->needs_stream = sender->starting = false;
+    sender->starting = false;
 }
 
 static size_t seal(struct mcptt *mcptt, uint8_t *packet, size_t size, nanos now)
@@ -101,6 +142,8 @@ bool sender_send(struct leg *leg, const struct coded_frame *frame, nanos now)
         return false;
     if (sender->starting)
         start_spurt(mcptt, now);
+    if (sender->follows_grant && frame->type != AMRWB_NO_DATA)
+        follow_grant(mcptt, now);
 
     const bool speech = frame->type < AMRWB_MODES;
     const struct rtp_header header = {.ssrc = sender->ssrc,

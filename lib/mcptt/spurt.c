@@ -1,7 +1,5 @@
 #include "lib/mcptt/spurt.h"
 
-#include "lib/mcptt/sender.h"
-
 /* A talker has stopped, as far as a second one is concerned, when its next packet is this late. */
 #define RIVAL_WAIT (30 * MILLISECOND)
 /* And this much later for one that is known to talk at the same time. */
@@ -30,9 +28,8 @@ static int32_t frames_between(uint32_t earlier, uint32_t later)
     return (int32_t)((ticks + (ticks < 0 ? -1 : 1) * (AMRWB_FRAME_TICKS / 2)) / AMRWB_FRAME_TICKS);
 }
 
-/* The packet counts as used if any of its frames is. */
-static enum counter pass_frames(struct mcptt *mcptt, const struct packet_source *source,
-                                struct amrwb_payload *payload, nanos now)
+enum counter spurt_pass_frames(struct mcptt *mcptt, const struct packet_source *source,
+                               struct amrwb_payload *payload, nanos now)
 {
     struct leg *leg = &mcptt->leg;
     struct spurt *spurt = &mcptt->spurt;
@@ -49,7 +46,8 @@ static enum counter pass_frames(struct mcptt *mcptt, const struct packet_source 
         spurt->sequence = header->sequence;
         spurt->guk_id = source->guk_id;
         spurt->overdue_at = now + duration + RIVAL_WAIT;
-        leg->hang = SPURT_HANG + duration - AMRWB_FRAME_TIME;
+        if (!mcptt->has_floor)
+            leg->hang = SPURT_HANG + duration - AMRWB_FRAME_TIME;
         follow_request(mcptt, payload->request);
     }
 
@@ -62,6 +60,13 @@ static enum counter pass_frames(struct mcptt *mcptt, const struct packet_source 
         arrival.index++;
     }
     return fate;
+}
+
+void spurt_follow(struct mcptt *mcptt, const struct rtp_header *header)
+{
+    mcptt->spurt.ssrc = header->ssrc;
+    mcptt->spurt.timestamp = header->timestamp;
+    mcptt->spurt.sequence = header->sequence - 1;
 }
 
 /* Starts the peer's spurt if there is none, and goes on with it. */
@@ -78,11 +83,9 @@ static enum counter carry(struct mcptt *mcptt, const struct packet_source *sourc
         const enum verdict verdict = leg->host->request(leg, talker, now);
         if (!verdict_accepts(verdict))
             return verdict_drop(verdict);
-        mcptt->spurt.ssrc = source->header.ssrc;
-        mcptt->spurt.timestamp = source->header.timestamp;
-        mcptt->spurt.sequence = source->header.sequence - 1;
+        spurt_follow(mcptt, &source->header);
     }
-    return pass_frames(mcptt, source, payload, now);
+    return spurt_pass_frames(mcptt, source, payload, now);
 }
 
 static void refuse(struct spurt *spurt, uint32_t ssrc)
@@ -91,15 +94,26 @@ static void refuse(struct spurt *spurt, uint32_t ssrc)
     spurt->has_refused = true;
 }
 
-/* Carries the held packets, or counts their frames as discarded. */
-static void empty_hold(struct mcptt *mcptt, bool carry_them, nanos now)
+bool spurt_hold(struct mcptt *mcptt, const struct packet_source *source,
+                const struct amrwb_payload *payload)
+{
+    if (mcptt->spurt.held_count == HELD_PACKETS || payload->size > AMRWB_ONE_FRAME_PAYLOAD_MAX)
+        return false;
+    struct held_packet *held = &mcptt->held[mcptt->spurt.held_count++];
+    held->source = *source;
+    held->size = (uint8_t)payload->size;
+    memcpy(held->payload, payload->octets, payload->size);
+    return true;
+}
+
+void spurt_empty_hold(struct mcptt *mcptt, packet_carrier *carrier, nanos now)
 {
     const unsigned count = mcptt->spurt.held_count;
     mcptt->spurt.held_count = 0;
     for (const struct held_packet *held = mcptt->held; held < mcptt->held + count; held++) {
         struct amrwb_payload payload;
         amrwb_payload_parse(&payload, held->payload, held->size, mcptt->octet_aligned);
-        if (!carry_them || carry(mcptt, &held->source, &payload, now) != PACKETS_USED)
+        if (!carrier || carrier(mcptt, &held->source, &payload, now) != PACKETS_USED)
             leg_count(&mcptt->leg, FRAMES_DISCARDED, payload.frame_count);
     }
 }
@@ -108,7 +122,7 @@ static void change_talker(struct mcptt *mcptt, nanos now)
 {
     refuse(&mcptt->spurt, mcptt->spurt.ssrc);
     mcptt->leg.host->release(&mcptt->leg, now);
-    empty_hold(mcptt, true, now);
+    spurt_empty_hold(mcptt, carry, now);
 }
 
 /* Another SSRC in mid-spurt either follows the talker or talks over it, and only the talker's next
@@ -125,16 +139,10 @@ static enum counter hear_rival(struct mcptt *mcptt, const struct packet_source *
         return DROP_BUSY;
 
     const bool same_person = source->guk_id && source->guk_id == spurt->guk_id;
-    const bool fits =
-        spurt->held_count < HELD_PACKETS && payload->size <= AMRWB_ONE_FRAME_PAYLOAD_MAX;
-    if (same_person || !fits || now >= spurt->overdue_at) {
+    if (same_person || now >= spurt->overdue_at || !spurt_hold(mcptt, source, payload)) {
         change_talker(mcptt, now);
         return carry(mcptt, source, payload, now);
     }
-    struct held_packet *held = &mcptt->held[spurt->held_count++];
-    held->source = *source;
-    held->size = (uint8_t)payload->size;
-    memcpy(held->payload, payload->octets, payload->size);
     mcptt->leg.host->wake(&mcptt->leg, spurt->overdue_at);
     return PACKETS_USED;
 }
@@ -149,7 +157,7 @@ enum counter spurt_hear(struct mcptt *mcptt, const struct packet_source *source,
         return hear_rival(mcptt, source, payload, now);
     if (spurt->held_count) {
         refuse(spurt, mcptt->held[0].source.header.ssrc);
-        empty_hold(mcptt, false, now);
+        spurt_empty_hold(mcptt, NULL, now);
     }
     return carry(mcptt, source, payload, now);
 }
@@ -162,24 +170,4 @@ void spurt_tick(struct mcptt *mcptt, nanos now)
         change_talker(mcptt, now);
     else
         mcptt->leg.host->wake(&mcptt->leg, mcptt->spurt.overdue_at);
-}
-
-void spurt_dismiss(struct leg *leg, enum verdict cause, nanos now)
-{
-    empty_hold(mcptt_of(leg), false, now);
-}
-
-enum verdict spurt_begin(struct leg *leg, const struct talker *talker, nanos now)
-{
-    return sender_begin(mcptt_of(leg), talker, now) ? VERDICT_GRANTED : VERDICT_NO_KEY;
-}
-
-void spurt_rename(struct leg *leg, const struct talker *talker, nanos now)
-{
-    sender_rename(mcptt_of(leg), talker);
-}
-
-/* Without floor control the peer is told nothing: the packets just stop. */
-void spurt_end(struct leg *leg, nanos now)
-{
 }

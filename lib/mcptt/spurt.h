@@ -12,8 +12,17 @@ enum counter spurt_hear(struct mcptt *mcptt, const struct packet_source *source,
                         struct amrwb_payload *payload, nanos now);
 void spurt_tick(struct mcptt *mcptt, nanos now);
 
-/* For struct leg_type. */
-void spurt_dismiss(struct leg *leg, enum verdict cause, nanos now);
-enum verdict spurt_begin(struct leg *leg, const struct talker *talker, nanos now);
-void spurt_rename(struct leg *leg, const struct talker *talker, nanos now);
-void spurt_end(struct leg *leg, nanos now);
+/* These also serve lib/mcptt/floored.h. */
+
+typedef enum counter packet_carrier(struct mcptt *mcptt, const struct packet_source *source,
+                                    struct amrwb_payload *payload, nanos now);
+
+/* The spurt is of this packet's stream from here on. */
+void spurt_follow(struct mcptt *mcptt, const struct rtp_header *header);
+/* Hands the frames to the call. The packet counts as used if any of them is. */
+packet_carrier spurt_pass_frames;
+/* False if there is no room. */
+bool spurt_hold(struct mcptt *mcptt, const struct packet_source *source,
+                const struct amrwb_payload *payload);
+/* Frames that the carrier does not take, or all with NULL, are counted as discarded. */
+void spurt_empty_hold(struct mcptt *mcptt, packet_carrier *carrier, nanos now);

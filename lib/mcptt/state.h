@@ -2,8 +2,9 @@
 #pragma once
 
 #include "base/util.h"
-#include "lib/leg/leg.h"
+#include "lib/floor/floor.h"
 #include "lib/rtp/amrwb_payload.h"
+#include "lib/rtp/lease.h"
 #include "lib/rtp/srtp.h"
 
 #define AMRWB_FRAME_TIME (20 * MILLISECOND)
@@ -59,7 +60,7 @@ struct spurt {
     nanos overdue_at;      /* of the next packet */
 };
 
-/* From a second talker, until it is clear whether the first has stopped. */
+/* From a new talker, until it is clear whether the call is now its own. */
 struct held_packet {
     struct packet_source source;
     uint8_t size;
@@ -72,9 +73,10 @@ struct sender {
     nanos timestamp_due; /* the time that `timestamp` stands for */
     uint32_t ssrc, timestamp;
     struct srtp_framing framing;
-    bool needs_stream; /* a new SSRC, with the next spurt */
-    bool starting;     /* nothing of this spurt has been sent */
-    bool speaking;     /* the last frame was speech */
+    bool needs_stream;  /* a new SSRC, with the next spurt */
+    bool starting;      /* nothing of this spurt has been sent */
+    bool follows_grant; /* it takes the SSRC that the floor assigns */
+    bool speaking;      /* the last frame was speech */
     uint8_t mki[MKI_LONG];
     uint64_t gmk_serial; /* that `key` comes from; 0 for none */
     struct srtp_session_key key;
@@ -94,7 +96,7 @@ struct mcptt {
     struct key_watch watch;
     nanos keys_used_at; /* when a derived key last served */
     nanos key_check_at; /* 0 while it holds no derived key */
-    bool clear, octet_aligned;
+    bool clear, octet_aligned, has_floor, floor_on_voice_port;
     uint8_t payload_type;
     uint8_t request;              /* the peer's latest valid CMR */
     enum cipher_user cipher_user; /* streams.live[0], or the sender */
@@ -104,13 +106,18 @@ struct mcptt {
     struct srtp_cipher cipher; /* one serves both ways, since a group is half duplex */
     struct streams streams;
 
-    /* A packet in the middle of an encrypted spurt touches nothing below. */
+    /* A packet in the middle of an encrypted spurt touches nothing below, but for the floor's turn.
+     */
     struct unreadable unreadable;
     struct held_packet held[HELD_PACKETS];
+    nanos held_until; /* under floor control */
     uint64_t streams_sent;
     uint32_t own_ssrcs[OWN_SSRCS]; /* of the latest of those */
     struct talker expected;        /* who talks under a short MKI, if it has a URI */
     char sending_uri[CALL_URI_MAX];
+    struct index_lease lease; /* on an SSRC that the floor assigned */
+    struct flow floor_flow;
+    struct floor floor;
 };
 
 static inline struct mcptt *mcptt_of(struct leg *leg)

@@ -14,7 +14,13 @@ enum {
 };
 
 /* RFC 3711 4.3.1. */
-enum label { LABEL_ENCRYPTION, LABEL_AUTHENTICATION, LABEL_SALT };
+enum label {
+    LABEL_ENCRYPTION,
+    LABEL_AUTHENTICATION,
+    LABEL_SALT,
+    LABEL_RTCP_ENCRYPTION,
+    LABEL_RTCP_SALT = 5
+};
 
 static void expand_key(const uint8_t key[SRTP_KEY_SIZE], void *round_keys)
 {
@@ -45,13 +51,24 @@ static void derive(const struct srtp_master *master, const void *round_keys, enu
     counter_mode(round_keys, counter, zeros, out, size);
 }
 
-void srtp_derive_session_key(const struct srtp_master *master, struct srtp_session_key *session)
+static void derive_pair(const struct srtp_master *master, enum label key, enum label salt,
+                        struct srtp_session_key *session)
 {
     _Alignas(AES_BLOCK) uint8_t round_keys[AES_128_SCHEDULE];
     expand_key(master->key, round_keys);
-    derive(master, round_keys, LABEL_ENCRYPTION, session->key, sizeof(session->key));
-    derive(master, round_keys, LABEL_SALT, session->salt, sizeof(session->salt));
+    derive(master, round_keys, key, session->key, sizeof(session->key));
+    derive(master, round_keys, salt, session->salt, sizeof(session->salt));
     explicit_bzero(round_keys, sizeof(round_keys));
+}
+
+void srtp_derive_session_key(const struct srtp_master *master, struct srtp_session_key *session)
+{
+    derive_pair(master, LABEL_ENCRYPTION, LABEL_SALT, session);
+}
+
+void srtp_derive_rtcp_key(const struct srtp_master *master, struct srtp_session_key *session)
+{
+    derive_pair(master, LABEL_RTCP_ENCRYPTION, LABEL_RTCP_SALT, session);
 }
 
 static void init_common(struct srtp_cipher *cipher, enum srtp_suite suite,

@@ -52,6 +52,9 @@ void srtp_expand_master(struct srtp_cipher *cipher, enum srtp_suite suite,
 void srtp_derive_session_key(const struct srtp_master *master, struct srtp_session_key *session);
 void srtp_expand_session_key(struct srtp_cipher *cipher, const struct srtp_session_key *session);
 
+/* The first step, for SRTCP. */
+void srtp_derive_rtcp_key(const struct srtp_master *master, struct srtp_session_key *session);
+
 static inline size_t srtp_tag_size(enum srtp_suite suite)
 {
     return suite == SRTP_AES_128_GCM ? SRTP_GCM_TAG_SIZE : suite == SRTP_AES_CM_SHA1_80 ? 10 : 4;

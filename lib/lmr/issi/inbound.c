@@ -140,6 +140,8 @@ static enum verdict ask_call(struct issi_leg *issi, const struct issi_packet *pa
     const struct talker talker = {
         .unit = in->unit,
         .emergency = in->emergency,
+        .can_wait =
+            issi->home && packet->type == ISSI_REQUEST && !in->heard && !packet->voice_count,
         .priority = in->priority >= ISSI_PRIORITY_PREEMPTIVE ? in->priority : 0,
     };
     if (leg->inbound && news)
