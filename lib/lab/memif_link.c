@@ -55,12 +55,8 @@ static void memif_close(struct link *link)
 static bool start_dpdk_once(const struct device *device, unsigned buffers, struct error *error)
 {
     static bool started;
-    if (started)
-        return true;
     const struct eal_config config = {.devices = device, .device_count = 1, .buffers = buffers};
-    started = eal_start(&config, error);
-    if (started)
-        atexit(eal_stop);
+    started = started || eal_start(&config, error);
     return started;
 }
 

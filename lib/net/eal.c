@@ -151,11 +151,6 @@ const char *__lsan_default_suppressions(void)
 }
 #endif
 
-void eal_stop(void)
-{
-    rte_eal_cleanup();
-}
-
 struct rte_mempool *eal_create_pool(unsigned buffers, struct error *error)
 {
     static unsigned pools;

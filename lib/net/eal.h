@@ -11,9 +11,11 @@ struct eal_config {
     const char *telemetry; /* the --file-prefix for dpdk-telemetry.py; NULL for no telemetry */
 };
 
-/* Leaves the calling thread's affinity as it was. DPDK's messages go to the log. */
+/* Leaves the calling thread's affinity as it was. DPDK's messages go to the log.
+ *
+ * It ends with the process, which leaves nothing behind. rte_eal_cleanup is not safe in 22.11: it
+ * unmaps the heap under the interrupt thread, which never stops and may still be reading it. */
 bool eal_start(const struct eal_config *config, struct error *error);
-void eal_stop(void);
 
 struct rte_mempool;
 

@@ -16,7 +16,6 @@ enum { TICKS_BETWEEN_TELEMETRY = 50, TICKS_BETWEEN_PCI_LINKS = 10 /* some ask th
 struct live {
     struct plane plane;
     struct fleet fleet;
-    bool eal_started;
     unsigned mbufs;
     unsigned mbufs_kept; /* the af_xdp driver does not return those in its rings */
     bool link_up[PLANE_MAX_PORTS];
@@ -165,8 +164,6 @@ static bool stop(struct plane *plane)
     const bool all_returned =
         !fleet->pool || rte_mempool_in_use_count(fleet->pool) <= live->mbufs_kept;
     rte_mempool_free(fleet->pool);
-    if (live->eal_started)
-        eal_stop();
     if (plane->descriptor >= 0)
         close(plane->descriptor);
     sem_destroy(&fleet->task_done);
@@ -220,8 +217,7 @@ static bool start_dpdk(struct live *live, struct error *error)
         eal.hugepages |= config.device.kind == DEVICE_PCI;
     }
     eal.buffers = live->mbufs;
-    live->eal_started = eal_start(&eal, error);
-    if (!live->eal_started)
+    if (!eal_start(&eal, error))
         return false;
     telemetry_start();
     live->fleet.pool = eal_create_pool(live->mbufs, error);
