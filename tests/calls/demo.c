@@ -97,14 +97,14 @@ static void ctrl_c_leaves_nothing_behind(void **state)
     snprintf(temporary, sizeof(temporary), "TMPDIR=%s", folder);
     const struct lab_path output = lab_gateway_file(&rig->gateway, "out");
     const char *const argv[] = {"env", temporary, "crossband-lab", "demo", "-o", output.text, NULL};
-    struct process *demo = &rig->gateway.process; /* which the rig stops if the test fails */
-    MUST(process_start(demo, argv, printed, printed, &error));
+    struct process demo;
+    MUST(process_start(&demo, argv, printed, printed, &error));
     run_command("timeout 60 sh -c 'until grep -q talks %s; do sleep 0.05; done'", printed);
     const pid_t daemon_id =
-        (pid_t)strtol(run_command("cat /proc/%d/task/*/children", demo->pid), NULL, 10);
+        (pid_t)strtol(run_command("cat /proc/%d/task/*/children", demo.pid), NULL, 10);
     assert_true(daemon_id > 0);
 
-    assert_int_equal(process_stop(demo, SIGINT, 60 * SECOND), EXIT_FAILED);
+    assert_int_equal(process_stop(&demo, SIGINT, 60 * SECOND), EXIT_FAILED);
     assert_int_equal(kill(daemon_id, 0), -1);
     assert_string_equal(run_command("ls %s", folder), "crossband.log\nout\n");
 }

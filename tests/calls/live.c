@@ -75,11 +75,13 @@ static void neither_an_echo_nor_a_denied_talker_is_heard(void **state)
     assert_int_not_equal(rig_counter(rig, SPURTS_DENIED), 0);
 }
 
-static uint64_t packets_dropped_by(struct rig *rig, const struct live_group *live)
+static void assert_nothing_dropped(struct rig *rig, const struct live_group *live)
 {
     const json_t *counters = rig_ask(rig, "counters", live->group->call.name);
-    return json_integer_value(json_object_get(counters, counter_name(PACKETS_IN))) -
-           json_integer_value(json_object_get(counters, counter_name(PACKETS_USED)));
+    for (enum counter reason = 0; reason < COUNTER_COUNT; reason++)
+        if (counter_is_drop(reason) &&
+            json_integer_value(json_object_get(counters, counter_name(reason))))
+            fail_msg("%s has %s", live->group->call.name, counter_name(reason));
 }
 
 /* The two steady calls talk on for as long as the operator works. */
@@ -91,6 +93,7 @@ static void keys_and_groups_change_under_live_calls(void **state)
     for (enum side from = 0; from < SIDE_COUNT; from++) {
         steady[from] = rig_cast(rig, rig_group(rig));
         speeches[from] = utterance_repeated(from, 0, 100);
+        utterance(from, 1); /* coding it later would hold the others up */
     }
     const struct live_group added = rig_cast(rig, rig_group(rig));
     rig->setup.group_count--;
@@ -125,7 +128,7 @@ static void keys_and_groups_change_under_live_calls(void **state)
     station_answer(added.at[SIDE_LMR]->station, false, rig->scene.now);
     rig_settle(rig);
     for (enum side from = 0; from < SIDE_COUNT; from++)
-        assert_int_equal(packets_dropped_by(rig, &steady[from]), 0);
+        assert_nothing_dropped(rig, &steady[from]);
     rig_stop(rig);
 
     live_assert_heard(&added, SIDE_MCPTT, 1);
@@ -189,6 +192,7 @@ static void no_nonce_returns_after_a_crash(void **state)
             station_talk(calls[from].at[from]->station, &speeches[from], rig->scene.now);
         rig_settle(rig);
         process_stop(&rig->gateway.process, SIGKILL, NEVER);
+        rig->gateway.process.status = EXIT_DONE; /* as planned */
     }
     const struct capture *output = &rig->scene.received;
     assert_true(assert_srtp_indexes_differ(output, &rig->addresses.phone) >= LIVES * FRAMES);

@@ -21,9 +21,20 @@ int rig_set_up(void **state)
     return 0;
 }
 
+static void show_log(const struct rig *rig)
+{
+    size_t size;
+    char *log = (char *)read_whole_file(rig->gateway.log.text, &size);
+    fputs(log, stderr);
+    free(log);
+}
+
 int rig_tear_down(void **state)
 {
     struct rig *rig = *state;
+    /* A daemon that still runs, or that ended badly, belongs to a test that failed. */
+    if (rig->gateway.process.pid || rig->gateway.process.status != EXIT_DONE)
+        show_log(rig);
     for (unsigned i = 0; i < rig->listener_count; i++) {
         scene_free(rig->listeners[i]);
         free(rig->listeners[i]);
@@ -119,9 +130,10 @@ void rig_replay(struct rig *rig)
     struct process replay;
     MUST(process_start(&replay, argv, counters.text, gateway->log.text, &error));
     process_wait(&replay, 3 * PATIENCE);
-    size_t size;
-    if (process_stop(&replay, SIGKILL, 0) != EXIT_DONE)
-        fail_msg("crossband replay: %s", (char *)read_whole_file(gateway->log.text, &size));
+    if (process_stop(&replay, SIGKILL, 0) != EXIT_DONE) {
+        show_log(rig);
+        fail_msg("crossband replay ended with status %d", replay.status);
+    }
 
     capture_free(&rig->output);
     MUST(capture_read(&rig->output, out.text, &error));
