@@ -50,6 +50,21 @@ KERNEL void acelp_isp_to_lpc(vf *a, int order, const vf *isp)
     a[order] = isp[order - 1];
 }
 
+/* Line spectral pairs: `order` falling cosines (EN 300 395-2 clause 4.2.2.2). */
+KERNEL void acelp_lsp_to_lpc(vf *a, int order, const vf *lsp)
+{
+    vf sum[ACELP_MAX_ORDER / 2 + 1], difference[ACELP_MAX_ORDER / 2 + 1];
+    acelp_expand_roots(sum, lsp, order / 2);
+    acelp_expand_roots(difference, lsp + 1, order / 2);
+    a[0] = vf_splat(1);
+#pragma GCC unroll 8
+    for (int i = 1; i <= order / 2; i++) {
+        const vf even = 0.5f * (sum[i] + sum[i - 1]), odd = difference[i] - difference[i - 1];
+        a[i] = even + 0.5f * odd;
+        a[order + 1 - i] = even - 0.5f * odd;
+    }
+}
+
 /* What stays in registers. AVX-512 has twice as many. */
 enum { ACELP_HELD_TAPS = LANES == 16 ? 17 : 4 };
 struct acelp_synthesis {
