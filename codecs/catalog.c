@@ -9,8 +9,8 @@ extern const struct codec ISA_NAME(amrwb_reference_decoder);
 extern const struct codec ISA_NAME(amrwb_reference_encoder);
 extern const struct codec ISA_NAME(imbe_decoder);
 extern const struct codec ISA_NAME(imbe_encoder);
-extern const struct codec ISA_NAME(tetra_decoder) __attribute__((weak));
-extern const struct codec ISA_NAME(tetra_encoder) __attribute__((weak));
+extern const struct codec ISA_NAME(tetra_decoder);
+extern const struct codec ISA_NAME(tetra_encoder);
 
 const struct codec_catalog ISA_NAME(codec_catalog) = {
     .vector[FORMAT_AMRWB] = {&ISA_NAME(amrwb_decoder), &ISA_NAME(amrwb_encoder)},

@@ -82,8 +82,6 @@ bool admission_calibrate(struct admission *admission, enum codec_engine engine, 
     codec_prepare_thread();
     for (enum codec_format format = 0; format < FORMAT_COUNT; format++) {
         const struct codec_pair pair = codec_select(format, engine, isa);
-        if (!pair.decoder || !pair.encoder)
-            continue;
         struct trial trial;
         prepare_trial(&trial);
         encoding[format] = time_codec(pair.encoder, &trial);
