@@ -16,6 +16,7 @@ call_environment.prepend('PATH', meson.project_build_root())
 
 call_tests = [
   'bad_packets',
+  'captures',
   'demo',
   'dissected',
   'duplex',
@@ -24,6 +25,7 @@ call_tests = [
   'impaired',
   'kernel',
   'live',
+  'operations',
   'quality',
   'rules',
   'secrets',
