@@ -17,7 +17,6 @@ struct group_config {
     struct amrwb_fmtp format;
 };
 
-
 /* The kind of key section that lmr_key names. */
 const struct section_type *group_lmr_key_type(const struct call_config *call);
 
