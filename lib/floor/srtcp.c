@@ -80,7 +80,7 @@ enum counter srtcp_open(const struct mc_key *spk, const uint8_t *packet, size_t 
     start_session(&session, spk, packet, opened->index);
     IMB_AES128_GCM_DEC(session.cipher.aes, &session.cipher.gcm, &session.context,
                        plain + clear_size, packet + clear_size, size - clear_size, session.iv,
-                       associated, sizeof(associated), expected, sizeof(expected));
+                       associated, clear_size + INDEX_SIZE, expected, sizeof(expected));
     opened->key_mark = get_be32(session.cipher.salt);
     explicit_bzero(&session, sizeof(session));
     return memeql_sec(tag, expected, sizeof(expected)) ? PACKETS_USED : DROP_FLOOR_AUTH;
