@@ -79,6 +79,7 @@ static void write_keys(const struct lab_gateway_setup *setup, FILE *out)
     for (size_t i = 0; i < setup->group_count; i++) {
         if (!setup->groups[i].gmk_withheld)
             lab_group_write_gmk(&setup->groups[i], out);
+        lab_group_write_spk(&setup->groups[i], out);
         lab_group_write_lmr_key(&setup->groups[i], out);
     }
 }

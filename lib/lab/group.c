@@ -5,6 +5,7 @@
 #include "codecs/amrwb/amrwb.h"
 
 enum { FIRST_MCPTT_PORT = 20000, FIRST_LMR_PORT = FIRST_MCPTT_PORT + LAB_MAX_GROUPS };
+enum { FIRST_FLOOR_PORT = 2000, SEPARATE_FLOOR_PORTS = FIRST_MCPTT_PORT - FIRST_FLOOR_PORT };
 
 struct lab_addresses lab_default_addresses(void)
 {
@@ -44,6 +45,22 @@ struct lab_group lab_group_make(unsigned number, enum lmr_kind kind,
     return group;
 }
 
+void lab_group_add_floor(struct lab_group *group, enum floor_role role)
+{
+    const struct mcptt_config *mcptt = &group->call.mcptt;
+    const unsigned number = mcptt->local.port - FIRST_MCPTT_PORT;
+    struct floor_config *floor = &group->call.floor;
+    floor->role = role;
+    floor->local = mcptt->local;
+    floor->remote = mcptt->remote;
+    if (number < SEPARATE_FLOOR_PORTS) /* the rest share the voice's */
+        floor->local.port = floor->remote.port = (uint16_t)(FIRST_FLOOR_PORT + number);
+    snprintf(floor->key, sizeof(floor->key), "floor%u", number);
+    group->spk = (struct mc_key){.id = 0x30000000 + number, .rand_size = 16};
+    secret_random(group->spk.key, sizeof(group->spk.key));
+    secret_random(group->spk.rand, group->spk.rand_size);
+}
+
 static void write_endpoint(FILE *out, const char *name, const struct endpoint *endpoint)
 {
     char text[ENDPOINT_TEXT_MAX];
@@ -81,10 +98,22 @@ static void write_lmr(const struct lmr_config *lmr, FILE *out)
     fprintf(out, "lmr_key = %s\n", *lmr->key ? lmr->key : "clear");
 }
 
+static void write_floor(const struct floor_config *floor, FILE *out)
+{
+    if (floor->role == FLOOR_NONE)
+        return;
+    fprintf(out, "floor = %s\n", floor->role == FLOOR_SERVER ? "server" : "participant");
+    write_endpoint(out, "floor_local", &floor->local);
+    write_endpoint(out, "floor_remote", &floor->remote);
+    fprintf(out, "floor_key = %s\n", *floor->key ? floor->key : "clear");
+    fprintf(out, "floor_queueing = %s\n", floor->queueing ? "yes" : "no");
+}
+
 void lab_group_write(const struct lab_group *group, FILE *out)
 {
     fprintf(out, "\n[group %s]\n", group->call.name);
     write_mcptt(&group->call.mcptt, out);
+    write_floor(&group->call.floor, out);
     write_lmr(&group->call.lmr, out);
     fprintf(out, "dscp = %u\n", group->call.dscp);
     fprintf(out, "jitter_wait = %dms\n", (int)(group->call.jitter_wait / MILLISECOND));
@@ -105,6 +134,15 @@ void lab_group_write_gmk(const struct lab_group *group, FILE *out)
             group->call.mcptt.group_id, group->gmk.id);
     write_hex(out, "key", group->gmk.key, sizeof(group->gmk.key));
     write_hex(out, "rand", group->gmk.rand, group->gmk.rand_size);
+}
+
+void lab_group_write_spk(const struct lab_group *group, FILE *out)
+{
+    if (!*group->call.floor.key)
+        return;
+    fprintf(out, "\n[spk %s]\nid = 0x%08x\n", group->call.floor.key, group->spk.id);
+    write_hex(out, "key", group->spk.key, sizeof(group->spk.key));
+    write_hex(out, "rand", group->spk.rand, group->spk.rand_size);
 }
 
 void lab_group_write_lmr_key(const struct lab_group *group, FILE *out)

@@ -13,6 +13,7 @@ enum { LAB_MAX_GROUPS = 20000 }; /* each has a UDP port of its own on each side 
 struct lab_group {
     struct call_config call; /* "local" is the gateway, and "remote" the lab */
     struct mc_key gmk;
+    struct mc_key spk;    /* unless call.floor.key is empty */
     struct p25_key p25;   /* unless call.lmr.key is empty */
     const char *settings; /* more lines for its section, or NULL */
     bool gmk_withheld;    /* from the gateway's key file */
@@ -30,9 +31,13 @@ struct lab_addresses lab_default_addresses(void);
 struct lab_group lab_group_make(unsigned number, enum lmr_kind kind,
                                 const struct lab_addresses *addresses);
 
+/* Gives it floor control, with the gateway in that role, under a new random SPK. */
+void lab_group_add_floor(struct lab_group *group, enum floor_role role);
+
 /* Its [group] section. */
 void lab_group_write(const struct lab_group *group, FILE *out);
 
 /* Its sections of keys.ini. The GMK has the group's name. */
 void lab_group_write_gmk(const struct lab_group *group, FILE *out);
+void lab_group_write_spk(const struct lab_group *group, FILE *out);
 void lab_group_write_lmr_key(const struct lab_group *group, FILE *out);

@@ -1,8 +1,10 @@
-lab_dependencies = [audio, control, jansson, key_table, leg, libpcap, libsrtp2, lmr, net]
+lab_dependencies = [audio, control, floor, jansson, key_table, leg, libpcap, libsrtp2, lmr, net]
 lab = declare_dependency(
   link_with: static_library(
     'lab',
     'capture.c',
+    'floor_phone.c',
+    'floor_srtcp.c',
     'gateway.c',
     'group.c',
     'issi_radio.c',

@@ -51,6 +51,13 @@ void phone_change_gmk(struct station *station, const struct mc_key *gmk)
     open_sending(phone);
 }
 
+void phone_change_ssrc(struct station *station, uint32_t ssrc)
+{
+    station->config.ssrc = ssrc;
+    if (!station->group.call.mcptt.clear)
+        open_sending(phone_of(station));
+}
+
 static bool phone_open(struct station *station, struct error *error)
 {
     struct phone *phone = phone_of(station);

@@ -6,5 +6,8 @@
 /* From now on it talks under this GMK. It still hears the one before. */
 void phone_change_gmk(struct station *station, const struct mc_key *gmk);
 
+/* From now on it talks under this SSRC. */
+void phone_change_ssrc(struct station *station, uint32_t ssrc);
+
 /* The GUK-ID under which the gateway talks for a radio. */
 uint32_t phone_guk_id_of_unit(const struct mc_key *gmk, uint32_t unit);

@@ -11,27 +11,33 @@ static void start_library(void)
     srtp_init(); /* it fails if another part of the program has called it, which is as good */
 }
 
-bool phone_srtp_open(struct phone_srtp *stream, struct phone_srtp_form form,
-                     const struct mc_key *gmk, uint32_t guk_id, uint32_t ssrc)
+bool phone_srtp_session(srtp_t *session, srtp_master_key_t key, srtp_ssrc_t ssrc)
 {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
     pthread_once(&once, start_library);
 
+    srtp_policy_t policy = {
+        .ssrc = ssrc,
+        .keys = (srtp_master_key_t *[]){&key},
+        .num_master_keys = 1,
+    };
+    srtp_crypto_policy_set_aes_gcm_128_16_auth(&policy.rtp);
+    srtp_crypto_policy_set_aes_gcm_128_16_auth(&policy.rtcp);
+    return srtp_create(session, &policy) == srtp_err_status_ok;
+}
+
+bool phone_srtp_open(struct phone_srtp *stream, struct phone_srtp_form form,
+                     const struct mc_key *gmk, uint32_t guk_id, uint32_t ssrc)
+{
     struct srtp_master master; /* the key and then the salt, as libsrtp2 takes them */
     derive_srtp_master(gmk, CS_GROUP_VOICE, guk_id, &master);
     uint8_t mki[8];
     put_be32(mki, gmk->id);
     put_be32(mki + 4, guk_id);
     srtp_master_key_t key = {.key = (uint8_t *)&master, .mki_id = mki, .mki_size = form.mki_size};
-    srtp_policy_t policy = {
-        .ssrc = {.type = ssrc_specific, .value = ssrc},
-        .keys = (srtp_master_key_t *[]){&key},
-        .num_master_keys = 1,
-    };
-    srtp_crypto_policy_set_aes_gcm_128_16_auth(&policy.rtp);
-    srtp_crypto_policy_set_aes_gcm_128_16_auth(&policy.rtcp);
     *stream = (struct phone_srtp){.form = form, .ssrc = ssrc, .gmk_id = gmk->id, .guk_id = guk_id};
-    const bool opened = srtp_create(&stream->session, &policy) == srtp_err_status_ok;
+    const bool opened =
+        phone_srtp_session(&stream->session, key, (srtp_ssrc_t){ssrc_specific, ssrc});
     explicit_bzero(&master, sizeof(master));
     return opened;
 }

@@ -18,6 +18,9 @@ struct phone_srtp {
     uint32_t ssrc, gmk_id, guk_id;
 };
 
+/* An AES-GCM session, for SRTP and SRTCP alike. */
+bool phone_srtp_session(srtp_t *session, srtp_master_key_t key, srtp_ssrc_t ssrc);
+
 /* The stream must be closed, or all zeros. */
 bool phone_srtp_open(struct phone_srtp *stream, struct phone_srtp_form form,
                      const struct mc_key *gmk, uint32_t guk_id, uint32_t ssrc);

@@ -123,8 +123,7 @@ static void deliver(struct scene *scene, const uint8_t *octets, size_t size)
     }
     for (unsigned i = 0; i < scene->actor_count; i++) {
         struct station *station = scene->actors[i].station;
-        if (endpoint_equal(&station->local, &frame.path.destination) &&
-            endpoint_equal(&station->gateway, &frame.path.source))
+        if (station_is_at(station, &frame.path.source, &frame.path.destination))
             station_receive(station, frame.payload, frame.size, scene->now);
     }
 }

@@ -4,6 +4,7 @@
 
 #include "base/secret.h"
 #include "base/util.h"
+#include "lib/lab/floor_phone.h"
 
 static const struct station_type *const radio_types[LMR_KIND_COUNT] = {
     [LMR_P25_ISSI] = &issi_radio_type,
@@ -14,8 +15,9 @@ struct station *station_create(enum side side, const struct lab_group *group,
                                struct error *error)
 {
     const struct call_config *call = &group->call;
-    const struct station_type *type =
-        side == SIDE_MCPTT ? &phone_type : radio_types[call->lmr.kind];
+    const struct station_type *phone =
+        call->floor.role == FLOOR_NONE ? &phone_type : &floor_phone_type;
+    const struct station_type *type = side == SIDE_MCPTT ? phone : radio_types[call->lmr.kind];
     if (!type) {
         error_set(error, "group %s: the lab has no radio of that kind", call->name);
         return NULL;
@@ -109,6 +111,17 @@ nanos station_run(struct station *station, nanos now)
         next = send_due_frames(station, now);
     const nanos timer = station->type->tick ? station->type->tick(station, now) : NEVER;
     return MIN(next, timer);
+}
+
+bool station_is_at(const struct station *station, const struct endpoint *source,
+                   const struct endpoint *destination)
+{
+    const struct floor_config *floor = &station->group.call.floor;
+    if (station->type == &floor_phone_type && endpoint_equal(&floor->remote, destination) &&
+        endpoint_equal(&floor->local, source))
+        return true;
+    return endpoint_equal(&station->local, destination) &&
+           endpoint_equal(&station->gateway, source);
 }
 
 void station_receive(struct station *station, const uint8_t *payload, size_t size, nanos now)

@@ -98,7 +98,11 @@ void station_destroy(struct station *station);
  * leaves when its last frame has been spoken, as from a microphone. */
 void station_talk(struct station *station, const struct frame_list *speech, nanos when);
 
-/* For a datagram addressed to `local`. Follow it with station_run. */
+/* Whether a datagram from the gateway is for this station. */
+bool station_is_at(const struct station *station, const struct endpoint *source,
+                   const struct endpoint *destination);
+
+/* For such a datagram. Follow it with station_run. */
 void station_receive(struct station *station, const uint8_t *payload, size_t size, nanos now);
 
 /* Does what is due. Returns when it next has work, or NEVER. */

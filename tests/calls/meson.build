@@ -21,6 +21,7 @@ call_tests = [
   'dissected',
   'duplex',
   'equipment',
+  'floor',
   'formats',
   'impaired',
   'kernel',
