@@ -15,11 +15,17 @@ isa_flags = {
   'avx512': avx2_flags + ['-mavx512f', '-mavx512dq', '-mavx512bw', '-mavx512vl', '-mavx512cd'],
 }
 
+kernel_flags = ['-ffp-contract=fast', '-fno-trapping-math']
+if get_option('b_sanitize') != 'none'
+  # Unrolled loops take minutes to compile once they are instrumented.
+  kernel_flags += ['-Og', '-g1']
+endif
+
 kernels = []
 foreach isa, flags : isa_flags
   kernels += static_library(
     'kernels_' + isa, kernel_sources,
-    c_args: flags + ['-ffp-contract=fast', '-fno-trapping-math'],
+    c_args: flags + kernel_flags,
     include_directories: root,
     dependencies: [opencore_amrwb, vo_amrwbenc],
   )
