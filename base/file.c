@@ -3,6 +3,9 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <iconv.h>
+#include <libgen.h>
+#include <limits.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -148,4 +151,32 @@ bool file_check_private(const char *path, struct error *error)
         return failure(error, "%s: others can read or change it (mode %04o); run chmod 600 on it",
                        path, status.st_mode & 07777);
     return true;
+}
+
+static void sync_folder_of(char *path)
+{
+    const int folder = open(dirname(path), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    if (folder >= 0) {
+        fsync(folder);
+        close(folder);
+    }
+}
+
+/* link() never replaces, so of two processes that start at once, both load the winner's file. */
+bool file_create_private(const char *path, const void *octets, size_t size, struct error *error)
+{
+    char draft[PATH_MAX + sizeof(".XXXXXX")];
+    snprintf(draft, sizeof(draft), "%.*s.XXXXXX", PATH_MAX - 1, path);
+    const int fd = mkostemp(draft, O_CLOEXEC);
+    if (fd < 0)
+        return failure(error, "%s: cannot create it: %s", path, strerror(errno));
+    errno = ENOSPC; /* what a short write means */
+    const bool written = write(fd, octets, size) == (ssize_t)size && fsync(fd) == 0 &&
+                         (link(draft, path) == 0 || errno == EEXIST);
+    if (!written)
+        error_set(error, "%s: cannot write it: %s", path, strerror(errno));
+    close(fd);
+    unlink(draft);
+    sync_folder_of(draft);
+    return written;
 }

@@ -18,3 +18,6 @@ char *text_from_saved(const uint8_t *saved, size_t saved_size, size_t *size, str
 
 /* Refuses a file of secrets that its group may write or that others may read or write. */
 bool file_check_private(const char *path, struct error *error);
+
+/* Writes a file for its owner alone, whole or not at all. One that exists is left as it is. */
+bool file_create_private(const char *path, const void *octets, size_t size, struct error *error);

@@ -72,6 +72,10 @@ const struct verb verbs[] = {
     {"zeroize", "KIND", "wipe every key of a kind: gmk, p25, srtp, spk or all",
      .details = "The key file is left as it is, and a reload would read it again."},
 
+    {"kms list", "", "list the KMSs, and how their keys stand",
+     .columns = "name uri role users keyed_until last_refresh last_error"},
+    {"kms refresh", "[NAME]", .summary = "fetch identity keys now, from one KMS or from all"},
+
     {"reload", "", .summary = "read the configuration and keys again, all or nothing"},
     {"standby", "", .summary = "fall silent, and leave the addresses to another server"},
     {"active", "", .summary = "take the addresses over, and carry calls"},

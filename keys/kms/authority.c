@@ -1,9 +1,6 @@
 #include "keys/kms/authority.h"
 
 #include <errno.h>
-#include <fcntl.h>
-#include <libgen.h>
-#include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -215,34 +212,6 @@ struct kms_authority *kms_authority_load(const void *saved, size_t size, struct 
     return NULL;
 }
 
-static void sync_folder_of(char *path)
-{
-    const int folder = open(dirname(path), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    if (folder >= 0) {
-        fsync(folder);
-        close(folder);
-    }
-}
-
-/* link() never replaces, so of two processes that start at once, both load the winner's file. */
-static bool write_new_file(const char *path, const char *text, size_t size, struct error *error)
-{
-    char draft[PATH_MAX + sizeof(".XXXXXX")];
-    snprintf(draft, sizeof(draft), "%.*s.XXXXXX", PATH_MAX - 1, path);
-    const int fd = mkostemp(draft, O_CLOEXEC);
-    if (fd < 0)
-        return failure(error, "%s: cannot create it: %s", path, strerror(errno));
-    errno = ENOSPC; /* what a short write means */
-    const bool written = write(fd, text, size) == (ssize_t)size && fsync(fd) == 0 &&
-                         (link(draft, path) == 0 || errno == EEXIST);
-    if (!written)
-        error_set(error, "%s: cannot write it: %s", path, strerror(errno));
-    close(fd);
-    unlink(draft);
-    sync_folder_of(draft);
-    return written;
-}
-
 static bool create_file(const char *path, const struct kms_authority_settings *settings,
                         struct error *error)
 {
@@ -251,7 +220,7 @@ static bool create_file(const char *path, const struct kms_authority_settings *s
         return false;
     size_t size;
     char *saved = kms_authority_save(authority, &size);
-    const bool written = write_new_file(path, saved, size, error);
+    const bool written = file_create_private(path, saved, size, error);
     secret_release(saved);
     kms_authority_free(authority);
     return written;

@@ -4,12 +4,14 @@ pcap_file = declare_dependency(
 )
 
 control_sources = files(
+  'config/access.c',
   'config/collection.c',
   'config/config.c',
   'config/group.c',
   'config/import.c',
   'config/ini.c',
   'config/keys.c',
+  'config/kms.c',
   'config/node.c',
   'config/section.c',
   'config/spelling.c',
@@ -32,9 +34,17 @@ control_sources = files(
   'gateway/keyring.c',
   'gateway/replay.c',
   'host.c',
+  'identity/client.c',
+  'identity/service.c',
+  'identity/stored.c',
   'loop.c',
   'socket/request.c',
   'socket/server.c',
+  'state/database.c',
+  'state/seal.c',
+  'state/service.c',
+  'state/state.c',
+  'work.c',
 )
 control_dependencies = [
   dependency('libsystemd'),
@@ -42,10 +52,14 @@ control_dependencies = [
   jansson,
   key_import,
   key_table,
+  kms,
   microhttpd,
+  nettle,
   pcap_file,
   rtp,
+  signal,
   sofia_sip,
+  sqlite,
   threads,
   worker,
 ]

@@ -1,1 +1,9 @@
-signal = declare_dependency()
+signal_sources = files(
+  'stack/stack.c',
+  'stack/tls_folder.c',
+)
+signal_dependencies = [base, kms, sofia_sip]
+signal = declare_dependency(
+  link_with: static_library('signal', signal_sources, dependencies: signal_dependencies),
+  dependencies: signal_dependencies,
+)

@@ -47,6 +47,10 @@ static bool node_finish(struct section *section, struct error *error)
     if (node->plane.workers && node->cores.count && node->plane.workers != node->cores.count)
         return section_failure(section, "cores", error, "names %u cores for %u workers",
                                node->cores.count, node->plane.workers);
+    if (*node->state_key && !section_require(section, "state", "state_key needs it", error))
+        return false;
+    if (*node->state && !*node->state_key)
+        snprintf(node->state_key, sizeof(node->state_key), "%.*s.key", PATH_MAX - 5, node->state);
     memcpy(node->plane.cores, node->cores.cores, sizeof(node->plane.cores));
     node->plane.core_count = node->cores.count;
     return true;
@@ -90,6 +94,8 @@ const struct section_type node_section = {
         (const struct setting[]){
             {NODE("identity", parse_uri, identity), .required = true},
             {NODE("keys", parse_path, keys)},
+            {NODE("state", parse_path, state)},
+            {NODE("state_key", parse_path, state_key)},
             {NODE("socket", parse_path, socket)},
             {NODE("engine", parse_choice, engine), CHOICES_FROM(codec_engine_names)},
             {NODE("isa", parse_choice, isa), CHOICES_FROM(codec_isa_names)},

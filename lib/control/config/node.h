@@ -18,7 +18,8 @@ struct core_list {
 struct node_config {
     char identity[CALL_URI_MAX];
     char keys[PATH_MAX];
-    char socket[SOCKET_PATH_MAX]; /* empty for the default */
+    char state[PATH_MAX], state_key[PATH_MAX]; /* empty to store nothing */
+    char socket[SOCKET_PATH_MAX];              /* empty for the default */
     enum codec_engine engine;
     enum codec_isa isa;
     uint8_t keyset;

@@ -41,6 +41,10 @@ struct service {
     /* Every 10 ms, after the events. */
     void (*tick)(void *state);
 
+    /* The operator has wiped the keys of these kinds (KEY_KIND_BIT). Copies must go too, stored
+     * ones included, and none may be fetched again unasked. */
+    void (*zeroize)(void *state, unsigned kinds);
+
     /* The daemon has begun to drain. It stops once no spurt is left and no service is `busy`, or
      * else after [node] drain_time. */
     void (*drain)(void *state);

@@ -127,7 +127,11 @@ static json_t *handle_zeroize(void *state, struct request *request, struct error
             return refusal(error, "%s, or all", error->text);
         kinds = KEY_KIND_BIT(kind);
     }
-    return json_pack("{si}", "wiped", (int)keyring_zeroize(gateway_of(state)->keyring, kinds));
+    const size_t wiped = keyring_zeroize(gateway_of(state)->keyring, kinds);
+    for (size_t i = 0; i < SERVICE_COUNT; i++)
+        if (services[i]->zeroize)
+            services[i]->zeroize(daemon_state(state, services[i]), kinds);
+    return json_pack("{si}", "wiped", (int)wiped);
 }
 
 struct keyset_search {
