@@ -88,6 +88,28 @@ static void a_phone_may_bundle_wrap_and_be_joined_late(void **state)
     assert_all_heard_alike(rig, SIDE_MCPTT);
 }
 
+/* The third group only brings the second its next GMK. */
+static void a_phone_may_change_gmk_in_mid_sentence(void **state)
+{
+    struct rig *rig = *state;
+    enum { HALF = UTTERANCE_FRAMES / 2 };
+    add_plain_call(rig, SIDE_MCPTT);
+    struct lab_group sender = *rig_group(rig), *next = rig_group(rig);
+    memcpy(next->call.mcptt.group_id, sender.call.mcptt.group_id, CALL_URI_MAX);
+    struct frame_list halves[2];
+    for (unsigned i = 0; i < ARRAY_SIZE(halves); i++) {
+        halves[i] =
+            (struct frame_list){utterance(SIDE_MCPTT, 0)->frames + i * HALF, HALF, FORMAT_AMRWB};
+        const struct station_config stream = {.ssrc = 7, .index = i * HALF};
+        rig_cue(rig, rig_actor(rig, SIDE_MCPTT, &sender, &stream), &halves[i],
+                i * HALF * P25_FRAME_TIME);
+        sender.gmk = next->gmk;
+    }
+    rig_replay(rig);
+    assert_same_speech(rig_hear_spurt(rig, SIDE_LMR, &sender),
+                       rig_hear_spurt(rig, SIDE_LMR, &rig->groups[0]));
+}
+
 static void a_radio_may_bundle_wrap_and_have_either_role(void **state)
 {
     struct rig *rig = *state;
@@ -212,6 +234,7 @@ int main(void)
         rig_test(every_link_format_down),
         rig_test(every_link_format_up),
         rig_test(a_phone_may_bundle_wrap_and_be_joined_late),
+        rig_test(a_phone_may_change_gmk_in_mid_sentence),
         rig_test(a_radio_may_bundle_wrap_and_have_either_role),
         rig_test(the_gateway_enters_a_radio_spurt_late),
         rig_test(a_radio_enters_the_gateways_spurt_late),

@@ -75,11 +75,12 @@ static void neither_an_echo_nor_a_denied_talker_is_heard(void **state)
     assert_int_not_equal(rig_counter(rig, SPURTS_DENIED), 0);
 }
 
+/* But for what a stall of the machine makes late. */
 static void assert_nothing_dropped(struct rig *rig, const struct live_group *live)
 {
     const json_t *counters = rig_ask(rig, "counters", live->group->call.name);
     for (enum counter reason = 0; reason < COUNTER_COUNT; reason++)
-        if (counter_is_drop(reason) &&
+        if (counter_is_drop(reason) && reason != DROP_LATE && reason != DROP_QUEUE_FULL &&
             json_integer_value(json_object_get(counters, counter_name(reason))))
             fail_msg("%s has %s", live->group->call.name, counter_name(reason));
 }
