@@ -20,8 +20,8 @@ static struct lab_group *add_clear_group(struct rig *rig)
     return group;
 }
 
-/* Every frame counts, the silence that fills out the spurt too. A clear group shows that the search
- * would find them. */
+/* A clear group with the same speech gives the frames to look for, the silence that fills out the
+ * spurt among them, and shows that the search would find them. */
 static void an_encrypted_group_emits_no_clear_voice(void **state)
 {
     struct rig *rig = *state;
@@ -34,15 +34,19 @@ static void an_encrypted_group_emits_no_clear_voice(void **state)
         }
     }
     rig_replay(rig);
+    const struct frame_list *clear = NULL;
     for (size_t i = 0; i < rig->setup.group_count; i++) {
-        const struct actor *listener =
-            rig_hear(rig, i < 3 ? SIDE_LMR : SIDE_MCPTT, &rig->groups[i]);
-        assert_int_equal(listener->heard.count, 1);
-        const struct frame_list *heard = &listener->heard.spurts[0].speech;
-        for (size_t n = 0; n < heard->count; n++)
-            assert_int_equal(output_holds(rig, &listener->station->local, heard->frames[n].bits,
-                                          IMBE_FRAME_SIZE),
-                             rig->groups[i].call.mcptt.clear);
+        const struct call_config *call = &rig->groups[i].call;
+        const bool down = i < rig->setup.group_count / SIDE_COUNT;
+        const struct heard_spurt *heard =
+            rig_hear_spurt(rig, down ? SIDE_LMR : SIDE_MCPTT, &rig->groups[i]);
+        if (!clear || call->mcptt.clear)
+            clear = &heard->speech;
+        for (size_t n = 0; n < clear->count; n++)
+            assert_int_equal(output_holds(rig, down ? &call->lmr.remote : &call->mcptt.remote,
+                                          clear->frames[n].bits, IMBE_FRAME_SIZE),
+                             call->mcptt.clear);
+        assert_same_frames(&heard->speech, clear, clear->count);
     }
 }
 
