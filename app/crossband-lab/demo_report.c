@@ -6,8 +6,8 @@
 #include "lib/audio/quality.h"
 #include "lib/lab/voice.h"
 
-/* Clean speech scores about 0.9, and ciphertext through a decoder under 0.4. */
-#define LEAST_STOI 0.7
+/* Clean speech scores about 0.9, a noisy recording 0.65, and ciphertext through a decoder 0.2. */
+#define LEAST_STOI 0.55
 #define LEVEL_TOLERANCE_DB 6.0
 
 static const char *role_of(const struct actor *actor)
@@ -39,7 +39,7 @@ static bool judge(const struct demo_turn *turn, const struct clip *heard, struct
            (unsigned long long)turn->listener->station->figures.frames_heard, quality.stoi,
            quality.level_db, quality.delay_ms);
     if (!(quality.stoi >= LEAST_STOI))
-        return failure(error, "what the %s heard is not intelligible: its STOI is under %.1f",
+        return failure(error, "what the %s heard is not intelligible: its STOI is under %.2f",
                        role_of(turn->listener), LEAST_STOI);
     return fabs(quality.level_db) <= LEVEL_TOLERANCE_DB ||
            failure(error, "what the %s heard is more than %.0f dB from the level that was spoken",
