@@ -71,7 +71,8 @@ struct lmr_config {
     uint32_t wacn;
     uint16_t system;
     uint32_t group;
-    uint32_t unit; /* shown for an MCPTT talker with no mapping */
+    uint32_t unit;        /* shown for an MCPTT talker with no mapping */
+    uint32_t called_unit; /* makes it a unit-to-unit call with that radio; else 0 */
     uint16_t nac;
     uint8_t payload_type;
     uint8_t frames_per_packet;
@@ -81,11 +82,19 @@ struct lmr_config {
     uint8_t channel;                               /* to select with it; or 0 */
 };
 
+/* What crosses the gateway. With the last two the MCPTT side carries the radios' codec. */
+enum carriage {
+    CARRY_TRANSCODED,
+    CARRY_PASSED,     /* not transcoded, but decrypted and encrypted again on each side */
+    CARRY_END_TO_END, /* the frames and their crypto sync are left as they are */
+};
+
 struct call_config {
     char name[CALL_NAME_MAX];
     struct mcptt_config mcptt;
     struct floor_config floor;
     struct lmr_config lmr;
+    enum carriage carriage;
     uint8_t dscp;
     nanos jitter_wait;         /* for a missing frame, before it is concealed */
     float gain_db[SIDE_COUNT]; /* on what that side says */
