@@ -41,17 +41,23 @@ KERNEL void acelp_levinson(vf *a, int order, const vf *r)
     }
 }
 
-/* The sum of series[k] T(degree - k, x), with T the Chebyshev polynomials. */
-KERNEL vf acelp_chebyshev(const vf *series, int degree, vf x)
+/* Replaces each of `count` points x, at most 4, with the sum of series[k] T(degree - k, x), where T
+ * are the Chebyshev polynomials. Side by side, their latencies overlap. */
+KERNEL void acelp_chebyshev(vf *points, int count, const vf *series, int degree)
 {
-    vf newer = series[0], older = {0};
+    vf newer[4], older[4] = {0};
 #pragma GCC unroll 8
-    for (int k = 1; k < degree; k++) {
-        const vf next = (x + x) * newer + (series[k] - older);
-        older = newer;
-        newer = next;
+    for (int k = 1; k <= degree; k++) {
+#pragma GCC unroll 4
+        for (int n = 0; n < count; n++) {
+            const vf last = k > 1 ? newer[n] : series[0];
+            newer[n] = (k < degree ? 2.0f : 1.0f) * points[n] * last + (series[k] - older[n]);
+            older[n] = last;
+        }
     }
-    return x * newer + (series[degree] - older);
+#pragma GCC unroll 4
+    for (int n = 0; n < count; n++)
+        points[n] = newer[n];
 }
 
 /* Falls from 1 to -1 over the grid, nearly as a cosine does. */
@@ -64,15 +70,19 @@ KERNEL vf acelp_grid_point(vf index)
 /* Sets bit n of the words if the series changes sign between grid points n and n + 1. */
 KERNEL void acelp_find_crossings(vu words[ACELP_GRID_WORDS], const vf *series, int degree)
 {
-    vu before = (vu)acelp_chebyshev(series, degree, vf_splat(1)) >> 31;
-    vf index = {0};
+    vf index = {0}, values[4] = {vf_splat(1)};
+    acelp_chebyshev(values, 1, series, degree);
+    vu before = (vu)values[0] >> 31;
     for (int word = 0; word < ACELP_GRID_WORDS; word++) {
         vu signs = {0};
+        for (int bit = 0; bit < 32; bit += 4, index += 4.0f) {
 #pragma GCC unroll 4
-        for (int bit = 0; bit < 32; bit++) {
-            index += 1.0f;
-            const vf value = acelp_chebyshev(series, degree, acelp_grid_point(index));
-            signs = signs >> 1 | ((vu)value & 0x80000000u);
+            for (int n = 0; n < 4; n++)
+                values[n] = acelp_grid_point(index + (float)(n + 1));
+            acelp_chebyshev(values, 4, series, degree);
+#pragma GCC unroll 4
+            for (int n = 0; n < 4; n++)
+                signs = signs >> 1 | ((vu)values[n] & 0x80000000u);
         }
         words[word] = signs ^ (signs << 1 | before);
         before = signs >> 31;
@@ -99,9 +109,9 @@ KERNEL vf acelp_refine_root(const vf *series, int degree, vf cell)
 {
     const vf high = acelp_grid_point(cell), low = acelp_grid_point(cell + 1.0f);
     const vf middle = 0.5f * (high + low);
-    const vf at_high = acelp_chebyshev(series, degree, high);
-    const vf at_low = acelp_chebyshev(series, degree, low);
-    const vf at_middle = acelp_chebyshev(series, degree, middle);
+    vf values[3] = {high, low, middle};
+    acelp_chebyshev(values, 3, series, degree);
+    const vf at_high = values[0], at_low = values[1], at_middle = values[2];
     const vf slope = 0.5f * (at_high - at_low), bend = 0.5f * (at_high + at_low) - at_middle;
     const vf spread = vf_sqrt(vf_abs(slope * slope - 4.0f * bend * at_middle));
     const vf signed_spread = (vf)((vi)spread | ((vi)slope & INT32_MIN));

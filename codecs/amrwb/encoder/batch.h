@@ -25,8 +25,8 @@ enum {
     DECIMATION = 4, /* for the open-loop pitch search */
     COARSE_KEPT = (AMRWB_MAX_LAG + 1) / DECIMATION,
     EXCITATION_KEPT = 256,
-    STAND_IN_SAMPLES = ROUND_UP(34, LANES), /* of a subframe that its own lag search reads */
-    GROWTH_BLOCK = 16,                      /* samples that share one figure of error growth */
+    STAND_IN_SAMPLES = 32, /* of a subframe that its own lag search reads */
+    GROWTH_BLOCK = 16,     /* samples that share one figure of error growth */
     GROWTH_KEPT = 15,
     WIDE_ISF_GAP = 307,
 };

@@ -75,6 +75,11 @@ static void code_subframe(struct encoder_batch *batch, int number)
     keep_excitation(memory, rows, &subframe, residual);
 }
 
+KERNEL float *history_of(const struct lane_rows *rows, unsigned lane)
+{
+    return ((struct encoder_state *)rows->states[lane])->excitation;
+}
+
 KERNEL void copy_history(float *to, const float *from)
 {
 #pragma GCC unroll 16
@@ -101,8 +106,7 @@ static void encode_lanes(const struct codec_job *jobs, unsigned count)
     amrwb_code_envelope(&batch, speech);
     amrwb_estimate_pitch(&batch);
     for (unsigned lane = 0; lane < LANES; lane++)
-        copy_history(batch.excitation[lane],
-                     ((struct encoder_state *)rows.states[lane])->excitation);
+        copy_history(batch.excitation[lane], history_of(&rows, lane));
     for (int number = 0; number < AMRWB_SUBFRAMES; number++)
         code_subframe(&batch, number);
     amrwb_pack_frames(&batch, jobs);
@@ -111,8 +115,7 @@ static void encode_lanes(const struct codec_job *jobs, unsigned count)
     batch.memory.started = vf_splat(1);
     lanes_store(rows.states, 0, batch.memory_words, MEMORY_WORDS);
     for (unsigned lane = 0; lane < count; lane++)
-        copy_history(((struct encoder_state *)rows.states[lane])->excitation,
-                     batch.excitation[lane] + AMRWB_CORE_SAMPLES);
+        copy_history(history_of(&rows, lane), batch.excitation[lane] + AMRWB_CORE_SAMPLES);
 }
 
 static void encode(const struct codec_job *jobs, unsigned count)

@@ -1,6 +1,7 @@
 /* From 8 kHz PCM to the pre-emphasised 12.8 kHz signal (TS 26.190 5.1). */
 #include <stdlib.h>
 
+#include "codecs/acelp/correlate.h"
 #include "codecs/amrwb/encoder/batch.h"
 
 enum { INPUT_KEPT = RESAMPLER_TAPS - 1, UP = 8, DOWN = 5 };
@@ -20,10 +21,11 @@ static const float interpolator[UP * RESAMPLER_TAPS / 2 + 1] = {
 
 /* The standard's high-pass, with its poles moved to 8 kHz. Samples are limited first, and a NaN
  * counts as silence. */
-static void high_pass(vf memory[2], vf samples[AMRWB_PCM_SAMPLES])
+KERNEL void high_pass(vf memory[2], vf samples[DOWN])
 {
     vf first = memory[0], second = memory[1];
-    for (int n = 0; n < AMRWB_PCM_SAMPLES; n++) {
+#pragma GCC unroll 5
+    for (int n = 0; n < DOWN; n++) {
         const vf number = vf_select(vf_at_most(samples[n], samples[n]), samples[n], vf_splat(0));
         const vf in = 0.9832504f * vf_clamp(number, -32768, 32767);
         const vf out = in + first;
@@ -58,14 +60,14 @@ void amrwb_take_input(struct encoder_memory *memory, void *const pcm[LANES],
     vf input[INPUT_KEPT + AMRWB_PCM_SAMPLES];
     vf_copy(input, memory->input, INPUT_KEPT);
     lanes_load(input + INPUT_KEPT, pcm, 0, AMRWB_PCM_SAMPLES);
-    high_pass(memory->high_pass, input + INPUT_KEPT);
-    vf_copy(memory->input, input + AMRWB_PCM_SAMPLES, INPUT_KEPT);
 
     vf_copy(speech, memory->speech, SPEECH_KEPT);
     vf last = memory->last_resampled;
     for (int group = 0; group < AMRWB_CORE_SAMPLES / UP; group++) {
+        /* The recursive filter's latency hides behind the resampler's work. */
+        high_pass(memory->high_pass, input + INPUT_KEPT + DOWN * group);
         vf resampled[UP];
-        resample(resampled, input + DOWN * group);
+        resample(resampled, acelp_opaque(input + DOWN * group));
 #pragma GCC unroll 8
         for (int n = 0; n < UP; n++) {
             speech[SPEECH_KEPT + UP * group + n] = resampled[n] - 0.68f * last;
@@ -73,5 +75,6 @@ void amrwb_take_input(struct encoder_memory *memory, void *const pcm[LANES],
         }
     }
     memory->last_resampled = last;
+    vf_copy(memory->input, input + AMRWB_PCM_SAMPLES, INPUT_KEPT);
     vf_copy(memory->speech, speech + AMRWB_CORE_SAMPLES, SPEECH_KEPT);
 }

@@ -82,13 +82,13 @@ static void choose_rows(struct quantiser *quantiser, vmask smallest, vi *fields)
     }
 }
 
-/* ISFs draw together at a formant. */
+/* ISFs draw together at a formant, and the low formants matter most. */
 static void find_weights(vf weights[WEIGHTED], const vf isf[AMRWB_ORDER])
 {
-    vf below = 500.0f / (100.0f + isf[0]);
+    vf below = 700.0f / (300.0f + isf[0]);
     for (int i = 0; i < WEIGHTED; i++) {
-        const vf above = 500.0f / (100.0f + vf_abs(isf[i + 1] - isf[i]));
-        weights[i] = vf_sqrt(below + above);
+        const vf above = 700.0f / (300.0f + vf_abs(isf[i + 1] - isf[i]));
+        weights[i] = vf_sqrt(below + above) * (2.2f - 0.15f * (float)i);
         below = above;
     }
 }

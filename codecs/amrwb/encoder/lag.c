@@ -1,13 +1,11 @@
 /* The closed-loop search for a subframe's pitch lag, and its index (TS 26.190 5.7). */
-#include <stdlib.h>
-
 #include "codecs/acelp/correlate.h"
 #include "codecs/amrwb/encoder/batch.h"
 
 enum {
     WHOLE_LAGS = 16, /* that one search covers */
     QUARTER_BITS = 6,
-    SIDE_TAPS = 4, /* of the interpolator between them */
+    SIDE_TAPS = 2, /* of the interpolator between them */
     SCORES = WHOLE_LAGS + 2 * SIDE_TAPS - 1,
     LONGEST = WHOLE_LAGS - 1 + SIDE_TAPS, /* above the base */
     SPAN = AMRWB_SUBFRAME + SCORES - 1,
@@ -26,12 +24,12 @@ static void score_whole_lags(vf scores[SCORES], struct encoder_batch *batch,
                              const struct subframe *subframe, vi base)
 {
     void *rows[LANES];
-    vf past[ROUND_UP(SPAN + 1, LANES)], energy[SCORES];
+    vf past[ROUND_UP(SPAN, LANES)], energy[SCORES];
     excitation_rows(rows, batch, subframe->number, base + LONGEST);
     lanes_load(past, rows, 0, ARRAY_SIZE(past));
     acelp_correlate(scores, SCORES, subframe->target, AMRWB_SUBFRAME, past);
     for (int n = 1; n < SPAN; n++)
-        past[n] += 0.68f * past[n - 1];
+        past[n] += 0.5f * past[n - 1];
     acelp_sliding_energy(energy, SCORES, past, AMRWB_SUBFRAME);
     for (int n = 0; n < SCORES; n++)
         scores[n] /= vf_sqrt(energy[n] + 1e-3f);
@@ -41,20 +39,26 @@ static void score_whole_lags(vf scores[SCORES], struct encoder_batch *batch,
  * the first `quarters` a quarter. */
 static vi best_fraction(const vf scores[SCORES], vi halves, vi quarters)
 {
+    /* Four taps are enough, since the input has nothing above 4 kHz. */
+    static const float taps[4][2 * SIDE_TAPS] = {
+        {0, 0, 1, 0},
+        {-0.055f, 0.258f, 0.878f, -0.081f},
+        {-0.088f, 0.588f, 0.588f, -0.088f},
+        {-0.081f, 0.878f, 0.258f, -0.055f},
+    };
     vf best = vf_splat(-FLT_MAX);
-#pragma GCC unroll 4
-    for (int fraction = 0; fraction < 4; fraction++) {
-        const vi allowed = fraction % 2 ? quarters : fraction ? halves : vi_splat(WHOLE_LAGS);
-        vf taps[2 * SIDE_TAPS], between[WHOLE_LAGS];
-        for (int k = 0; k < 2 * SIDE_TAPS; k++)
-            taps[k] = vf_splat(amrwb_correlation_interpolator[abs(4 * (SIDE_TAPS - k) - fraction)]);
-        acelp_correlate(between, WHOLE_LAGS, taps, 2 * SIDE_TAPS, scores);
-#pragma GCC unroll 16
-        for (int whole = 0; whole < WHOLE_LAGS; whole++) {
-            const vi number = vi_splat(4 * whole + fraction);
-            const vf tagged = acelp_tag(between[WHOLE_LAGS - 1 - whole], number, QUARTER_BITS);
-            best = vf_max(vf_select(vi_less(vi_splat(whole), allowed), tagged, vf_splat(-FLT_MAX)),
-                          best);
+    vi whole = {0};
+    for (int first = WHOLE_LAGS - 1; first >= 0; first--, whole += 1) {
+        const vf *near = scores + first;
+        best = vf_max(acelp_tag(near[SIDE_TAPS], 4 * whole, QUARTER_BITS), best);
+#pragma GCC unroll 3
+        for (int fraction = 1; fraction < 4; fraction++) {
+            const float *tap = taps[fraction];
+            const vf score =
+                tap[0] * near[0] + tap[1] * near[1] + tap[2] * near[2] + tap[3] * near[3];
+            const vf tagged = acelp_tag(score, 4 * whole + fraction, QUARTER_BITS);
+            const vmask allowed = vi_less(whole, fraction == 2 ? halves : quarters);
+            best = vf_max(vf_select(allowed, tagged, vf_splat(-FLT_MAX)), best);
         }
     }
     return acelp_tag_number(best, QUARTER_BITS);

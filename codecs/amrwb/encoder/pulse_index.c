@@ -1,12 +1,9 @@
 #include "codecs/amrwb/encoder/pulse_index.h"
 
-/* Here a pulse is one octet: its position in the track, and below that 1 if it is negative. A list
- * holds pulses in order of position, the first in its lowest octet, so those in one half of a range
- * lie together. A function that codes n pulses takes the first n. Its `bits` is the width of a
- * position: higher bits are already accounted for. */
-typedef uint64_t pulse_list;
-
-enum { TRACK_BITS = 4 };
+/* Here lists are in order of position, so the pulses in one half of a range lie together. A
+ * function that codes n pulses takes the first n. Its `bits` is the width of a position within the
+ * range. */
+enum { TRACK_BITS = 4, POSITION_SHIFT = 3 /* past the sign and the track */ };
 
 static inline pulse_list skip(pulse_list pulses, unsigned count)
 {
@@ -15,12 +12,12 @@ static inline pulse_list skip(pulse_list pulses, unsigned count)
 
 static inline uint32_t position(pulse_list pulses, int bits)
 {
-    return pulses >> 1 & ((1u << bits) - 1);
+    return pulses >> POSITION_SHIFT & ((1u << bits) - 1);
 }
 
 static inline uint32_t half(pulse_list pulses, int bits)
 {
-    return pulses >> bits & 1;
+    return pulses >> (POSITION_SHIFT + bits - 1) & 1;
 }
 
 static inline unsigned count_in_low_half(pulse_list pulses, unsigned count, int bits)
@@ -137,18 +134,14 @@ static inline uint32_t track_index(pulse_list pulses, unsigned count)
                       : five_pulses(sorted(pulses, 5), TRACK_BITS);
 }
 
-void amrwb_index_pulses(uint32_t indices[AMRWB_TRACKS], const struct pulse *pulses, int mode)
+void amrwb_index_pulses(uint32_t indices[AMRWB_TRACKS], const pulse_list tracks[AMRWB_TRACKS],
+                        int mode)
 {
-    const uint8_t *counts = amrwb_modes[mode].pulses;
-    const int total = counts[0] + counts[1] + counts[2] + counts[3];
-    const unsigned shift = mode == AMRWB_6K60 ? 1 : 2;
-    pulse_list tracks[AMRWB_TRACKS] = {0};
-#pragma GCC unroll 2
-    for (int n = 0; n < total; n++) {
-        pulse_list *track = &tracks[pulses[n].position & ((1u << shift) - 1)];
-        *track = *track << 8 | (unsigned)(pulses[n].position >> shift) << 1 | pulses[n].negative;
+    if (mode == AMRWB_6K60) { /* two tracks of 32 positions */
+        for (int track = 0; track < AMRWB_TRACKS; track++)
+            indices[track] = (tracks[track] & 1) << 5 | tracks[track] >> 2;
+        return;
     }
     for (int track = 0; track < AMRWB_TRACKS; track++)
-        indices[track] = mode == AMRWB_6K60 ? one_pulse(tracks[track], TRACK_BITS + 1)
-                                            : track_index(tracks[track], counts[track]);
+        indices[track] = track_index(tracks[track], amrwb_modes[mode].pulses[track]);
 }

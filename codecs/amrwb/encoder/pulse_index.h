@@ -3,13 +3,16 @@
 
 #include "codecs/amrwb/tables.h"
 
-enum { MAX_TRACK_PULSES = 6, MAX_PULSES = AMRWB_TRACKS * MAX_TRACK_PULSES };
+/* Up to six pulses of one track, an octet each: the position in the subframe, and below that 1 if
+ * the pulse is negative. An empty list is 0. */
+typedef uint64_t pulse_list;
 
-struct pulse {
-    uint8_t position; /* in the subframe */
-    bool negative;
-};
+static inline pulse_list pulse_list_add(pulse_list list, unsigned position, bool negative)
+{
+    return list << 8 | position << 1 | negative;
+}
 
-/* `pulses`, in any order, fill the mode's tracks exactly. Those that share a position must share
+/* Each list has the mode's number of pulses, in any order. Those that share a position must share
  * their sign. */
-void amrwb_index_pulses(uint32_t indices[AMRWB_TRACKS], const struct pulse *pulses, int mode);
+void amrwb_index_pulses(uint32_t indices[AMRWB_TRACKS], const pulse_list tracks[AMRWB_TRACKS],
+                        int mode);

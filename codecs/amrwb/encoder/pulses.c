@@ -1,13 +1,10 @@
 /* The search of the algebraic codebook (TS 26.190 5.8).
  *
- * Each step puts one pulse where it removes most weighted error, on any track that has room. Once
- * all are placed, further steps lift the oldest pulse and place it again. Every few steps the
- * pulses' common gain is fitted anew.
+ * Each step puts one pulse where it removes most weighted error, on any track that has room. Every
+ * few steps the pulses' common gain is fitted anew. No pulse is moved once it is placed.
  *
  * Each call has its own positions, so this stage alone runs along the subframe and not across
  * calls. It takes the calls in turn, one step each, so that their latencies overlap. */
-#include <stdlib.h>
-
 #include "codecs/amrwb/encoder/batch.h"
 #include "codecs/amrwb/encoder/pulse_index.h"
 #include "codecs/dsp/short_vector.h"
@@ -15,32 +12,24 @@
 enum {
     POSITIONS = AMRWB_SUBFRAME,
     ECHO_SPAN = POSITIONS / 2, /* the periodicity filter repeats no later pulse */
-    VECTORS = POSITIONS / SHORTS,
-    MAX_STEPS = 2 * MAX_PULSES,
     REFIT_STEPS = 4,
     /* Fixed-point scales, which leave room for an echo of 0.85 on top. */
     MATCH_PEAK = 12000,
     OVERLAP_UNIT = 16384,
-    FIRST_GAIN = MATCH_PEAK, /* a pulse then takes half of the greatest match */
     LEAST_GAIN = 256,
     GREATEST_GAIN = 30000,
     ECHO = 27853,     /* 0.85 in Q15 */
     ECHO_COST = 6963, /* times an echo and a gain: half of the energy that the echo adds */
 };
 
-/* How many pulses each mode places a second time. */
-static const uint8_t second_placings[AMRWB_MODES] = {2, 4, 8, 8, 8, 8, 8, 8, 8};
+/* Until the first refit, by mode. At MATCH_PEAK a pulse would take half of the greatest match. */
+static const int16_t first_gains[AMRWB_MODES] = {20400, 15600, 11000, 11000, 10000,
+                                                 10000, 10000, 10000, 10000};
 
 static const int16_t position_numbers[POSITIONS] = {
     0,  1,  2,  3,  4,  5,  6,  7,  8,  9,  10, 11, 12, 13, 14, 15, 16, 17, 18, 19, 20, 21,
     22, 23, 24, 25, 26, 27, 28, 29, 30, 31, 32, 33, 34, 35, 36, 37, 38, 39, 40, 41, 42, 43,
     44, 45, 46, 47, 48, 49, 50, 51, 52, 53, 54, 55, 56, 57, 58, 59, 60, 61, 62, 63};
-
-/* A pulse to take from the target, or to give back. */
-struct move {
-    const int16_t *overlap; /* with each position */
-    uint32_t gain;          /* with its sign, in both halves */
-};
 
 /* One call's search. Reads at a distance of `period` may run on into the next member; `echo` is
  * zero wherever they do. */
@@ -55,13 +44,15 @@ struct search {
     int16_t before_placed[ECHO_SPAN]; /* zeros */
     int16_t placed[POSITIONS];        /* the sum of the pulses at each position */
     vs keys;                          /* the least is the best position for the next pulse */
-    struct move placing, lifting;
-    uint64_t room;             /* pulses that each track still takes, in 16 bits each */
-    const uint64_t *room_unit; /* what a pulse takes from that, by its position modulo 4 */
-    unsigned period;           /* of the echo, at most POSITIONS */
-    uint32_t gains[2];         /* of a pulse of 1 and of -1, in Q15 of `overlap`, as in a move */
-    int pulse_count, step_count;
-    struct pulse steps[MAX_STEPS];
+    const int16_t *newest_overlap;    /* of the newest pulse, with each position */
+    uint32_t newest_gain;             /* the one of `gains` that has its sign */
+    uint32_t gains[2];                /* of 1 and -1, in Q15 of `overlap`, in both halves */
+    unsigned period;                  /* of the echo, at most POSITIONS */
+    int pulse_count;
+    unsigned track_mask;       /* of a position */
+    uint64_t room;             /* in 16 bits for each position modulo 4: pulses yet to be placed */
+    const uint64_t *room_unit; /* what a pulse takes from that, by track */
+    pulse_list tracks[AMRWB_TRACKS];
 };
 
 /* What the adaptive vector leaves of the target, through the tilt filter backwards. */
@@ -151,129 +142,87 @@ KERNEL void set_tracks(struct search *search, int mode)
 {
     static const uint64_t units[2][AMRWB_TRACKS] = {
         {1, 1ull << 16, 1ull << 32, 1ull << 48},
-        {0x100000001, 0x100000001 << 16, 0x100000001, 0x100000001 << 16},
+        {0x100000001, 0x100000001 << 16},
     };
     const uint64_t *unit = search->room_unit = units[mode == AMRWB_6K60];
     const uint8_t *pulses = amrwb_modes[mode].pulses;
     search->room =
         pulses[0] * unit[0] + pulses[1] * unit[1] + pulses[2] * unit[2] + pulses[3] * unit[3];
     search->pulse_count = pulses[0] + pulses[1] + pulses[2] + pulses[3];
-    search->step_count = search->pulse_count + second_placings[mode];
+    search->track_mask = mode == AMRWB_6K60 ? 1 : 3;
+    memset(search->tracks, 0, sizeof(search->tracks));
 }
 
-/* For the rare step whose best pulse would cancel another, which no index can express. */
-__attribute__((cold, noinline)) static unsigned best_empty_position(const struct search *search)
+/* A key holds the benefit of a pulse, inverted, above its position. The greatest key marks a
+ * position that is ruled out. */
+KERNEL vs rank_positions(const struct search *search, bool empty_only)
 {
-    unsigned best = 0;
-    int most = -1;
-    for (unsigned n = 0; n < POSITIONS; n++) {
-        const bool has_room = (uint16_t)(search->room >> 16 * (n % AMRWB_TRACKS));
-        if (has_room && !search->placed[n] && abs(search->remaining[n]) > most) {
-            most = abs(search->remaining[n]);
-            best = n;
-        }
-    }
-    return best;
-}
-
-KERNEL struct move plan_move(struct search *search, unsigned position, bool negative)
-{
-    const bool echoed = position + search->period < POSITIONS;
-    search->placed[position] += 1 - 2 * negative;
-    return (struct move){search->overlap[echoed] + POSITIONS - position, search->gains[negative]};
-}
-
-KERNEL void plan_placing(struct search *search, int step)
-{
-    unsigned position = (unsigned)vs_least(search->keys) % POSITIONS;
-    if (search->placed[position] * (search->remaining[position] | 1) < 0)
-        position = best_empty_position(search);
-    const bool negative = search->remaining[position] < 0;
-    search->room -= search->room_unit[position % AMRWB_TRACKS];
-    search->placing = plan_move(search, position, negative);
-    search->steps[step] = (struct pulse){position, negative};
-}
-
-/* Makes room for the pulse of `step`. */
-KERNEL void plan_lifting(struct search *search, int step)
-{
-    const struct pulse pulse = search->steps[step - search->pulse_count];
-    search->room += search->room_unit[pulse.position % AMRWB_TRACKS];
-    search->lifting = plan_move(search, pulse.position, !pulse.negative);
-}
-
-KERNEL void apply_move(vs remaining[VECTORS], const struct search *search, struct move move)
-{
-    const vs gain = (vs)vi_splat((int32_t)move.gain);
-#pragma GCC unroll 8
-    for (int k = 0; k < POSITIONS; k += SHORTS) {
-        vs row = vs_load(move.overlap + k);
-        if (k < ECHO_SPAN)
-            row += vs_scale(vs_load(move.overlap + search->period + k), vs_load(search->echo + k));
-        remaining[k / SHORTS] -= vs_scale(row, gain);
-    }
-}
-
-/* A key holds the benefit of a pulse, inverted, above its position. */
-KERNEL vs rank_positions(const struct search *search, const vs remaining[VECTORS])
-{
+    const vs greatest = vs_splat(INT16_MAX);
     vs least = {0};
 #pragma GCC unroll 8
     for (int k = 0; k < POSITIONS; k += SHORTS) {
-        vs benefit = vs_abs(remaining[k / SHORTS]);
+        vs benefit = vs_abs(vs_load(search->remaining + k));
         if (k < ECHO_SPAN)
             benefit = vs_reduce(benefit, vs_load(search->echo_cost + k));
-        const vs key =
-            (~benefit & vs_splat(INT16_MAX & -POSITIONS)) | vs_load(position_numbers + k);
+        vs key = (~benefit & (INT16_MAX & -POSITIONS)) | vs_load(position_numbers + k);
+        if (empty_only)
+            key |= (vs_load(search->placed + k) != 0) & greatest;
         least = k > 0 ? vs_min(least, key) : key;
     }
-    const vs full = vs_repeat(search->room) == vs_splat(0);
-    return least | (full & vs_splat(INT16_MAX));
+    return least | ((vs_repeat(search->room) == 0) & greatest);
 }
 
-/* Applies the planned moves, and ranks the positions if another pulse follows. */
-KERNEL void apply_moves(struct search *search, bool place, bool lift, bool rank)
+KERNEL void choose_pulse(struct search *search)
 {
-    vs remaining[VECTORS];
-#pragma GCC unroll 8
-    for (int k = 0; k < POSITIONS; k += SHORTS)
-        remaining[k / SHORTS] = vs_load(search->remaining + k);
-    if (place)
-        apply_move(remaining, search, search->placing);
-    if (lift)
-        apply_move(remaining, search, search->lifting);
-#pragma GCC unroll 8
-    for (int k = 0; k < POSITIONS; k += SHORTS)
-        vs_store(search->remaining + k, remaining[k / SHORTS]);
-    if (rank)
-        search->keys = rank_positions(search, remaining);
+    unsigned position = (unsigned)vs_least(search->keys) % POSITIONS;
+    /* No index can express a pulse that cancels another. */
+    if (__builtin_expect(search->placed[position] * (search->remaining[position] | 1) < 0, false))
+        position = (unsigned)vs_least(rank_positions(search, true)) % POSITIONS;
+    const bool negative = search->remaining[position] < 0;
+    const bool echoed = position + search->period < POSITIONS;
+    const unsigned track = position & search->track_mask;
+    search->placed[position] += 1 - 2 * negative;
+    search->room -= search->room_unit[track];
+    search->tracks[track] = pulse_list_add(search->tracks[track], position, negative);
+    search->newest_overlap = search->overlap[echoed] + POSITIONS - position;
+    search->newest_gain = search->gains[negative];
 }
 
-/* Runs the steps from `first` up to the next refit, for every call that has them. Planning and
- * applying take turns over the calls: short chains of work overlap, and long ones do not. */
+/* Takes the newest pulse from the target. */
+KERNEL void take_pulse(struct search *search)
+{
+    const int16_t *overlap = search->newest_overlap, *later = overlap + search->period;
+    const vs gain = (vs)vi_splat((int32_t)search->newest_gain);
+    vs rows[POSITIONS / SHORTS];
+#pragma GCC unroll 8
+    for (int k = 0; k < POSITIONS; k += SHORTS) {
+        rows[k / SHORTS] = vs_load(overlap + k);
+        if (k < ECHO_SPAN)
+            rows[k / SHORTS] += vs_scale(vs_load(later + k), vs_load(search->echo + k));
+    }
+#pragma GCC unroll 8
+    for (int k = 0; k < POSITIONS; k += SHORTS)
+        vs_store(search->remaining + k,
+                 vs_subtract(vs_load(search->remaining + k), vs_scale(rows[k / SHORTS], gain)));
+}
+
+/* Runs the steps from `first` up to the next refit, for every call that has them. Choosing and
+ * taking go round the calls separately: short chains of work overlap, and long ones do not. */
 static void run_steps(struct search *searches, unsigned count, int first)
 {
-    for (struct search *search = searches; search < searches + count; search++) {
-        const bool lift = first >= search->pulse_count && first < search->step_count;
-        if (lift)
-            plan_lifting(search, first);
-        apply_moves(search, false, lift, true);
-    }
-    for (int next = first + 1; next <= first + REFIT_STEPS; next++) {
-        const bool last = next == first + REFIT_STEPS;
-        for (struct search *search = searches; search < searches + count; search++) {
-            if (next <= search->step_count)
-                plan_placing(search, next - 1);
-            if (!last && next >= search->pulse_count && next < search->step_count)
-                plan_lifting(search, next);
-        }
-        for (struct search *search = searches; search < searches + count; search++) {
-            if (next > search->step_count)
+    const struct search *end = searches + count;
+    for (struct search *search = searches; search < end; search++)
+        search->keys = rank_positions(search, false);
+    for (int step = first; step < first + REFIT_STEPS; step++) {
+        for (struct search *search = searches; search < end; search++)
+            if (step < search->pulse_count)
+                choose_pulse(search);
+        for (struct search *search = searches; search < end; search++) {
+            if (step >= search->pulse_count)
                 continue;
-            if (last || next == search->step_count)
-                apply_moves(search, true, false, false);
-            else
-                apply_moves(search, true, next >= search->pulse_count, true);
+            take_pulse(search);
+            if (step + 1 < first + REFIT_STEPS)
+                search->keys = rank_positions(search, false);
         }
     }
 }
@@ -313,12 +262,12 @@ KERNEL void set_gain(struct search *search, int gain)
 }
 
 /* Returns the new gains. Pulses yet to come will share the work, so a partial set takes less than
- * its best gain. `progress` is the part of the set that is placed; a finished search has none. */
+ * its best gain. `progress` is the part of the set that is placed; a whole set keeps its gain. */
 static vf refit_gains(struct search *searches, unsigned count, vf gain, vf progress)
 {
     const struct fit fit = measure_fit(searches, count);
     const vf wanted = vf_clamp((0.6f + 0.45f * progress) * fit.match / fit.taken, 0.5f, 1.99f);
-    const vf refitted = vf_select(vf_less(vf_splat(0), progress),
+    const vf refitted = vf_select(vf_less(progress, vf_splat(1)),
                                   vf_clamp(wanted * gain, LEAST_GAIN, GREATEST_GAIN), gain);
     const vi gains = vf_to_int(refitted);
     const vi changes = vf_to_int(32768.0f * (gain - refitted) / gain);
@@ -329,7 +278,8 @@ static vf refit_gains(struct search *searches, unsigned count, vf gain, vf progr
         for (int k = 0; k < POSITIONS; k += SHORTS) {
             const vs remaining = vs_load(search->remaining + k);
             const vs taken = vs_subtract(vs_load(search->match + k), remaining);
-            vs_store(search->remaining + k, remaining + vs_scale(taken, vs_splat(changes[lane])));
+            vs_store(search->remaining + k,
+                     vs_add(remaining, vs_scale(taken, vs_splat(changes[lane]))));
         }
     }
     return vf_from_int(gains);
@@ -338,24 +288,21 @@ static vf refit_gains(struct search *searches, unsigned count, vf gain, vf progr
 /* Returns the weighted energy of the pulses, in units of a lone pulse's. */
 static vf run_searches(struct search *searches, const struct encoder_batch *batch, vi lag)
 {
-    vi pulse_counts = vi_splat(1), step_counts = {0};
-    int most_steps = 0;
+    vf pulse_counts = vf_splat(1), gain = vf_splat(LEAST_GAIN);
+    int most_pulses = 0;
     for (unsigned lane = 0; lane < batch->count; lane++) {
         struct search *search = &searches[lane];
         search->period = MIN((lag[lane] + 1) / 4, POSITIONS);
         set_tracks(search, batch->mode[lane]);
         apply_periodicity(search);
-        set_gain(search, FIRST_GAIN);
-        pulse_counts[lane] = search->pulse_count;
-        step_counts[lane] = search->step_count;
-        most_steps = MAX(most_steps, search->step_count);
+        set_gain(search, first_gains[batch->mode[lane]]);
+        gain[lane] = first_gains[batch->mode[lane]];
+        pulse_counts[lane] = (float)search->pulse_count;
+        most_pulses = MAX(most_pulses, search->pulse_count);
     }
-    vf gain = vf_splat(FIRST_GAIN);
-    run_steps(searches, batch->count, 0);
-    for (int done = REFIT_STEPS; done < most_steps; done += REFIT_STEPS) {
-        const vf progress = vf_min((float)done / vf_from_int(pulse_counts), vf_splat(1));
-        const vmask running = vi_less(vi_splat(done), step_counts);
-        gain = refit_gains(searches, batch->count, gain, vf_select(running, progress, vf_splat(0)));
+    for (int done = 0; done < most_pulses; done += REFIT_STEPS) {
+        if (done > 0)
+            gain = refit_gains(searches, batch->count, gain, (float)done / pulse_counts);
         run_steps(searches, batch->count, done);
     }
     return measure_fit(searches, batch->count).taken * (32768.0f / OVERLAP_UNIT) / gain;
@@ -407,8 +354,7 @@ void amrwb_search_pulses(const struct encoder_batch *batch, struct subframe *sub
         struct search *search = &searches[lane];
         uint32_t indices[AMRWB_TRACKS];
         add_echoes(search);
-        amrwb_index_pulses(indices, search->steps + search->step_count - search->pulse_count,
-                           batch->mode[lane]);
+        amrwb_index_pulses(indices, search->tracks, batch->mode[lane]);
         for (int track = 0; track < AMRWB_TRACKS; track++)
             fields[track][lane] = (int32_t)indices[track];
     }
