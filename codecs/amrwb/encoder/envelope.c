@@ -37,9 +37,9 @@ static void analyse(vf predictor[ORDER + 1], const vf speech[ANALYSIS_SAMPLES])
         windowed[n] = window[n] * speech[n];
     vf_clear(windowed + ANALYSIS_SAMPLES, ORDER);
     acelp_autocorrelate(r, ORDER, windowed, ANALYSIS_SAMPLES);
-    /* A floor of white noise, 35 dB down and at least 2 rms. Without it the empty band above
-     * 4 kHz makes filters that a fixed-point decoder follows badly. */
-    r[0] = 1.0003f * r[0] + 500.0f;
+    /* A floor of white noise, 32 dB down and at least 2 rms. Without it the empty band above 4 kHz,
+     * or faint input, makes filters that the quantiser and a fixed-point decoder follow badly. */
+    r[0] = 1.0006f * r[0] + 500.0f;
     for (int k = 1; k <= ORDER; k++)
         r[k] *= lag_window[k - 1];
     acelp_levinson(predictor, ORDER, r);
@@ -54,8 +54,9 @@ static void find_isf(vf isf[ORDER], const vf predictor[ORDER + 1], const vf fall
     isf[LAST] *= 0.5f;
 }
 
-/* W(z) is A(z / 0.92) / (1 - 0.68 z^-1). Cutting the response short, and not R, keeps every
- * weighted energy positive. */
+/* W(z) is A(z / 0.94) over three poles. The standard has 0.92, and one pole at 0.68; the other two
+ * move weight from the empty band into the telephone band. Cutting the response short, and not R,
+ * keeps every energy positive. */
 static void find_weighting(vf weighting[REACH], const vf predictor[ORDER + 1],
                            const vf quantised[ORDER + 1])
 {
@@ -64,11 +65,11 @@ static void find_weighting(vf weighting[REACH], const vf predictor[ORDER + 1],
     float power = 1;
     for (int n = 0; n <= ORDER; n++) {
         response[n] = power * predictor[n];
-        power *= 0.92f;
+        power *= 0.94f;
     }
     acelp_synthesise(response, response, REACH, quantised, ORDER);
-    for (int n = 1; n < REACH; n++)
-        response[n] += 0.68f * response[n - 1];
+    const vf poles[] = {vf_splat(1), vf_splat(-0.84f), vf_splat(0.222f), vf_splat(-0.092f)};
+    acelp_synthesise(response, response, REACH, poles, 3);
     acelp_correlate(weighting, REACH, response, REACH, response);
 }
 

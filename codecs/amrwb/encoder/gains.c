@@ -6,10 +6,6 @@
 /* How many rows of each table have a pitch gain below 1. */
 enum { ROW_BITS = 7, SAFE_ROWS_6 = 48, SAFE_ROWS_7 = 101 };
 
-/* The least-squares code gain comes out low, since the error it counts rings on into a subframe
- * that will correct it. This much more raises both SNR and intelligibility. */
-#define CODE_GAIN_LIFT 1.15f
-
 /* The weighted error, less a constant, as a polynomial in a row's pitch gain and correction. */
 struct error_terms {
     vf pitch, pitch_squared, correction, correction_squared, cross;
@@ -45,11 +41,13 @@ void amrwb_quantise_gains(struct encoder_batch *batch, struct subframe *subframe
     const vf *code = subframe->code;
     const vf code_energy = acelp_dot(code, code, AMRWB_SUBFRAME) + 1e-6f;
     const vf unit = AMRWB_PREDICTED_LEVEL(roots) * vf_sqrt((float)AMRWB_SUBFRAME / code_energy);
+    /* The least-squares code gain comes out low, since the error that it counts rings on into a
+     * subframe that will correct it. Raising it pays most in voiced speech, where tilt is high. */
+    const vf lift = 1.1f + 0.3f * batch->memory.tilt;
     const struct error_terms terms = {
         .pitch = -2.0f * subframe->adaptive_match,
         .pitch_squared = subframe->adaptive_energy,
-        .correction =
-            -2.0f * CODE_GAIN_LIFT * unit * acelp_dot(code, subframe->target, AMRWB_SUBFRAME),
+        .correction = -2.0f * lift * unit * acelp_dot(code, subframe->target, AMRWB_SUBFRAME),
         .correction_squared = unit * unit * subframe->code_energy,
         .cross = 2.0f * unit * acelp_dot(code, subframe->weighted_adaptive, AMRWB_SUBFRAME),
     };

@@ -5,7 +5,12 @@
 #include "codecs/acelp/correlate.h"
 #include "codecs/amrwb/encoder/batch.h"
 
-enum { ROW_BITS = 8, WEIGHTED = 9 /* the components below about 3.5 kHz */, ISF_SPACING = 128 };
+enum {
+    ROW_BITS = 8,
+    SPLIT = 9 /* the first component of the upper part */,
+    IN_BAND = 12,
+    /* components that shape what is below 4 kHz */ ISF_SPACING = 128,
+};
 
 struct codebook {
     const float *rows;
@@ -17,8 +22,8 @@ struct codebook {
     ((struct codebook){(const float *)(table), ARRAY_SIZE(table), first, ARRAY_SIZE((table)[0])})
 
 struct quantiser {
-    vf error[AMRWB_ORDER]; /* the target, less the rows chosen so far */
-    vf weights[WEIGHTED];  /* of the errors before they are squared */
+    vf error[AMRWB_ORDER];   /* the target, less the rows chosen so far */
+    vf weights[AMRWB_ORDER]; /* of the errors before they are squared */
 };
 
 KERNEL vf nearest_of_block(const struct quantiser *quantiser, struct codebook book,
@@ -31,10 +36,7 @@ KERNEL vf nearest_of_block(const struct quantiser *quantiser, struct codebook bo
 #pragma GCC unroll 8
         for (int row = 0; row < ACELP_BLOCK; row++) {
             const float entry = rows[row * book.width + i];
-            const vf difference =
-                book.first < WEIGHTED
-                    ? weighted_error[i] - quantiser->weights[book.first + i] * entry
-                    : weighted_error[i] - entry;
+            const vf difference = weighted_error[i] - quantiser->weights[book.first + i] * entry;
             sums[row] += difference * difference;
         }
     }
@@ -49,10 +51,9 @@ KERNEL vf nearest_of_block(const struct quantiser *quantiser, struct codebook bo
 KERNEL void choose_row(struct quantiser *quantiser, struct codebook book, vmask lanes, vi *field)
 {
     vf *error = quantiser->error + book.first;
-    vf weighted_error[WEIGHTED], least = vf_splat(FLT_MAX);
+    vf weighted_error[SPLIT], least = vf_splat(FLT_MAX);
     for (int i = 0; i < book.width; i++)
-        weighted_error[i] =
-            book.first < WEIGHTED ? quantiser->weights[book.first + i] * error[i] : error[i];
+        weighted_error[i] = quantiser->weights[book.first + i] * error[i];
     for (int row = 0; row < book.count; row += ACELP_BLOCK)
         least = vf_min(nearest_of_block(quantiser, book, weighted_error, row), least);
 
@@ -83,14 +84,16 @@ static void choose_rows(struct quantiser *quantiser, vmask smallest, vi *fields)
 }
 
 /* ISFs draw together at a formant, and the low formants matter most. */
-static void find_weights(vf weights[WEIGHTED], const vf isf[AMRWB_ORDER])
+static void find_weights(vf weights[AMRWB_ORDER], const vf isf[AMRWB_ORDER])
 {
     vf below = 700.0f / (300.0f + isf[0]);
-    for (int i = 0; i < WEIGHTED; i++) {
+    for (int i = 0; i < SPLIT; i++) {
         const vf above = 700.0f / (300.0f + vf_abs(isf[i + 1] - isf[i]));
-        weights[i] = vf_sqrt(below + above) * (2.2f - 0.15f * (float)i);
+        weights[i] = vf_sqrt(below + above) * (1.56f - 0.07f * (float)i);
         below = above;
     }
+    for (int i = SPLIT; i < AMRWB_ORDER; i++)
+        weights[i] = vf_splat(i < IN_BAND ? 1 : 0.4f);
 }
 
 void amrwb_quantise_isf(struct encoder_batch *batch, vf isf[AMRWB_ORDER])

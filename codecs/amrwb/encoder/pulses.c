@@ -1,7 +1,8 @@
 /* The search of the algebraic codebook (TS 26.190 5.8).
  *
  * Each step puts one pulse where it removes most weighted error, on any track that has room. Every
- * few steps the pulses' common gain is fitted anew. No pulse is moved once it is placed.
+ * few steps the pulses' common gain is fitted anew. Only the two lowest rates, where each pulse
+ * counts most, then lift their pulses one by one and place them again.
  *
  * Each call has its own positions, so this stage alone runs along the subframe and not across
  * calls. It takes the calls in turn, one step each, so that their latencies overlap. */
@@ -172,6 +173,14 @@ KERNEL vs rank_positions(const struct search *search, bool empty_only)
     return least | ((vs_repeat(search->room) == 0) & greatest);
 }
 
+KERNEL void note_pulse(struct search *search, unsigned position, bool negative)
+{
+    const bool echoed = position + search->period < POSITIONS;
+    search->placed[position] += 1 - 2 * negative;
+    search->newest_overlap = search->overlap[echoed] + POSITIONS - position;
+    search->newest_gain = search->gains[negative];
+}
+
 KERNEL void choose_pulse(struct search *search)
 {
     unsigned position = (unsigned)vs_least(search->keys) % POSITIONS;
@@ -179,13 +188,10 @@ KERNEL void choose_pulse(struct search *search)
     if (__builtin_expect(search->placed[position] * (search->remaining[position] | 1) < 0, false))
         position = (unsigned)vs_least(rank_positions(search, true)) % POSITIONS;
     const bool negative = search->remaining[position] < 0;
-    const bool echoed = position + search->period < POSITIONS;
     const unsigned track = position & search->track_mask;
-    search->placed[position] += 1 - 2 * negative;
     search->room -= search->room_unit[track];
     search->tracks[track] = pulse_list_add(search->tracks[track], position, negative);
-    search->newest_overlap = search->overlap[echoed] + POSITIONS - position;
-    search->newest_gain = search->gains[negative];
+    note_pulse(search, position, negative);
 }
 
 /* Takes the newest pulse from the target. */
@@ -227,6 +233,26 @@ static void run_steps(struct search *searches, unsigned count, int first)
     }
 }
 
+/* For the calls in `lanes`, a bit each, which have one pulse a track. */
+static void place_again(struct search *searches, unsigned lanes)
+{
+    for (unsigned track = 0; track < AMRWB_TRACKS; track++) {
+        for (unsigned left = lanes; left; left &= left - 1) {
+            struct search *search = &searches[__builtin_ctz(left)];
+            if (track > search->track_mask)
+                continue;
+            const pulse_list pulse = search->tracks[track];
+            note_pulse(search, pulse >> 1, !(pulse & 1));
+            take_pulse(search);
+            search->tracks[track] = 0;
+            search->room = search->room_unit[track];
+            search->keys = rank_positions(search, false);
+            choose_pulse(search);
+            take_pulse(search);
+        }
+    }
+}
+
 struct fit {
     vf match; /* of the placed pulses with the target */
     vf taken; /* their weighted energy, times their gain */
@@ -261,14 +287,13 @@ KERNEL void set_gain(struct search *search, int gain)
         vs_store(search->echo_cost + k, vs_scale(vs_load(search->echo + k), cost));
 }
 
-/* Returns the new gains. Pulses yet to come will share the work, so a partial set takes less than
- * its best gain. `progress` is the part of the set that is placed; a whole set keeps its gain. */
-static vf refit_gains(struct search *searches, unsigned count, vf gain, vf progress)
+/* Returns the gains, new in `lanes`. Pulses yet to come will share the work, so a partial set takes
+ * less than its best gain. `progress` is the part of the set that is placed. */
+static vf refit_gains(struct search *searches, unsigned count, vf gain, vf progress, vmask lanes)
 {
     const struct fit fit = measure_fit(searches, count);
     const vf wanted = vf_clamp((0.6f + 0.45f * progress) * fit.match / fit.taken, 0.5f, 1.99f);
-    const vf refitted = vf_select(vf_less(progress, vf_splat(1)),
-                                  vf_clamp(wanted * gain, LEAST_GAIN, GREATEST_GAIN), gain);
+    const vf refitted = vf_select(lanes, vf_clamp(wanted * gain, LEAST_GAIN, GREATEST_GAIN), gain);
     const vi gains = vf_to_int(refitted);
     const vi changes = vf_to_int(32768.0f * (gain - refitted) / gain);
     for (unsigned lane = 0; lane < count; lane++) {
@@ -300,10 +325,16 @@ static vf run_searches(struct search *searches, const struct encoder_batch *batc
         pulse_counts[lane] = (float)search->pulse_count;
         most_pulses = MAX(most_pulses, search->pulse_count);
     }
-    for (int done = 0; done < most_pulses; done += REFIT_STEPS) {
-        if (done > 0)
-            gain = refit_gains(searches, batch->count, gain, (float)done / pulse_counts);
+    run_steps(searches, batch->count, 0);
+    for (int done = REFIT_STEPS; done < most_pulses; done += REFIT_STEPS) {
+        const vf progress = (float)done / pulse_counts;
+        gain = refit_gains(searches, batch->count, gain, progress, vf_less(progress, vf_splat(1)));
         run_steps(searches, batch->count, done);
+    }
+    const unsigned sparse = vmask_bits(batch->low_rate) & ((1u << batch->count) - 1);
+    if (sparse) {
+        gain = refit_gains(searches, batch->count, gain, vf_splat(1), batch->low_rate);
+        place_again(searches, sparse);
     }
     return measure_fit(searches, batch->count).taken * (32768.0f / OVERLAP_UNIT) / gain;
 }
