@@ -59,13 +59,9 @@ static void any_format_converts_to_any_other(void **unused)
         {"a.awb", "b.AWB"}, {"a.imbe", "b.Imbe"}, {"a.tetra", "b.tetra"}};
     assert_holds_the_speech("in.wav", 0.99);
     for (int from = 0; from < FORMAT_COUNT; from++) {
-        if (!codec_select(from, ENGINE_VECTOR, ISA_BASELINE).encoder)
-            continue;
         assert_int_equal(TRANSCODE("in.wav", names[from][0]), EXIT_DONE);
         assert_holds_the_speech(names[from][0], 0.82);
         for (int to = 0; to < FORMAT_COUNT; to++) {
-            if (!codec_select(to, ENGINE_VECTOR, ISA_BASELINE).encoder)
-                continue;
             assert_int_equal(TRANSCODE(names[from][0], names[to][1]), EXIT_DONE);
             assert_holds_the_speech(names[to][1], 0.72);
             unlink(names[to][1]);
