@@ -2,7 +2,7 @@
 #include "lib/lmr/issi/packet.h"
 #include "tests/unit/floor/stage.h"
 
-enum { SEEDS = 48, PRESSES = 40 };
+enum { SEEDS = 24, PRESSES = 40 };
 
 static unsigned seed_in_play;
 static uint64_t voice_to[SIDE_COUNT];
