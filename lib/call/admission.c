@@ -93,7 +93,8 @@ bool admission_calibrate(struct admission *admission, enum codec_engine engine, 
     for (enum codec_format from = 0; from < FORMAT_COUNT; from++)
         for (enum codec_format to = 0; to < FORMAT_COUNT; to++)
             admission->frame_cost[from][to] =
-                PACKET_COST + COLD_FACTOR * samples[from] * (decoding[from] + encoding[to]);
+                PACKET_COST +
+                (from == to ? 0 : COLD_FACTOR * samples[from] * (decoding[from] + encoding[to]));
     return true;
 }
 

@@ -19,6 +19,7 @@ static bool open_leg(struct call *call, enum side side, const struct leg_type *t
                         .host = &call_host,
                         .config = &call->config,
                         .keys = call->keys,
+                        .relay = call->relay,
                         .counters = &call->parties[side].counters};
     call->leg_due[side] = call->last_packet[side] = NEVER;
     if (!type->open(leg, error))
@@ -33,6 +34,9 @@ static bool open_parts(struct call *call, const struct leg_type *const types[SID
     call->keys = key_table_hold_group(call->context->keys, call->config.mcptt.group_id);
     if (!call->keys)
         return failure(error, "no memory for the group's keys");
+    if (call->config.carriage != CARRY_TRANSCODED)
+        call->relay = call->config.carriage == CARRY_PASSED ? types[SIDE_LMR]->passed
+                                                            : types[SIDE_LMR]->end_to_end;
     uint8_t *memory = (uint8_t *)(call + 1);
     for (enum side side = 0; side < SIDE_COUNT; side++) {
         if (!open_leg(call, side, types[side], memory, error))
@@ -48,7 +52,9 @@ struct call *call_create_with_legs(const struct call_config *config,
                                    struct error *error)
 {
     static uint64_t last_serial;
-    const enum codec_format formats[SIDE_COUNT] = {types[0]->format, types[1]->format};
+    const enum codec_format formats[SIDE_COUNT] = {
+        types[config->carriage == CARRY_TRANSCODED ? SIDE_MCPTT : SIDE_LMR]->format,
+        types[SIDE_LMR]->format};
     struct transcoder transcoder;
     const size_t size =
         sizeof(struct call) + leg_room(types[0]) + leg_room(types[1]) +

@@ -53,6 +53,7 @@ struct call {
     struct call_config config;
     const struct call_context *context;
     struct group_keys *keys;
+    const struct relay_format *relay;
     uint64_t serial;
     size_t size;
     const struct spurt *latest; /* for the status; or NULL */

@@ -21,10 +21,9 @@ struct slot {
     uint8_t bits[];
 };
 
-void playout_reset(struct playout *playout, enum codec_format format, nanos period,
-                   nanos jitter_wait)
+void playout_reset(struct playout *playout, bool short_frames, nanos period, nanos jitter_wait)
 {
-    const size_t bits = format == FORMAT_AMRWB ? CODED_FRAME_MAX : TETRA_FRAME_SIZE;
+    const size_t bits = short_frames ? TETRA_FRAME_SIZE : CODED_FRAME_MAX;
     memset(playout, 0, offsetof(struct playout, slots));
     playout->period = (int32_t)period;
     playout->jitter_wait = (int32_t)jitter_wait;

@@ -26,8 +26,8 @@ struct playout {
     _Alignas(8) uint8_t slots[PLAYOUT_STORAGE];
 };
 
-void playout_reset(struct playout *playout, enum codec_format format, nanos period,
-                   nanos jitter_wait);
+/* With `short_frames`, none has more than TETRA_FRAME_SIZE octets. */
+void playout_reset(struct playout *playout, bool short_frames, nanos period, nanos jitter_wait);
 
 /* Returns PACKETS_USED, or why the frame is dropped. */
 enum counter playout_put(struct playout *playout, const struct arrival *arrival, nanos now);

@@ -39,21 +39,23 @@ static nanos pump_due(const struct call *call, const struct spurt *spurt, nanos 
     return spurt->playout.started ? playout_due(&spurt->playout) : spurt->lead_in;
 }
 
-static void play_silence(struct call *call, struct spurt *spurt, nanos now)
+/* The spurt may have ended by the time that this returns. */
+static void hand_on(struct call *call, const struct coded_frame *frame, nanos now)
 {
-    *batcher_feed(&call->board->batcher, &call->transcoder, now) =
-        (struct coded_frame){.condition = FRAME_MUTED};
-    playout_pace(&spurt->playout, now);
+    if (call->transcoder.relays)
+        call_frame_finished(&call->transcoder, frame, now);
+    else
+        *batcher_feed(&call->board->batcher, &call->transcoder, now) = *frame;
 }
 
-static void play_frame(struct call *call, struct spurt *spurt, nanos now)
+static void play_silence(struct call *call, struct spurt *spurt, nanos now)
 {
-    struct coded_frame *frame = batcher_feed(&call->board->batcher, &call->transcoder, now);
-    const enum playout_result result = playout_take(&spurt->playout, now, frame);
-    spurt->unconfirmed += result == PLAYOUT_CONCEALED;
-    if (result != PLAYOUT_RECEIVED)
-        return;
-    struct leg *source = spurt_source(call, spurt);
+    playout_pace(&spurt->playout, now);
+    hand_on(call, &(struct coded_frame){.condition = FRAME_MUTED}, now);
+}
+
+static void count_received(struct leg *source, struct spurt *spurt)
+{
     spurt->frames++;
     leg_count(source, FRAMES_IN, 1);
     if (spurt->unconfirmed) {
@@ -61,6 +63,16 @@ static void play_frame(struct call *call, struct spurt *spurt, nanos now)
         spurt->concealed += spurt->unconfirmed;
         spurt->unconfirmed = 0;
     }
+}
+
+static void play_frame(struct call *call, struct spurt *spurt, nanos now)
+{
+    struct coded_frame frame = {0};
+    const enum playout_result result = playout_take(&spurt->playout, now, &frame);
+    spurt->unconfirmed += result == PLAYOUT_CONCEALED;
+    if (result == PLAYOUT_RECEIVED)
+        count_received(spurt_source(call, spurt), spurt);
+    hand_on(call, &frame, now);
 }
 
 void call_pump(struct call *call, nanos now)
@@ -91,7 +103,7 @@ void call_frame_finished(struct transcoder *transcoder, const struct coded_frame
     if (frame) {
         struct leg *sink = spurt_sink(call, call->current);
         if (sink->type->send(sink, frame, now))
-            leg_count(sink, FRAMES_OUT, 1);
+            leg_count(sink, FRAMES_OUT, frame->condition == FRAME_GOOD);
         else
             spurt_finish(call, call->current, VERDICT_NO_KEY, now);
     }

@@ -6,7 +6,8 @@
 static void begin_playing(struct call *call, struct spurt *spurt, nanos now)
 {
     spurt->phase = SPURT_PLAYING;
-    spurt->lead_in = spurt->from == SIDE_MCPTT ? now + LEAD_IN_AFTER : NEVER;
+    const bool may_fill = spurt->from == SIDE_MCPTT && !leg_is_end_to_end(spurt_sink(call, spurt));
+    spurt->lead_in = may_fill ? now + LEAD_IN_AFTER : NEVER;
     transcoder_start(&call->transcoder, spurt->from, &spurt_sink(call, spurt)->frame_type);
     spurt->tail = transcoder_tail_frames(&call->transcoder);
 }
@@ -34,8 +35,10 @@ enum verdict spurt_open(struct call *call, enum side from, const struct talker *
     spurt->began = spurt->last_frame = now;
     identity_complete(call, from, &spurt->talker);
     struct leg *source = call->legs[from];
-    playout_reset(&spurt->playout, source->type->format,
-                  transcoder_frame_time(&call->transcoder, from), call->config.jitter_wait);
+    const bool short_frames =
+        call->transcoder.chains[from].from != FORMAT_AMRWB && !leg_is_end_to_end(source);
+    playout_reset(&spurt->playout, short_frames, transcoder_frame_time(&call->transcoder, from),
+                  call->config.jitter_wait);
 
     const enum verdict verdict = call->current ? VERDICT_PENDING : ask_other_side(call, spurt, now);
     if (!verdict_accepts(verdict))

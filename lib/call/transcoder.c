@@ -28,7 +28,7 @@ size_t transcoder_plan(struct transcoder *transcoder, const enum codec_format fo
                        enum codec_engine engine, enum codec_isa isa,
                        const float gain_db[SIDE_COUNT])
 {
-    *transcoder = (struct transcoder){.shares_states = true};
+    *transcoder = (struct transcoder){.relays = formats[0] == formats[1], .shares_states = true};
     size_t both = 0, larger = 0;
     for (enum side side = 0; side < SIDE_COUNT; side++) {
         struct codec_chain *chain = &transcoder->chains[side];
@@ -42,6 +42,8 @@ size_t transcoder_plan(struct transcoder *transcoder, const enum codec_format fo
         both += chain_room(chain);
         larger = MAX(larger, chain_room(chain));
     }
+    if (transcoder->relays)
+        return 0;
     return fifo_room(transcoder) + (transcoder->shares_states ? larger : both);
 }
 
@@ -56,6 +58,8 @@ static bool open_codec(const struct codec *codec, void *memory, void **state)
 
 bool transcoder_open(struct transcoder *transcoder, uint8_t *memory)
 {
+    if (transcoder->relays)
+        return true;
     if (fifo_room(transcoder))
         transcoder->fifo = (struct pcm_fifo *)memory;
     memory += fifo_room(transcoder);
@@ -84,6 +88,8 @@ void transcoder_close(struct transcoder *transcoder)
 void transcoder_start(struct transcoder *transcoder, enum side from, const uint8_t *frame_type)
 {
     const struct codec_chain *chain = &transcoder->chains[from];
+    if (transcoder->relays)
+        return;
     if (transcoder->shares_states)
         memset(chain->decoder_state, 0, chain_room(chain));
     chain->decoder->reset(chain->decoder_state);
@@ -102,6 +108,8 @@ nanos transcoder_frame_time(const struct transcoder *transcoder, enum side from)
 unsigned transcoder_tail_frames(const struct transcoder *transcoder)
 {
     const struct codec *decoder = transcoder->chain.decoder, *encoder = transcoder->chain.encoder;
+    if (transcoder->relays)
+        return 0;
     unsigned samples = decoder->delay_samples + encoder->delay_samples;
     if (transcoder->fifo)
         samples += encoder->frame_samples - 1;

@@ -26,6 +26,7 @@ struct transcoder {
     uint32_t buffered;                     /* samples in it */
     uint32_t decoded;                      /* frames of this spurt */
     float power;                           /* summed over every LEVEL_INTERVAL-th of them */
+    bool relays;                           /* both sides have the same format, so no codec runs */
     bool shares_states;                    /* between the directions */
     struct codec_chain chains[SIDE_COUNT]; /* by the side that talks */
 };

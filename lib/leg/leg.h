@@ -1,6 +1,7 @@
 /* A call joins two legs: one to MCPTT and one to a radio system. A leg speaks its side's protocol
- * and cipher, and exchanges clear coded frames with the call. "Inbound" is its own peer talking,
- * and "outbound" the other leg's.
+ * and cipher, and exchanges clear coded frames with the call. Only in a call that is not transcoded
+ * is it asked to send a lost or muted frame. "Inbound" is its own peer talking, and "outbound" the
+ * other leg's.
  *
  * Apart from open and close, all of this runs on the call's worker. */
 #pragma once
@@ -11,6 +12,7 @@
 #include "lib/counter/counter.h"
 #include "lib/leg/config.h"
 #include "lib/leg/flow.h"
+#include "lib/leg/relay.h"
 
 enum { LEG_MAX_FLOWS = 2 };
 
@@ -104,7 +106,8 @@ struct leg {
     struct leg_worker *worker; /* set before `start` */
     const struct call_config *config;
     struct group_keys *keys;
-    struct counters *counters; /* this side of this call */
+    struct counters *counters;        /* this side of this call */
+    const struct relay_format *relay; /* NULL if the call is transcoded */
 
     /* The leg sets these, in `open` and whenever they change. */
     nanos hang;         /* an inbound spurt ends after so long without a frame; or NEVER */
@@ -122,6 +125,7 @@ struct leg {
 struct leg_type {
     const char *name;
     enum codec_format format;
+    const struct relay_format *passed, *end_to_end; /* of a radio system */
     size_t size; /* of the whole leg, which the call zeroes before `open` and wipes at the end */
     size_t receive_size, send_size; /* how much of its start to prefetch for each purpose */
 
@@ -167,6 +171,11 @@ static inline void leg_count(struct leg *leg, enum counter counter, uint64_t amo
 static inline nanos leg_wall_time(const struct leg *leg, nanos now)
 {
     return now + leg->worker->wall_offset;
+}
+
+static inline bool leg_is_end_to_end(const struct leg *leg)
+{
+    return leg->relay && leg->config->carriage == CARRY_END_TO_END;
 }
 
 /* For `open`. */

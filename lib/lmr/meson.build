@@ -3,6 +3,7 @@ lmr_sources = files(
   'p25/cipher.c',
   'p25/receiver.c',
   'p25/reed_solomon.c',
+  'p25/relay.c',
   'p25/sender.c',
   'p25/voice_block.c',
   'issi/inbound.c',

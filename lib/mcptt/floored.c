@@ -36,7 +36,7 @@ static enum voice_key key_of(const struct mcptt *mcptt, uint32_t guk_id)
 }
 
 static enum counter carry(struct mcptt *mcptt, const struct packet_source *source,
-                          struct amrwb_payload *payload, nanos now)
+                          struct voice_payload *payload, nanos now)
 {
     struct floor *floor = &mcptt->floor;
     const uint32_t ssrc = source->header.ssrc;
@@ -52,7 +52,7 @@ static enum counter carry(struct mcptt *mcptt, const struct packet_source *sourc
 }
 
 enum counter floored_hear(struct mcptt *mcptt, const struct packet_source *source,
-                          struct amrwb_payload *payload, nanos now)
+                          struct voice_payload *payload, nanos now)
 {
     const enum counter fate = carry(mcptt, source, payload, now);
     if (fate != DROP_NO_FLOOR || !payload->has_speech)

@@ -16,7 +16,7 @@ enum counter floored_receive(struct mcptt *mcptt, const struct datagram *datagra
 
 /* Takes a voice packet that has passed every check. */
 enum counter floored_hear(struct mcptt *mcptt, const struct packet_source *source,
-                          struct amrwb_payload *payload, nanos now);
+                          struct voice_payload *payload, nanos now);
 
 /* A voice packet could not be opened, perhaps for want of the Taken that names its key. */
 void floored_miss_talker(struct mcptt *mcptt, const struct datagram *datagram, nanos now);

@@ -31,6 +31,8 @@ static bool mcptt_open(struct leg *leg, struct error *error)
     leg->frame_type = amrwb_mode_within(config->mode_set, config->mode);
     mcptt->watch = group_keys_watch(leg->keys);
     mcptt->octet_aligned = config->octet_aligned;
+    mcptt->frame_time = (int32_t)(leg->relay ? leg->relay->frame_time : AMRWB_FRAME_TIME);
+    mcptt->frame_ticks = (nanos)mcptt->frame_time * (leg->relay ? CODEC_RATE : AMRWB_RATE) / SECOND;
     mcptt->payload_type = config->payload_type;
     mcptt->request = AMRWB_NO_REQUEST;
     mcptt->sender.framing =
@@ -41,20 +43,23 @@ static bool mcptt_open(struct leg *leg, struct error *error)
 }
 
 static enum counter hear(struct mcptt *mcptt, const struct packet_source *source,
-                         struct amrwb_payload *payload, nanos now)
+                         struct voice_payload *payload, nanos now)
 {
     return mcptt->has_floor ? floored_hear(mcptt, source, payload, now)
                             : spurt_hear(mcptt, source, payload, now);
 }
 
 static enum counter parse_payload(const struct mcptt *mcptt, struct rtp_packet *packet,
-                                  struct amrwb_payload *payload)
+                                  struct voice_payload *payload)
 {
     if (!rtp_strip_padding(packet))
         return DROP_RTP_MALFORMED;
-    if (amrwb_payload_parse(payload, packet->payload, packet->payload_size, mcptt->octet_aligned))
+    if (voice_payload_parse(payload, packet->payload, packet->payload_size, mcptt->leg.relay,
+                            mcptt->octet_aligned))
         return PACKETS_USED;
-    return amrwb_payload_parse(payload, packet->payload, packet->payload_size,
+    if (mcptt->leg.relay)
+        return DROP_LMR_MALFORMED;
+    return amrwb_payload_parse(&payload->amrwb, packet->payload, packet->payload_size,
                                !mcptt->octet_aligned)
                ? DROP_AMRWB_PACKING
                : DROP_AMRWB_MALFORMED;
@@ -87,7 +92,7 @@ static enum counter receive_encrypted(struct mcptt *mcptt, const struct datagram
     const struct packet_source source = {packet->header, stream->guk_id, stream->named};
     struct rtp_packet opened = {
         .payload = octets, .payload_size = plain.size, .padded = packet->padded};
-    struct amrwb_payload payload;
+    struct voice_payload payload;
     fate = parse_payload(mcptt, &opened, &payload);
     return fate == PACKETS_USED ? hear(mcptt, &source, &payload, now) : fate;
 }
@@ -103,7 +108,7 @@ static bool ends_like_unreadable(const struct unreadable *last, uint32_t ssrc, c
 }
 
 /* A spurt's first packet has no forerunner, but by default it ends in a GUK-ID and a small ROC. */
-static bool ends_like_roc(const struct amrwb_payload *payload)
+static bool ends_like_roc(const struct voice_payload *payload)
 {
     if (payload->frame_count != 1 || payload->size < SMALLEST_SPEECH_PAYLOAD + SRTP_MAX_TRAILER)
         return false;
@@ -126,7 +131,7 @@ static enum counter receive_clear(struct mcptt *mcptt, const struct datagram *da
             ends_like_unreadable(last, packet->header.ssrc, tail))
             return DROP_MCPTT_ENCRYPTED;
     }
-    struct amrwb_payload payload;
+    struct voice_payload payload;
     enum counter fate = parse_payload(mcptt, packet, &payload);
     const bool opens = !mcptt->leg.inbound || (mcptt->has_floor && mcptt->floor.turn.fresh);
     if (fate == PACKETS_USED && opens && ends_like_roc(&payload))

@@ -116,10 +116,11 @@ static void start_spurt(struct mcptt *mcptt, nanos now)
     struct sender *sender = &mcptt->sender;
     sender_choose_ssrc(mcptt, now);
     const nanos pause = MAX(now - sender->timestamp_due, 0);
-    const int64_t frames = (pause + AMRWB_FRAME_TIME / 2) / AMRWB_FRAME_TIME;
-    sender->timestamp += (uint32_t)(frames * AMRWB_FRAME_TICKS);
-    sender->timestamp_due += frames * AMRWB_FRAME_TIME;
+    const int64_t frames = (pause + mcptt->frame_time / 2) / mcptt->frame_time;
+    sender->timestamp += (uint32_t)(frames * mcptt->frame_ticks);
+    sender->timestamp_due += frames * mcptt->frame_time;
     sender->starting = false;
+    sender->frames = 0;
 }
 
 static size_t seal(struct mcptt *mcptt, uint8_t *packet, size_t size, nanos now)
@@ -142,7 +143,9 @@ bool sender_send(struct leg *leg, const struct coded_frame *frame, nanos now)
         return false;
     if (sender->starting)
         start_spurt(mcptt, now);
-    if (sender->follows_grant && frame->type != AMRWB_NO_DATA)
+    /* RFC 4867 4.3.2. A relayed frame that was lost leaves a gap in the timestamps likewise. */
+    const bool unsent = frame->type == AMRWB_NO_DATA || frame->condition != FRAME_GOOD;
+    if (sender->follows_grant && !unsent)
         follow_grant(mcptt, now);
 
     const bool speech = frame->type < AMRWB_MODES;
@@ -152,15 +155,17 @@ bool sender_send(struct leg *leg, const struct coded_frame *frame, nanos now)
                                       .payload_type = mcptt->payload_type,
                                       .marker = speech && !sender->speaking};
     sender->speaking = speech;
-    sender->timestamp += AMRWB_FRAME_TICKS;
-    sender->timestamp_due += AMRWB_FRAME_TIME;
-    if (frame->type == AMRWB_NO_DATA) /* RFC 4867 4.3.2 */
+    sender->timestamp += mcptt->frame_ticks;
+    sender->timestamp_due += mcptt->frame_time;
+    const uint32_t number = sender->frames++;
+    if (unsent)
         return true;
 
     uint8_t *packet = leg->host->packet(&mcptt->voice);
     uint8_t *payload = rtp_write_header(packet, &header);
-    size_t size = RTP_HEADER_SIZE +
-                  amrwb_payload_write(payload, mcptt->octet_aligned, AMRWB_NO_REQUEST, frame);
+    size_t size = RTP_HEADER_SIZE + (leg->relay ? leg->relay->write(payload, frame, number)
+                                                : amrwb_payload_write(payload, mcptt->octet_aligned,
+                                                                      AMRWB_NO_REQUEST, frame));
     if (!mcptt->clear)
         size = seal(mcptt, packet, size, now);
     sender->index++;

@@ -22,38 +22,40 @@ static void follow_request(struct mcptt *mcptt, uint8_t request)
     mcptt->leg.frame_type = amrwb_mode_within(config->mode_set, MIN(config->mode, request));
 }
 
-static int32_t frames_between(uint32_t earlier, uint32_t later)
+static int32_t frames_between(const struct mcptt *mcptt, uint32_t earlier, uint32_t later)
 {
     const int64_t ticks = (int32_t)(later - earlier);
-    return (int32_t)((ticks + (ticks < 0 ? -1 : 1) * (AMRWB_FRAME_TICKS / 2)) / AMRWB_FRAME_TICKS);
+    return (int32_t)((ticks + (ticks < 0 ? -1 : 1) * (mcptt->frame_ticks / 2)) /
+                     mcptt->frame_ticks);
 }
 
 enum counter spurt_pass_frames(struct mcptt *mcptt, const struct packet_source *source,
-                               struct amrwb_payload *payload, nanos now)
+                               struct voice_payload *payload, nanos now)
 {
     struct leg *leg = &mcptt->leg;
     struct spurt *spurt = &mcptt->spurt;
     const struct rtp_header *header = &source->header;
     const int ahead = rtp_sequence_ahead(header->sequence, spurt->sequence);
     struct arrival arrival;
-    arrival.index = spurt->index + (uint32_t)frames_between(spurt->timestamp, header->timestamp);
+    arrival.index =
+        spurt->index + (uint32_t)frames_between(mcptt, spurt->timestamp, header->timestamp);
     arrival.newest = ahead > 0 || ahead < -MAX_MISORDER;
     if (arrival.newest) {
-        const nanos duration = payload->frame_count * AMRWB_FRAME_TIME;
+        const nanos duration = (nanos)payload->frame_count * mcptt->frame_time;
         /* On the first packet's grid, so that rounding never adds up. */
-        spurt->timestamp += (arrival.index - spurt->index) * AMRWB_FRAME_TICKS;
+        spurt->timestamp += (arrival.index - spurt->index) * mcptt->frame_ticks;
         spurt->index = arrival.index;
         spurt->sequence = header->sequence;
         spurt->guk_id = source->guk_id;
         spurt->overdue_at = now + duration + RIVAL_WAIT;
         if (!mcptt->has_floor)
-            leg->hang = SPURT_HANG + duration - AMRWB_FRAME_TIME;
+            leg->hang = SPURT_HANG + duration - mcptt->frame_time;
         follow_request(mcptt, payload->request);
     }
 
     enum counter fate = DROP_BUSY;
     for (arrival.delay = 0; arrival.delay < payload->frame_count && leg->inbound; arrival.delay++) {
-        amrwb_payload_next(payload, &arrival.frame);
+        voice_payload_next(payload, &arrival.frame);
         arrival.pause_next = arrival.frame.type == AMRWB_SID || arrival.frame.type == AMRWB_NO_DATA;
         const enum counter frame_fate = leg->host->frame(leg, &arrival, now);
         fate = fate == PACKETS_USED ? fate : frame_fate;
@@ -71,7 +73,7 @@ void spurt_follow(struct mcptt *mcptt, const struct rtp_header *header)
 
 /* Starts the peer's spurt if there is none, and goes on with it. */
 static enum counter carry(struct mcptt *mcptt, const struct packet_source *source,
-                          struct amrwb_payload *payload, nanos now)
+                          struct voice_payload *payload, nanos now)
 {
     struct leg *leg = &mcptt->leg;
     if (!leg->inbound) {
@@ -95,7 +97,7 @@ static void refuse(struct spurt *spurt, uint32_t ssrc)
 }
 
 bool spurt_hold(struct mcptt *mcptt, const struct packet_source *source,
-                const struct amrwb_payload *payload)
+                const struct voice_payload *payload)
 {
     if (mcptt->spurt.held_count == HELD_PACKETS || payload->size > AMRWB_ONE_FRAME_PAYLOAD_MAX)
         return false;
@@ -111,8 +113,9 @@ void spurt_empty_hold(struct mcptt *mcptt, packet_carrier *carrier, nanos now)
     const unsigned count = mcptt->spurt.held_count;
     mcptt->spurt.held_count = 0;
     for (const struct held_packet *held = mcptt->held; held < mcptt->held + count; held++) {
-        struct amrwb_payload payload;
-        amrwb_payload_parse(&payload, held->payload, held->size, mcptt->octet_aligned);
+        struct voice_payload payload;
+        voice_payload_parse(&payload, held->payload, held->size, mcptt->leg.relay,
+                            mcptt->octet_aligned);
         if (!carrier || carrier(mcptt, &held->source, &payload, now) != PACKETS_USED)
             leg_count(&mcptt->leg, FRAMES_DISCARDED, payload.frame_count);
     }
@@ -128,7 +131,7 @@ static void change_talker(struct mcptt *mcptt, nanos now)
 /* Another SSRC in mid-spurt either follows the talker or talks over it, and only the talker's next
  * packet tells which. So its first words wait for that, and neither case loses any. */
 static enum counter hear_rival(struct mcptt *mcptt, const struct packet_source *source,
-                               struct amrwb_payload *payload, nanos now)
+                               struct voice_payload *payload, nanos now)
 {
     struct spurt *spurt = &mcptt->spurt;
     const uint32_t ssrc = source->header.ssrc;
@@ -148,7 +151,7 @@ static enum counter hear_rival(struct mcptt *mcptt, const struct packet_source *
 }
 
 enum counter spurt_hear(struct mcptt *mcptt, const struct packet_source *source,
-                        struct amrwb_payload *payload, nanos now)
+                        struct voice_payload *payload, nanos now)
 {
     struct spurt *spurt = &mcptt->spurt;
     if (!mcptt->leg.inbound)

@@ -9,13 +9,13 @@
 
 /* Takes a packet that has passed every check. */
 enum counter spurt_hear(struct mcptt *mcptt, const struct packet_source *source,
-                        struct amrwb_payload *payload, nanos now);
+                        struct voice_payload *payload, nanos now);
 void spurt_tick(struct mcptt *mcptt, nanos now);
 
 /* These also serve lib/mcptt/floored.h. */
 
 typedef enum counter packet_carrier(struct mcptt *mcptt, const struct packet_source *source,
-                                    struct amrwb_payload *payload, nanos now);
+                                    struct voice_payload *payload, nanos now);
 
 /* The spurt is of this packet's stream from here on. */
 void spurt_follow(struct mcptt *mcptt, const struct rtp_header *header);
@@ -23,6 +23,6 @@ void spurt_follow(struct mcptt *mcptt, const struct rtp_header *header);
 packet_carrier spurt_pass_frames;
 /* False if there is no room. */
 bool spurt_hold(struct mcptt *mcptt, const struct packet_source *source,
-                const struct amrwb_payload *payload);
+                const struct voice_payload *payload);
 /* Frames that the carrier does not take, or all with NULL, are counted as discarded. */
 void spurt_empty_hold(struct mcptt *mcptt, packet_carrier *carrier, nanos now);

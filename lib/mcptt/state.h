@@ -3,7 +3,7 @@
 
 #include "base/util.h"
 #include "lib/floor/floor.h"
-#include "lib/rtp/amrwb_payload.h"
+#include "lib/mcptt/payload.h"
 #include "lib/rtp/lease.h"
 #include "lib/rtp/srtp.h"
 
@@ -72,6 +72,7 @@ struct sender {
     nanos key_until;     /* the Unix time at which to choose a GMK again; 0 for now */
     nanos timestamp_due; /* the time that `timestamp` stands for */
     uint32_t ssrc, timestamp;
+    uint32_t frames; /* of this spurt */
     struct srtp_framing framing;
     bool needs_stream;  /* a new SSRC, with the next spurt */
     bool starting;      /* nothing of this spurt has been sent */
@@ -98,6 +99,8 @@ struct mcptt {
     nanos key_check_at; /* 0 while it holds no derived key */
     bool clear, octet_aligned, has_floor, floor_on_voice_port;
     uint8_t payload_type;
+    uint16_t frame_ticks;
+    int32_t frame_time;
     uint8_t request;              /* the peer's latest valid CMR */
     enum cipher_user cipher_user; /* streams.live[0], or the sender */
     struct spurt spurt;

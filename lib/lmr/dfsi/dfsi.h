@@ -7,7 +7,7 @@
 #include "lib/rtp/rtp.h"
 
 struct dfsi_outbound {
-    bool acknowledged;
+    bool acknowledged, has_voice;
     uint8_t ends; /* still to send */
     struct p25_link_control link_control;
     uint8_t link_control_word[P25_WORD_SIZE];

@@ -66,6 +66,8 @@ static enum counter dfsi_receive(struct leg *leg, const struct datagram *datagra
 const struct leg_type dfsi_leg = {
     .name = "p25-dfsi",
     .format = FORMAT_IMBE,
+    .passed = &p25_passed_format,
+    .end_to_end = &p25_end_to_end_format,
     .size = sizeof(struct dfsi_leg),
     .receive_size = offsetof(struct dfsi_leg, receiver.held),
     .send_size = offsetof(struct dfsi_leg, in),

@@ -33,6 +33,16 @@ void dfsi_rename(struct leg *leg, const struct talker *talker, nanos now)
     };
 }
 
+static void send_header(struct dfsi_leg *dfsi, const struct p25_sync *sync)
+{
+    struct dfsi_packet packet = {0};
+    dfsi_header_write(sync, dfsi->leg.config->lmr.group, packet.header);
+    for (unsigned part = 0; part < DFSI_HEADER_PARTS; part++) {
+        packet.header_parts = 1 << part;
+        send_in_stream(dfsi, &packet, P25_UNIT_HEADER);
+    }
+}
+
 enum verdict dfsi_begin(struct leg *leg, const struct talker *talker, nanos now)
 {
     struct dfsi_leg *dfsi = dfsi_of(leg);
@@ -40,39 +50,52 @@ enum verdict dfsi_begin(struct leg *leg, const struct talker *talker, nanos now)
         return VERDICT_DENIED;
     if (!p25_sender_begin(&dfsi->sender, leg))
         return VERDICT_NO_KEY;
-    dfsi->out.acknowledged = false;
+    dfsi->out.acknowledged = dfsi->out.has_voice = false;
     dfsi->out.ends = 0; /* one more would end the new stream */
     dfsi->rtp.timestamp += p25_ticks_of_pause(dfsi->out.last_voice, now);
     dfsi_rename(leg, talker, now);
 
-    struct dfsi_packet packet = {0};
-    send_in_stream(dfsi, &packet, P25_UNIT_HEADER);
-    dfsi_header_write(&dfsi->sender.sync, leg->config->lmr.group, packet.header);
-    for (unsigned part = 0; part < DFSI_HEADER_PARTS; part++) {
-        packet.header_parts = 1 << part;
-        send_in_stream(dfsi, &packet, P25_UNIT_HEADER);
-    }
+    send_in_stream(dfsi, &(struct dfsi_packet){0}, P25_UNIT_HEADER);
+    if (!dfsi->sender.end_to_end)
+        send_header(dfsi, &dfsi->sender.sync);
     return VERDICT_GRANTED;
+}
+
+static void send_voice(struct dfsi_leg *dfsi, const struct p25_voice *given, nanos now)
+{
+    struct dfsi_outbound *out = &dfsi->out;
+    struct dfsi_packet packet;
+    memset(&packet, 0, offsetof(struct dfsi_packet, header));
+    struct p25_voice *voice = &packet.voice[packet.voice_count++];
+    *voice = *given;
+    const unsigned piece = voice->position - P25_LINK_CONTROL_FIRST;
+    if (piece < P25_WORD_PIECES) {
+        if (piece == 0 || dfsi->sender.end_to_end) /* where the first may have been lost */
+            p25_link_control_write(&out->link_control, out->link_control_word);
+        memcpy(voice->piece, out->link_control_word + piece * P25_PIECE_SIZE, P25_PIECE_SIZE);
+    }
+    voice->channel_status = CHANNEL_BUSY;
+    send_in_stream(dfsi, &packet, voice->position < P25_LDU ? P25_UNIT_LDU1 : P25_UNIT_LDU2);
+    out->last_voice = now;
 }
 
 bool dfsi_send_frame(struct leg *leg, const struct coded_frame *frame, nanos now)
 {
     struct dfsi_leg *dfsi = dfsi_of(leg);
-    struct dfsi_outbound *out = &dfsi->out;
-    struct dfsi_packet packet;
-    memset(&packet, 0, offsetof(struct dfsi_packet, header));
-    struct p25_voice *voice = &packet.voice[packet.voice_count++];
-    if (!p25_sender_frame(&dfsi->sender, leg, frame, voice))
-        return false;
-    const unsigned piece = voice->position - P25_LINK_CONTROL_FIRST;
-    if (piece == 0)
-        p25_link_control_write(&out->link_control, out->link_control_word);
-    if (piece < P25_WORD_PIECES)
-        memcpy(voice->piece, out->link_control_word + piece * P25_PIECE_SIZE, P25_PIECE_SIZE);
-    voice->channel_status = CHANNEL_BUSY;
-    send_in_stream(dfsi, &packet, voice->position < P25_LDU ? P25_UNIT_LDU1 : P25_UNIT_LDU2);
+    struct p25_relayed relayed;
+    if (!dfsi->sender.end_to_end) {
+        if (!p25_sender_frame(&dfsi->sender, leg, frame, &relayed.voice))
+            return false;
+        send_voice(dfsi, &relayed.voice, now);
+    } else if (p25_relayed_unpack(frame, &relayed)) {
+        if (relayed.has_header && !dfsi->out.has_voice)
+            send_header(dfsi, &relayed.header);
+        send_voice(dfsi, &relayed.voice, now);
+    } else {
+        dfsi->rtp.sequence++; /* so that the station sees the loss, and keeps its count */
+    }
+    dfsi->out.has_voice = true;
     dfsi->rtp.timestamp += P25_FRAME_TICKS;
-    out->last_voice = now;
     return true;
 }
 

@@ -33,7 +33,7 @@ static bool issi_open(struct leg *leg, struct error *error)
     if (config->frames_per_packet < 1 || config->frames_per_packet > ISSI_MAX_BUNDLE)
         return failure(error, "the ISSI carries 1 to %d frames in a packet", ISSI_MAX_BUNDLE);
     issi->home = config->role == LMR_HOME;
-    issi->frames_per_packet = config->frames_per_packet;
+    issi->frames_per_packet = leg_is_end_to_end(leg) ? 1 : config->frames_per_packet;
     issi->heartbeat_period = HEARTBEAT_SECONDS * SECOND;
     issi->out.due = NEVER;
     leg->hang = NEVER; /* voice may be held for its encryption sync, so the leg keeps the time */
@@ -132,6 +132,8 @@ static enum counter issi_receive(struct leg *leg, const struct datagram *datagra
 const struct leg_type issi_leg = {
     .name = "p25-issi",
     .format = FORMAT_IMBE,
+    .passed = &p25_passed_format,
+    .end_to_end = &p25_end_to_end_format,
     .size = sizeof(struct issi_leg),
     .receive_size = offsetof(struct issi_leg, receiver.held),
     .send_size = offsetof(struct issi_leg, in),

@@ -105,30 +105,21 @@ enum verdict issi_begin(struct leg *leg, const struct talker *talker, nanos now)
     return VERDICT_GRANTED;
 }
 
-static void announce(struct issi_leg *issi, nanos now)
+static void send_header(struct issi_leg *issi, const struct p25_sync *sync)
 {
     const struct lmr_config *config = &issi->leg.config->lmr;
-    issi->out.announced = true;
-    issi->rtp.timestamp += p25_ticks_of_pause(issi->out.last_voice, now);
     struct issi_packet packet = {.has_header = true,
-                                 .header = {.sync = issi->sender.sync,
-                                            .group = config->group,
+                                 .header = {.sync = *sync,
+                                            .group = config->called_unit ? 0 : config->group,
                                             .nid = config->nac << 4,
                                             .frames_per_packet = issi->frames_per_packet}};
     if (!issi->out.muted)
         send_spurt_packet(issi, ISSI_PROGRESS, &packet);
 }
 
-bool issi_send_frame(struct leg *leg, const struct coded_frame *frame, nanos now)
+static void send_bundle(struct issi_leg *issi, nanos now)
 {
-    struct issi_leg *issi = issi_of(leg);
     struct issi_outbound *out = &issi->out;
-    if (!out->announced)
-        announce(issi, now);
-    if (!p25_sender_frame(&issi->sender, leg, frame, &out->bundle[out->bundled]))
-        return false;
-    if (++out->bundled < issi->frames_per_packet)
-        return true;
     struct issi_packet packet;
     packet.has_header = false;
     packet.voice_count = out->bundled;
@@ -138,6 +129,41 @@ bool issi_send_frame(struct leg *leg, const struct coded_frame *frame, nanos now
     issi->rtp.timestamp += out->bundled * P25_FRAME_TICKS;
     out->last_voice = now;
     out->bundled = 0;
+}
+
+static void relay_frame(struct issi_leg *issi, const struct coded_frame *frame, nanos now)
+{
+    struct p25_relayed relayed;
+    if (!p25_relayed_unpack(frame, &relayed)) {
+        issi->rtp.sequence++; /* so that the peer sees the loss, and keeps its count */
+        issi->rtp.timestamp += P25_FRAME_TICKS;
+        return;
+    }
+    if (relayed.has_header)
+        send_header(issi, &relayed.header);
+    relayed.voice.channel_status = 0;
+    issi->out.bundle[issi->out.bundled++] = relayed.voice;
+    send_bundle(issi, now);
+}
+
+bool issi_send_frame(struct leg *leg, const struct coded_frame *frame, nanos now)
+{
+    struct issi_leg *issi = issi_of(leg);
+    struct issi_outbound *out = &issi->out;
+    const bool first = !out->announced;
+    out->announced = true;
+    if (first)
+        issi->rtp.timestamp += p25_ticks_of_pause(out->last_voice, now);
+    if (issi->sender.end_to_end) {
+        relay_frame(issi, frame, now);
+        return true;
+    }
+    if (first)
+        send_header(issi, &issi->sender.sync);
+    if (!p25_sender_frame(&issi->sender, leg, frame, &out->bundle[out->bundled]))
+        return false;
+    if (++out->bundled == issi->frames_per_packet)
+        send_bundle(issi, now);
     return true;
 }
 

@@ -3,12 +3,14 @@
 #include <stdlib.h>
 
 #include "base/util.h"
+#include "lib/lmr/p25/relay.h"
 #include "lib/rtp/rtp.h"
 
 enum {
     FIRST_SUPERFRAME = 1024, /* leaves room to count backwards; 0 stands for none */
     TRUSTED_GAP = 64,        /* packets. Past that, the sender has probably renumbered */
     MAX_STEPS = 64,          /* superframes that an MI is run on, or back, for one frame */
+    HEADER_REACH = 3,        /* packets */
     ALL_PIECES = (1 << P25_WORD_PIECES) - 1,
 };
 
@@ -206,6 +208,24 @@ static enum counter take_frame(struct p25_receiver *receiver, struct leg *leg,
     return pass_on(receiver, leg, &frame, delay, index >= receiver->newest, now);
 }
 
+/* With end-to-end encryption, a header travels with the frame that follows it. */
+static enum counter relay_frame(struct p25_receiver *receiver, struct leg *leg,
+                                const struct p25_voice *voice, struct arrival arrival,
+                                uint16_t sequence, nanos now)
+{
+    if (!leg->inbound)
+        return DROP_BUSY;
+    const int packets = rtp_sequence_ahead(sequence, receiver->header_sequence);
+    const struct p25_relayed relayed = {
+        .voice = *voice,
+        .has_header = receiver->has_header && packets >= 0 && packets <= HEADER_REACH,
+        .header = receiver->header,
+    };
+    receiver->has_header &= packets < 0;
+    p25_relayed_pack(&relayed, &arrival.frame);
+    return leg->host->frame(leg, &arrival, now);
+}
+
 static void start(struct p25_receiver *receiver, struct leg *leg, unsigned position, unsigned count,
                   uint16_t sequence, nanos now)
 {
@@ -232,7 +252,13 @@ enum counter p25_receiver_voice(struct p25_receiver *receiver, struct leg *leg,
     enum counter fate = DROP_LATE;
     for (unsigned i = 0; i < count; i++) {
         index += distance_near(index, voice[i].position, P25_LDU);
-        const enum counter taken = take_frame(receiver, leg, &voice[i], index, i, now);
+        const enum counter taken =
+            leg_is_end_to_end(leg)
+                ? relay_frame(receiver, leg, &voice[i],
+                              (struct arrival){
+                                  .index = index, .delay = i, .newest = index >= receiver->newest},
+                              sequence, now)
+                : take_frame(receiver, leg, &voice[i], index, i, now);
         if (fate != PACKETS_USED)
             fate = taken;
         if (index > receiver->newest) {

@@ -1,10 +1,13 @@
 #include "lib/lmr/p25/sender.h"
 
+#include "codecs/imbe/imbe.h"
+
 bool p25_sender_begin(struct p25_sender *sender, struct leg *leg)
 {
-    *sender = (struct p25_sender){.sync = {.algorithm = P25_CLEAR}};
+    *sender =
+        (struct p25_sender){.sync = {.algorithm = P25_CLEAR}, .end_to_end = leg_is_end_to_end(leg)};
     const char *name = leg->config->lmr.key;
-    if (!*name)
+    if (!*name || sender->end_to_end)
         return true;
     sender->watch = group_keys_watch(leg->keys);
     key_watch_changed(&sender->watch);
@@ -41,8 +44,11 @@ bool p25_sender_frame(struct p25_sender *sender, const struct leg *leg,
         p25_sync_write(&sender->sync, sender->sync_word);
     }
 
-    *voice = (struct p25_voice){.position = position, .superframe = sender->superframe};
-    memcpy(voice->bits, frame->bits, IMBE_FRAME_SIZE);
+    *voice = (struct p25_voice){.position = position,
+                                .superframe = sender->superframe,
+                                .lost = frame->condition == FRAME_LOST};
+    memcpy(voice->bits, frame->condition == FRAME_GOOD ? frame->bits : imbe_silence,
+           IMBE_FRAME_SIZE);
     const unsigned piece = position - P25_SYNC_FIRST;
     if (piece < P25_WORD_PIECES)
         memcpy(voice->piece, sender->sync_word + piece * P25_PIECE_SIZE, P25_PIECE_SIZE);
@@ -70,5 +76,5 @@ uint32_t p25_ticks_of_pause(nanos last_voice, nanos now)
 uint8_t p25_service_options(const struct p25_sender *sender, const struct talker *talker)
 {
     return P25_DEFAULT_PRIORITY | (talker->emergency ? P25_EMERGENCY : 0) |
-           (sender->sync.algorithm != P25_CLEAR ? P25_PROTECTED : 0);
+           (sender->sync.algorithm != P25_CLEAR || sender->end_to_end ? P25_PROTECTED : 0);
 }

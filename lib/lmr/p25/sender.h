@@ -3,7 +3,7 @@
 #pragma once
 
 #include "lib/leg/leg.h"
-#include "lib/lmr/p25/voice_block.h"
+#include "lib/lmr/p25/relay.h"
 
 /* For so long after our spurt, one that names our talker is our own voice coming back. */
 #define P25_ECHO_WITHIN SECOND
@@ -14,6 +14,7 @@ struct p25_sender {
     uint64_t key_serial;
     struct p25_sync sync; /* of the next superframe to begin; so at first, for the header */
     uint8_t position, superframe;
+    bool end_to_end; /* then it has no key, and takes no frames */
     uint8_t sync_word[P25_WORD_SIZE];
     uint8_t keystream[P25_KEYSTREAM_SIZE];
 };

@@ -5,7 +5,6 @@
 #include "lib/lmr/tetra/link.h"
 #include "lib/lmr/tetra/payload.h"
 
-#define FRAME_TIME (30 * MILLISECOND)
 #define SPURT_HANG (400 * MILLISECOND)
 /* For so long after speech, a packet without any is a gap to conceal. After that the link is idle.
  */
@@ -22,7 +21,8 @@ struct tetra_leg {
         uint32_t sent; /* frames of this spurt */
         uint32_t timestamp;
         nanos timestamp_time; /* when the frame of that timestamp was due; 0 at first */
-        uint8_t bundle[MAX_BUNDLE][TETRA_FRAME_SIZE];
+        bool has_content;     /* a half of the bundle did come */
+        struct tetra_half bundle[MAX_BUNDLE];
     } out;
 
     struct {
@@ -58,7 +58,7 @@ static unsigned count_halves(const struct tetra_payload *payload, enum tetra_con
 {
     unsigned count = 0;
     for (unsigned i = 0; i < payload->count; i++)
-        count += payload->halves[i].content == content;
+        count += tetra_half_content(&payload->halves[i]) == content;
     return count;
 }
 
@@ -86,16 +86,15 @@ static enum counter pass_halves(struct tetra_leg *tetra, const struct rtp_header
 {
     struct leg *leg = &tetra->leg;
     struct arrival arrival = place_packet(tetra, header);
-    leg->hang = SPURT_HANG + (nanos)payload->count * FRAME_TIME;
+    leg->hang = SPURT_HANG + (nanos)payload->count * TETRA_FRAME_TIME;
     enum counter fate = DROP_LATE;
     for (; arrival.delay < payload->count; arrival.delay++, arrival.index++) {
         const struct tetra_half *half = &payload->halves[arrival.delay];
-        arrival.frame = (struct coded_frame){.condition = FRAME_LOST};
-        if (half->content == TETRA_SPEECH) {
-            arrival.frame = (struct coded_frame){.size = TETRA_FRAME_SIZE};
-            memcpy(arrival.frame.bits, half->bits, TETRA_FRAME_SIZE);
-        }
-        leg_count(leg, TETRA_FRAMES_WITHOUT_SPEECH, half->content != TETRA_SPEECH);
+        if (leg_is_end_to_end(leg))
+            relay_keep((const uint8_t *)half, sizeof(*half), &arrival.frame);
+        else
+            tetra_half_to_frame(half, &arrival.frame);
+        leg_count(leg, TETRA_FRAMES_WITHOUT_SPEECH, arrival.frame.condition != FRAME_GOOD);
         const enum counter frame_fate = leg->host->frame(leg, &arrival, now);
         fate = fate == PACKETS_USED ? fate : frame_fate;
     }
@@ -107,13 +106,16 @@ static enum counter hear(struct tetra_leg *tetra, const struct rtp_header *heade
 {
     struct leg *leg = &tetra->leg;
     const bool same_stream = leg->inbound && header->ssrc == tetra->in.newest.ssrc;
-    if (!count_halves(payload, TETRA_SPEECH)) {
+    const bool idle = leg_is_end_to_end(leg)
+                          ? count_halves(payload, TETRA_NOTHING) == payload->count
+                          : !count_halves(payload, TETRA_SPEECH);
+    if (idle) {
         if (same_stream && now - tetra->in.last_speech <= GAP_AT_MOST)
             pass_halves(tetra, header, payload, now);
         return count_halves(payload, TETRA_UNDECRYPTED) ? DROP_TETRA_UNDECRYPTED : PACKETS_USED;
     }
     if (!same_stream) {
-        if (leg->inbound && now - tetra->in.last_speech < FRAME_TIME)
+        if (leg->inbound && now - tetra->in.last_speech < TETRA_FRAME_TIME)
             return DROP_BUSY; /* two talk at once, rather than one after the other */
         if (leg->inbound)
             leg->host->release(leg, now);
@@ -147,12 +149,51 @@ static enum verdict tetra_begin(struct leg *leg, const struct talker *talker, na
     /* The RTP clock runs on between spurts, by whole frames. */
     if (tetra->out.timestamp_time)
         tetra->out.timestamp +=
-            MAX(now - tetra->out.timestamp_time, 0) / FRAME_TIME * TETRA_FRAME_TICKS;
+            MAX(now - tetra->out.timestamp_time, 0) / TETRA_FRAME_TIME * TETRA_FRAME_TICKS;
     else
         tetra->out.timestamp = (uint32_t)leg_random(leg);
     tetra->out.timestamp_time = now;
     tetra->out.sent = tetra->out.bundled = 0;
+    tetra->out.has_content = false;
     return VERDICT_GRANTED;
+}
+
+/* A packet that would say only that its frames were lost is left out. */
+static void send_bundle(struct tetra_leg *tetra)
+{
+    const unsigned count = tetra->out.bundled;
+    if (tetra->out.has_content) {
+        uint8_t *payload = link_begin_packet(&tetra->link, tetra->out.timestamp, !tetra->out.sent);
+        link_finish_packet(
+            &tetra->link, payload,
+            tetra->format->write(payload, tetra->out.bundle, count, tetra->out.sent));
+    }
+    tetra->out.timestamp += count * TETRA_FRAME_TICKS;
+    tetra->out.timestamp_time += count * TETRA_FRAME_TIME;
+    tetra->out.sent += count;
+    tetra->out.bundled = 0;
+    tetra->out.has_content = false;
+}
+
+static void add_half(struct tetra_leg *tetra, const struct coded_frame *frame)
+{
+    const bool first = (tetra->out.sent + tetra->out.bundled) % 2 == 0;
+    const bool good = frame->condition == FRAME_GOOD, end_to_end = leg_is_end_to_end(&tetra->leg);
+    struct tetra_half *half = &tetra->out.bundle[tetra->out.bundled++];
+    if (good && end_to_end) {
+        memcpy(half, frame->bits, sizeof(*half));
+    } else if (!good && !first && !end_to_end && tetra->format->whole_slots &&
+               tetra->out.has_content) {
+        *half = (struct tetra_half){0}; /* the ISI cannot mark it, so the first half stands in */
+        memcpy(half->bits, half[-1].bits, sizeof(half->bits));
+    } else {
+        tetra_half_from_frame(half, frame, first);
+    }
+    if (!first && tetra->out.bundled > 1)
+        tetra_halves_agree(half - 1);
+    tetra->out.has_content |= good;
+    if (tetra->out.bundled == tetra->out.per_packet)
+        send_bundle(tetra);
 }
 
 static bool tetra_send(struct leg *leg, const struct coded_frame *frame, nanos now)
@@ -160,18 +201,11 @@ static bool tetra_send(struct leg *leg, const struct coded_frame *frame, nanos n
     struct tetra_leg *tetra = tetra_of(leg);
     if (!link_can_send(&tetra->link))
         return false;
-    memcpy(tetra->out.bundle[tetra->out.bundled++], frame->bits, TETRA_FRAME_SIZE);
-    const unsigned count = tetra->out.bundled;
-    if (count < tetra->out.per_packet)
-        return true;
-    uint8_t *payload = link_begin_packet(&tetra->link, tetra->out.timestamp, !tetra->out.sent);
-    const size_t size =
-        tetra->format->write(payload, (const uint8_t *)tetra->out.bundle, count, tetra->out.sent);
-    link_finish_packet(&tetra->link, payload, size);
-    tetra->out.timestamp += count * TETRA_FRAME_TICKS;
-    tetra->out.timestamp_time += count * FRAME_TIME;
-    tetra->out.sent += count;
-    tetra->out.bundled = 0;
+    /* A relayed half keeps its place in the slot, even if the spurt's first was lost. */
+    if (leg_is_end_to_end(leg) && !tetra->out.sent && !tetra->out.bundled &&
+        !tetra_half_is_first((const struct tetra_half *)frame->bits))
+        add_half(tetra, &(struct coded_frame){.condition = FRAME_LOST});
+    add_half(tetra, frame);
     return true;
 }
 
@@ -188,6 +222,8 @@ static void tetra_end(struct leg *leg, nanos now)
 const struct leg_type tetra_leg = {
     .name = "tetra",
     .format = FORMAT_TETRA,
+    .passed = &tetra_passed_format,
+    .end_to_end = &tetra_end_to_end_format,
     .size = sizeof(struct tetra_leg),
     .receive_size = offsetof(struct tetra_leg, link.sealer),
     .send_size = offsetof(struct tetra_leg, link.sealer),

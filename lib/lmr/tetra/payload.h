@@ -2,22 +2,35 @@
  * 300 392-3-8). Two 30 ms frames share a time slot, and either may be stolen for signalling. */
 #pragma once
 
-#include "codecs/codec.h"
 #include "lib/counter/counter.h"
+#include "lib/leg/relay.h"
+
+#define TETRA_FRAME_TIME (30 * MILLISECOND)
 
 enum { TETRA_MAX_HALVES = 16, TETRA_FRAME_TICKS = 240 };
 
-enum tetra_content {
-    TETRA_SPEECH,
-    TETRA_BAD,         /* speech that failed its check on the air */
-    TETRA_UNDECRYPTED, /* may be ciphertext */
-    TETRA_NO_SPEECH,   /* stolen or absent */
+/* Half a slot, as a block of audio/TETRA. Signalling takes the first 124 of the bits. */
+struct tetra_half {
+    uint8_t control, information;
+    uint8_t bits[TETRA_FRAME_SIZE];
 };
 
-struct tetra_half {
-    enum tetra_content content;
-    const uint8_t *bits; /* TETRA_FRAME_SIZE octets, for TETRA_SPEECH only */
+enum tetra_content {
+    TETRA_SPEECH,
+    TETRA_UNDECRYPTED, /* speech that may be ciphertext */
+    TETRA_USER_SIGNAL, /* stolen for the U-plane, as for crypto sync */
+    TETRA_NOTHING,     /* bad, absent, or stolen for the network's own use */
 };
+
+enum tetra_content tetra_half_content(const struct tetra_half *half);
+bool tetra_half_is_first(const struct tetra_half *half);
+
+/* Any frame but a good one becomes a bad half, and any half but speech a lost frame. */
+void tetra_half_from_frame(struct tetra_half *half, const struct coded_frame *frame, bool first);
+void tetra_half_to_frame(const struct tetra_half *half, struct coded_frame *frame);
+
+/* Makes each half of a pair say whether the other is bad, as both must. */
+void tetra_halves_agree(struct tetra_half pair[2]);
 
 struct tetra_payload {
     unsigned count;
@@ -27,10 +40,12 @@ struct tetra_payload {
 struct tetra_format {
     /* Returns PACKETS_USED, DROP_LMR_MALFORMED or DROP_LMR_UNSUPPORTED. */
     enum counter (*parse)(const uint8_t *octets, size_t size, struct tetra_payload *payload);
-    /* `frames` are `count` speech frames side by side, and `first` numbers the first of them within
-     * its spurt. Returns the size. */
-    size_t (*write)(uint8_t *out, const uint8_t *frames, unsigned count, uint32_t first);
+    /* `first` numbers the first half within its spurt. Returns the size. */
+    size_t (*write)(uint8_t *out, const struct tetra_half *halves, unsigned count, uint32_t first);
     bool whole_slots; /* each packet is exactly one pair */
 };
 
 extern const struct tetra_format tetra_audio_format, tetra_isi_format;
+
+/* On the MCPTT side both are audio/TETRA. */
+extern const struct relay_format tetra_passed_format, tetra_end_to_end_format;

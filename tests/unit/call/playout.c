@@ -15,7 +15,7 @@ static int32_t highest;
 
 static int start(void **state)
 {
-    playout_reset(&playout, FORMAT_AMRWB, PERIOD, 60 * MILLISECOND);
+    playout_reset(&playout, false, PERIOD, 60 * MILLISECOND);
     played[0] = '\0';
     now = SECOND;
     highest = -1;
