@@ -16,7 +16,7 @@ struct encoder {
 };
 
 /* `count` samples from `offset` octets into each row, and `first` samples into the window. */
-KERNEL void load_windowed(union imbe_block *signal, int first, void *const rows[LANES],
+static void load_windowed(union imbe_block *signal, int first, void *const rows[LANES],
                           size_t offset, int count)
 {
     vf *out = signal->samples + (first - IMBE_REACH + IMBE_FFT_SIZE) % IMBE_FFT_SIZE;

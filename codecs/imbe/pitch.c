@@ -120,11 +120,10 @@ KERNEL vi choose_candidate(struct imbe_track *track, const vf *scores)
 {
     vf merits[IMBE_PITCH_ZONES], best = vf_splat(-1e9f);
     vi label = vi_splat(1);
-#pragma GCC unroll 16
+    long n = 1;
     for (int zone = 0; zone < IMBE_PITCH_ZONES; zone++) {
         vf top = vf_splat(-1e9f);
-#pragma GCC unroll 16
-        for (int n = zone ? zones[zone - 1].end : 1; n < zones[zone].end; n++, label += 1)
+        for (; n < zones[zone].end; n++, label += 1)
             top = vf_max(top, labelled(peak_near(scores + n), label));
         /* A score can pass 1 where the level changes, but that is no better a fit. */
         merits[zone] = vf_min(top, vf_splat(0.92f)) * zones[zone].weight - zones[zone].handicap -
@@ -133,7 +132,9 @@ KERNEL vi choose_candidate(struct imbe_track *track, const vf *scores)
     }
     for (int zone = 0; zone < IMBE_PITCH_ZONES; zone++)
         track->shortfall[zone] = best - merits[zone];
-    return (vi)best & CANDIDATE_BITS;
+    /* A score of 0, as in silence, loses its label when denormals are flushed. */
+    const vi choice = (vi)best & CANDIDATE_BITS;
+    return vi_select(vi_equal(choice, vi_splat(0)), vi_splat(1), choice);
 }
 
 struct imbe_pitch imbe_find_pitch(struct imbe_track *track, const vf power[IMBE_PITCH_BINS],
