@@ -46,6 +46,7 @@ control_sources = files(
   'state/state.c',
   'work.c',
 )
+control_sources += signal_service_sources
 control_dependencies = [
   dependency('libsystemd'),
   inih,

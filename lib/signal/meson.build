@@ -7,3 +7,13 @@ signal = declare_dependency(
   link_with: static_library('signal', signal_sources, dependencies: signal_dependencies),
   dependencies: signal_dependencies,
 )
+
+# Services of the daemon, which are built with the rest of it.
+signal_service_sources = files(
+  'sip/body.c',
+  'sip/config.c',
+  'sip/incoming.c',
+  'sip/outgoing.c',
+  'sip/peer.c',
+  'sip/service.c',
+)

@@ -1,0 +1,74 @@
+/* What the files of this folder share. */
+#pragma once
+
+#include "lib/signal/sip/sip.h"
+
+#define SIP_ALLOWED "Allow: INVITE, ACK, CANCEL, BYE, OPTIONS, "
+#define SIP_ALLOWED_MCPTT SIP_ALLOWED "UPDATE, PUBLISH, SUBSCRIBE, NOTIFY, MESSAGE\r\n"
+#define SIP_ALLOWED_RFSS SIP_ALLOWED "REGISTER\r\n"
+
+struct sip_route {
+    sip_handler *handler;
+    void *context;
+};
+
+struct sip_service {
+    struct daemon *daemon;
+    struct section *section;
+    const struct sip_config *config;
+    char identity[CALL_URI_MAX];
+    msg_mclass_t *parser;
+    nta_agent_t *agent; /* NULL without [sip] */
+    nta_leg_t *default_leg;
+
+    struct sip_peer *peers;
+    size_t peer_count;
+    LIST_HEAD(, sip_watcher) watchers;
+    LIST_HEAD(, sip_request) requests;
+    struct sip_route routes[PEER_KIND_COUNT][sip_method_publish + 1];
+    uint64_t strangers, refused;
+    nanos next_complaint;
+};
+
+/* peer.c */
+void sip_peers_open(struct sip_service *sip);
+void sip_peers_close(struct sip_service *sip);
+/* NULL for a stranger. With `expected`, that peer or NULL. */
+struct sip_peer *sip_identify(struct sip_service *sip, nta_incoming_t *transaction,
+                              struct sip_peer *expected);
+
+/* incoming.c */
+int sip_take_request(void *service, nta_leg_t *leg, nta_incoming_t *transaction,
+                     const sip_t *message);
+/* NULL if it has refused the request. */
+struct sip_incoming *sip_admit(struct sip_service *sip, nta_incoming_t *transaction,
+                               struct sip_peer *expected);
+/* Replies, and leaves the request to the caller. */
+void sip_respond(struct sip_incoming *request, const struct sip_reply *reply);
+void sip_incoming_free(struct sip_incoming *request);
+void sip_answer_options(struct sip_incoming *request);
+
+/* outgoing.c */
+/* A leg that has our From tag and a Call-ID, or NULL. */
+nta_leg_t *sip_open_leg(struct sip_peer *peer, const struct sip_outgoing *outgoing,
+                        nta_request_f *callback, void *context);
+/* `uri` may be NULL in a dialog, and `sequence` must be the leg's next. NULL on failure. */
+nta_outgoing_t *sip_transmit(struct sip_peer *peer, nta_leg_t *leg,
+                             const struct sip_outgoing *outgoing, nta_response_f *callback,
+                             void *context);
+void sip_abandon_all(struct sip_service *sip);
+/* sofia-sip's parser, with repairs for what real RFSSs send. For free(). */
+msg_mclass_t *sip_tolerant_parser(void);
+
+/* A body as tags take it. */
+struct sip_content {
+    char type[SIP_TYPE_MAX];
+    sip_payload_t payload;
+};
+
+/* Free payload.pl_data afterwards. */
+void sip_content_make(const struct sip_peer *peer, const struct sip_body *body,
+                      struct sip_content *content);
+#define SIP_CONTENT_TAGS(content)                                                                  \
+    TAG_IF(*(content).type, SIPTAG_CONTENT_TYPE_STR((content).type)),                              \
+        TAG_IF((content).payload.pl_len, SIPTAG_PAYLOAD(&(content).payload))
