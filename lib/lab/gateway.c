@@ -84,10 +84,12 @@ static void write_keys(const struct lab_gateway_setup *setup, FILE *out)
     }
 }
 
-static bool write_private(const char *path,
+static bool write_private(const char *folder, const char *name,
                           void (*compose)(const struct lab_gateway_setup *, FILE *),
                           const struct lab_gateway_setup *setup, struct error *error)
 {
+    char path[PATH_MAX];
+    snprintf(path, sizeof(path), "%s/%s", folder, name);
     const int descriptor = open(path, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0600);
     FILE *out = descriptor < 0 ? NULL : fdopen(descriptor, "w");
     if (out)
@@ -95,11 +97,17 @@ static bool write_private(const char *path,
     return (out && fclose(out) == 0) || failure(error, "%s: %s", path, strerror(errno));
 }
 
+bool lab_write_configuration(const char *folder, const struct lab_gateway_setup *setup,
+                             struct error *error)
+{
+    return write_private(folder, "crossband.ini", write_config, setup, error) &&
+           write_private(folder, "keys.ini", write_keys, setup, error);
+}
+
 bool lab_gateway_configure(const struct lab_gateway *gateway, const struct lab_gateway_setup *setup,
                            struct error *error)
 {
-    return write_private(gateway->config.text, write_config, setup, error) &&
-           write_private(lab_gateway_file(gateway, "keys.ini").text, write_keys, setup, error);
+    return lab_write_configuration(gateway->folder, setup, error);
 }
 
 /* Sets the error to what happened, followed by the last of what the program wrote. */

@@ -41,6 +41,10 @@ struct lab_path lab_gateway_file(const struct lab_gateway *gateway, const char *
 bool lab_gateway_configure(const struct lab_gateway *gateway, const struct lab_gateway_setup *setup,
                            struct error *error);
 
+/* The same in any folder, as crossband.ini and keys.ini. */
+bool lab_write_configuration(const char *folder, const struct lab_gateway_setup *setup,
+                             struct error *error);
+
 /* Returns when the daemon answers on its socket. */
 bool lab_gateway_start(struct lab_gateway *gateway, struct error *error);
 

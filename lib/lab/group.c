@@ -22,11 +22,16 @@ struct lab_group lab_group_make(unsigned number, enum lmr_kind kind,
     struct lab_group group = {
         .call = call_config_defaults(kind),
         .gmk = {.id = 0x04000000 + number, .rand_size = 16},
+        .srtp.suite = SRTP_AES_128_GCM,
         .p25 = {.algorithm = P25_AES_256, .id = (uint16_t)(0x1000 + number)},
     };
     secret_random(group.gmk.key, sizeof(group.gmk.key));
     secret_random(group.gmk.rand, group.gmk.rand_size);
     secret_random(group.p25.key, sizeof(group.p25.key));
+    secret_random(group.srtp.send.key, SRTP_KEY_SIZE);
+    secret_random(group.srtp.send.salt, SRTP_GCM_SALT_SIZE);
+    secret_random(group.srtp.receive.key, SRTP_KEY_SIZE);
+    secret_random(group.srtp.receive.salt, SRTP_GCM_SALT_SIZE);
     snprintf(group.call.name, sizeof(group.call.name), "lab%u", number);
 
     struct mcptt_config *mcptt = &group.call.mcptt;
@@ -145,10 +150,23 @@ void lab_group_write_spk(const struct lab_group *group, FILE *out)
     write_hex(out, "rand", group->spk.rand, group->spk.rand_size);
 }
 
+static void write_srtp_key(const struct lab_group *group, FILE *out)
+{
+    fprintf(out, "\n[srtp %s]\n", group->call.lmr.key);
+    write_hex(out, "send_key", group->srtp.send.key, SRTP_KEY_SIZE);
+    write_hex(out, "send_salt", group->srtp.send.salt, SRTP_GCM_SALT_SIZE);
+    write_hex(out, "receive_key", group->srtp.receive.key, SRTP_KEY_SIZE);
+    write_hex(out, "receive_salt", group->srtp.receive.salt, SRTP_GCM_SALT_SIZE);
+}
+
 void lab_group_write_lmr_key(const struct lab_group *group, FILE *out)
 {
     if (!*group->call.lmr.key)
         return;
+    if (group->call.lmr.kind == LMR_TETRA || group->call.lmr.kind == LMR_TETRA_ISI) {
+        write_srtp_key(group, out);
+        return;
+    }
     const bool des = group->p25.algorithm == P25_DES;
     fprintf(out, "\n[p25 %s]\nalgorithm = %s\nid = 0x%04x\n", group->call.lmr.key,
             des ? "des" : "aes-256", group->p25.id);

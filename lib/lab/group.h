@@ -13,10 +13,11 @@ enum { LAB_MAX_GROUPS = 20000 }; /* each has a UDP port of its own on each side 
 struct lab_group {
     struct call_config call; /* "local" is the gateway, and "remote" the lab */
     struct mc_key gmk;
-    struct mc_key spk;    /* unless call.floor.key is empty */
-    struct p25_key p25;   /* unless call.lmr.key is empty */
-    const char *settings; /* more lines for its section, or NULL */
-    bool gmk_withheld;    /* from the gateway's key file */
+    struct mc_key spk;         /* unless call.floor.key is empty */
+    struct p25_key p25;        /* unless call.lmr.key is empty */
+    struct srtp_link_key srtp; /* in its place on TETRA, with the gateway's directions */
+    const char *settings;      /* more lines for its section, or NULL */
+    bool gmk_withheld;         /* from the gateway's key file */
 };
 
 struct lab_addresses {

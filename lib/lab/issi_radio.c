@@ -58,8 +58,7 @@ static struct issi_packet own_packet(const struct issi_radio *radio, enum issi_t
     const struct lmr_config *lmr = &radio->station.group.call.lmr;
     return (struct issi_packet){
         .type = type,
-        .options = P25_DEFAULT_PRIORITY | (config->emergency ? P25_EMERGENCY : 0) |
-                   (*lmr->key ? P25_PROTECTED : 0),
+        .options = p25_station_options(&radio->station),
         .tsn = radio->tsn,
         .has_talker = type != ISSI_END,
         .talker = {.wacn = lmr->wacn,

@@ -3,6 +3,7 @@ lab = declare_dependency(
   link_with: static_library(
     'lab',
     'capture.c',
+    'dfsi_radio.c',
     'floor_phone.c',
     'floor_srtcp.c',
     'gateway.c',
@@ -17,6 +18,7 @@ lab = declare_dependency(
     'recording.c',
     'scene.c',
     'station.c',
+    'tetra_radio.c',
     'voice.c',
     dependencies: [lab_dependencies, dpdk],
   ),

@@ -10,6 +10,12 @@ void p25_voice_prepare(struct station *station)
     IMB_AES_KEYEXP_256(aes_manager(), key->key, key->schedule.aes, for_decryption);
 }
 
+uint8_t p25_station_options(const struct station *station)
+{
+    return P25_DEFAULT_PRIORITY | (station->config.emergency ? P25_EMERGENCY : 0) |
+           (*station->group.call.lmr.key ? P25_PROTECTED : 0);
+}
+
 static struct p25_sync group_sync(const struct lab_group *group)
 {
     if (!*group->call.lmr.key)

@@ -8,6 +8,9 @@
 /* When the station is opened. */
 void p25_voice_prepare(struct station *station);
 
+/* The service options that it talks with. */
+uint8_t p25_station_options(const struct station *station);
+
 struct p25_talker {
     struct p25_sync sync; /* of the superframe that the next frame is in */
     unsigned frames;

@@ -8,6 +8,9 @@
 
 static const struct station_type *const radio_types[LMR_KIND_COUNT] = {
     [LMR_P25_ISSI] = &issi_radio_type,
+    [LMR_P25_DFSI] = &dfsi_radio_type,
+    [LMR_TETRA] = &tetra_radio_type,
+    [LMR_TETRA_ISI] = &tetra_radio_type,
 };
 
 struct station *station_create(enum side side, const struct lab_group *group,
@@ -18,15 +21,14 @@ struct station *station_create(enum side side, const struct lab_group *group,
     const struct station_type *phone =
         call->floor.role == FLOOR_NONE ? &phone_type : &floor_phone_type;
     const struct station_type *type = side == SIDE_MCPTT ? phone : radio_types[call->lmr.kind];
-    if (!type) {
-        error_set(error, "group %s: the lab has no radio of that kind", call->name);
-        return NULL;
-    }
-    struct station *station = calloc(1, type->size);
+    if (config->type)
+        type = config->type;
+    struct station *station = aligned_alloc(CACHE_LINE, ROUND_UP(type->size, CACHE_LINE));
     if (!station) {
         error_set(error, "out of memory");
         return NULL;
     }
+    memset(station, 0, type->size);
     *station = (struct station){
         .type = type,
         .host = *host,

@@ -27,8 +27,9 @@ struct station_host {
 
 /* Who talks, and how. Zero is a sensible value for each. */
 struct station_config {
-    const char *uri; /* a phone's MCPTT ID, which must outlive it */
-    uint32_t unit;   /* a radio's; and whom a phone expects under a 4-octet MKI */
+    const struct station_type *type; /* in place of the group's usual one */
+    const char *uri;                 /* a phone's MCPTT ID, which must outlive it */
+    uint32_t unit;                   /* a radio's; and whom a phone expects under a 4-octet MKI */
     uint8_t priority;
     bool emergency;
     uint8_t frames_per_packet;
@@ -86,7 +87,7 @@ struct station_type {
     nanos (*tick)(struct station *station, nanos now);
 };
 
-extern const struct station_type phone_type, issi_radio_type;
+extern const struct station_type phone_type, issi_radio_type, dfsi_radio_type, tetra_radio_type;
 
 /* The phone of a group, or the radio for its kind of system. It keeps a copy of the group. */
 struct station *station_create(enum side side, const struct lab_group *group,
