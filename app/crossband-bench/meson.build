@@ -1,0 +1,15 @@
+program_specs += {
+  'crossband-bench': {
+    'sources': files(
+      'main.c',
+      'profile.c',
+      'report.c',
+      'scenario.c',
+      'yardstick.c',
+    ),
+    'dependencies': [
+      load,
+      declare_dependency(link_args: '-Wl,--wrap=codec_select'), # for profile.c
+    ],
+  },
+}

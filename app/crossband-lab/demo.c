@@ -2,12 +2,12 @@
 
 #include <errno.h>
 #include <getopt.h>
-#include <signal.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include "app/crossband-lab/demo_report.h"
 #include "app/crossband-lab/demo_speech.h"
+#include "app/crossband-lab/interruption.h"
 #include "base/log.h"
 #include "base/text.h"
 #include "base/util.h"
@@ -37,18 +37,6 @@ struct demo {
     struct scene scene;
     struct demo_turn turns[SIDE_COUNT];
 };
-
-static volatile sig_atomic_t interruption;
-
-static void note_interruption(int signal_number)
-{
-    interruption = signal_number;
-}
-
-static bool may_go_on(struct error *error)
-{
-    return !interruption || failure(error, "interrupted");
-}
 
 static bool is_engine(const char *name)
 {
@@ -197,9 +185,7 @@ int demo_main(int argc, char **argv)
         return EXIT_DONE;
     }
 
-    static const int endings[] = {SIGINT, SIGTERM, SIGHUP, SIGPIPE};
-    for (size_t i = 0; i < ARRAY_SIZE(endings); i++)
-        signal(endings[i], note_interruption);
+    catch_interruptions();
     log_set_level(LOG_LEVEL_WARNING);
     const bool good = prepare(&demo, &error) && hold_call(&demo, &error) && report(&demo, &error);
     fflush(stdout);

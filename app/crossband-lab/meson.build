@@ -4,10 +4,16 @@ program_specs += {
       'demo.c',
       'demo_report.c',
       'demo_speech.c',
+      'interruption.c',
+      'load.c',
+      'load_gateway.c',
+      'load_options.c',
+      'load_report.c',
       'main.c',
     ),
     'dependencies': [
       lab,
+      load,
     ],
   },
 }

@@ -7,7 +7,7 @@ call_support = declare_dependency(
     'support/veth.c',
     dependencies: [lab, speech_support],
   ),
-  dependencies: [lab, speech_support],
+  dependencies: [lab, load, speech_support],
 )
 
 # The tests find the programs on PATH.
@@ -26,6 +26,7 @@ call_tests = [
   'impaired',
   'kernel',
   'live',
+  'load',
   'operations',
   'quality',
   'rules',
@@ -35,6 +36,7 @@ call_tests = [
 foreach name : call_tests
   test('calls_' + name, tap,
        args: executable('calls_' + name, name + '.c', dependencies: call_support),
-       depends: [programs['crossband'], programs['crossbandctl'], programs['crossband-lab']],
+       depends: [programs['crossband'], programs['crossbandctl'], programs['crossband-lab'],
+                 programs['crossband-bench']],
        suite: 'calls', protocol: 'tap', env: call_environment, timeout: 600)
 endforeach

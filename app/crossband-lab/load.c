@@ -1,0 +1,222 @@
+#include "app/crossband-lab/load.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <sched.h>
+#include <signal.h>
+#include <unistd.h>
+
+#include "app/crossband-lab/interruption.h"
+#include "app/crossband-lab/load_report.h"
+#include "base/memory.h"
+#include "base/options.h"
+#include "base/util.h"
+
+#define MEETING_PATIENCE (30 * SECOND)
+#define REKEY_LEAD SECOND /* from the gateway's reload until the phones change over */
+
+enum { SEARCH_RESOLUTION = 32 }; /* parts of the result */
+
+struct load {
+    struct load_options options;
+    struct corpus corpus;
+    struct lab_group *groups;
+    struct lab_gateway gateway; /* all zeros if it is not ours */
+    struct tester *tester;
+    struct mc_key *next_gmks;
+    enum { KEYS_OLD, KEYS_OFFERED, KEYS_CHANGED } keys;
+    bool shows_progress;
+};
+
+static bool owns_gateway(const struct load *load)
+{
+    return *load->gateway.folder;
+}
+
+static void advance_rekeying(struct load *load, struct crowd *crowd, nanos elapsed)
+{
+    const struct load_options *options = &load->options;
+    if (load->keys == KEYS_OLD && elapsed >= options->rekey) {
+        for (unsigned i = 0; i < options->trial.crowd.calls; i++)
+            crowd_offer_gmk(crowd, i, &load->next_gmks[i]);
+        kill(load->gateway.process.pid, SIGHUP);
+        load->keys = KEYS_OFFERED;
+    } else if (load->keys == KEYS_OFFERED && elapsed >= options->rekey + REKEY_LEAD) {
+        for (unsigned i = 0; i < options->trial.crowd.calls; i++)
+            crowd_change_gmk(crowd, i);
+        load->keys = KEYS_CHANGED;
+    }
+}
+
+static bool watch(void *context, struct crowd *crowd, nanos elapsed)
+{
+    struct load *load = context;
+    if (interrupted() ||
+        (owns_gateway(load) && process_wait(&load->gateway.process, 0) != PROCESS_RUNNING))
+        return false;
+    if (load->next_gmks)
+        advance_rekeying(load, crowd, elapsed);
+    const struct crowd_config *config = &load->options.trial.crowd;
+    const struct load_figures *figures = crowd_figures(crowd);
+    if (load->shows_progress)
+        fprintf(stderr,
+                "\r%u calls, %" PRId64 " of %" PRId64 " s: %" PRIu64 " frames sent, %" PRIu64
+                " heard\033[K",
+                config->calls, elapsed / SECOND, (config->ramp + config->duration) / SECOND + 1,
+                figures->frames_sent, figures->frames_heard);
+    return true;
+}
+
+static bool start_gateway(struct load *load, struct error *error)
+{
+    struct lab_gateway *gateway = &load->gateway;
+    if (!lab_gateway_create(gateway, error) ||
+        !load_gateway_configure(gateway->folder, &load->options, error) ||
+        !lab_gateway_start(gateway, error))
+        return false;
+    if (load->options.rekey)
+        load->next_gmks = load_gateway_add_gmks(gateway, &load->options.trial.crowd, error);
+    return !load->options.rekey || load->next_gmks;
+}
+
+/* After the daemon has started, which would otherwise inherit it. */
+static bool pin(unsigned core, struct error *error)
+{
+    cpu_set_t cores = {0};
+    CPU_SET(core, &cores);
+    return core == ANY_CORE || sched_setaffinity(0, sizeof(cores), &cores) == 0 ||
+           failure(error, "core %u does not exist, or this process may not use it", core);
+}
+
+static bool connect_gateway(struct load *load, struct error *error)
+{
+    const struct load_options *options = &load->options;
+    if ((!options->device || options->gateway_device) && !start_gateway(load, error))
+        return false;
+    char memif[sizeof("memif:") + LAB_PATH_MAX];
+    snprintf(memif, sizeof(memif), "memif:%s", load->gateway.memif.text);
+    const char *device = options->device ? options->device : memif;
+    load->tester = tester_open(device, error);
+    if (!load->tester || !pin(options->core, error))
+        return false;
+    const nanos deadline = clock_read(CLOCK_MONOTONIC) + MEETING_PATIENCE;
+    while (!tester_meet_gateway(load->tester)) {
+        if (!may_go_on(error))
+            return false;
+        if (clock_read(CLOCK_MONOTONIC) > deadline)
+            return failure(error, "%s: no gateway answers ARP for 198.18.0.1", device);
+    }
+    return true;
+}
+
+static bool measure(struct load *load, struct load_outcome *outcome, struct error *error)
+{
+    struct gateway_reading before = {0};
+    if (owns_gateway(load) && !load_gateway_read(&load->gateway, &before, error))
+        return false;
+    load->options.trial.crowd.calls = outcome->calls;
+    bool good = trial_run(load->tester, &load->options.trial, &outcome->result, error);
+    if (load->shows_progress)
+        fputs("\r\033[K", stderr);
+    if (owns_gateway(load) && !load->gateway.process.pid && lab_gateway_stop(&load->gateway, error))
+        error_set(error, "the daemon was stopped");
+    good =
+        good && (!before.counters || load_gateway_read(&load->gateway, &outcome->gateway, error));
+    if (good && before.counters)
+        load_gateway_subtract(&outcome->gateway, &before);
+    json_decref(before.counters);
+    return good;
+}
+
+/* Adds the run's figures to `trials`. False if it could not be made. */
+static bool try_calls(struct load *load, unsigned calls, json_t *trials, bool *passed,
+                      struct error *error)
+{
+    struct load_outcome outcome = {.calls = calls};
+    if (!measure(load, &outcome, error))
+        return false;
+    *passed = load_judge(&outcome, &load->options, error);
+    json_array_append_new(trials, load_describe(&outcome, &load->options));
+    if (!load->options.json)
+        load_print(&outcome, &load->options);
+    json_decref(outcome.gateway.counters);
+    return true;
+}
+
+static void print_json(const json_t *figures)
+{
+    json_dumpf(figures, stdout, JSON_INDENT(2) | JSON_REAL_PRECISION(4));
+    putchar('\n');
+}
+
+static bool run_once(struct load *load, json_t *trials, struct error *error)
+{
+    bool passed;
+    if (!try_calls(load, load->options.trial.crowd.calls, trials, &passed, error))
+        return false;
+    if (load->options.json)
+        print_json(json_array_get(trials, 0));
+    return passed;
+}
+
+/* RFC 2544 26.1: the whole load first, and then by halves. */
+static bool search(struct load *load, json_t *trials, struct error *error)
+{
+    unsigned calls = load->options.trial.crowd.calls, most = 0, too_many = calls + 1;
+    for (; too_many - most > MAX(most / SEARCH_RESOLUTION, 1); calls = (most + too_many) / 2) {
+        bool passed;
+        if (!try_calls(load, calls, trials, &passed, error))
+            return false;
+        *(passed ? &most : &too_many) = calls;
+    }
+    json_t *figures = json_pack("{si,sO}", "most_calls", most, "trials", trials);
+    if (load->options.json)
+        print_json(figures);
+    else
+        printf("The most calls that passed: %u\n", most);
+    json_decref(figures);
+    return most || failure_in(error, "not even one call passes");
+}
+
+static bool run(struct load *load, struct error *error)
+{
+    struct load_options *options = &load->options;
+    struct crowd_config *crowd = &options->trial.crowd;
+    crowd->groups = load->groups = crowd_groups(crowd->calls, options->kind, options->seed);
+    crowd->corpus = &load->corpus;
+    options->trial.watch = watch;
+    options->trial.context = load;
+    const struct corpus_config speech = {
+        options->speech, crowd->duration + crowd->calls * SECOND / 4, crowd->duration};
+    if ((!options->folder || options->capture) && !corpus_load(&load->corpus, &speech, error))
+        return false;
+    if (options->folder)
+        return load_gateway_write(options, error);
+    catch_interruptions();
+    if (!connect_gateway(load, error))
+        return false;
+    json_t *trials = json_array();
+    const bool passed = (options->search ? search : run_once)(load, trials, error);
+    json_decref(trials);
+    return passed && (!owns_gateway(load) || lab_gateway_stop(&load->gateway, error));
+}
+
+int load_main(int argc, char **argv)
+{
+    struct load load = {.shows_progress = isatty(STDERR_FILENO)};
+    const int status = load_options_read(&load.options, argc, argv);
+    if (status != OPTIONS_READ)
+        return status;
+    log_set_level(LOG_LEVEL_WARNING);
+    struct error error;
+    const bool good = run(&load, &error);
+    fflush(stdout);
+    if (!good)
+        log_error("%s", error.text);
+    tester_close(load.tester);
+    lab_gateway_destroy(&load.gateway);
+    corpus_free(&load.corpus);
+    free(load.next_gmks);
+    free(load.groups);
+    return good ? EXIT_DONE : EXIT_FAILED;
+}

@@ -1,0 +1,4 @@
+/* crossband-lab load: the packet generator. */
+#pragma once
+
+int load_main(int argc, char **argv);

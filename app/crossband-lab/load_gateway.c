@@ -1,0 +1,131 @@
+#include "app/crossband-lab/load_gateway.h"
+
+#include <errno.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "base/memory.h"
+#include "base/secret.h"
+#include "lib/control/pcap_file.h"
+#include "lib/lab/load/reel.h"
+
+#define CAPTURE_STEP (100 * MILLISECOND)
+
+bool load_gateway_configure(const char *folder, const struct load_options *options,
+                            struct error *error)
+{
+    char node[128], cores[32] = "";
+    if (options->worker_core != ANY_CORE)
+        snprintf(cores, sizeof(cores), "cores = %u", options->worker_core);
+    snprintf(node, sizeof(node), "engine = %s\nspin = %s\nmax_spurts = %u\n%s",
+             codec_engine_names[options->engine], options->spin ? "yes" : "no", options->max_spurts,
+             cores);
+    const struct lab_gateway_setup setup = {
+        options->trial.crowd.groups, options->trial.crowd.calls, .node_settings = node,
+        .device = options->gateway_device, .other_sections = "[log]\nlevel = warning"};
+    return lab_write_configuration(folder, &setup, error);
+}
+
+static bool record(const struct crowd_config *config, struct pcap_file *file, struct error *error)
+{
+    struct reel reel = {0};
+    const struct crowd_host host = {reel_add, &reel, scene_mac, {{2, 0, 0, 0, 0, 1}}};
+    struct crowd *crowd = crowd_create(config, &host, error);
+    if (!crowd)
+        return false;
+    nanos next = clock_read(CLOCK_REALTIME);
+    crowd_start(crowd, next);
+    while (next != NEVER) {
+        next = crowd_advance(crowd, next + CAPTURE_STEP);
+        for (size_t i = 0; i < reel.count; i++)
+            pcap_file_write(file, reel.octets + reel.frames[i].offset, reel.frames[i].size,
+                            reel.frames[i].time);
+        reel_clear(&reel);
+    }
+    reel_free(&reel);
+    crowd_destroy(crowd);
+    return true;
+}
+
+bool load_gateway_write(const struct load_options *options, struct error *error)
+{
+    if (mkdir(options->folder, 0777) != 0 && errno != EEXIST)
+        return failure(error, "%s: %s", options->folder, strerror(errno));
+    char path[PATH_MAX];
+    snprintf(path, sizeof(path), "%s/keys.ini", options->folder);
+    if (access(path, F_OK) == 0) /* it might be a real gateway's */
+        return failure(error, "%s exists: remove it, or name another folder", path);
+    if (!load_gateway_configure(options->folder, options, error))
+        return false;
+    if (!options->capture)
+        return true;
+    snprintf(path, sizeof(path), "%s/in.pcap", options->folder);
+    struct pcap_file *file = pcap_file_create(path, error);
+    if (!file)
+        return false;
+    const bool recorded = record(&options->trial.crowd, file, error);
+    return pcap_file_close(file, error) && recorded;
+}
+
+struct mc_key *load_gateway_add_gmks(const struct lab_gateway *gateway,
+                                     const struct crowd_config *crowd, struct error *error)
+{
+    const struct lab_path path = lab_gateway_file(gateway, "keys.ini");
+    struct mc_key *gmks = memory_zeroed(crowd->calls * sizeof(*gmks));
+    FILE *out = fopen(path.text, "ae");
+    for (unsigned i = 0; out && i < crowd->calls; i++) {
+        struct lab_group group = crowd->groups[i];
+        snprintf(group.call.name, sizeof(group.call.name), "next%u", i);
+        group.gmk.id += LAB_MAX_GROUPS;
+        secret_random(group.gmk.key, sizeof(group.gmk.key));
+        lab_group_write_gmk(&group, out);
+        gmks[i] = group.gmk;
+    }
+    if (out && fclose(out) == 0)
+        return gmks;
+    error_set(error, "%s: %s", path.text, strerror(errno));
+    free(gmks);
+    return NULL;
+}
+
+static long resident_kib(pid_t pid)
+{
+    char path[32], line[128] = "";
+    snprintf(path, sizeof(path), "/proc/%d/statm", pid);
+    FILE *file = fopen(path, "re");
+    if (!file)
+        return 0;
+    const char *second = fgets(line, sizeof(line), file) ? strchr(line, ' ') : NULL;
+    fclose(file);
+    return second ? strtol(second, NULL, 10) * (sysconf(_SC_PAGESIZE) / 1024) : 0;
+}
+
+bool load_gateway_read(const struct lab_gateway *gateway, struct gateway_reading *reading,
+                       struct error *error)
+{
+    clockid_t cpu;
+    *reading = (struct gateway_reading){
+        lab_gateway_ask(gateway, (const char *const[]){"counters", NULL}, NULL, error),
+        .resident_kib = resident_kib(gateway->process.pid)};
+    if (clock_getcpuclockid(gateway->process.pid, &cpu) == 0)
+        reading->cpu = clock_read(cpu);
+    return reading->counters;
+}
+
+void load_gateway_subtract(struct gateway_reading *reading, struct gateway_reading *before)
+{
+    const char *name;
+    json_t *value;
+    void *next;
+    json_object_foreach_safe (reading->counters, next, name, value) {
+        const json_int_t growth =
+            json_integer_value(value) - json_integer_value(json_object_get(before->counters, name));
+        if (growth)
+            json_integer_set(value, growth);
+        else
+            json_object_del(reading->counters, name);
+    }
+    reading->cpu -= before->cpu;
+    json_decref(before->counters);
+    before->counters = NULL;
+}

@@ -1,0 +1,28 @@
+/* The gateway under load: its files, and the daemon where the generator runs it. */
+#pragma once
+
+#include "app/crossband-lab/load_options.h"
+#include "lib/lab/gateway.h"
+
+bool load_gateway_configure(const char *folder, const struct load_options *options,
+                            struct error *error);
+
+/* The configuration and, if it is asked for, the capture, in the user's folder. */
+bool load_gateway_write(const struct load_options *options, struct error *error);
+
+/* Adds a second GMK for each group to the key file, for the daemon's next reload. They are to be
+ * freed. */
+struct mc_key *load_gateway_add_gmks(const struct lab_gateway *gateway,
+                                     const struct crowd_config *crowd, struct error *error);
+
+struct gateway_reading {
+    json_t *counters;
+    nanos cpu;
+    long resident_kib;
+};
+
+bool load_gateway_read(const struct lab_gateway *gateway, struct gateway_reading *reading,
+                       struct error *error);
+
+/* Leaves in `reading` what has been counted and spent since `before`, and frees that. */
+void load_gateway_subtract(struct gateway_reading *reading, struct gateway_reading *before);

@@ -1,0 +1,23 @@
+/* A command's long options, read and explained from one table. */
+#pragma once
+
+#include "base/error.h"
+
+/* One of the last five pointers is set. It keeps its value unless the option is given. */
+struct option_rule {
+    const char *name, *argument, *help;
+    double least, most;       /* of a number */
+    const char *const *names; /* of a choice; the last is number `most` */
+    bool *flag;
+    const char **text;
+    unsigned *whole, *choice;
+    double *real;
+};
+
+enum { OPTIONS_MAX = 48, OPTIONS_READ = -1 };
+
+/* `rules` ends with an entry of zeros, and `usage` goes above them in the help. Up to one other
+ * word goes to `operand`, if that is not NULL. Returns OPTIONS_READ, or else the status to exit
+ * with, having printed the help or the fault. */
+int options_read(const char *usage, const struct option_rule *rules, const char **operand, int argc,
+                 char **argv);
