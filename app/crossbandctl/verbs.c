@@ -1,5 +1,6 @@
 #include "app/crossbandctl/verbs.h"
 
+#include "app/crossbandctl/identities.h"
 #include "app/crossbandctl/live.h"
 #include "app/crossbandctl/print.h"
 
@@ -29,6 +30,7 @@ static bool run_counters(const struct invocation *invocation, struct error *erro
     return true;
 }
 
+#define SYSTEMS "SYSTEM is p25 or tetra."
 #define FROM_INPUT "A lone - reads more settings from standard input, as lines of SETTING = VALUE."
 
 const struct verb verbs[] = {
@@ -75,6 +77,18 @@ const struct verb verbs[] = {
     {"kms list", "", "list the KMSs, and how their keys stand",
      .columns = "name uri role users keyed_until last_refresh last_error"},
     {"kms refresh", "[NAME]", .summary = "fetch identity keys now, from one KMS or from all"},
+
+    {"identity lookup", "SYSTEM WHO", "give a unit's MCPTT ID, or an ID's unit",
+     .details = SYSTEMS},
+    {"identity allocate", "SYSTEM MCPTT_ID", "give an MCPTT ID a unit of its own",
+     .details = SYSTEMS},
+    {"identity remove", "SYSTEM WHO", "free an allocated or imported unit", .details = SYSTEMS},
+    {"identity list", "SYSTEM", "list the table of identities", SYSTEMS,
+     .columns = "unit mcptt_id origin"},
+    {"identity import", "SYSTEM FILE", "add the units and MCPTT IDs of a CSV file", SYSTEMS,
+     .run = run_identity_import},
+    {"identity export", "SYSTEM", "write the table of identities as CSV", SYSTEMS,
+     .run = run_identity_export},
 
     {"reload", "", .summary = "read the configuration and keys again, all or nothing"},
     {"standby", "", .summary = "fall silent, and leave the addresses to another server"},

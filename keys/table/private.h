@@ -2,19 +2,10 @@
 #pragma once
 
 #include "base/util.h"
+#include "keys/table/shared.h"
 #include "keys/table/table.h"
 
 enum { GROUP_BUCKETS = 16384, LINK_BUCKETS = 4096 };
-
-#define PUBLISH(place, value) __atomic_store_n(&(place), value, __ATOMIC_RELEASE)
-#define PUBLISHED(place) __atomic_load_n(&(place), __ATOMIC_ACQUIRE)
-
-/* The start of every allocation that readers may see. */
-struct shared_block {
-    struct shared_block *next; /* once it is retired */
-    uint64_t grace_period;
-    size_t size;
-};
 
 /* A change makes a new set. The keys are in the order of their coming. */
 struct gmk_set {
@@ -63,13 +54,6 @@ struct key_table {
 };
 
 uint32_t key_name_hash(const char *name);
-
-/* Zeroed, or NULL. */
-void *shared_block_create(size_t size);
-/* For a block that readers can no longer reach. NULL is allowed. */
-void key_table_retire(struct key_table *table, void *block);
-/* Ends a change: tells the readers, and starts the grace period of what it retired. */
-void key_table_commit(struct key_table *table);
 
 /* The two halves of the table. None of these commits. */
 size_t gmks_zeroize(struct key_table *table);

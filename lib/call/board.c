@@ -108,7 +108,7 @@ void board_receive(struct board *board, const struct datagram *datagrams, unsign
 
 static void run_timers(struct board *board, nanos now)
 {
-    struct timer *timer;
+    struct wheel_timer *timer;
     while ((timer = wheel_take(&board->wheel, now))) {
         call_tick(CONTAINER_OF(timer, struct call, timer), now);
         batcher_run_full(&board->batcher, now);

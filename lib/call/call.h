@@ -4,14 +4,16 @@
 #include "lib/leg/leg.h"
 
 struct call;
+struct directory;
 struct key_table;
 
 /* What all calls of a process have in common. It outlives them. */
 struct call_context {
     struct key_table *keys;
+    struct directory *directory;
     enum codec_engine engine;
     enum codec_isa isa;
-    char identity[CALL_URI_MAX]; /* the gateway's own; radio N is sip:N@ its domain */
+    char identity[CALL_URI_MAX]; /* the gateway's own */
 };
 
 /* On the control thread. A call is destroyed before it is attached to a board, or after it has

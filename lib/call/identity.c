@@ -1,21 +1,14 @@
-#include <stdio.h>
-
+#include "lib/call/directory.h"
 #include "lib/call/internal.h"
-
-/* Radio N is sip:N@ the gateway's domain. An unknown one talks as the gateway itself. */
-static void name_radio(const char *gateway, struct talker *talker)
-{
-    const char *domain = strchr(gateway, '@');
-    if (!talker->unit || !domain ||
-        snprintf(talker->uri, sizeof(talker->uri), "sip:%u%s", talker->unit, domain) >=
-            (int)sizeof(talker->uri))
-        memcpy(talker->uri, gateway, sizeof(talker->uri));
-}
 
 void identity_complete(const struct call *call, enum side from, struct talker *talker)
 {
-    if (from == SIDE_LMR)
-        name_radio(call->context->identity, talker);
-    else
-        talker->unit = call->config.lmr.unit;
+    const struct call_context *context = call->context;
+    const enum radio_system system = radio_system_of(call->config.lmr.kind);
+    if (from == SIDE_MCPTT) {
+        const uint32_t unit = directory_unit(context->directory, system, talker->uri);
+        talker->unit = unit ? unit : call->config.lmr.unit;
+    } else if (!directory_radio_uri(context->directory, system, talker->unit, talker->uri)) {
+        memcpy(talker->uri, context->identity, sizeof(talker->uri));
+    }
 }

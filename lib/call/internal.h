@@ -47,7 +47,7 @@ struct call {
     struct spurt *current, *next; /* either may be NULL */
     nanos leg_due[SIDE_COUNT];
     nanos last_packet[SIDE_COUNT];
-    struct timer timer;
+    struct wheel_timer timer;
     struct transcoder transcoder;
 
     struct call_config config;

@@ -3,6 +3,7 @@ call_sources = files(
   'batcher.c',
   'board.c',
   'call.c',
+  'directory.c',
   'events.c',
   'host.c',
   'identity.c',

@@ -2,14 +2,14 @@
 
 #include "base/util.h"
 
-void wheel_cancel(struct timer *timer)
+void wheel_cancel(struct wheel_timer *timer)
 {
     if (timer->due != NEVER)
         LIST_REMOVE(timer, link);
     timer->due = NEVER;
 }
 
-void wheel_set(struct wheel *wheel, struct timer *timer, nanos due, nanos now)
+void wheel_set(struct wheel *wheel, struct wheel_timer *timer, nanos due, nanos now)
 {
     wheel_cancel(timer);
     timer->due = due;
@@ -38,9 +38,9 @@ static int64_t first_occupied(const struct wheel *wheel, int64_t limit)
 /* Timers for a later turn of the wheel stay where they are. */
 static void ripen_slot(struct wheel *wheel, size_t slot, nanos now)
 {
-    struct timer *timer = LIST_FIRST(&wheel->slots[slot]);
+    struct wheel_timer *timer = LIST_FIRST(&wheel->slots[slot]);
     while (timer) {
-        struct timer *following = LIST_NEXT(timer, link);
+        struct wheel_timer *following = LIST_NEXT(timer, link);
         if (timer->due <= now) {
             LIST_REMOVE(timer, link);
             LIST_INSERT_HEAD(&wheel->ripe, timer, link);
@@ -51,7 +51,7 @@ static void ripen_slot(struct wheel *wheel, size_t slot, nanos now)
         wheel->occupied[slot / 64] &= ~(UINT64_C(1) << slot % 64);
 }
 
-struct timer *wheel_take(struct wheel *wheel, nanos now)
+struct wheel_timer *wheel_take(struct wheel *wheel, nanos now)
 {
     const int64_t present = now >> WHEEL_TICK_BITS;
     wheel->tick = MAX(wheel->tick, present - WHEEL_SLOTS);
@@ -60,7 +60,7 @@ struct timer *wheel_take(struct wheel *wheel, nanos now)
         if (wheel->tick < present)
             ripen_slot(wheel, wheel->tick++ % WHEEL_SLOTS, now);
     }
-    struct timer *timer = LIST_FIRST(&wheel->ripe);
+    struct wheel_timer *timer = LIST_FIRST(&wheel->ripe);
     if (timer)
         wheel_cancel(timer);
     return timer;

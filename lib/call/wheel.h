@@ -12,25 +12,25 @@ enum {
     WHEEL_SLOTS = 4096,
 };
 
-struct timer {
+struct wheel_timer {
     nanos due; /* NEVER while it is not set */
-    LIST_ENTRY(timer) link;
+    LIST_ENTRY(wheel_timer) link;
 };
 
 /* Zero at first. */
 struct wheel {
     int64_t tick; /* the timers of all earlier ones have fired */
-    LIST_HEAD(, timer) ripe;
+    LIST_HEAD(, wheel_timer) ripe;
     uint64_t occupied[WHEEL_SLOTS / 64]; /* may still be set for a slot that has been emptied */
-    LIST_HEAD(, timer) slots[WHEEL_SLOTS];
+    LIST_HEAD(, wheel_timer) slots[WHEEL_SLOTS];
 };
 
 /* Sets or moves it. One that is due by `now` fires without waiting for a tick. */
-void wheel_set(struct wheel *wheel, struct timer *timer, nanos due, nanos now);
-void wheel_cancel(struct timer *timer);
+void wheel_set(struct wheel *wheel, struct wheel_timer *timer, nanos due, nanos now);
+void wheel_cancel(struct wheel_timer *timer);
 
 /* One timer that is due, now no longer set; or NULL. */
-struct timer *wheel_take(struct wheel *wheel, nanos now);
+struct wheel_timer *wheel_take(struct wheel *wheel, nanos now);
 
 /* No timer fires before this, which may be NEVER. */
 nanos wheel_next(const struct wheel *wheel, nanos now);

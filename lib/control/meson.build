@@ -3,6 +3,11 @@ pcap_file = declare_dependency(
   dependencies: [base, libpcap],
 )
 
+identity_csv = declare_dependency(
+  link_with: static_library('identity_csv', 'directory/csv.c', dependencies: base),
+  dependencies: base,
+)
+
 control_sources = files(
   'config/access.c',
   'config/collection.c',
@@ -27,6 +32,8 @@ control_sources = files(
   'daemon/node.c',
   'daemon/reload.c',
   'daemon/systemd.c',
+  'directory/section.c',
+  'directory/service.c',
   'gateway/calls.c',
   'gateway/diagnosis.c',
   'gateway/gateway.c',
@@ -49,6 +56,7 @@ control_sources = files(
 control_sources += signal_service_sources
 control_dependencies = [
   dependency('libsystemd'),
+  identity_csv,
   inih,
   jansson,
   key_import,

@@ -4,6 +4,7 @@
 
 #include "base/memory.h"
 #include "lib/control/config/node.h"
+#include "lib/control/directory/section.h"
 #include "lib/control/gateway/calls.h"
 #include "lib/control/gateway/groups.h"
 
@@ -17,6 +18,8 @@ static bool start(struct gateway *gateway, const struct offline_host *offline, s
     context->keys = key_table_create(error);
     if (!context->keys)
         return false;
+    context->directory = directory_create(context->keys);
+    identities_apply(context->directory, gateway->config);
     key_table_set_active_keyset(context->keys, node->keyset);
     gateway->keyring = keyring_create(context->keys);
     if (!keyring_prepare(gateway->keyring, gateway->config, error))
@@ -51,6 +54,7 @@ bool gateway_close(struct gateway *gateway)
     calls_discard_all(gateway);
     groups_discard_all(gateway);
     keyring_destroy(gateway->keyring);
+    directory_destroy(gateway->context.directory);
     key_table_destroy(gateway->context.keys);
     config_free(gateway->config);
     free(gateway);

@@ -6,6 +6,7 @@
 #include "codecs/amrwb/amrwb.h"
 #include "codecs/imbe/imbe.h"
 #include "keys/table/table.h"
+#include "lib/call/directory.h"
 #include "lib/call/internal.h"
 
 #define PERIOD (20 * MILLISECOND)
@@ -124,6 +125,9 @@ static int set_up(void **state)
     codec_prepare_thread();
     context.isa = codec_best_isa();
     context.keys = key_table_create(&error);
+    context.directory = directory_create(context.keys);
+    directory_set_templates(context.directory, SYSTEM_P25,
+                            &(struct uri_templates){.radio = "sip:{unit}@iwf.example"});
     counters = (struct counters){0};
     now = SECOND;
     board = board_create(&(struct board_config){.counters = &counters, .calls = &context}, &error);
@@ -146,6 +150,7 @@ static int tear_down(void **state)
     }
     const bool idle = !board_spurts(board) && board_run(board, now + 60 * SECOND) == NEVER;
     board_destroy(board);
+    directory_destroy(context.directory);
     key_table_destroy(context.keys);
     return !idle;
 }

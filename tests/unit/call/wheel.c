@@ -9,7 +9,7 @@ static struct wheel wheel;
 /* Sleeps for as long as the wheel says, as a worker does, with timers from now to a minute away. */
 static void timers_fire_once_and_on_time(void **state)
 {
-    struct timer timers[TIMERS];
+    struct wheel_timer timers[TIMERS];
     nanos wanted[TIMERS], now = 77 * SECOND;
     for (unsigned i = 0; i < TIMERS; i++)
         wanted[i] = timers[i].due = NEVER;
@@ -19,7 +19,7 @@ static void timers_fire_once_and_on_time(void **state)
         const unsigned chosen = seeded_random(&seed) % TIMERS, luck = seeded_random(&seed) % 36;
         wanted[chosen] = luck ? now + ((nanos)seeded_random(&seed) << 4 >> luck) : NEVER;
         wheel_set(&wheel, &timers[chosen], wanted[chosen], now);
-        for (struct timer *timer; (timer = wheel_take(&wheel, now)); fired++) {
+        for (struct wheel_timer *timer; (timer = wheel_take(&wheel, now)); fired++) {
             assert_in_range(now, wanted[timer - timers], wanted[timer - timers] + WHEEL_TICK);
             wanted[timer - timers] = NEVER;
         }
@@ -32,7 +32,7 @@ static void timers_fire_once_and_on_time(void **state)
     assert_true(fired > 30000);
 
     now += 3600 * SECOND;
-    for (struct timer *timer; (timer = wheel_take(&wheel, now));)
+    for (struct wheel_timer *timer; (timer = wheel_take(&wheel, now));)
         wanted[timer - timers] = NEVER;
     for (unsigned i = 0; i < TIMERS; i++)
         assert_true(wanted[i] == NEVER);

@@ -1,0 +1,69 @@
+#include "app/crossbandctl/identities.h"
+
+#include <errno.h>
+
+#include "base/memory.h"
+#include "base/util.h"
+#include "lib/control/directory/csv.h"
+#include "lib/control/protocol.h"
+
+/* A page at a time. `totals` collects the answers. */
+static bool send_table(const struct invocation *invocation, const struct identity_table *table,
+                       json_t *totals, struct error *error)
+{
+    json_int_t added = 0;
+    for (size_t first = 0; !first || first < table->count; first += PAGE_ROWS) {
+        json_t *rows = json_array();
+        for (size_t i = first; i < MIN(first + PAGE_ROWS, table->count); i++)
+            json_array_append_new(rows,
+                                  json_pack("{sI,ss}", "unit", (json_int_t)table->rows[i].unit,
+                                            "mcptt_id", table->rows[i].uri));
+        json_object_set_new(invocation->request, "identities", rows);
+        json_t *result = connection_ask(invocation->connection, invocation->request, error);
+        if (!result)
+            return false;
+        added += json_integer_value(json_object_get(result, "added"));
+        json_object_update_new(totals, result);
+    }
+    json_object_set_new(totals, "added", json_integer(added));
+    return true;
+}
+
+/* The whole file is checked before any of it is added. */
+bool run_identity_import(const struct invocation *invocation, struct error *error)
+{
+    json_t *request = invocation->request, *totals = json_object();
+    char *path = memory_text(json_string_value(json_object_get(request, "file")));
+    json_object_del(request, "file");
+    struct identity_table table;
+    bool good = identity_table_read(&table, strcmp(path, "-") ? path : "/dev/stdin", error);
+    for (int pass = 0; good && pass < 2; pass++) {
+        json_object_set_new(request, "check", json_boolean(pass == 0));
+        good = send_table(invocation, &table, totals, error) || failure_in(error, "%s", path);
+    }
+    if (good)
+        invocation_print(invocation, totals);
+    identity_table_free(&table);
+    json_decref(totals);
+    free(path);
+    return good;
+}
+
+bool run_identity_export(const struct invocation *invocation, struct error *error)
+{
+    json_object_set_new(invocation->request, "command", json_string("identity list"));
+    json_t *result = connection_ask(invocation->connection, invocation->request, error), *row;
+    if (!result)
+        return false;
+    json_t *rows = json_object_get(result, "identities");
+    struct identity_table table = {.rows =
+                                       memory_zeroed(json_array_size(rows) * sizeof(*table.rows))};
+    json_array_foreach (rows, table.count, row)
+        table.rows[table.count] = (struct identity_row){
+            .unit = (uint32_t)json_integer_value(json_object_get(row, "unit")),
+            .uri = json_string_value(json_object_get(row, "mcptt_id"))};
+    identity_table_write(&table, stdout);
+    identity_table_free(&table);
+    json_decref(result);
+    return fflush(stdout) == 0 || failure(error, "standard output: %s", strerror(errno));
+}
