@@ -12,7 +12,7 @@ enum { FILE_MAX = 64 << 20, UNIT_MAX = 0xffffff };
 
 #define BLANKS " \t"
 
-bool identity_check_uri(const char *uri, struct error *error)
+bool mcptt_id_check(const char *uri, struct error *error)
 {
     const char *colon = strchr(uri, ':');
     bool good = isalpha((unsigned char)uri[0]) && colon && colon[1] && strlen(uri) < CALL_URI_MAX;
@@ -61,7 +61,7 @@ static bool read_row(struct identity_table *table, char *line, unsigned number, 
         return true;
     if (!has_unit || !unit)
         return failure(error, "expected a unit from 1 to %d and an MCPTT ID", UNIT_MAX);
-    if (!identity_check_uri(uri, error))
+    if (!mcptt_id_check(uri, error))
         return false;
     if (table->count == DIRECTORY_MAX_MAPPINGS)
         return failure(error, "a table has at most %d rows", DIRECTORY_MAX_MAPPINGS);

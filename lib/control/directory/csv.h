@@ -28,4 +28,4 @@ const struct identity_row *identity_table_find(const struct identity_table *tabl
 /* Sorts the rows first. */
 void identity_table_write(struct identity_table *table, FILE *out);
 
-bool identity_check_uri(const char *uri, struct error *error);
+bool mcptt_id_check(const char *uri, struct error *error);

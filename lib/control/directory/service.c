@@ -59,7 +59,7 @@ uint32_t daemon_allocate_unit(struct daemon *daemon, enum radio_system system, c
     const struct identities_config *config = config_identities(daemon->gateway->config, system);
     const char *name = radio_system_names[system];
     uint32_t unit = directory_unit(registry->directory, system, uri);
-    if (unit || !identity_check_uri(uri, error))
+    if (unit || !mcptt_id_check(uri, error))
         return unit;
     if (!is_allowed(config, uri))
         return failure(error, "[identities %s] allow does not let %s have a unit", name, uri);
@@ -217,7 +217,7 @@ static bool read_mapping(json_t *row, uint32_t *unit, const char **uri, struct e
         number > UINT32_MAX)
         return failure(error, "expected an object with a unit and an mcptt_id");
     *unit = (uint32_t)number;
-    return identity_check_uri(*uri, error);
+    return mcptt_id_check(*uri, error);
 }
 
 /* Tries the rows against each other in a directory of their own, and against the real one. */

@@ -1,5 +1,6 @@
 #include "tests/unit/floor/stage.h"
 
+#include "lib/call/directory.h"
 #include "lib/lab/scene.h"
 #include "lib/mcptt/state.h"
 
@@ -106,6 +107,9 @@ void stage_open(void)
     codec_prepare_thread();
     stage.context.isa = codec_best_isa();
     MUST(stage.context.keys = key_table_create(&error));
+    stage.context.directory = directory_create(stage.context.keys);
+    directory_set_templates(stage.context.directory, SYSTEM_P25,
+                            &(struct uri_templates){.radio = "sip:{unit}@" LAB_DOMAIN});
     MUST(key_table_add_gmk(stage.context.keys, &(struct gmk){.material = stage.group.gmk},
                            (const char *[]){config->mcptt.group_id}, 1, &error));
     if (*config->floor.key)
@@ -136,6 +140,7 @@ int stage_close(void **state)
     call_destroy(stage.call);
     stage.call = NULL;
     board_destroy(stage.board);
+    directory_destroy(stage.context.directory);
     key_table_destroy(stage.context.keys);
     for (enum side side = 0; side < SIDE_COUNT; side++) {
         station_destroy(stage.at[side]);
