@@ -15,38 +15,45 @@ static inline struct codec_pair libraries(void)
 }
 
 struct call {
-    const struct clip *input; /* all calls' have one length */
-    unsigned mode;            /* AMRWB_MODES draws a new one for each frame */
+    const struct clip *input;
+    unsigned mode; /* AMRWB_MODES draws a new one for each frame */
     struct clip heard;
 };
 
 /* Encodes up to CODEC_BATCH calls together, and fills in what opencore makes of each. */
 static inline void carry_calls(const struct codec *encoder, struct call *calls, unsigned count)
 {
-    const size_t frames = calls[0].input->count / AMRWB_PCM_SAMPLES;
+    size_t most_frames = 0;
     struct pitch_hint hints[AMRWB_PCM_SAMPLES / PITCH_HINT_SAMPLES] = {0};
-    struct codec_job jobs[CODEC_BATCH];
+    void *states[CODEC_BATCH];
     struct frame_list lists[CODEC_BATCH];
     struct error error;
     uint64_t seed = 1;
     codec_prepare_thread();
     for (unsigned n = 0; n < count; n++) {
+        const size_t frames = calls[n].input->count / AMRWB_PCM_SAMPLES;
+        most_frames = MAX(most_frames, frames);
         assert_true(frame_list_create(&lists[n], FORMAT_AMRWB, frames, &error));
-        jobs[n] = (struct codec_job){.state = codec_state_create(encoder, &error), .hints = hints};
-        assert_non_null(jobs[n].state);
+        states[n] = codec_state_create(encoder, &error);
+        assert_non_null(states[n]);
     }
-    for (size_t frame = 0; frame < frames; frame++) {
+    for (size_t step = 0; step < most_frames; step++) {
+        struct codec_job jobs[CODEC_BATCH];
+        unsigned running = 0;
         for (unsigned n = 0; n < count; n++) {
-            jobs[n].pcm = calls[n].input->samples + frame * AMRWB_PCM_SAMPLES;
-            jobs[n].frame = &lists[n].frames[frame];
-            jobs[n].frame->type =
+            if (step >= lists[n].count)
+                continue;
+            struct coded_frame *frame = &lists[n].frames[step];
+            frame->type =
                 calls[n].mode < AMRWB_MODES ? calls[n].mode : seeded_random(&seed) % AMRWB_MODES;
+            float *pcm = calls[n].input->samples + step * AMRWB_PCM_SAMPLES;
+            jobs[running++] = (struct codec_job){states[n], frame, pcm, hints};
         }
-        encoder->run(jobs, count);
+        encoder->run(jobs, running);
     }
     for (unsigned n = 0; n < count; n++) {
         calls[n].heard = speech_decode(libraries().decoder, &lists[n], NULL);
         frame_list_free(&lists[n]);
-        codec_state_destroy(encoder, jobs[n].state);
+        codec_state_destroy(encoder, states[n]);
     }
 }

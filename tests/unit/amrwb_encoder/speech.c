@@ -71,25 +71,44 @@ static double segmental_snr(const struct clip *source, const struct clip *heard,
     return total / frames;
 }
 
-struct score {
-    struct speech_quality quality;
-    double snr;
-};
-
-static struct score score_of(const struct clip *source, const struct clip *heard,
-                             const struct codec *encoder)
+/* STOI is slow under the sanitizers, so there it covers two modes at one instruction set. */
+static bool judges_intelligibility(enum codec_isa isa, unsigned mode)
 {
-    return (struct score){speech_measure(source, heard), segmental_snr(source, heard, encoder)};
+#ifdef __SANITIZE_ADDRESS__
+    return isa == codec_best_isa() && (mode == AMRWB_6K60 || mode == AMRWB_12K65);
+#else
+    return true;
+#endif
 }
+
+struct score {
+    double snr, stoi;
+};
 
 static struct score library_score(const struct clip *source, unsigned mode)
 {
     struct frame_list list = speech_encode(libraries().encoder, FORMAT_AMRWB, mode, source, NULL);
     struct clip heard = speech_decode(libraries().decoder, &list, NULL);
-    const struct score score = score_of(source, &heard, libraries().encoder);
+    struct score score = {.snr = segmental_snr(source, &heard, libraries().encoder)};
+    if (judges_intelligibility(codec_best_isa(), mode))
+        score.stoi = speech_measure(source, &heard).stoi;
     clip_free(&heard);
     frame_list_free(&list);
     return score;
+}
+
+static void assert_as_good(enum codec_isa isa, const struct call *call, struct score theirs)
+{
+    const double snr = segmental_snr(call->input, &call->heard, our_encoder(isa));
+    if (snr < theirs.snr - 1)
+        fail_msg("%s, mode %u: SNR %.2f for %.2f dB", codec_isa_names[isa], call->mode, snr,
+                 theirs.snr);
+    if (!judges_intelligibility(isa, call->mode))
+        return;
+    const struct speech_quality ours = speech_measure(call->input, &call->heard);
+    if (ours.stoi < theirs.stoi - 0.005 || fabs(ours.level_db) > 1.5)
+        fail_msg("%s, mode %u: STOI %.4f for %.4f, level %.1f dB", codec_isa_names[isa], call->mode,
+                 ours.stoi, theirs.stoi, ours.level_db);
 }
 
 static void every_mode_is_as_good_as_the_library(void **unused)
@@ -106,13 +125,7 @@ static void every_mode_is_as_good_as_the_library(void **unused)
             calls[mode] = (struct call){.input = &source, .mode = mode};
         carry_calls(our_encoder(isa), calls, CHANGING + 1);
         for (unsigned mode = 0; mode <= CHANGING; mode++) {
-            const struct score ours = score_of(&source, &calls[mode].heard, our_encoder(isa));
-            const struct score other = theirs[mode];
-            if (ours.quality.stoi < other.quality.stoi - 0.005 || ours.snr < other.snr - 1 ||
-                fabs(ours.quality.level_db) > 1.5)
-                fail_msg("%s, mode %u: STOI %.4f for %.4f, SNR %.2f for %.2f dB, level %.1f dB",
-                         codec_isa_names[isa], mode, ours.quality.stoi, other.quality.stoi,
-                         ours.snr, other.snr, ours.quality.level_db);
+            assert_as_good(isa, &calls[mode], theirs[mode]);
             clip_free(&calls[mode].heard);
         }
     }
@@ -124,27 +137,32 @@ static void radio_speech_reaches_the_phone(void **unused)
     static const char *const files[SPEECH_CLIPS] = {
         "vectors/p25/vocoder/male-en.imbe", "vectors/p25/vocoder/female-en.imbe",
         "vectors/p25/vocoder/male-it.imbe", "vectors/p25/vocoder/mixed-en.imbe"};
-    double means[ISA_COUNT] = {0};
-    for (unsigned n = 0; n < SPEECH_CLIPS; n++) {
-        struct frame_list radio = frames_load(reference_path(files[n]));
-        struct clip source = speech_load(n, CODEC_RATE);
-        FOR_EACH_ISA (isa) {
-            const struct codec *imbe = codec_select(FORMAT_IMBE, ENGINE_VECTOR, isa).decoder;
-            struct clip vocoded = speech_decode(imbe, &radio, NULL);
-            struct call call = {.input = &vocoded, .mode = AMRWB_12K65};
-            carry_calls(our_encoder(isa), &call, 1);
-            const struct speech_quality quality = speech_measure(&source, &call.heard);
-            assert_true(fabs(quality.level_db) < 2);
-            means[isa] += quality.stoi / SPEECH_CLIPS;
-            clip_free(&call.heard);
-            clip_free(&vocoded);
+    FOR_EACH_ISA (isa) {
+        if (!judges_intelligibility(isa, AMRWB_12K65))
+            continue;
+        const struct codec *imbe = codec_select(FORMAT_IMBE, ENGINE_VECTOR, isa).decoder;
+        struct clip vocoded[SPEECH_CLIPS];
+        struct call calls[SPEECH_CLIPS];
+        for (unsigned n = 0; n < SPEECH_CLIPS; n++) {
+            struct frame_list radio = frames_load(reference_path(files[n]));
+            vocoded[n] = speech_decode(imbe, &radio, NULL);
+            calls[n] = (struct call){.input = &vocoded[n], .mode = AMRWB_12K65};
+            frame_list_free(&radio);
         }
-        clip_free(&source);
-        frame_list_free(&radio);
+        carry_calls(our_encoder(isa), calls, SPEECH_CLIPS);
+        double mean = 0;
+        for (unsigned n = 0; n < SPEECH_CLIPS; n++) {
+            struct clip source = speech_load(n, CODEC_RATE);
+            const struct speech_quality quality = speech_measure(&source, &calls[n].heard);
+            assert_true(fabs(quality.level_db) < 2);
+            mean += quality.stoi / SPEECH_CLIPS;
+            clip_free(&source);
+            clip_free(&calls[n].heard);
+            clip_free(&vocoded[n]);
+        }
+        if (mean < 0.899)
+            fail_msg("%s: STOI %.4f", codec_isa_names[isa], mean);
     }
-    FOR_EACH_ISA (isa)
-        if (means[isa] < 0.899)
-            fail_msg("%s: STOI %.4f", codec_isa_names[isa], means[isa]);
 }
 
 static void lanes_are_independent_and_reset_is_complete(void **unused)
