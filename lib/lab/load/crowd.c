@@ -32,7 +32,7 @@ struct sample {
 };
 
 struct crowd_call {
-    struct timer timer;
+    struct wheel_timer timer;
     struct crowd *crowd;
     struct party *talker, *listener;
     struct sample *sample; /* NULL unless this spurt is being recorded */
@@ -43,7 +43,7 @@ struct crowd_call {
 };
 
 struct delayed_frame {
-    struct timer timer;
+    struct wheel_timer timer;
     nanos due;
     size_t size;
     uint8_t octets[];
@@ -205,7 +205,7 @@ void crowd_destroy(struct crowd *crowd)
 {
     if (!crowd)
         return;
-    for (struct timer *timer; (timer = wheel_take(&crowd->delayed, NEVER - 1));)
+    for (struct wheel_timer *timer; (timer = wheel_take(&crowd->delayed, NEVER - 1));)
         free(CONTAINER_OF(timer, struct delayed_frame, timer));
     for (unsigned i = 0; i < crowd->config.calls; i++)
         for (enum side side = 0; side < SIDE_COUNT; side++)
@@ -308,11 +308,11 @@ static void run_call(struct crowd_call *call, nanos now)
 static nanos run_timers(struct crowd *crowd, nanos now, bool punctual)
 {
     crowd->now = now;
-    for (struct timer *timer; (timer = wheel_take(&crowd->wheel, now));) {
+    for (struct wheel_timer *timer; (timer = wheel_take(&crowd->wheel, now));) {
         struct crowd_call *call = CONTAINER_OF(timer, struct crowd_call, timer);
         run_call(call, punctual ? call->due : now);
     }
-    for (struct timer *timer; (timer = wheel_take(&crowd->delayed, now));) {
+    for (struct wheel_timer *timer; (timer = wheel_take(&crowd->delayed, now));) {
         struct delayed_frame *frame = CONTAINER_OF(timer, struct delayed_frame, timer);
         crowd->host.send(crowd->host.context, frame->octets, frame->size,
                          punctual ? frame->due : now);
