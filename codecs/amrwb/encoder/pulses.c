@@ -204,7 +204,8 @@ KERNEL void take_pulse(struct search *search)
     for (int k = 0; k < POSITIONS; k += SHORTS) {
         rows[k / SHORTS] = vs_load(overlap + k);
         if (k < ECHO_SPAN)
-            rows[k / SHORTS] += vs_scale(vs_load(later + k), vs_load(search->echo + k));
+            rows[k / SHORTS] =
+                vs_add(rows[k / SHORTS], vs_scale(vs_load(later + k), vs_load(search->echo + k)));
     }
 #pragma GCC unroll 8
     for (int k = 0; k < POSITIONS; k += SHORTS)
