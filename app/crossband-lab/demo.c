@@ -13,6 +13,8 @@
 #include "base/util.h"
 #include "codecs/amrwb/amrwb.h"
 #include "lib/audio/quality.h"
+#include "lib/call/directory.h"
+#include "lib/control/config/values.h"
 #include "lib/lab/voice.h"
 
 #define STEP (50 * MILLISECOND)
@@ -20,45 +22,42 @@
 enum { DEFAULT_SECONDS = 20, RADIO_UNIT = 4711 };
 
 static const char usage[] =
-    "usage: crossband-lab demo [--output FOLDER] [--engine ENGINE] [--seconds N] [SPEECH.wav]\n\n"
-    "Starts the daemon, with no hugepages, NIC or root. An MCPTT phone talks to a P25 radio "
-    "through\n"
+    "usage: crossband-lab demo [--output FOLDER] [--radio KIND] [--engine ENGINE] [--seconds N]\n"
+ "                          [SPEECH.wav]\n\n"
+    "Starts the daemon, with no hugepages, NIC or root. An MCPTT phone talks to a radio through\n"
     "it, and the radio answers. Both links are encrypted. It fails if the speech does not "
     "arrive.\n\n"
     "  SPEECH.wav           what both say, at any rate; without it the demo finds its own\n"
     "  -o, --output FOLDER  for the WAV files and the capture (demo-output)\n"
+    "  -r, --radio KIND     p25-issi, p25-dfsi, tetra or tetra-isi (p25-issi)\n"
     "  -e, --engine ENGINE  the daemon's AMR-WB engine: vector or reference (vector)\n"
     "  -s, --seconds N      the most that each says (20)\n";
 
 struct demo {
     const char *speech_path, *output, *engine;
+    int radio; /* enum lmr_kind */
     uint64_t seconds;
     struct lab_gateway gateway;
     struct scene scene;
     struct demo_turn turns[SIDE_COUNT];
 };
 
-static bool is_engine(const char *name)
-{
-    for (enum codec_engine engine = 0; engine < ENGINE_COUNT; engine++)
-        if (!strcmp(name, codec_engine_names[engine]))
-            return true;
-    return false;
-}
-
 static bool read_options(struct demo *demo, int argc, char **argv, bool *help, struct error *error)
 {
     static const struct option options[] = {{"output", required_argument, NULL, 'o'},
-                                            {"engine", required_argument, NULL, 'e'},
+                                            {"radio", required_argument, NULL, 'r'},
+{"engine", required_argument, NULL, 'e'},
                                             {"seconds", required_argument, NULL, 's'},
                                             {"help", no_argument, NULL, 'h'},
                                             {0}};
-    for (int option; (option = getopt_long(argc, argv, ":o:e:s:h", options, NULL)) != -1;) {
+    for (int option; (option = getopt_long(argc, argv, ":o:r:e:s:h", options, NULL)) != -1;) {
         if (option == 'o')
             demo->output = optarg;
         else if (option == 'e')
             demo->engine = optarg;
-        else if (option == 'h')
+        else if (option == 'r')
+demo->radio = choice_index(lmr_kind_names, LMR_KIND_COUNT, optarg);
+else if (option == 'h')
             *help = true;
         else if (option != 's')
             return failure(error, option == ':' ? "%s needs a value" : "there is no option %s",
@@ -67,7 +66,9 @@ static bool read_options(struct demo *demo, int argc, char **argv, bool *help, s
             return failure(error, "--seconds is a number from 1 to %d", CLIP_MAX_SECONDS);
     }
     demo->speech_path = argv[optind];
-    if (!is_engine(demo->engine))
+    if (demo->radio < 0)
+return failure(error, "--radio is p25-issi, p25-dfsi, tetra or tetra-isi");
+    if (choice_index(codec_engine_names, ENGINE_COUNT, demo->engine) < 0)
         return failure(error, "--engine is vector or reference");
     return argc - optind <= 1 || failure(error, "the demo takes one WAV file");
 }
@@ -90,7 +91,7 @@ static bool prepare_speech(struct demo *demo, enum side side, struct error *erro
 static bool prepare(struct demo *demo, struct error *error)
 {
     const struct lab_addresses addresses = lab_default_addresses();
-    struct lab_group group = lab_group_make(0, LMR_P25_ISSI, &addresses);
+    struct lab_group group = lab_group_make(0, demo->radio, &addresses);
     group.call.jitter_wait = 200 * MILLISECOND; /* the machine may be busy with other things */
     char engine[32];
     snprintf(engine, sizeof(engine), "engine = %s", demo->engine);
@@ -140,8 +141,7 @@ static bool hold_call(struct demo *demo, struct error *error)
         !lab_gateway_join(&demo->gateway, &demo->scene, error))
         return false;
     printf("The daemon runs on DPDK memif with the %s engine, on %s.\n"
-           "The phone has AMR-WB in SRTP under a GMK. The radio has IMBE under AES-256.\n",
-           demo->engine, codec_isa_names[codec_best_isa()]);
+           "The phone has AMR-WB in SRTP under a GMK. The radio has %s, over %s.\n", demo->engine, codec_isa_names[codec_best_isa()], radio_system_of(demo->radio) == SYSTEM_P25 ? "IMBE under AES-256" : "ACELP in SRTP", lmr_kind_names[demo->radio]);
     if (!play_turn(demo, &demo->turns[SIDE_MCPTT], error) ||
         !play_turn(demo, &demo->turns[SIDE_LMR], error))
         return false;

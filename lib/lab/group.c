@@ -3,6 +3,7 @@
 #include "base/secret.h"
 #include "base/text.h"
 #include "codecs/amrwb/amrwb.h"
+#include "lib/call/directory.h"
 
 enum { FIRST_MCPTT_PORT = 20000, FIRST_LMR_PORT = FIRST_MCPTT_PORT + LAB_MAX_GROUPS };
 enum { FIRST_FLOOR_PORT = 2000, SEPARATE_FLOOR_PORTS = FIRST_MCPTT_PORT - FIRST_FLOOR_PORT };
@@ -92,15 +93,24 @@ static void write_mcptt(const struct mcptt_config *mcptt, FILE *out)
     fputc('\n', out);
 }
 
-static void write_lmr(const struct lmr_config *lmr, FILE *out)
+/* An end-to-end key is for the radios and the phones alone. */
+static bool gateway_has_lmr_key(const struct call_config *call)
 {
+    return *call->lmr.key &&
+           (call->carriage != CARRY_END_TO_END || radio_system_of(call->lmr.kind) == SYSTEM_TETRA);
+}
+
+static void write_lmr(const struct call_config *call, FILE *out)
+{
+    const struct lmr_config *lmr = &call->lmr;
+    fprintf(out, "carriage = %s\n", carriage_names[call->carriage]);
     fprintf(out, "lmr = %s\n", lmr_kind_names[lmr->kind]);
     fprintf(out, "lmr_role = %s\n", lmr->role == LMR_HOME ? "home" : "serving");
     fprintf(out, "lmr_group = %05x.%03x.%04x\n", lmr->wacn, lmr->system, lmr->group);
     fprintf(out, "lmr_unit = %u\n", lmr->unit);
     write_endpoint(out, "lmr_local", &lmr->local);
     write_endpoint(out, "lmr_remote", &lmr->remote);
-    fprintf(out, "lmr_key = %s\n", *lmr->key ? lmr->key : "clear");
+    fprintf(out, "lmr_key = %s\n", gateway_has_lmr_key(call) ? lmr->key : "clear");
 }
 
 static void write_floor(const struct floor_config *floor, FILE *out)
@@ -119,7 +129,7 @@ void lab_group_write(const struct lab_group *group, FILE *out)
     fprintf(out, "\n[group %s]\n", group->call.name);
     write_mcptt(&group->call.mcptt, out);
     write_floor(&group->call.floor, out);
-    write_lmr(&group->call.lmr, out);
+    write_lmr(&group->call, out);
     fprintf(out, "dscp = %u\n", group->call.dscp);
     fprintf(out, "jitter_wait = %dms\n", (int)(group->call.jitter_wait / MILLISECOND));
     if (group->settings)
@@ -161,9 +171,9 @@ static void write_srtp_key(const struct lab_group *group, FILE *out)
 
 void lab_group_write_lmr_key(const struct lab_group *group, FILE *out)
 {
-    if (!*group->call.lmr.key)
+    if (!gateway_has_lmr_key(&group->call))
         return;
-    if (group->call.lmr.kind == LMR_TETRA || group->call.lmr.kind == LMR_TETRA_ISI) {
+    if (radio_system_of(group->call.lmr.kind) == SYSTEM_TETRA) {
         write_srtp_key(group, out);
         return;
     }

@@ -9,6 +9,7 @@ lab = declare_dependency(
     'gateway.c',
     'group.c',
     'issi_radio.c',
+    'lmr_phone.c',
     'memif_link.c',
     'p25_voice.c',
     'phone.c',

@@ -2,25 +2,10 @@
 
 #include "base/secret.h"
 #include "codecs/amrwb/amrwb.h"
-#include "lib/lab/phone_payload.h"
-#include "lib/lab/phone_srtp.h"
+#include "lib/lab/phone_private.h"
 #include "lib/rtp/rtp.h"
 
 #define FRAME_TIME (20 * MILLISECOND)
-
-struct phone {
-    struct station station;
-    struct phone_srtp_form form;
-    struct mc_key old_gmk;
-
-    struct phone_srtp sending;
-    uint64_t index;
-    bool in_speech; /* the last frame sent was speech, so the next has no marker */
-
-    struct phone_srtp hearing; /* the latest talker */
-    bool has_heard;
-    struct rtp_header first_heard; /* of the current spurt */
-};
 
 static struct phone *phone_of(struct station *station)
 {
@@ -58,7 +43,7 @@ void phone_change_ssrc(struct station *station, uint32_t ssrc)
         open_sending(phone_of(station));
 }
 
-static bool phone_open(struct station *station, struct error *error)
+bool phone_open(struct station *station, struct error *error)
 {
     struct phone *phone = phone_of(station);
     const struct mcptt_config *mcptt = &station->group.call.mcptt;
@@ -75,7 +60,7 @@ static bool phone_open(struct station *station, struct error *error)
     return mcptt->clear || open_sending(phone) || failure(error, "libsrtp2 has no AES-GCM");
 }
 
-static void phone_close(struct station *station)
+void phone_close(struct station *station)
 {
     phone_srtp_close(&phone_of(station)->sending);
     phone_srtp_close(&phone_of(station)->hearing);
@@ -85,6 +70,29 @@ static void phone_press(struct station *station, nanos now)
 {
     phone_of(station)->in_speech = false;
     station_answer(station, true, now);
+}
+
+void phone_transmit(struct phone *phone, const uint8_t *payload, size_t size, unsigned ticks,
+                    bool marker, nanos now)
+{
+    struct station *station = &phone->station;
+    const struct mcptt_config *mcptt = &station->group.call.mcptt;
+    const uint64_t frame_number = (uint64_t)(station->start / FRAME_TIME) + station->next_frame;
+    const struct rtp_header header = {
+        .ssrc = station->config.ssrc,
+        .timestamp = (uint32_t)(frame_number * ticks),
+        .sequence = (uint16_t)phone->index,
+        .payload_type = mcptt->payload_type,
+        .marker = marker,
+    };
+    _Alignas(4) uint8_t packet[PHONE_PACKET_MAX];
+    memcpy(rtp_write_header(packet, &header), payload, size);
+    size += RTP_HEADER_SIZE;
+    if (!mcptt->clear)
+        size = phone_srtp_seal(&phone->sending, packet, size, (uint32_t)(phone->index >> 16));
+    phone->index++;
+    if (size)
+        station_transmit(station, packet, size, now);
 }
 
 static void phone_send(struct station *station, const struct coded_frame *frames, unsigned count,
@@ -100,22 +108,9 @@ static void phone_send(struct station *station, const struct coded_frame *frames
     if (!count)
         return;
 
-    const uint64_t frame_number = (uint64_t)(station->start / FRAME_TIME) + station->next_frame;
-    const struct rtp_header header = {
-        .ssrc = station->config.ssrc,
-        .timestamp = (uint32_t)(frame_number * AMRWB_FRAME_TICKS),
-        .sequence = (uint16_t)phone->index,
-        .payload_type = mcptt->payload_type,
-        .marker = marker,
-    };
-    _Alignas(4) uint8_t packet[RTP_HEADER_SIZE + PHONE_PAYLOAD_MAX + PHONE_SRTP_OVERHEAD];
-    size_t size = RTP_HEADER_SIZE + phone_payload_pack(frames, count, mcptt->octet_aligned,
-                                                       rtp_write_header(packet, &header));
-    if (!mcptt->clear)
-        size = phone_srtp_seal(&phone->sending, packet, size, (uint32_t)(phone->index >> 16));
-    phone->index++;
-    if (size)
-        station_transmit(station, packet, size, now);
+    uint8_t payload[PHONE_PAYLOAD_MAX];
+    const size_t size = phone_payload_pack(frames, count, mcptt->octet_aligned, payload);
+    phone_transmit(phone, payload, size, AMRWB_FRAME_TICKS, marker, now);
 }
 
 /* Returns the size of the RTP packet inside, or 0. */
@@ -144,20 +139,25 @@ static size_t unseal(struct phone *phone, uint8_t *packet, size_t size)
     return phone_srtp_unseal(stream, packet, size);
 }
 
+bool phone_unwrap(struct phone *phone, const uint8_t *datagram, size_t size, uint8_t *room,
+                  struct rtp_packet *packet)
+{
+    const struct mcptt_config *mcptt = &phone->station.group.call.mcptt;
+    if (size > PHONE_PACKET_MAX)
+        return false;
+    memcpy(room, datagram, size); /* libsrtp2 reads the header as aligned words */
+    if (!mcptt->clear)
+        size = unseal(phone, room, size);
+    return rtp_parse_as(room, size, mcptt->payload_type, packet) == PACKETS_USED;
+}
+
 static bool phone_receive(struct station *station, const uint8_t *payload, size_t size, nanos now)
 {
     struct phone *phone = phone_of(station);
     const struct mcptt_config *mcptt = &station->group.call.mcptt;
-    _Alignas(4) uint8_t octets[RTP_HEADER_SIZE + PHONE_PAYLOAD_MAX + PHONE_SRTP_OVERHEAD];
-    if (size > sizeof(octets))
-        return false;
-    memcpy(octets, payload, size); /* libsrtp2 reads the header as aligned words */
-    if (!mcptt->clear)
-        size = unseal(phone, octets, size);
-
+    _Alignas(4) uint8_t room[PHONE_PACKET_MAX];
     struct rtp_packet packet;
-    if (rtp_parse(octets, size, &packet) != PACKETS_USED ||
-        packet.header.payload_type != mcptt->payload_type)
+    if (!phone_unwrap(phone, payload, size, room, &packet))
         return false;
     struct coded_frame frames[STATION_MAX_BUNDLE];
     const unsigned count =

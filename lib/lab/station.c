@@ -18,8 +18,9 @@ struct station *station_create(enum side side, const struct lab_group *group,
                                struct error *error)
 {
     const struct call_config *call = &group->call;
-    const struct station_type *phone =
-        call->floor.role == FLOOR_NONE ? &phone_type : &floor_phone_type;
+    const struct station_type *phone = call->floor.role != FLOOR_NONE       ? &floor_phone_type
+                                       : call->carriage == CARRY_TRANSCODED ? &phone_type
+                                                                            : &lmr_phone_type;
     const struct station_type *type = side == SIDE_MCPTT ? phone : radio_types[call->lmr.kind];
     if (config->type)
         type = config->type;

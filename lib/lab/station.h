@@ -87,7 +87,8 @@ struct station_type {
     nanos (*tick)(struct station *station, nanos now);
 };
 
-extern const struct station_type phone_type, issi_radio_type, dfsi_radio_type, tetra_radio_type;
+extern const struct station_type phone_type, lmr_phone_type, issi_radio_type, dfsi_radio_type,
+    tetra_radio_type;
 
 /* The phone of a group, or the radio for its kind of system. It keeps a copy of the group. */
 struct station *station_create(enum side side, const struct lab_group *group,

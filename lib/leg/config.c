@@ -4,6 +4,8 @@ enum { ALL_AMRWB_MODES = 0x1ff, AMRWB_12K65 = 2, DSCP_EXPEDITED = 46 };
 
 const char *const lmr_kind_names[LMR_KIND_COUNT] = {"p25-issi", "p25-dfsi", "tetra", "tetra-isi"};
 
+const char *const carriage_names[CARRIAGE_COUNT] = {"transcode", "pass-through", "end-to-end"};
+
 struct call_config call_config_defaults(enum lmr_kind kind)
 {
     const bool p25 = kind == LMR_P25_ISSI || kind == LMR_P25_DFSI;

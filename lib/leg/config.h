@@ -87,7 +87,10 @@ enum carriage {
     CARRY_TRANSCODED,
     CARRY_PASSED,     /* not transcoded, but decrypted and encrypted again on each side */
     CARRY_END_TO_END, /* the frames and their crypto sync are left as they are */
+    CARRIAGE_COUNT,
 };
+
+extern const char *const carriage_names[CARRIAGE_COUNT];
 
 struct call_config {
     char name[CALL_NAME_MAX];

@@ -297,7 +297,7 @@ static const struct setting group_settings[] = {
     {CALL("lmr_control_remote", parse_endpoint, lmr.control_remote)},
     {CALL("lmr_channel", parse_number, lmr.channel), .max = 255},
 
-    {CALL("carriage", parse_choice, carriage), CHOICES("transcode", "pass-through", "end-to-end")},
+    {CALL("carriage", parse_choice, carriage), CHOICES_FROM(carriage_names)},
     {CALL("dscp", parse_number, dscp), .max = 63},
     {CALL("jitter_wait", parse_duration, jitter_wait), .max = 500 * MILLISECOND},
     {0},

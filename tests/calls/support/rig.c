@@ -50,9 +50,14 @@ int rig_tear_down(void **state)
 
 struct lab_group *rig_group(struct rig *rig)
 {
+    return rig_group_of(rig, LMR_P25_ISSI);
+}
+
+struct lab_group *rig_group_of(struct rig *rig, enum lmr_kind kind)
+{
     const unsigned number = rig->setup.group_count++;
     assert_true(number < RIG_MAX_GROUPS);
-    rig->groups[number] = lab_group_make(number, LMR_P25_ISSI, &rig->addresses);
+    rig->groups[number] = lab_group_make(number, kind, &rig->addresses);
     return &rig->groups[number];
 }
 

@@ -29,6 +29,7 @@ int rig_tear_down(void **state);
 /* One more ISSI group, with the gateway as its home and both links encrypted. Change it before
  * making its stations. */
 struct lab_group *rig_group(struct rig *rig);
+struct lab_group *rig_group_of(struct rig *rig, enum lmr_kind kind);
 
 /* The group's phone or radio. `config` may be NULL. */
 struct actor *rig_actor(struct rig *rig, enum side side, const struct lab_group *group,
