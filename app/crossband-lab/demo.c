@@ -23,7 +23,7 @@ enum { DEFAULT_SECONDS = 20, RADIO_UNIT = 4711 };
 
 static const char usage[] =
     "usage: crossband-lab demo [--output FOLDER] [--radio KIND] [--engine ENGINE] [--seconds N]\n"
- "                          [SPEECH.wav]\n\n"
+    "                          [SPEECH.wav]\n\n"
     "Starts the daemon, with no hugepages, NIC or root. An MCPTT phone talks to a radio through\n"
     "it, and the radio answers. Both links are encrypted. It fails if the speech does not "
     "arrive.\n\n"
@@ -44,20 +44,18 @@ struct demo {
 
 static bool read_options(struct demo *demo, int argc, char **argv, bool *help, struct error *error)
 {
-    static const struct option options[] = {{"output", required_argument, NULL, 'o'},
-                                            {"radio", required_argument, NULL, 'r'},
-{"engine", required_argument, NULL, 'e'},
-                                            {"seconds", required_argument, NULL, 's'},
-                                            {"help", no_argument, NULL, 'h'},
-                                            {0}};
+    static const struct option options[] = {
+        {"output", required_argument, NULL, 'o'}, {"radio", required_argument, NULL, 'r'},
+        {"engine", required_argument, NULL, 'e'}, {"seconds", required_argument, NULL, 's'},
+        {"help", no_argument, NULL, 'h'},         {0}};
     for (int option; (option = getopt_long(argc, argv, ":o:r:e:s:h", options, NULL)) != -1;) {
         if (option == 'o')
             demo->output = optarg;
         else if (option == 'e')
             demo->engine = optarg;
         else if (option == 'r')
-demo->radio = choice_index(lmr_kind_names, LMR_KIND_COUNT, optarg);
-else if (option == 'h')
+            demo->radio = choice_index(lmr_kind_names, LMR_KIND_COUNT, optarg);
+        else if (option == 'h')
             *help = true;
         else if (option != 's')
             return failure(error, option == ':' ? "%s needs a value" : "there is no option %s",
@@ -67,7 +65,7 @@ else if (option == 'h')
     }
     demo->speech_path = argv[optind];
     if (demo->radio < 0)
-return failure(error, "--radio is p25-issi, p25-dfsi, tetra or tetra-isi");
+        return failure(error, "--radio is p25-issi, p25-dfsi, tetra or tetra-isi");
     if (choice_index(codec_engine_names, ENGINE_COUNT, demo->engine) < 0)
         return failure(error, "--engine is vector or reference");
     return argc - optind <= 1 || failure(error, "the demo takes one WAV file");
@@ -141,7 +139,10 @@ static bool hold_call(struct demo *demo, struct error *error)
         !lab_gateway_join(&demo->gateway, &demo->scene, error))
         return false;
     printf("The daemon runs on DPDK memif with the %s engine, on %s.\n"
-           "The phone has AMR-WB in SRTP under a GMK. The radio has %s, over %s.\n", demo->engine, codec_isa_names[codec_best_isa()], radio_system_of(demo->radio) == SYSTEM_P25 ? "IMBE under AES-256" : "ACELP in SRTP", lmr_kind_names[demo->radio]);
+           "The phone has AMR-WB in SRTP under a GMK. The radio has %s, over %s.\n",
+           demo->engine, codec_isa_names[codec_best_isa()],
+           radio_system_of(demo->radio) == SYSTEM_P25 ? "IMBE under AES-256" : "ACELP in SRTP",
+           lmr_kind_names[demo->radio]);
     if (!play_turn(demo, &demo->turns[SIDE_MCPTT], error) ||
         !play_turn(demo, &demo->turns[SIDE_LMR], error))
         return false;
