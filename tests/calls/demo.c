@@ -89,6 +89,13 @@ static void it_says_what_is_wrong(void **state)
     }
 }
 
+static void it_has_other_radios(void **state)
+{
+    const char *printed = run_demo(*state, "true", "--seconds 2 --radio tetra-isi");
+    assert_contains(printed, "The TETRA radio talks");
+    assert_contains(printed, "status 0, left []");
+}
+
 static void ctrl_c_leaves_nothing_behind(void **state)
 {
     struct rig *rig = *state;
@@ -115,6 +122,7 @@ int main(void)
         rig_test(it_finds_speech_and_carries_it_unprivileged),
         rig_test(it_fails_if_the_users_speech_is_garbled),
         rig_test(it_says_what_is_wrong),
+        rig_test(it_has_other_radios),
         rig_test(ctrl_c_leaves_nothing_behind),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

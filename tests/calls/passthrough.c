@@ -133,8 +133,7 @@ static void tetra_slots_come_back_unchanged(void **state)
         const struct frame_path path = {.source = next->remote, .destination = next->local};
         for (struct walk at = walk_to(&rig->output, &rig->groups[i].call.mcptt.remote);
              walk_next(&at);)
-            capture_add_udp(&rig->scene.sent, at.time, &path, at.frame.payload,
-                            at.frame.payload_size);
+            capture_add_udp(&rig->scene.sent, at.time, &path, at.frame.payload, at.frame.size);
     }
     rig_replay(rig);
     for (unsigned i = 2; i < 4; i++) {

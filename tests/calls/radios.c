@@ -77,7 +77,7 @@ static void the_isis_uneven_rate_costs_no_frame(void **state)
         nanos slot = phase;
         for (struct walk at = walk_to(rig_input(rig), &lmr->local); walk_next(&at); slot++)
             capture_add_udp(&uneven, SCENE_EPOCH + (slot + slot / 17) * 170 * MILLISECOND / 3,
-                            &path, at.frame.payload, at.frame.payload_size);
+                            &path, at.frame.payload, at.frame.size);
     }
     capture_free(&rig->scene.sent);
     rig->scene.sent = uneven;
