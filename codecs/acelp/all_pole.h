@@ -62,3 +62,19 @@ KERNEL void acelp_widen(vf *out, const vf *a, int order, float factor)
         power *= factor;
     }
 }
+
+/* Undoes Levinson's last steps in place, which leaves the best predictor of a lower order. */
+KERNEL void acelp_lower_order(vf *a, int order, int lower)
+{
+#pragma GCC unroll 10
+    for (int m = order; m > lower; m--) {
+        const vf reflection = vf_clamp(a[m], -0.999f, 0.999f);
+        const vf scale = 1.0f / (1.0f - reflection * reflection);
+#pragma GCC unroll 5
+        for (int i = 1; i <= m / 2; i++) {
+            const vf low = a[i], high = a[m - i];
+            a[i] = scale * (low - reflection * high);
+            a[m - i] = scale * (high - reflection * low);
+        }
+    }
+}

@@ -84,6 +84,15 @@ KERNEL vi vs_multiply_pairs(vs a, vs b)
     return (vi)VS_BINARY(madd_epi16, a, b);
 }
 
+/* A sum that wraps. Without the barrier GCC makes all of a long sum's terms first, and spills them.
+ */
+KERNEL vu vu_add_now(vu sum, vi term)
+{
+    sum += (vu)term;
+    __asm__("" : "+v"(sum));
+    return sum;
+}
+
 /* The least element, if none is negative. */
 KERNEL int vs_least(vs value)
 {

@@ -100,14 +100,15 @@ static void excite(struct decoder_batch *batch, int subframe)
 }
 
 /* The codec works at half the level of its input and output. */
-static void synthesise(struct decoder_batch *batch, void *const pcm[LANES], int subframe)
+__attribute__((noinline)) static void synthesise(struct decoder_batch *batch,
+                                                 void *const pcm[LANES], int subframe)
 {
     const struct model *model = &batch->model;
     vf *memory = batch->memory.speech;
     vf speech[ROW], head[TETRA_ORDER];
     tetra_load_samples(speech, ROW, model->lanes, excitation_offset(model));
     acelp_all_pole_resume(head, speech, memory, model->a[subframe], TETRA_ORDER);
-    tetra_filter(speech, head, speech, model->a[subframe]);
+    acelp_all_pole(speech, head, speech, 1, TETRA_SUBFRAME, model->a[subframe], TETRA_ORDER);
 #pragma GCC unroll 10
     for (int i = 0; i < TETRA_ORDER; i++)
         memory[i] = vf_clamp(speech[TETRA_SUBFRAME - TETRA_ORDER + i], INT16_MIN, INT16_MAX);

@@ -46,8 +46,8 @@ void tetra_open_model(struct model *model, void *const states[LANES], unsigned c
     for (unsigned lane = 0; lane < count; lane++) {
         struct call_rows *call = &model->calls[lane];
         copy_samples(call->excitation, states[lane], EXCITATION_KEPT);
-        clear_samples(call->shape.before_plain, ROW);
-        clear_samples(call->shape.before_periodic, ROW);
+        clear_samples(call->shapes + PLAIN - ROW, ROW);
+        clear_samples(call->shapes + PERIODIC - ROW, ROW);
     }
 }
 
@@ -57,49 +57,84 @@ void tetra_close_model(const struct model *model, void *const states[LANES])
         copy_samples(states[lane], model->calls[lane].excitation + TETRA_SAMPLES, EXCITATION_KEPT);
 }
 
-KERNEL vs interpolate(const int16_t *window, const int16_t taps[TETRA_PITCH_TAPS])
+/* The vector at window + k, for an even k. A shuffle of two loads that its neighbours share is
+ * faster than another unaligned load. */
+KERNEL vs load_window(const int16_t *window, int k)
+{
+#if LANES > 4
+    const vinteger low = (vinteger)vs_load(window + k / 8 * 8);
+    const vinteger high = (vinteger)vs_load(window + k / 8 * 8 + 8);
+    if (k % 8 == 2)
+        return (vs)INTRINSIC(alignr_epi8)(high, low, 4);
+    if (k % 8 == 4)
+        return (vs)INTRINSIC(alignr_epi8)(high, low, 8);
+    if (k % 8 == 6)
+        return (vs)INTRINSIC(alignr_epi8)(high, low, 12);
+#endif
+    return vs_load(window + k);
+}
+
+KERNEL vs interpolate(const int16_t *window, const struct tetra_interpolator *taps)
 {
     vu even = (vu)vi_splat(1 << 14), odd = even;
-#pragma GCC unroll 16
-    for (int k = 0; k < TETRA_PITCH_TAPS; k += 2) {
-        int32_t pair;
-        memcpy(&pair, taps + k, sizeof(pair));
-        even += (vu)vs_multiply_pairs(vs_load(window + k), (vs)vi_splat(pair));
-        odd += (vu)vs_multiply_pairs(vs_load(window + k + 1), (vs)vi_splat(pair));
-        __asm__("" : "+v"(even), "+v"(odd)); /* or all products are made first, and spilled */
+#pragma GCC unroll 17
+    for (int k = 0; k <= TETRA_PITCH_TAPS; k += 2) {
+        const vs samples = load_window(window, k);
+        odd = vu_add_now(odd, vs_multiply_pairs(samples, *(const vs *)taps->pairs[k]));
+        if (k < TETRA_PITCH_TAPS)
+            even = vu_add_now(even, vs_multiply_pairs(samples, *(const vs *)taps->pairs[k + 1]));
     }
     const vinteger evens = (vinteger)((vi)even >> 15), odds = (vinteger)((vi)odd >> 15);
     return VS_BINARY(packs_epi32, INTRINSIC(unpacklo_epi32)(evens, odds),
                      INTRINSIC(unpackhi_epi32)(evens, odds));
 }
 
+/* Each lane's first sample of the subframe, in octets from `calls`. */
+KERNEL vi subframe_offsets(const struct model *model)
+{
+    return lane_numbers() * (int)sizeof(struct call_rows) + (int)excitation_offset(model);
+}
+
+KERNEL int16_t *samples_at(struct model *model, int offset)
+{
+    return (int16_t *)((char *)model->calls + offset);
+}
+
 /* A short lag reads what this subframe has just made. Each round therefore makes a whole vector,
  * but moves on only by the part of it that read finished samples. */
 static void repeat_fractional(struct model *model, unsigned pending, vi lag, vi thirds)
 {
-    const vi stride = vi_min(lag - (TETRA_PITCH_TAPS / 2 - 1), vi_splat(SHORTS));
-    for (vi done = {0}; pending; pending &= vmask_bits(vi_less(done, vi_splat(TETRA_SUBFRAME)))) {
+    const vi stride = 2 * vi_min(lag - (TETRA_PITCH_TAPS / 2 - 1), vi_splat(SHORTS));
+    const vi taps = (thirds - 1) * (int)sizeof(struct tetra_interpolator);
+    vi out = subframe_offsets(model);
+    const vi end = out + 2 * TETRA_SUBFRAME;
+    while (pending) {
+        const vi window = out - 2 * lag - TETRA_PITCH_TAPS;
         for (unsigned left = pending; left; left &= left - 1) {
-            const int lane = __builtin_ctz(left);
-            int16_t *out = model->calls[lane].excitation + model->start + done[lane];
-            const int16_t *taps = tetra_pitch_taps[thirds[lane] - 1];
-            vs_store(out, interpolate(out - lag[lane] - TETRA_PITCH_TAPS / 2, taps));
+            const unsigned lane = __builtin_ctz(left);
+            const void *interpolator = (const char *)tetra_interpolators + taps[lane];
+            __asm__("" : "+r"(interpolator)); /* keeps its addresses short */
+            vs_store(samples_at(model, out[lane]),
+                     interpolate(samples_at(model, window[lane]), interpolator));
         }
-        done += stride;
+        out += stride;
+        pending &= vmask_bits(vi_less(out, end));
     }
 }
 
-static void repeat_whole(struct model *model, unsigned lanes, vi lag)
+/* Copying for every call costs less than a branch on which of them need it. */
+static void repeat_whole(struct model *model, vi lag)
 {
     enum { STRIDE = MIN(SHORTS, 16) }; /* below the shortest lag */
+    typedef int16_t stretch __attribute__((vector_size(2 * STRIDE), aligned(2), may_alias));
+    const vi sources = subframe_offsets(model) - 2 * lag;
+    const unsigned count = model->count;
+    const int start = model->start;
 #pragma GCC unroll 8
-    for (int n = 0; n < TETRA_SUBFRAME; n += STRIDE) {
-        for (unsigned left = lanes; left; left &= left - 1) {
-            const int lane = __builtin_ctz(left);
-            int16_t *out = model->calls[lane].excitation + model->start + n;
-            memcpy(out, out - lag[lane], STRIDE * sizeof(*out));
-        }
-    }
+    for (int n = 0; n < TETRA_SUBFRAME; n += STRIDE)
+        for (unsigned lane = 0; lane < count; lane++)
+            *(stretch *)(model->calls[lane].excitation + start + n) =
+                *(stretch *)(samples_at(model, sources[lane]) + n);
 }
 
 void tetra_repeat_pitch(struct model *model, vi delay)
@@ -107,7 +142,7 @@ void tetra_repeat_pitch(struct model *model, vi delay)
     const vi lag = whole_samples(delay), thirds = delay - 3 * lag;
     const unsigned used = (1u << model->count) - 1;
     const unsigned whole = vmask_bits(vi_equal(thirds, vi_splat(0)));
-    repeat_whole(model, used & whole, lag);
+    repeat_whole(model, lag);
     repeat_fractional(model, used & ~whole, lag, thirds);
 
     vf terms[LANES];
@@ -122,24 +157,36 @@ void tetra_repeat_pitch(struct model *model, vi delay)
     model->adaptive_energy = lanes_sum(terms);
 }
 
+/* Hiding the result makes GCC read at constant offsets from it. */
+KERNEL const int16_t *delayed(const struct call_rows *call, int shape, int delay)
+{
+    const int16_t *start = call->shapes + shape - delay;
+    __asm__("" : "+r"(start));
+    return start;
+}
+
 void tetra_add_echoes(struct model *model, vi lag)
 {
     static const int16_t echo_gains[ECHOES] = {26216, 20974, 16780}; /* powers of 0.8 */
     vi delays[ECHOES];
+#pragma GCC unroll 3
     for (int echo = 0; echo < ECHOES; echo++)
         delays[echo] = vi_min((echo + 1) * lag, vi_splat(ROW));
     for (unsigned lane = 0; lane < model->count; lane++) {
-        struct shape_rows *shape = &model->calls[lane].shape;
-        const int16_t *plain = (const int16_t *)shape + ROW;
+        struct call_rows *call = &model->calls[lane];
+        const int16_t *echoes[ECHOES];
+#pragma GCC unroll 3
+        for (int echo = 0; echo < ECHOES; echo++)
+            echoes[echo] = delayed(call, PLAIN, delays[echo][lane]);
 #pragma GCC unroll 8
         for (int n = 0; n < ROW; n += SHORTS) {
-            vs sum = n < ROW / 2 ? vs_load(plain + n) : vs_splat(0);
+            vs sum = vs_load(call->shapes + PLAIN + n);
 #pragma GCC unroll 3
             for (int echo = 0; echo < ECHOES; echo++)
                 if (n + SHORTS > (echo + 1) * ECHO_SPACING)
-                    sum = vs_add(sum, vs_scale(vs_load(plain + n - delays[echo][lane]),
-                                               vs_splat(echo_gains[echo])));
-            vs_store(shape->periodic + n, sum);
+                    sum = vs_add(sum,
+                                 vs_scale(vs_load(echoes[echo] + n), vs_splat(echo_gains[echo])));
+            vs_store(call->shapes + PERIODIC + n, sum);
         }
     }
 }
@@ -150,12 +197,14 @@ void tetra_place_pulses(struct model *model, vi field)
 #pragma GCC unroll 4
     for (int pulse = 0; pulse < TETRA_PULSES; pulse++)
         positions[pulse] = pulse_position(field, pulse);
-    vf terms[LANES] = {0};
+    vf terms[LANES];
+    vf_clear(terms, LANES);
     for (unsigned lane = 0; lane < model->count; lane++) {
         struct call_rows *call = &model->calls[lane];
-        const int16_t *shape = (const int16_t *)&call->shape + ROW + ROW / 2 + ROW;
-        const int16_t *first = shape - positions[0][lane], *second = shape - positions[1][lane];
-        const int16_t *third = shape - positions[2][lane], *fourth = shape - positions[3][lane];
+        const int16_t *first = delayed(call, PERIODIC, positions[0][lane]);
+        const int16_t *second = delayed(call, PERIODIC, positions[1][lane]);
+        const int16_t *third = delayed(call, PERIODIC, positions[2][lane]);
+        const int16_t *fourth = delayed(call, PERIODIC, positions[3][lane]);
         vf sum = {0};
 #pragma GCC unroll 8
         for (int n = 0; n < ROW; n += SHORTS) {

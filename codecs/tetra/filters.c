@@ -73,7 +73,8 @@ static vf find_filter_gain(const vf a[TETRA_ORDER + 1])
  * two over the second. */
 static void store_shape(struct model *model, const vf a[TETRA_ORDER + 1])
 {
-    vf zeros[TETRA_ORDER + 1], poles[TETRA_ORDER + 1], shape[ROW / 2], words[ROW / 4];
+    vf zeros[TETRA_ORDER + 1], poles[TETRA_ORDER + 1], shape[PLAIN_SAMPLES],
+        words[PLAIN_SAMPLES / 2];
     acelp_widen(zeros, a, TETRA_ORDER, 0.75f);
     acelp_widen(poles, a, TETRA_ORDER, 0.85f);
 #pragma GCC unroll 10
@@ -83,9 +84,9 @@ static void store_shape(struct model *model, const vf a[TETRA_ORDER + 1])
     acelp_all_pole(shape + 1, zeros + 1, NULL, 1, SHAPE_SAMPLES, poles, TETRA_ORDER);
     shape[SHAPE_SAMPLES + 1] = vf_splat(0);
 #pragma GCC unroll 16
-    for (int n = 0; n < ROW / 4; n++)
+    for (int n = 0; n < PLAIN_SAMPLES / 2; n++)
         words[n] = vf_to_pair(shape[2 * n], shape[2 * n + 1], vf_splat(CODE_UNIT));
-    lanes_store(model->lanes, offsetof(struct call_rows, shape.plain), words, ROW / 4);
+    lanes_store(model->lanes, offsetof(struct call_rows, shapes[PLAIN]), words, PLAIN_SAMPLES / 2);
 }
 
 void tetra_set_filters(struct model *model, int subframe)
@@ -93,11 +94,4 @@ void tetra_set_filters(struct model *model, int subframe)
     model->start = EXCITATION_KEPT + subframe * TETRA_SUBFRAME;
     store_shape(model, model->a[subframe]);
     model->filter_gain = find_filter_gain(model->a[subframe]);
-}
-
-void tetra_filter(vf *out, const vf *head, const vf *in, const vf a[TETRA_ORDER + 1])
-{
-    if (!in)
-        __builtin_unreachable();
-    acelp_all_pole(out, head, in, 1, TETRA_SUBFRAME, a, TETRA_ORDER);
 }

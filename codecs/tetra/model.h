@@ -23,15 +23,13 @@ enum {
 #define MAX_PITCH_GAIN (4915.0f / 4096)
 #define FIRST_PULSE_SIZE (2896.0f / 2048)
 
-/* A pulse's response, between the zeros that delayed reads of it run into. */
-struct shape_rows {
-    int16_t before_plain[ROW], plain[ROW / 2];
-    int16_t before_periodic[ROW], periodic[ROW]; /* with its echoes at the pitch lag */
-};
+/* Where a pulse's response starts in `shapes`: alone, and with its echoes at the pitch lag. A ROW
+ * of zeros precedes each, for delayed reads to run into. */
+enum { PLAIN = ROW, PLAIN_SAMPLES = ROW / 2, PERIODIC = PLAIN + PLAIN_SAMPLES + ROW };
 
 struct call_rows {
     alignas(CACHE_LINE) int16_t excitation[EXCITATION_KEPT + TETRA_SUBFRAMES * ROW + ROW / 2];
-    struct shape_rows shape;
+    int16_t shapes[PERIODIC + ROW];
     int16_t code[ROW]; /* the pulses without their sign */
 };
 
@@ -57,7 +55,6 @@ struct model {
 
 #define tetra_set_envelope ISA_NAME(tetra_set_envelope)
 #define tetra_set_filters ISA_NAME(tetra_set_filters)
-#define tetra_filter ISA_NAME(tetra_filter)
 #define tetra_open_model ISA_NAME(tetra_open_model)
 #define tetra_close_model ISA_NAME(tetra_close_model)
 #define tetra_repeat_pitch ISA_NAME(tetra_repeat_pitch)
@@ -72,8 +69,6 @@ void tetra_set_envelope(struct model *model, vf lsp[TETRA_ORDER], const vi rows[
                         vmask lost);
 /* Starts a subframe: sets its filters and the plain shape of its pulses. */
 void tetra_set_filters(struct model *model, int subframe);
-/* A subframe through 1 / A(z), from rest. Its first TETRA_ORDER samples come from `head`. */
-void tetra_filter(vf *out, const vf *head, const vf *in, const vf a[TETRA_ORDER + 1]);
 
 /* excitation.c. Each call's state starts with its EXCITATION_KEPT samples. */
 void tetra_open_model(struct model *model, void *const states[LANES], unsigned count);

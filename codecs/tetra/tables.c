@@ -1,6 +1,8 @@
 /* The gain codebook and pitch interpolator of EN 300 395-2 clauses 4.2.2.4 and 4.2.2.6. */
 #include "codecs/tetra/tables.h"
 
+#include "base/util.h"
+
 const int16_t tetra_initial_lsp[TETRA_ORDER] = {30000, 26000, 21000,  15000,  8000,
                                                 0,     -8000, -15000, -21000, -26000};
 
@@ -18,7 +20,7 @@ const struct tetra_gain_row tetra_gain_rows[TETRA_GAIN_ROWS] = {
     {111, 2956},  {89, 2436},   {88, 1938},   {74, 1526},
 };
 
-const int16_t tetra_pitch_taps[2][TETRA_PITCH_TAPS] = {
+static const int16_t pitch_taps[2][TETRA_PITCH_TAPS] = {
     {-47,  59,    -84,  125,   -183,  263,   -366,  500,  -672,  893,  -1185,
      1587, -2182, 3179, -5287, 13496, 27072, -6669, 3688, -2452, 1758, -1304,
      981,  -739,  553,  -407,  294,   -207,  142,   -96,  66,    -49},
@@ -26,3 +28,16 @@ const int16_t tetra_pitch_taps[2][TETRA_PITCH_TAPS] = {
      1758, -2452, 3688, -6669, 27072, 13496, -5287, 3179, -2182, 1587, -1185,
      893,  -672,  500,  -366,  263,   -183,  125,   -84,  59,    -47},
 };
+
+struct tetra_interpolator tetra_interpolators[2];
+
+__attribute__((constructor)) static void spread_taps(void)
+{
+    for (int phase = 0; phase < 2; phase++) {
+        struct tetra_interpolator *interpolator = &tetra_interpolators[phase];
+        for (int k = 0; k < TETRA_PITCH_TAPS; k++)
+            for (size_t n = 0; n < ARRAY_SIZE(interpolator->pairs[k]); n += 2)
+                interpolator->pairs[k][n + 1] = interpolator->pairs[k + 1][n] =
+                    pitch_taps[phase][k];
+    }
+}

@@ -1,6 +1,7 @@
 /* The dimensions and tables of the TETRA speech codec (ETSI EN 300 395-2). */
 #pragma once
 
+#include <stdalign.h>
 #include <stdint.h>
 
 enum {
@@ -28,5 +29,10 @@ struct tetra_gain_row {
 
 extern const struct tetra_gain_row tetra_gain_rows[TETRA_GAIN_ROWS];
 
-/* In Q15, oldest sample first, for a delay of T + 1/3 and of T + 2/3. Both start T + 16 back. */
-extern const int16_t tetra_pitch_taps[2][TETRA_PITCH_TAPS];
+/* The interpolators for a delay of T + 1/3 and of T + 2/3, in Q15. Both start T + 16 samples back.
+ * Row k is taps k - 1 and k, over and over to fill the widest vector. */
+struct tetra_interpolator {
+    alignas(64) int16_t pairs[TETRA_PITCH_TAPS + 1][32];
+};
+
+extern struct tetra_interpolator tetra_interpolators[2];

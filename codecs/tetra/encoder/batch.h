@@ -1,16 +1,17 @@
 /* What the stages of the encoder share while they code one frame each of LANES calls.
  *
- * Errors are weighted by A(z) / A(z / 0.8), so an excitation is judged through 1 / A(z / 0.8).
- * "Weighted" below means that it has been through that filter. */
+ * The standard judges an excitation through 1 / A(z / 0.85). Here the factor is 0.68, which shapes
+ * the noise more like the speech and is more intelligible. A filter so smooth needs only four
+ * poles. "Weighted" below means that a signal has been through it. */
 #pragma once
 
-#include <float.h>
-
+#include "codecs/acelp/all_pole.h"
 #include "codecs/acelp/open_loop.h"
 #include "codecs/tetra/model.h"
 
 enum {
     LOOK_AHEAD = 40,
+    WEIGHTING_ORDER = 4,
     SPEECH_KEPT = TETRA_ORDER + LOOK_AHEAD,
     COARSE_KEPT = (LONGEST_LAG + 1) / ACELP_DECIMATION,
 };
@@ -21,7 +22,7 @@ struct encoder_memory {
     vf lsp[TETRA_ORDER]; /* quantised */
     vf last_input;
     vf speech[SPEECH_KEPT];
-    vf error[TETRA_ORDER]; /* weighted */
+    vf error[WEIGHTING_ORDER]; /* weighted */
     struct energies energies;
     vf coarse[COARSE_KEPT]; /* decimated, for the open-loop search */
     vf decimator;
@@ -32,8 +33,9 @@ enum { MEMORY_WORDS = ROUND_UP(sizeof(struct encoder_memory) / sizeof(vf), LANES
 
 struct subframe {
     const vf *residual;
-    vf weighting[TETRA_ORDER + 1];
+    const vf *weighting;
     vf target[TETRA_SUBFRAME];
+    vf target_energy;
     vf adaptive[ROW];                   /* weighted */
     vf adaptive_match, adaptive_energy; /* its products with the target and with itself */
     vf pitch_gain;                      /* the best for it alone */
@@ -64,5 +66,5 @@ KERNEL void tetra_weigh_row(vf out[ROW], const struct model *model, const struct
                             size_t offset)
 {
     tetra_load_samples(out, ROW, model->lanes, offset);
-    tetra_filter(out, out, out, subframe->weighting);
+    acelp_all_pole(out, out, out, 1, TETRA_SUBFRAME, subframe->weighting, WEIGHTING_ORDER);
 }

@@ -1,6 +1,4 @@
 /* The TETRA speech encoder (ETSI EN 300 395-2 clause 4.2.2), one call a lane. */
-#include "codecs/acelp/all_pole.h"
-#include "codecs/acelp/correlate.h"
 #include "codecs/dsp/batch.h"
 #include "codecs/tetra/encoder/batch.h"
 #include "codecs/tetra/gains.h"
@@ -17,6 +15,7 @@ struct encoder_batch {
     };
     vi fields[TETRA_FIELDS];
     vi lag_base;
+    vf weighting[TETRA_SUBFRAMES][WEIGHTING_ORDER + 1];
     /* The kept samples and the new ones. The frame's residual later replaces the first of them. */
     vf signal[SPEECH_KEPT + TETRA_SAMPLES];
     struct model model;
@@ -74,14 +73,21 @@ static void find_residual(vf *signal, const vf a[TETRA_ORDER + 1])
     }
 }
 
-/* The standard has 0.85. This shapes the noise more like the speech, which is more intelligible. */
-static void find_target(struct subframe *subframe, const vf a[TETRA_ORDER + 1],
-                        const vf error[TETRA_ORDER])
+static void find_weighting(vf weighting[WEIGHTING_ORDER + 1], const vf a[TETRA_ORDER + 1])
 {
-    vf head[TETRA_ORDER];
-    acelp_widen(subframe->weighting, a, TETRA_ORDER, 0.8f);
-    acelp_all_pole_resume(head, subframe->residual, error, subframe->weighting, TETRA_ORDER);
-    tetra_filter(subframe->target, head, subframe->residual, subframe->weighting);
+    vf widened[TETRA_ORDER + 1];
+    acelp_widen(widened, a, TETRA_ORDER, 0.68f);
+    acelp_lower_order(widened, TETRA_ORDER, WEIGHTING_ORDER);
+    vf_copy(weighting, widened, WEIGHTING_ORDER + 1);
+}
+
+static void find_target(struct subframe *subframe, const vf error[WEIGHTING_ORDER])
+{
+    const vf *weighting = subframe->weighting, *residual = subframe->residual;
+    vf head[WEIGHTING_ORDER], *target = subframe->target;
+    acelp_all_pole_resume(head, residual, error, weighting, WEIGHTING_ORDER);
+    acelp_all_pole(target, head, residual, 1, TETRA_SUBFRAME, weighting, WEIGHTING_ORDER);
+    subframe->target_energy = acelp_dot(target, target, TETRA_SUBFRAME);
 }
 
 /* Returns its bits of the subframe's field. */
@@ -110,8 +116,9 @@ static void code_subframe(struct encoder_batch *batch, int number)
     struct model *model = &batch->model;
     struct subframe subframe;
     subframe.residual = batch->signal + number * TETRA_SUBFRAME;
+    subframe.weighting = batch->weighting[number];
     tetra_set_filters(model, number);
-    find_target(&subframe, model->a[number], memory->error);
+    find_target(&subframe, memory->error);
 
     vi field = code_pitch(batch, &subframe, number);
     field |= tetra_search_pulses(model, &subframe);
@@ -126,9 +133,9 @@ static void code_subframe(struct encoder_batch *batch, int number)
     tetra_mix(model, gains, field);
     batch->fields[FIELD_SUBFRAME + number] = field;
 
-#pragma GCC unroll 10
-    for (int i = 0; i < TETRA_ORDER; i++) {
-        const int n = TETRA_SUBFRAME - TETRA_ORDER + i;
+#pragma GCC unroll 4
+    for (int i = 0; i < WEIGHTING_ORDER; i++) {
+        const int n = TETRA_SUBFRAME - WEIGHTING_ORDER + i;
         memory->error[i] = subframe.target[n] - gains.pitch * subframe.adaptive[n] -
                            gains.code * subframe.code_scale * subframe.code[n];
     }
@@ -147,8 +154,10 @@ static void encode_lanes(const struct codec_job *jobs, unsigned count)
     tetra_find_lsp(lsp, batch.signal + TETRA_ORDER, memory->lsp);
     tetra_quantise_lsp(batch.fields + FIELD_LSP, lsp, count);
     tetra_set_envelope(&batch.model, memory->lsp, batch.fields + FIELD_LSP, (vmask){0});
-    for (int number = 0; number < TETRA_SUBFRAMES; number++)
+    for (int number = 0; number < TETRA_SUBFRAMES; number++) {
+        find_weighting(batch.weighting[number], batch.model.a[number]);
         find_residual(batch.signal + number * TETRA_SUBFRAME, batch.model.a[number]);
+    }
     batch.lag_base = relative_base(tetra_estimate_pitch(memory, batch.signal));
 
     tetra_open_model(&batch.model, rows.states, count);

@@ -92,7 +92,7 @@ void tetra_quantise_lsp(vi rows[TETRA_LSP_PARTS], const vf lsp[TETRA_ORDER], uns
         weights[i] = vf_sqrt(below + above);
         below = above;
     }
-    rows[0] = nearest_row((struct part){0, 0, 3, 256, 80}, angles, weights, count);
-    rows[1] = nearest_row((struct part){1, 3, 3, 512, 128}, angles, weights, count);
-    rows[2] = nearest_row((struct part){2, 6, 4, 512, 160}, angles, weights, count);
+    rows[0] = nearest_row((struct part){0, 0, 3, 256, 64}, angles, weights, count);
+    rows[1] = nearest_row((struct part){1, 3, 3, 512, 96}, angles, weights, count);
+    rows[2] = nearest_row((struct part){2, 6, 4, 512, 128}, angles, weights, count);
 }

@@ -6,6 +6,9 @@
 
 enum { ROW_BITS = 6 };
 
+/* Pitch energy also serves the subframes to come, which the error of this one does not show. */
+#define PITCH_FAVOUR 1.03f
+
 /* Weighted products of the two vectors: with the target, with themselves and with each other. */
 struct products {
     struct gains match, energy;
@@ -32,8 +35,7 @@ static vf find_boost(const struct subframe *subframe, const struct products *pro
     const vf left = products->match.code - gain * products->cross;
     const vf explained = gain * (2.0f * products->match.pitch - gain * products->energy.pitch) +
                          left * left / (products->energy.code + 1e-3f);
-    const vf whole = acelp_dot(subframe->target, subframe->target, TETRA_SUBFRAME);
-    return 0.75f + 0.25f * vf_sqrt(vf_clamp(whole / (explained + 1.0f), 1, 9));
+    return 0.7f + 0.3f * vf_sqrt(vf_clamp(subframe->target_energy / (explained + 1.0f), 1, 9));
 }
 
 vi tetra_search_gains(const struct model *model, const struct subframe *subframe,
@@ -41,7 +43,8 @@ vi tetra_search_gains(const struct model *model, const struct subframe *subframe
 {
     const struct products products = find_products(subframe);
     const vf boost = -2.0f * find_boost(subframe, &products);
-    const vf pitch_pull = boost * products.match.pitch, code_pull = boost * products.match.code;
+    const vf pitch_pull = PITCH_FAVOUR * boost * products.match.pitch;
+    const vf code_pull = boost * products.match.code;
     const vf cross = 2.0f * products.cross;
     const struct gains unit = unlimited_gains(model, predicted);
     const struct gains most = limited_gains(

@@ -1,5 +1,4 @@
 /* The open-loop and closed-loop pitch searches (EN 300 395-2 clause 4.2.2.4). */
-#include "codecs/acelp/all_pole.h"
 #include "codecs/tetra/encoder/batch.h"
 
 enum {
@@ -46,7 +45,7 @@ static void score_whole_lags(vf scores[SCORES], const struct model *model,
     enum { LAST = TETRA_SUBFRAME - 1 };
     vf backward[TETRA_SUBFRAME], past[ROUND_UP(SPAN, SHORTS)], energy[SCORES];
     acelp_all_pole(backward + LAST, subframe->target + LAST, subframe->target + LAST, -1,
-                   TETRA_SUBFRAME, subframe->weighting, TETRA_ORDER);
+                   TETRA_SUBFRAME, subframe->weighting, WEIGHTING_ORDER);
     void *rows[LANES];
     for (unsigned lane = 0; lane < LANES; lane++)
         rows[lane] = (int16_t *)model->lanes[lane] + model->start - LONGEST - base[lane];
@@ -54,7 +53,7 @@ static void score_whole_lags(vf scores[SCORES], const struct model *model,
     acelp_correlate(scores, SCORES, backward, TETRA_SUBFRAME, past);
 #pragma GCC unroll 8
     for (int n = SPAN - 1; n > 0; n--)
-        past[n] += 0.8f * past[n - 1];
+        past[n] += 0.5f * past[n - 1];
     acelp_sliding_energy(energy, SCORES, past, TETRA_SUBFRAME);
     for (int n = 0; n < SCORES; n++)
         scores[n] /= vf_sqrt(energy[n] + 1.0f);
@@ -68,28 +67,20 @@ KERNEL vf score_between(const vf *near, int step)
 
 vi tetra_search_delay(struct model *model, const struct subframe *subframe, vi base, bool first)
 {
-    /* The first lag centres the others, so it stays near the open-loop estimate. */
-    enum { FIRST_FROM = 8, FIRST_TO = 26 };
-    vf scores[SCORES], best = vf_splat(-FLT_MAX);
+    vf scores[SCORES];
     store_stand_in(model, subframe->residual);
     score_whole_lags(scores, model, subframe, base);
-    const vi from = vi_select(vi_equal(base, vi_splat(SHORTEST_LAG)), vi_splat(0),
-                              vi_splat(first ? FIRST_FROM : 0));
     const vi fractions_below = first ? FIRST_WHOLE_LAG - base : vi_splat(RELATIVE_LAGS);
-#pragma GCC unroll 32
-    for (int index = 0; index < 1 << INDEX_BITS; index++) {
-        const int whole = (index + 1) / 3 - 1, thirds = (index + 1) % 3;
+    vf best = vf_splat(-FLT_MAX);
+#pragma GCC unroll 11
+    for (int whole = -1; whole < RELATIVE_LAGS; whole++) {
         const vf *at = scores + LONGEST - whole;
-        const vf score = thirds == 0   ? *at
-                         : thirds == 1 ? score_between(at, -1)
-                                       : score_between(at - 1, 1);
-        vmask allowed = vi_less(from, vi_splat(index + 1));
-        if (thirds)
-            allowed &= vi_less(vi_splat(whole), fractions_below);
-        if (first && index > FIRST_TO)
-            continue;
-        best =
-            vf_select(allowed, vf_max(acelp_tag(score, vi_splat(index), INDEX_BITS), best), best);
+        const vi index = vi_splat(3 * whole + RELATIVE_OFFSET);
+        const vf between = vf_max(acelp_tag(score_between(at, -1), index + 1, INDEX_BITS),
+                                  acelp_tag(score_between(at - 1, 1), index + 2, INDEX_BITS));
+        best = vf_select(vi_less(vi_splat(whole), fractions_below), vf_max(between, best), best);
+        if (whole >= 0)
+            best = vf_max(acelp_tag(*at, index, INDEX_BITS), best);
     }
     return 3 * base + acelp_tag_number(best, INDEX_BITS) - RELATIVE_OFFSET;
 }

@@ -17,10 +17,14 @@ enum {
     PLACE_BITS = 3,
     ALL_SLOTS = PLACES * TETRA_PULSES,
     LIKENESS_UNIT = 127,
+    NORM = 32000,
+    BLOCK = 3,
 };
 
+enum pair_signal { RESPONSE, TARGET, SHIFTED_TARGET, SIGNALS };
+
 struct search {
-    vf match[2][ALL_SLOTS]; /* of a pulse with the target, by shift */
+    vf products[SIGNALS][ALL_SLOTS]; /* of a pulse with each */
     vf energy[ALL_SLOTS];
     /* From its top octet down, the word at ALL_SLOTS + d has the likeness at the four distances
      * from d. One word so serves one place of every pulse. */
@@ -42,12 +46,15 @@ KERNEL vmask has_bit(vi value, int bit)
  * own amount; a blend for each bit is cheaper than a gather. */
 KERNEL void shift_lanes(vf *out, int count, const vf *in, int step, vi amount, int bits)
 {
-    vf values[ALL_SLOTS];
-#pragma GCC unroll 32
-    for (int n = 0; n < count + (1 << bits) - 1; n++)
-        values[n] = in[step * n];
+    vf values[2 * PLACES];
+    const int half = 1 << (bits - 1);
+    const vmask top = has_bit(amount, bits - 1);
+    in = acelp_opaque(in);
+#pragma GCC unroll 16
+    for (int n = 0; n < count + half - 1; n++)
+        values[n] = vf_select(top, in[step * (n + half)], in[step * n]);
 #pragma GCC unroll 5
-    for (int bit = bits - 1; bit >= 0; bit--) {
+    for (int bit = bits - 2; bit >= 0; bit--) {
         const vmask set = has_bit(amount, bit);
 #pragma GCC unroll 32
         for (int n = 0; n < count + (1 << bit) - 1; n++)
@@ -68,12 +75,13 @@ KERNEL void add_overlaps(struct pulse_set *set, const struct search *search, int
                          const vf words[PLACES], vf placed_energy)
 {
     const float size = placed == 0 ? FIRST_PULSE_SIZE : placed % 2 ? -1 : 1;
+    const vf *energies = acelp_opaque(search->energy);
 #pragma GCC unroll 3
     for (int pulse = placed + 1; pulse < TETRA_PULSES; pulse++) {
         const float scale = (pulse % 2 ? -2 : 2) * size / (LIKENESS_UNIT << 24);
 #pragma GCC unroll 8
         for (int place = 0; place < PLACES; place++) {
-            const vf energy = search->energy[TETRA_PULSES * place + pulse];
+            const vf energy = energies[TETRA_PULSES * place + pulse];
             const vf likeness = vf_from_int((vi)((vu)words[place] << 8 * pulse));
             const vf before = placed == 0 ? energy : set->overlap[pulse][place];
             set->overlap[pulse][place] = before + scale * likeness * vf_min(energy, placed_energy);
@@ -84,7 +92,11 @@ KERNEL void add_overlaps(struct pulse_set *set, const struct search *search, int
 KERNEL void place_first(struct pulse_set *set, const struct search *search, vf tagged)
 {
     const vi slot = acelp_tag_number(tagged, SLOT_BITS);
-    const vf energy = pick(search->energy, 1, slot, SLOT_BITS);
+    vf energies[TETRA_PULSES];
+#pragma GCC unroll 4
+    for (int n = 0; n < TETRA_PULSES; n++)
+        energies[n] = pick(search->energy + n * PLACES, 1, slot, PLACE_BITS);
+    const vf energy = pick(energies, 1, slot >> PLACE_BITS, SLOT_BITS - PLACE_BITS);
     set->match = FIRST_PULSE_SIZE * tagged * vf_sqrt(energy);
     set->energy = FIRST_PULSE_SIZE * FIRST_PULSE_SIZE * energy;
     set->field = slot << FIRST_PULSE_BIT;
@@ -101,7 +113,7 @@ KERNEL void place_first(struct pulse_set *set, const struct search *search, vf t
 KERNEL vf place_next(struct pulse_set *set, const struct search *search, const vf *match, int pulse)
 {
     /* The model of the products is not exact, and must not let pulses seem to cancel. */
-    const vf least_energy = 0.3f * search->energy[SLOTS - 1];
+    const vf least_energy = search->energy[SLOTS - 1];
     vf matches[PLACES], energies[PLACES], best = {0};
 #pragma GCC unroll 8
     for (int place = 0; place < PLACES; place++) {
@@ -124,31 +136,78 @@ KERNEL vf place_next(struct pulse_set *set, const struct search *search, const v
     return best;
 }
 
-/* `response` is a pulse's, weighted. */
-static void find_likeness(struct search *search, const vf response[ROW])
-{
-    vf energy = {0}, products[SLOTS];
-#pragma GCC unroll 2
-    for (int n = 0; n < TETRA_SUBFRAME; n += 2) {
-        energy += response[n] * response[n] + response[n + 1] * response[n + 1];
-        search->energy[SLOTS - 1 - n / 2] = energy;
-    }
-    vf_clear(search->energy + SLOTS, ALL_SLOTS - SLOTS);
+/* Two samples a lane in 16 bits, with zeros after the subframe. Each signal is scaled to a norm of
+ * NORM, so no sum of products of two can overflow. */
+struct pairs {
+    vs signals[SLOTS + BLOCK][SIGNALS];
+};
 
-    enum { BLOCK = 10 };
-    for (int first = 0; first < SLOTS; first += BLOCK) {
-        vf sums[BLOCK] = {0};
-        for (int n = 0; n < TETRA_SUBFRAME - 2 * first; n++) {
-#pragma GCC unroll 10
-            for (int k = 0; k < BLOCK; k++)
-                sums[k] += response[n] * response[n + 2 * (first + k)];
-        }
-        vf_copy(products + first, sums, BLOCK);
+/* The pulse's response is weighted, and the target is what the adaptive vector leaves. */
+static void pack_signals(struct pairs *pairs, struct search *search, const vf response[ROW],
+                         const struct subframe *subframe)
+{
+    vf energy = {0};
+    for (int slot = 0; slot < SLOTS; slot++) {
+        const vf *samples = response + 2 * slot;
+        energy += samples[0] * samples[0] + samples[1] * samples[1];
+        search->energy[SLOTS - 1 - slot] = energy;
     }
-    vu octets[ALL_SLOTS + 1] = {0}, word = {0};
-    for (int k = 0; k < SLOTS; k++)
-        octets[k] =
-            (vu)vf_to_int(LIKENESS_UNIT * vf_clamp(products[k] / search->energy[k], -1, 1)) & 0xff;
+    const vf response_scale = (float)NORM / vf_sqrt(energy);
+    const vf target_scale = (float)NORM / vf_sqrt(subframe->target_energy + 1e-3f);
+    vu next = {0};
+    for (int slot = SLOTS - 1; slot >= 0; slot--) {
+        vu left[2];
+#pragma GCC unroll 2
+        for (int n = 0; n < 2; n++)
+            left[n] = vf_to_short(subframe->target[2 * slot + n] -
+                                      subframe->pitch_gain * subframe->adaptive[2 * slot + n],
+                                  target_scale);
+        vs *signals = pairs->signals[slot];
+        signals[RESPONSE] =
+            (vs)vf_to_pair(response[2 * slot], response[2 * slot + 1], response_scale);
+        signals[TARGET] = (vs)vu_pair(left[0], left[1]);
+        signals[SHIFTED_TARGET] = (vs)vu_pair(left[1], next);
+        next = left[0];
+    }
+#pragma GCC unroll 9
+    for (int n = 0; n < BLOCK * SIGNALS; n++)
+        pairs->signals[SLOTS + n / SIGNALS][n % SIGNALS] = vs_splat(0);
+}
+
+/* The products of each signal with the response at each slot. */
+static void correlate(vf products[SIGNALS][ALL_SLOTS], const struct pairs *pairs)
+{
+    for (int first = 0; first < SLOTS; first += BLOCK) {
+        vu sums[BLOCK * SIGNALS] = {0};
+        for (int slot = first; slot < SLOTS; slot++) {
+            const vs response = pairs->signals[slot - first][RESPONSE];
+            const vs(*signals)[SIGNALS] = pairs->signals + slot;
+            __asm__("" : "+r"(signals)); /* or GCC carries loads between turns, and spills */
+#pragma GCC unroll 9
+            for (int n = 0; n < BLOCK * SIGNALS; n++)
+                sums[n] = vu_add_now(
+                    sums[n], vs_multiply_pairs(response, signals[n / SIGNALS][n % SIGNALS]));
+        }
+#pragma GCC unroll 9
+        for (int n = 0; n < BLOCK * SIGNALS; n++)
+            products[n % SIGNALS][first + n / SIGNALS] = vf_from_int((vi)sums[n]);
+    }
+    for (int signal = 0; signal < SIGNALS; signal++)
+        vf_clear(products[signal] + SLOTS, ALL_SLOTS - SLOTS);
+}
+
+/* Understating the likeness makes up for its being inexact. */
+static void find_likeness(struct search *search)
+{
+    const vf scale = 0.9f / NORM / NORM * search->energy[0];
+    vu octets[ALL_SLOTS + 1], word = {0};
+    for (int k = 0; k < SLOTS; k++) {
+        const vf likeness =
+            vf_clamp(scale * search->products[RESPONSE][k] / search->energy[k], -1, 1);
+        octets[k] = vf_to_short(likeness, vf_splat(LIKENESS_UNIT)) & 0xff;
+    }
+    for (int k = SLOTS; k <= ALL_SLOTS; k++)
+        octets[k] = word;
 #pragma GCC unroll 64
     for (int distance = -ALL_SLOTS; distance < ALL_SLOTS; distance++) {
         word = word << 8 | octets[abs(distance)];
@@ -157,36 +216,16 @@ static void find_likeness(struct search *search, const vf response[ROW])
     }
 }
 
-/* The target is what the adaptive vector leaves at its own best gain. */
-static void find_matches(struct search *search, const struct subframe *subframe,
-                         const vf response[ROW])
-{
-    enum { BLOCK = 10 };
-    vf left[TETRA_SUBFRAME + BLOCK + 2];
-#pragma GCC unroll 4
-    for (int n = 0; n < TETRA_SUBFRAME; n++)
-        left[n] = subframe->target[n] - subframe->pitch_gain * subframe->adaptive[n];
-    vf_clear(left + TETRA_SUBFRAME, BLOCK + 2);
-    for (int first = 0; first < TETRA_SUBFRAME; first += BLOCK) {
-        vf sums[BLOCK] = {0};
-        for (int n = 0; first + n < TETRA_SUBFRAME; n += 4)
-            acelp_accumulate(sums, BLOCK, response + n, left + first + n);
-#pragma GCC unroll 10
-        for (int n = 0; n < BLOCK; n++)
-            search->match[n % 2][first / 2 + n / 2] = sums[n];
-    }
-    for (int shift = 0; shift < 2; shift++)
-        vf_clear(search->match[shift] + SLOTS, ALL_SLOTS - SLOTS);
-}
-
 vi tetra_search_pulses(const struct model *model, const struct subframe *subframe)
 {
     struct search search;
-    vf response[TETRA_SUBFRAME + 20];
-    tetra_weigh_row(response, model, subframe, offsetof(struct call_rows, shape.periodic));
-    vf_clear(response + TETRA_SUBFRAME, 20);
-    find_likeness(&search, response);
-    find_matches(&search, subframe, response);
+    struct pairs pairs;
+    vf response[ROW];
+    tetra_weigh_row(response, model, subframe, offsetof(struct call_rows, shapes[PERIODIC]));
+    pack_signals(&pairs, &search, response, subframe);
+    vf_clear(search.energy + SLOTS, ALL_SLOTS - SLOTS);
+    correlate(search.products, &pairs);
+    find_likeness(&search);
 
     /* Where the first pulse alone fits best, for each shift and either sign. */
     vf firsts[4] = {vf_splat(-FLT_MAX), vf_splat(-FLT_MAX), vf_splat(FLT_MAX), vf_splat(FLT_MAX)};
@@ -194,7 +233,8 @@ vi tetra_search_pulses(const struct model *model, const struct subframe *subfram
         const vf scale = vf_rough_inverse_root(search.energy[slot]);
 #pragma GCC unroll 2
         for (int shift = 0; shift < 2; shift++) {
-            const vf fit = acelp_tag(search.match[shift][slot] * scale, vi_splat(slot), SLOT_BITS);
+            const vf fit =
+                acelp_tag(search.products[TARGET + shift][slot] * scale, vi_splat(slot), SLOT_BITS);
             firsts[shift] = vf_max(fit, firsts[shift]);
             firsts[2 + shift] = vf_min(fit, firsts[2 + shift]);
         }
@@ -202,7 +242,7 @@ vi tetra_search_pulses(const struct model *model, const struct subframe *subfram
     vf best = vf_splat(-1);
     vi field = {0};
     for (int start = 0; start < 4; start++) {
-        const vf *match = search.match[start % 2];
+        const vf *match = search.products[TARGET + start % 2];
         struct pulse_set set;
         place_first(&set, &search, firsts[start]);
         place_next(&set, &search, match, 1);
