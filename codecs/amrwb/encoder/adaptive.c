@@ -113,8 +113,9 @@ void amrwb_build_adaptive(struct encoder_batch *batch, struct subframe *subframe
 
     const struct candidate without = assess(subframe, plain, weighted_plain);
     const struct candidate with = assess(subframe, smooth, weighted);
-    const vmask bypass =
-        ~batch->low_rate & vf_less(error_removed(subframe, with), error_removed(subframe, without));
+    /* The low-pass dulls the top of the telephone band, so it must win clearly. */
+    const vmask bypass = ~batch->low_rate & vf_less(0.97f * error_removed(subframe, with),
+                                                    error_removed(subframe, without));
     subframe->fields[AMRWB_LTP_FLAG] = vi_select(bypass, vi_splat(1), vi_splat(0));
     subframe->adaptive_match = vf_select(bypass, without.match, with.match);
     subframe->adaptive_energy = vf_select(bypass, without.energy, with.energy);

@@ -1,7 +1,7 @@
 /* The search of the algebraic codebook (TS 26.190 5.8).
  *
  * Each step puts one pulse where it removes most weighted error, on any track that has room. Every
- * few steps the pulses' common gain is fitted anew. Only the two lowest rates, where each pulse
+ * few steps the pulses' common gain is fitted anew. Only the three lowest rates, where each pulse
  * counts most, then lift their pulses one by one and place them again.
  *
  * Each call has its own positions, so this stage alone runs along the subframe and not across
@@ -234,23 +234,30 @@ static void run_steps(struct search *searches, unsigned count, int first)
     }
 }
 
-/* For the calls in `lanes`, a bit each, which have one pulse a track. */
+/* For the calls in `lanes`, a bit each, which have one or two pulses a track. The oldest go first.
+ */
 static void place_again(struct search *searches, unsigned lanes)
 {
-    for (unsigned track = 0; track < AMRWB_TRACKS; track++) {
+    for (int step = 0; step < 2 * AMRWB_TRACKS; step++) {
+        const unsigned track = step % AMRWB_TRACKS;
         for (unsigned left = lanes; left; left &= left - 1) {
             struct search *search = &searches[__builtin_ctz(left)];
-            if (track > search->track_mask)
+            if (step >= search->pulse_count) {
+                lanes ^= left & -left;
                 continue;
-            const pulse_list pulse = search->tracks[track];
+            }
+            const unsigned newer_bits = search->pulse_count > AMRWB_TRACKS ? 8 : 0;
+            const pulse_list pulse = search->tracks[track] >> newer_bits;
             note_pulse(search, pulse >> 1, !(pulse & 1));
             take_pulse(search);
-            search->tracks[track] = 0;
+            search->tracks[track] ^= pulse << newer_bits;
             search->room = search->room_unit[track];
             search->keys = rank_positions(search, false);
-            choose_pulse(search);
-            take_pulse(search);
         }
+        for (unsigned left = lanes; left; left &= left - 1)
+            choose_pulse(&searches[__builtin_ctz(left)]);
+        for (unsigned left = lanes; left; left &= left - 1)
+            take_pulse(&searches[__builtin_ctz(left)]);
     }
 }
 
@@ -332,9 +339,10 @@ static vf run_searches(struct search *searches, const struct encoder_batch *batc
         gain = refit_gains(searches, batch->count, gain, progress, vf_less(progress, vf_splat(1)));
         run_steps(searches, batch->count, done);
     }
-    const unsigned sparse = vmask_bits(batch->low_rate) & ((1u << batch->count) - 1);
+    const vmask few_pulses = vi_less(batch->mode, vi_splat(AMRWB_12K65 + 1));
+    const unsigned sparse = vmask_bits(few_pulses) & ((1u << batch->count) - 1);
     if (sparse) {
-        gain = refit_gains(searches, batch->count, gain, vf_splat(1), batch->low_rate);
+        gain = refit_gains(searches, batch->count, gain, vf_splat(1), few_pulses);
         place_again(searches, sparse);
     }
     return measure_fit(searches, batch->count).taken * (32768.0f / OVERLAP_UNIT) / gain;
