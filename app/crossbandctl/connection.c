@@ -19,6 +19,7 @@ struct connection {
     int fd;
     char *received;
     size_t size;
+    json_t *reply;
 };
 
 static const char *advice(int number)
@@ -57,6 +58,7 @@ void connection_close(struct connection *connection)
         return;
     close(connection->fd);
     free(connection->received);
+    json_decref(connection->reply);
     free(connection);
 }
 
@@ -117,8 +119,14 @@ static json_t *ask_once(struct connection *connection, json_t *request, struct e
         error_set(error, "%s", cause);
     else if (!result)
         error_set(error, "%s: no answer within %d s", connection->path, REPLY_SECONDS);
-    json_decref(reply);
+    json_decref(connection->reply);
+    connection->reply = reply;
     return result;
+}
+
+json_t *connection_reply(const struct connection *connection)
+{
+    return connection->reply;
 }
 
 json_t *connection_ask(struct connection *connection, json_t *request, struct error *error)

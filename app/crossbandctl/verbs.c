@@ -2,6 +2,7 @@
 
 #include "app/crossbandctl/identities.h"
 #include "app/crossbandctl/live.h"
+#include "app/crossbandctl/offer.h"
 #include "app/crossbandctl/print.h"
 
 void invocation_print(const struct invocation *invocation, json_t *result)
@@ -49,6 +50,23 @@ const struct verb verbs[] = {
      "They are as on the wire, so still encrypted. It runs until Ctrl-C or a limit.\n"
      "The FILE - is standard output, as for wireshark -k -i -.",
      .run = run_capture},
+
+    {"offer",
+     "NAME GROUP [FILE] [--side=SIDE] [--chat] [--implicit-request] [--carriage=HOW] "
+     "[--mcptt-user=URI] [--lmr-user=URI] [--lmr-unit=N] [--first-to-answer]",
+     "set up a call from an SDP offer",
+     "FILE holds the offer of --side, which is mcptt or lmr; - is standard input. It prints the\n"
+     "offer for the other side, or the answer if that side is fixed or with --chat. Without FILE\n"
+     "it prints an offer for --side. Naming a user or a unit makes it a private call.",
+     .run = run_offer},
+    {"answer", "NAME FILE [--side=SIDE] [--mcptt-user=URI]", "give a call the answer to its offer",
+     "It prints the answer for the side that offered first, if that is still due.",
+     .run = run_offer},
+    {"update", "NAME [FILE] [--side=SIDE] [--implicit-request] [--carriage=HOW] [--krr=FILE]",
+     "offer again on one side of a call, or set that side up",
+     "With FILE it prints the answer to that offer, and without it an offer of the gateway's.",
+     .run = run_offer},
+    {"delete", "NAME [--side=SIDE]", .summary = "end a call, or release one side of it"},
 
     {"group list", "", "list groups",
      .columns = "name origin mcptt_id mcptt_local lmr lmr_group lmr_local lmr_key"},

@@ -38,6 +38,7 @@ struct group_keys *key_table_hold_group(struct key_table *table, const char *gro
         if (!group)
             return NULL;
         group->table = table;
+        group->private_call = !strncmp(group_id, PRIVATE_CALL_PREFIX, strlen(PRIVATE_CALL_PREFIX));
         memcpy(group->id, group_id, id_size);
         group->next = table->groups[bucket_of(group_id)];
         table->groups[bucket_of(group_id)] = group;
@@ -319,7 +320,7 @@ bool key_table_set_clear(struct key_table *table, const char *group_id, bool cle
 static void list_group(const struct group_keys *group, const struct gmk_set *overriding,
                        key_visitor *visit, void *context)
 {
-    for (unsigned i = 0; i < gmk_set_count(group->gmks); i++) {
+    for (unsigned i = 0; !group->private_call && i < gmk_set_count(group->gmks); i++) {
         const struct gmk *gmk = &group->gmks->keys[i];
         if (gmk_set_find(overriding, gmk->material.id))
             continue;

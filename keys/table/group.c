@@ -25,10 +25,15 @@ const struct gmk *gmk_set_find(const struct gmk_set *set, uint32_t id)
     return NULL;
 }
 
+static const struct gmk_set *common_keys(const struct group_keys *keys)
+{
+    return keys->private_call ? NULL : PUBLISHED(keys->table->every_group->gmks);
+}
+
 const struct gmk *group_keys_find_gmk(const struct group_keys *keys, uint32_t id)
 {
     const struct gmk *own = gmk_set_find(PUBLISHED(keys->gmks), id);
-    return own ? own : gmk_set_find(PUBLISHED(keys->table->every_group->gmks), id);
+    return own ? own : gmk_set_find(common_keys(keys), id);
 }
 
 struct choice {
@@ -52,7 +57,7 @@ const struct gmk *group_keys_sending_gmk(const struct group_keys *keys, nanos wa
                                          nanos *until)
 {
     const struct gmk_set *own = PUBLISHED(keys->gmks);
-    const struct gmk_set *common = PUBLISHED(keys->table->every_group->gmks);
+    const struct gmk_set *common = common_keys(keys);
     struct choice choice = {.wall_time = wall_time, .until = NEVER};
     for (unsigned i = 0; i < gmk_set_count(common); i++)
         if (!gmk_set_find(own, common->keys[i].material.id))

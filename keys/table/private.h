@@ -27,6 +27,7 @@ struct group_keys {
     struct key_table *table;
     struct gmk_set *gmks; /* published; may be NULL */
     bool clear;           /* published */
+    bool private_call;
     unsigned holds;
     struct group_keys *next;
     char id[];

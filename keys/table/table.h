@@ -13,6 +13,9 @@ enum {
 };
 
 #define EVERY_GROUP "*"
+/* A private call's PCK is kept as the GMK of a group whose ID starts so. Such a group is not
+ * listed, and has none of EVERY_GROUP's keys. */
+#define PRIVATE_CALL_PREFIX "pck:"
 
 struct key_table *key_table_create(struct error *error);
 /* No reader may be online. NULL is allowed. */

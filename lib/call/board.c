@@ -89,7 +89,8 @@ static void receive(const struct datagram *datagram, nanos now)
     counters_add(leg->counters, PACKETS_IN, 1);
     call->last_packet[side] = now;
 
-    const enum counter fate = leg->type->receive(leg, datagram, now);
+    const enum counter fate =
+        call->down[side] ? DROP_SIDE_DOWN : leg->type->receive(leg, datagram, now);
     leg_count(leg, fate, 1);
     if (fate != PACKETS_USED)
         report_drop(call, side, fate, datagram, now);

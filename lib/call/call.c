@@ -68,6 +68,7 @@ struct call *call_create_with_legs(const struct call_config *config,
     call->size = size;
     call->serial = __atomic_add_fetch(&last_serial, 1, __ATOMIC_RELAXED);
     call->config = *config;
+    memcpy(call->down, config->down, sizeof(call->down));
     call->context = context;
     call->transcoder = transcoder;
     call->timer.due = NEVER;
@@ -122,6 +123,31 @@ unsigned call_flows(struct call *call, struct flow *flows[CALL_MAX_FLOWS])
         for (unsigned i = 0; i < call->legs[side]->flow_count; i++)
             flows[count++] = call->legs[side]->flows[i];
     return count;
+}
+
+void call_redirect(struct call *call, const struct call_config *config)
+{
+    const struct endpoint *const locals[] = {&config->floor.local, &config->mcptt.local,
+                                             &config->lmr.local};
+    const struct endpoint *const wanted[] = {&config->floor.remote, &config->mcptt.remote,
+                                             &config->lmr.remote};
+    struct endpoint *const remotes[] = {&call->config.floor.remote, &call->config.mcptt.remote,
+                                        &call->config.lmr.remote};
+    struct flow *flows[CALL_MAX_FLOWS];
+    const unsigned count = call_flows(call, flows);
+    for (unsigned peer = 0; peer < ARRAY_SIZE(remotes); peer++) {
+        if (endpoint_equal(remotes[peer], wanted[peer]))
+            continue;
+        *remotes[peer] = *wanted[peer];
+        for (unsigned i = 0; i < count; i++) {
+            if (endpoint_equal(&flows[i]->local, locals[peer])) {
+                flows[i]->remote = *wanted[peer];
+                flows[i]->rerouted = true;
+            }
+        }
+    }
+    memcpy(call->config.down, config->down, sizeof(call->down));
+    memcpy(call->down, config->down, sizeof(call->down));
 }
 
 const struct counters *call_counters(const struct call *call, enum side side)

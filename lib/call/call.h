@@ -22,13 +22,17 @@ struct call *call_create(const struct call_config *config, const struct call_con
                          struct error *error);
 void call_destroy(struct call *call);
 
-/* These never change, so any thread may ask. */
+/* These change only in call_redirect, so any thread may ask. */
 const struct call_config *call_configuration(const struct call *call);
 uint64_t call_serial(const struct call *call); /* never reused in this process */
 size_t call_memory(const struct call *call);
 enum { CALL_MAX_FLOWS = SIDE_COUNT * LEG_MAX_FLOWS };
 unsigned call_flows(struct call *call, struct flow *flows[CALL_MAX_FLOWS]);
 const struct counters *call_counters(const struct call *call, enum side side);
+
+/* On the call's worker, while the control thread waits. Takes the remote endpoints and `down` from
+ * `config`, and disturbs nothing else. */
+void call_redirect(struct call *call, const struct call_config *config);
 
 enum call_state { CALL_IDLE, CALL_REQUESTING, CALL_TALKING };
 

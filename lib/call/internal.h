@@ -47,6 +47,7 @@ struct call {
     struct spurt *current, *next; /* either may be NULL */
     nanos leg_due[SIDE_COUNT];
     nanos last_packet[SIDE_COUNT];
+    bool down[SIDE_COUNT]; /* as in `config`, which a packet need not touch */
     struct wheel_timer timer;
     struct transcoder transcoder;
 

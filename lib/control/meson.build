@@ -10,6 +10,7 @@ identity_csv = declare_dependency(
 
 control_sources = files(
   'config/access.c',
+  'config/calls.c',
   'config/collection.c',
   'config/config.c',
   'config/group.c',
@@ -45,6 +46,14 @@ control_sources = files(
   'identity/service.c',
   'identity/stored.c',
   'loop.c',
+  'session/commands.c',
+  'session/exchange.c',
+  'session/keying.c',
+  'session/media.c',
+  'session/ports.c',
+  'session/replay_cache.c',
+  'session/session.c',
+  'session/terms.c',
   'socket/request.c',
   'socket/server.c',
   'state/database.c',

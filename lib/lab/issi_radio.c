@@ -41,7 +41,7 @@ static struct issi_radio *radio_of(struct station *station)
 static void transmit(struct issi_radio *radio, const struct issi_packet *packet, nanos now)
 {
     const struct rtp_header header = {
-        .ssrc = radio->home ? ISSI_SSRC_HOME : ISSI_SSRC_SERVING,
+        .ssrc = issi_ssrc(&radio->station.group.call.lmr, radio->home),
         .timestamp = radio->timestamp,
         .sequence = radio->sequence++,
         .payload_type = radio->station.group.call.lmr.payload_type,
@@ -190,7 +190,7 @@ static bool radio_receive(struct station *station, const uint8_t *payload, size_
     struct issi_packet packet;
     if (rtp_parse((uint8_t *)payload, size, &rtp) != PACKETS_USED ||
         rtp.header.payload_type != station->group.call.lmr.payload_type ||
-        rtp.header.ssrc != (radio->home ? ISSI_SSRC_SERVING : ISSI_SSRC_HOME) ||
+        rtp.header.ssrc != issi_ssrc(&station->group.call.lmr, !radio->home) ||
         !issi_parse(rtp.payload, rtp.payload_size, &packet))
         return false;
 

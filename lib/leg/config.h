@@ -16,6 +16,9 @@ enum side { SIDE_MCPTT, SIDE_LMR, SIDE_COUNT };
 
 enum roc_trailer { ROC_TRAILER_EVERY_PACKET, ROC_TRAILER_NONE };
 
+/* In a private call, whether the gateway sent the PCK or received it (TS 33.180 E.1.3). */
+enum pck_role { PCK_NONE, PCK_INITIATOR, PCK_RECEIVER };
+
 struct mcptt_config {
     char group_id[CALL_URI_MAX];
     struct endpoint local, remote;
@@ -28,6 +31,7 @@ struct mcptt_config {
     enum roc_trailer roc_trailer; /* that we send, and try first on receipt */
     uint32_t roc;                 /* where to look first when joining a stream without a trailer */
     char talker[CALL_URI_MAX];    /* who talks under a 4-octet MKI if nothing else says; or empty */
+    enum pck_role pck_role;       /* with one, `group_id` is the PCK's place in the key table */
 };
 
 enum floor_role { FLOOR_NONE, FLOOR_PARTICIPANT, FLOOR_SERVER };
@@ -98,6 +102,7 @@ struct call_config {
     struct floor_config floor;
     struct lmr_config lmr;
     enum carriage carriage;
+    bool down[SIDE_COUNT]; /* signalling has given that side no peer: what arrives is dropped */
     uint8_t dscp;
     nanos jitter_wait;         /* for a missing frame, before it is concealed */
     float gain_db[SIDE_COUNT]; /* on what that side says */

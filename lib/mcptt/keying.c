@@ -7,10 +7,22 @@
 /* After this an idle leg holds no key, and needs no timer. */
 #define IDLE_LIMIT (30 * SECOND)
 
-void keying_derive(const struct gmk *gmk, uint32_t guk_id, struct srtp_session_key *key)
+uint32_t keying_guk_id(const struct mcptt *mcptt, const struct gmk *gmk, const char *uri)
 {
+    return mcptt->leg.config->mcptt.pck_role == PCK_NONE ? derive_guk_id(&gmk->material, uri)
+                                                         : gmk->material.id;
+}
+
+void keying_derive(const struct mcptt *mcptt, enum cipher_user user, const struct gmk *gmk,
+                   uint32_t guk_id, struct srtp_session_key *key)
+{
+    const enum pck_role role = mcptt->leg.config->mcptt.pck_role;
+    enum crypto_session session = CS_GROUP_VOICE;
+    if (role != PCK_NONE)
+        session = (role == PCK_INITIATOR) == (user == CIPHER_SENDING) ? CS_PRIVATE_INITIATOR
+                                                                      : CS_PRIVATE_RECEIVER;
     struct srtp_master master;
-    derive_srtp_master(&gmk->material, CS_GROUP_VOICE, guk_id, &master);
+    derive_srtp_master(&gmk->material, session, guk_id, &master);
     srtp_derive_session_key(&master, key);
     explicit_bzero(&master, sizeof(master));
 }
@@ -73,7 +85,7 @@ void keying_expect(struct mcptt *mcptt, const char uri[CALL_URI_MAX])
     for (unsigned place = 0; place < mcptt->streams.live_count; place++) {
         struct stream *stream = &mcptt->streams.live[place];
         const struct gmk *gmk = still_held(mcptt, stream->gmk_id, stream->gmk_serial);
-        stream->named = gmk && *uri && derive_guk_id(&gmk->material, uri) == stream->guk_id;
+        stream->named = gmk && *uri && keying_guk_id(mcptt, gmk, uri) == stream->guk_id;
     }
 }
 

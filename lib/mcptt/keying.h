@@ -19,6 +19,9 @@ void keying_tick(struct mcptt *mcptt, nanos now);
 /* Who talks under a short MKI from now on. The URI may be empty. */
 void keying_expect(struct mcptt *mcptt, const char uri[CALL_URI_MAX]);
 
-void keying_derive(const struct gmk *gmk, uint32_t guk_id, struct srtp_session_key *key);
+/* The talker's GUK-ID; or in a private call the PCK-ID, whoever talks (TS 33.180 7.4.1). */
+uint32_t keying_guk_id(const struct mcptt *mcptt, const struct gmk *gmk, const char *uri);
+void keying_derive(const struct mcptt *mcptt, enum cipher_user user, const struct gmk *gmk,
+                   uint32_t guk_id, struct srtp_session_key *key);
 void keying_wipe_cipher(struct mcptt *mcptt, enum cipher_user user);
 void keying_wipe_sender(struct mcptt *mcptt);

@@ -85,7 +85,7 @@ static enum counter try_talker(struct trial *trial, uint32_t guk_id)
     if (same_key)
         stream->key = same_key->key;
     else if (book_step(trial))
-        keying_derive(trial->gmk, guk_id, &stream->key);
+        keying_derive(trial->mcptt, CIPHER_RECEIVING, trial->gmk, guk_id, &stream->key);
     else
         return DROP_SRTP_PACED;
     stream->guk_id = guk_id;
@@ -117,7 +117,7 @@ static enum counter try_known_talkers(struct trial *trial)
         return fate;
     if (!book_step(trial))
         return DROP_SRTP_PACED;
-    return try_talker(trial, derive_guk_id(&trial->gmk->material, mcptt->expected.uri));
+    return try_talker(trial, keying_guk_id(mcptt, trial->gmk, mcptt->expected.uri));
 }
 
 /* DROP_SRTP_UNKNOWN_KEY means that the packet does not have this framing, or else not our key. */
@@ -178,7 +178,7 @@ static void adopt_stream(struct trial *trial)
     struct mcptt *mcptt = trial->mcptt;
     struct stream *stream = &trial->stream;
     const char *expected = mcptt->expected.uri;
-    stream->named = *expected && derive_guk_id(&trial->gmk->material, expected) == stream->guk_id;
+    stream->named = *expected && keying_guk_id(mcptt, trial->gmk, expected) == stream->guk_id;
     replay_accept(&stream->window, trial->plain->index);
     streams_put_first(&mcptt->streams, stream);
     srtp_expand_session_key(&mcptt->cipher, &stream->key);

@@ -14,8 +14,8 @@ static bool choose_key(struct mcptt *mcptt, nanos now)
     if (!gmk)
         return false;
     if (!sender->gmk_serial) {
-        const uint32_t guk_id = derive_guk_id(&gmk->material, mcptt->sending_uri);
-        keying_derive(gmk, guk_id, &sender->key);
+        const uint32_t guk_id = keying_guk_id(mcptt, gmk, mcptt->sending_uri);
+        keying_derive(mcptt, CIPHER_SENDING, gmk, guk_id, &sender->key);
         put_be32(sender->mki, gmk->material.id);
         put_be32(sender->mki + MKI_SHORT, guk_id);
         sender->gmk_serial = gmk->serial;

@@ -1,4 +1,6 @@
 signal_sources = files(
+  'sdp/read.c',
+  'sdp/write.c',
   'stack/stack.c',
   'stack/tls_folder.c',
 )

@@ -37,6 +37,7 @@ struct visit {
     size_t first, end;
     void (*act)(struct worker *worker, const struct visit *visit, size_t index);
     struct plane_call_status *statuses;
+    const struct call_config *config;
 };
 
 /* The control thread is waiting, so the claims hold still. */
@@ -72,6 +73,11 @@ static void detach(struct worker *worker, const struct visit *visit, size_t inde
 static void read_status(struct worker *worker, const struct visit *visit, size_t index)
 {
     worker_read_call(worker, visit->calls[index], &visit->statuses[index]);
+}
+
+static void redirect(struct worker *worker, const struct visit *visit, size_t index)
+{
+    call_redirect(visit->calls[index], visit->config);
 }
 
 static void set_tap(struct worker *worker, const struct visit *visit, size_t index)
@@ -214,6 +220,11 @@ void plane_read_calls(struct plane *plane, struct call *const *calls, size_t cou
 {
     visit_calls(plane, (struct visit){.calls = calls, .act = read_status, .statuses = statuses},
                 count);
+}
+
+void plane_redirect_call(struct plane *plane, struct call *call, const struct call_config *config)
+{
+    visit_calls(plane, (struct visit){.calls = &call, .act = redirect, .config = config}, 1);
 }
 
 void plane_tap(struct plane *plane, struct call *call)

@@ -27,6 +27,9 @@ bool plane_change_calls(struct plane *plane, struct call *const *removed, size_t
 bool plane_add_call(struct plane *plane, struct call *call, struct error *error);
 void plane_remove_calls(struct plane *plane, struct call *const *calls, size_t count);
 
+/* Gives a call other peers, even in mid-spurt: see call_redirect. */
+void plane_redirect_call(struct plane *plane, struct call *call, const struct call_config *config);
+
 /* The call that has this address and UDP port, or NULL. */
 struct call *plane_call_at(const struct plane *plane, const struct endpoint *local);
 

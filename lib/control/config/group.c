@@ -5,6 +5,7 @@
 #include "base/memory.h"
 #include "base/text.h"
 #include "lib/control/config/keys.h"
+#include "lib/control/config/kms.h"
 #include "lib/control/config/node.h"
 #include "lib/control/config/spelling.h"
 
@@ -127,15 +128,21 @@ static bool finish_floor(const struct section *section, struct error *error)
         return true;
     }
     return section_require(section, "floor_key", "name an [spk] key, or write clear", error) &&
-           (!group->standing ||
+           (!group->call.mcptt.local.port ||
             require_all(section, (const char *[]){"floor_local", "floor_remote", NULL},
                         "floor control needs its addresses", error));
 }
 
+static bool finish_side(const struct section *section, const struct flow_settings *flow,
+                        struct error *error)
+{
+    return (!section_text(section, flow->local) && !section_text(section, flow->remote)) ||
+           require_all(section, (const char *[]){flow->local, flow->remote, NULL},
+                       "a side needs both its addresses, or neither", error);
+}
+
 static bool group_finish(struct section *section, struct error *error)
 {
-    static const char *const addresses[] = {"mcptt_local", "mcptt_remote", "lmr_local",
-                                            "lmr_remote", NULL};
     struct group_config *group = section->values;
     struct call_config *call = &group->call;
     snprintf(call->name, sizeof(call->name), "%s", section->name);
@@ -144,14 +151,15 @@ static bool group_finish(struct section *section, struct error *error)
     call->lmr.group = group->lmr_address.group;
     call->mcptt.mode_set = group->format.mode_set;
     call->mcptt.octet_aligned = group->format.octet_aligned;
-    for (const char *const *name = addresses; *name; name++)
-        group->standing |= section_text(section, *name) != NULL;
+    group->standing = call->mcptt.local.port && call->lmr.local.port;
+    if (group->policy.forbid_e2ee && call->carriage == CARRY_END_TO_END)
+        return section_failure(section, "e2ee", error, "forbids what carriage asks for");
 
     return section_require(section, "lmr_key", "name a key, or write clear", error) &&
            (!is_p25(call->lmr.kind) ||
             section_require(section, "lmr_group", "P25 voice carries its talkgroup", error)) &&
-           (!group->standing ||
-            require_all(section, addresses, "a standing call needs all four addresses", error)) &&
+           finish_side(section, &flows[SIDE_MCPTT], error) &&
+           finish_side(section, &flows[SIDE_LMR], error) &&
            finish_floor(section, error);
 }
 
@@ -163,11 +171,17 @@ const struct section_type *group_lmr_key_type(const struct call_config *call)
 bool group_check_addresses(const struct section *group, const struct config *config,
                            struct error *error)
 {
+    const struct group_config *values = group->values;
+    if (*values->policy.kms && !config_kms_uri(config, values->policy.kms))
+        return section_failure(group, "mcptt_kms", error, "there is no [kms] of that name");
     const struct plane_config *plane = &config_node(config)->plane;
     for (const struct flow_settings *flow = flows; flow < flows + ARRAY_SIZE(flows); flow++) {
         const struct endpoint *local = endpoint_at(group, flow->local_offset);
         if (!local->port)
             continue;
+        if (!values->standing && port_range_has(&config_calls(config)->ports, local->port))
+            return section_failure(group, flow->local, error,
+                                   "its port is among those that [calls] gives out");
         const bool on_port = plane_config_check_flow(plane, local, &(struct endpoint){0}, error);
         if (!on_port || !plane_config_check_flow(plane, local,
                                                  endpoint_at(group, flow->remote_offset), error)) {
@@ -268,6 +282,12 @@ static const struct setting group_settings[] = {
     {CALL("mcptt_roc", parse_number, mcptt.roc), .max = UINT32_MAX},
     {CALL("mcptt_talker", parse_uri, mcptt.talker)},
     {CALL("mcptt_gain", parse_decimal, gain_db[SIDE_MCPTT]), .min = -24, .max = 24},
+    {GROUP("mcptt_profile", parse_choice, policy.plain_profile), CHOICES("savp", "avp")},
+    {GROUP("mcptt_kms", parse_text, policy.kms)},
+    {GROUP("mcptt_p25_codec", parse_sdp_name, policy.dialect.p25_codec)},
+    {GROUP("mcptt_tetra_codec", parse_sdp_name, policy.dialect.tetra_codec)},
+    {GROUP("mcptt_e2ee_parameter", parse_sdp_name, policy.dialect.e2ee)},
+    {GROUP("e2ee", parse_choice, policy.forbid_e2ee), CHOICES("allow", "forbid")},
 
     {CALL("floor", parse_choice, floor.role), CHOICES("none", "participant", "server")},
     {CALL("floor_local", parse_endpoint, floor.local)},

@@ -1,7 +1,7 @@
 /* [group NAME] */
 #pragma once
 
-#include "lib/control/config/config.h"
+#include "lib/control/config/calls.h"
 #include "lib/rtp/amrwb_fmtp.h"
 
 struct lmr_address {
@@ -10,7 +10,8 @@ struct lmr_address {
 
 struct group_config {
     struct call_config call;
-    bool standing; /* it has addresses, and so needs no signalling */
+    bool standing; /* both sides have addresses, so it needs no signalling */
+    struct call_policy policy;
 
     /* Settings that fill several members of `call`. */
     struct lmr_address lmr_address;

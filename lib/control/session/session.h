@@ -69,7 +69,7 @@ struct session_setup {
     /* The [group] that gives the settings, by its name or its MCPTT ID. A private call takes its
      * radio system and keys from one. */
     const char *group;
-    const struct call_config *config; /* or else the settings themselves */
+    const struct call_config *config; /* in place of the group's, which is then optional */
 
     /* A private call names the phone's user, and the radio by either or both of its IDs. */
     const char *mcptt_user;
@@ -88,10 +88,10 @@ struct session_options {
     const struct sdp_dialect *dialect; /* of this MCPTT peer, in place of the group's */
 
     /* The MCPTT side. */
-    enum floor_role floor_role; /* in place of the group's, unless FLOOR_NONE */
+    enum floor_role floor_role; /* in place of the group's, if neither is FLOOR_NONE */
     bool implicit_request;      /* in our offer: a radio has already keyed up */
     enum carriage carriage;     /* what our offer asks for, if more than the group's setting */
-    const char *peer_kms;       /* the phone's KMS, in place of the one that its domain suggests */
+    const char *peer_kms;       /* the phone's KMS, in place of the group's mcptt_kms */
     const char *krr;            /* the KRR that refused our last offer, to do better this time */
     size_t krr_size;
 };
@@ -118,11 +118,14 @@ void session_make_offer(struct session *session, enum side side,
 void session_take_answer(struct session *session, enum side side, const char *sdp, size_t size,
                          session_done *done, void *context);
 
+/* Who has answered a first-to-answer call, before session_take_answer. False if it is too long. */
+bool session_name_answerer(struct session *session, const char *mcptt_user);
+
 /* Gives up the exchange under way, as when the peer refuses our offer. A side that was up stays. */
 void session_withdraw(struct session *session, enum side side);
-/* Takes one side down, and frees its ports. It may be set up again. The media plane carries the
- * call while either negotiated side is up, so a spurt toward a side that is down is still reported,
- * as the cue to set that side up. */
+/* Takes one side down. It may be set up again. The media plane takes a call on when both sides are
+ * up, or a persistent one when either is, and keeps it until both are down. A spurt toward a side
+ * that is down is still reported, as the cue to set that side up. */
 void session_release(struct session *session, enum side side);
 
 /* NULL if there is none. */

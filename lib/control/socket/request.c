@@ -11,6 +11,7 @@ struct request {
     struct client *client; /* NULL once it has gone */
     struct ucred peer;
     json_t *message;
+    json_t *details; /* of a refusal; or NULL */
     bool deferred;
     const struct command *command; /* NULL until the request has been found to be well formed */
 };
@@ -164,16 +165,20 @@ static void audit(const struct request *request, const json_t *result, const str
     server_audit(request->server, who, what, result, error);
 }
 
-static void reply(struct client *client, json_t *tag, json_t *result, const char *cause)
+static void reply(struct client *client, json_t *tag, json_t *result, const char *cause,
+                  json_t *details)
 {
-    client_send(client, json_pack("{si,sO*,sb,so}", "version", PROTOCOL_VERSION, "tag", tag, "ok",
+    json_t *message = json_pack("{si,sO*,sb,so}", "version", PROTOCOL_VERSION, "tag", tag, "ok",
                                   result != NULL, result ? "result" : "error",
-                                  result ? result : json_printable(cause)));
+                                  result ? result : json_printable(cause));
+    if (!result)
+        json_object_update(message, details);
+    client_send(client, message);
 }
 
 void request_refuse(struct client *client, const char *cause)
 {
-    reply(client, NULL, NULL, cause);
+    reply(client, NULL, NULL, cause, NULL);
 }
 
 void request_finish(struct request *request, json_t *result, const struct error *error)
@@ -182,10 +187,12 @@ void request_finish(struct request *request, json_t *result, const struct error 
         audit(request, result, error);
     if (request->client) {
         request->client->deferred = NULL;
-        reply(request->client, request_value(request, "tag"), result, result ? NULL : error->text);
+        reply(request->client, request_value(request, "tag"), result, result ? NULL : error->text,
+              request->details);
     } else {
         json_decref(result);
     }
+    json_decref(request->details);
     json_decref(request->message);
     free(request);
 }
@@ -220,6 +227,12 @@ json_t *request_defer(struct request *request)
 {
     request->deferred = true;
     return NULL;
+}
+
+void request_explain(struct request *request, json_t *details)
+{
+    json_decref(request->details);
+    request->details = details;
 }
 
 void request_orphan(struct request *request)

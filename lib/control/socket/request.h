@@ -6,7 +6,7 @@
 #include "base/clock.h"
 #include "base/error.h"
 
-enum { COMMAND_MAX_ARGUMENTS = 10 };
+enum { COMMAND_MAX_ARGUMENTS = 12 };
 
 struct request;
 
@@ -45,6 +45,9 @@ json_t *request_value(const struct request *request, const char *name);
  * even if the client has gone. That takes `result`, or with NULL sends the error. */
 json_t *request_defer(struct request *request);
 void request_finish(struct request *request, json_t *result, const struct error *error);
+
+/* Takes an object, whose members join "error" if the request is refused. */
+void request_explain(struct request *request, json_t *details);
 
 /* From now on the client gets what is published under `topic`, which must outlive it. */
 void request_subscribe(struct request *request, const char *topic);

@@ -45,7 +45,7 @@ static bool issi_open(struct leg *leg, struct error *error)
 static void issi_start(struct leg *leg, nanos now)
 {
     struct issi_leg *issi = issi_of(leg);
-    issi->rtp = (struct rtp_header){.ssrc = issi->home ? ISSI_SSRC_HOME : ISSI_SSRC_SERVING,
+    issi->rtp = (struct rtp_header){.ssrc = issi_ssrc(&leg->config->lmr, issi->home),
                                     .timestamp = (uint32_t)leg_random(leg),
                                     .sequence = (uint16_t)leg_random(leg),
                                     .payload_type = leg->config->lmr.payload_type};

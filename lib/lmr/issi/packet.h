@@ -1,12 +1,15 @@
 /* The RTP payload of the ISSI and CSSI (TIA-102.BACA): PTT control and voice, as typed blocks. */
 #pragma once
 
+#include "lib/leg/config.h"
 #include "lib/lmr/p25/voice_block.h"
 
 enum {
     ISSI_MAX_VOICE = 9, /* blocks in a packet; equipment sends 1 to 3 */
     ISSI_SSRC_HOME = 1, /* the SSRC is a fixed number for each role */
     ISSI_SSRC_SERVING = 2,
+    ISSI_SSRC_CALLED = 11, /* in a unit-to-unit call, whose called side arbitrates as a home does */
+    ISSI_SSRC_CALLING = 12,
     ISSI_PRIORITY_PREEMPTIVE = 0x20,
 };
 
@@ -57,3 +60,10 @@ bool issi_parse(const uint8_t *payload, size_t size, struct issi_packet *packet)
 
 /* Returns the size, which is under 256. */
 size_t issi_write(const struct issi_packet *packet, uint8_t *out);
+
+static inline uint32_t issi_ssrc(const struct lmr_config *config, bool from_home)
+{
+    if (config->called_unit)
+        return from_home ? ISSI_SSRC_CALLED : ISSI_SSRC_CALLING;
+    return from_home ? ISSI_SSRC_HOME : ISSI_SSRC_SERVING;
+}

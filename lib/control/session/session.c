@@ -1,0 +1,430 @@
+/* A session's life, and the service that ends those that are forgotten. */
+#include <inttypes.h>
+#include <search.h>
+#include <stdio.h>
+
+#include "base/memory.h"
+#include "base/secret.h"
+#include "base/text.h"
+#include "lib/control/session/private.h"
+
+#define SWEEP_INTERVAL (250 * MILLISECOND)
+
+enum { UNIT_MAX = 0xffffff, PCK_ID_SIZE = 4 };
+
+static const struct {
+    const char *name;
+    int status;
+} causes[SESSION_CAUSE_COUNT] = {
+    {"ok", 200},
+#define CAUSE(constant, name, sip_status) {name, sip_status},
+#include "lib/control/session/causes.def"
+#undef CAUSE
+};
+
+const char *session_cause_name(enum session_cause cause)
+{
+    return causes[cause].name;
+}
+
+int session_cause_status(enum session_cause cause)
+{
+    return causes[cause].status;
+}
+
+struct sessions *daemon_sessions(struct daemon *daemon)
+{
+    return daemon_state(daemon, &session_service);
+}
+
+static int compare_names(const void *a, const void *b)
+{
+    return strcmp(a, b);
+}
+
+struct session *session_find(const struct sessions *sessions, const char *name)
+{
+    struct session **found = tfind(name, &sessions->by_name, compare_names);
+    return found ? *found : NULL;
+}
+
+const char *session_name(const struct session *session)
+{
+    return session->name;
+}
+
+void *session_owner(const struct session *session)
+{
+    return session->owner;
+}
+
+enum session_side_state session_side_state(const struct session *session, enum side side)
+{
+    if (session->sides[side].up)
+        return SESSION_SIDE_UP;
+    return session->sides[side].offer ? SESSION_SIDE_OFFERED : SESSION_SIDE_DOWN;
+}
+
+bool session_side_is_fixed(const struct session *session, enum side side)
+{
+    return session->sides[side].fixed;
+}
+
+const struct call_config *session_configuration(const struct session *session)
+{
+    return &session->agreed;
+}
+
+struct live_call *session_call(const struct session *session)
+{
+    return session->call;
+}
+
+void session_count_refusal(struct sessions *sessions, const char *name,
+                           const struct session_result *result)
+{
+    sessions->refusals[result->cause]++;
+    log_info("call %.63s: refused as %s: %s", name, session_cause_name(result->cause),
+             result->error.text);
+}
+
+static void publish(const struct session *session, const char *event, const char *member,
+                    const char *value)
+{
+    struct server *server = session->sessions->daemon->server;
+    if (server_has_subscribers(server, TOPIC_EVENTS))
+        server_publish(server, TOPIC_EVENTS, event,
+                       json_pack("{so,so,ss}", "time", json_time(clock_read(CLOCK_REALTIME)), "name",
+                                 json_printable(session->name), member, value));
+}
+
+void session_announce_side(struct session *session, enum side side)
+{
+    publish(session, session->sides[side].up ? "side_up" : "side_down", "side", side_names[side]);
+}
+
+static void notify(struct session *session, struct session_event event)
+{
+    if (session->listener)
+        session->listener(session->owner, session, &event);
+}
+
+static const struct group *find_group(const struct gateway *gateway, const char *name)
+{
+    const struct group *group = groups_find(gateway, name);
+    if (!group)
+        TAILQ_FOREACH (group, &gateway->groups, link)
+            if (!strcmp(group_configuration(group)->call.mcptt.group_id, name))
+                break;
+    return group;
+}
+
+static bool take_settings(struct session *session, const struct session_setup *setup,
+                          struct session_result *result)
+{
+    struct call_config *base = &session->base;
+    const struct group *group =
+        setup->group ? find_group(session_gateway(session), setup->group) : NULL;
+    if (!group && (setup->group || !setup->config))
+        return refuse(result, UNKNOWN_GROUP, "there is no group %.255s",
+                      setup->group ? setup->group : "named");
+    if (group) {
+        memcpy(session->group, group->name, sizeof(session->group));
+        session->policy = group_configuration(group)->policy;
+    }
+    memcpy(base, setup->config ? setup->config : &group_configuration(group)->call, sizeof(*base));
+    memcpy(base->name, session->name, sizeof(base->name));
+    for (enum side side = 0; side < SIDE_COUNT; side++) {
+        /* The addresses are the group call's. */
+        if (session->is_private && !setup->config)
+            *local_of(base, side) = *remote_of(base, side) = (struct endpoint){0};
+        const struct endpoint *local = local_of(base, side);
+        session->sides[side].up = session->sides[side].fixed = local->port != 0;
+        const struct call *rival = plane_call_at(session_gateway(session)->plane, local);
+        if (local->port && rival)
+            return refuse(result, SIDE_FIXED, "the group's %s side is taken by call %s",
+                          side_names[side], call_configuration(rival)->name);
+    }
+    return session->sides[SIDE_LMR].fixed || base->lmr.kind != LMR_P25_DFSI ||
+           refuse(result, BAD_REQUEST, "a DFSI station has no SDP, and so no private calls: "
+                                       "its group needs lmr_local and lmr_remote");
+}
+
+static bool copy_user(char out[CALL_URI_MAX], const char *uri)
+{
+    struct error ignored;
+    return identity_check_uri(uri, &ignored) && snprintf(out, CALL_URI_MAX, "%s", uri) < CALL_URI_MAX;
+}
+
+bool session_name_answerer(struct session *session, const char *mcptt_user)
+{
+    if (session->sides[SIDE_MCPTT].up)
+        return true;
+    if (!copy_user(session->mcptt_user, mcptt_user))
+        return false;
+    memcpy(session->base.mcptt.talker, session->mcptt_user, CALL_URI_MAX);
+    struct exchange *offer = session->sides[SIDE_MCPTT].offer;
+    if (offer)
+        memcpy(offer->next.mcptt.talker, session->mcptt_user, CALL_URI_MAX);
+    return true;
+}
+
+/* DIRECTORY */
+static bool identify_radio(struct session *session, const struct session_setup *setup,
+                           struct session_result *result)
+{
+    uint32_t unit = setup->lmr_unit;
+    const char *domain = strchr(session_gateway(session)->context.identity, '@');
+    if (!unit && setup->lmr_user && !strncmp(setup->lmr_user, "sip:", 4)) {
+        char *end;
+        const unsigned long number = strtoul(setup->lmr_user + 4, &end, 10);
+        unit = !strcmp(end, domain) && number <= UNIT_MAX ? number : 0;
+    }
+    if (!unit || unit > UNIT_MAX)
+        return refuse(result, UNKNOWN_IDENTITY, "no radio is known as %.255s",
+                      setup->lmr_user ? setup->lmr_user : "that unit");
+    session->base.lmr.called_unit = unit;
+    if (!setup->lmr_user)
+        snprintf(session->lmr_user, CALL_URI_MAX, "sip:%u%s", unit, domain);
+    return !setup->lmr_user || copy_user(session->lmr_user, setup->lmr_user) ||
+           refuse(result, UNKNOWN_IDENTITY, "the radio's MCPTT ID is not a usable URI");
+}
+
+static bool take_parties(struct session *session, const struct session_setup *setup,
+                         struct session_result *result)
+{
+    if (!session->is_private)
+        return true;
+    if (setup->mcptt_user ? !session_name_answerer(session, setup->mcptt_user)
+                          : !session->first_to_answer)
+        return refuse(result, UNKNOWN_IDENTITY, "a private call needs the phone's MCPTT ID");
+    if (!identify_radio(session, setup, result))
+        return false;
+    struct call_config *base = &session->base;
+    memcpy(base->floor.user_id, session->lmr_user, CALL_URI_MAX);
+    snprintf(base->mcptt.group_id, CALL_URI_MAX, PRIVATE_CALL_PREFIX "%" PRIu64,
+             session->sessions->created);
+    base->mcptt.mki_size = PCK_ID_SIZE;
+    return true;
+}
+
+static bool take_name(struct session *session, const char *name, struct session_result *result)
+{
+    const struct sessions *sessions = session->sessions;
+    char printable[CALL_NAME_MAX + 1];
+    text_printable(printable, sizeof(printable), name);
+    if (sessions->daemon->stopping)
+        return refuse(result, STOPPING, "the daemon is stopping");
+    if (!*name || strlen(name) >= CALL_NAME_MAX || strcmp(printable, name) != 0)
+        return refuse(result, BAD_REQUEST, "a call's name has 1 to %d printable bytes",
+                      CALL_NAME_MAX - 1);
+    if (session_find(sessions, name) || calls_find(sessions->daemon->gateway, name))
+        return refuse(result, NAME_IN_USE, "there is already a call named %s", name);
+    snprintf(session->name, sizeof(session->name), "%s", name);
+    return true;
+}
+
+struct session *session_create(struct sessions *sessions, const struct session_setup *setup,
+                               struct session_result *refusal)
+{
+    struct session *session = memory_zeroed(sizeof(*session));
+    session->sessions = sessions;
+    session->origin = setup->origin ? setup->origin : "signalling";
+    session->listener = setup->listener;
+    session->owner = setup->owner;
+    session->persistent = setup->persistent;
+    session->first_to_answer = setup->first_to_answer;
+    session->is_private =
+        setup->mcptt_user || setup->lmr_user || setup->lmr_unit || setup->first_to_answer;
+    session->last_activity = clock_read(CLOCK_MONOTONIC);
+    secret_random(&session->id, sizeof(session->id));
+    secret_random(&session->floor_ssrc, sizeof(session->floor_ssrc));
+    *refusal = (struct session_result){0};
+    if (!take_name(session, setup->name, refusal) || !take_settings(session, setup, refusal) ||
+        !take_parties(session, setup, refusal) || !media_open(session, refusal)) {
+        session_count_refusal(sessions, setup->name, refusal);
+        media_close(session);
+        free(session);
+        return NULL;
+    }
+    TAILQ_INSERT_TAIL(&sessions->all, session, link);
+    memory_checked(tsearch(session, &sessions->by_name, compare_names));
+    sessions->count++;
+    sessions->created++;
+    return session;
+}
+
+void session_release(struct session *session, enum side side)
+{
+    struct session_side *released = &session->sides[side];
+    if (released->fixed)
+        return;
+    session_withdraw(session, side);
+    const bool was_up = released->up;
+    free(released->sdp);
+    *released = (struct session_side){.version = released->version};
+    if (!was_up)
+        return;
+    struct call_config config;
+    struct session_result unused; /* taking a peer away cannot fail */
+    memcpy(&config, &session->agreed, sizeof(config));
+    config.down[side] = true;
+    *remote_of(&config, side) = (struct endpoint){0};
+    if (side == SIDE_MCPTT) {
+        config.floor.remote = (struct endpoint){0};
+        keying_forget(session);
+    }
+    media_apply(session, &config, &unused);
+    session->last_activity = clock_read(CLOCK_MONOTONIC);
+    session_announce_side(session, side);
+}
+
+static void destroy(struct session *session, enum session_cause cause)
+{
+    struct sessions *sessions = session->sessions;
+    publish(session, "call_ended", "cause", session_cause_name(cause));
+    for (enum side side = 0; side < SIDE_COUNT; side++) {
+        session_withdraw(session, side);
+        free(session->sides[side].sdp);
+    }
+    media_close(session);
+    keying_forget(session);
+    if (sessions->next_swept == session)
+        sessions->next_swept = TAILQ_NEXT(session, link);
+    TAILQ_REMOVE(&sessions->all, session, link);
+    tdelete(session, &sessions->by_name, compare_names);
+    sessions->count--;
+    free(session);
+}
+
+void session_delete(struct session *session)
+{
+    if (!session->ending)
+        destroy(session, SESSION_DELETED);
+}
+
+void session_end(struct session *session, enum session_cause cause)
+{
+    if (session->ending)
+        return;
+    session->ending = true;
+    log_info("call %s: ended as %s", session->name, session_cause_name(cause));
+    notify(session, (struct session_event){.kind = SESSION_EVENT_ENDED, .cause = cause});
+    destroy(session, cause);
+}
+
+/* One spurt may outlast the time, and its events may have been lost. */
+static bool is_talking(const struct session *session)
+{
+    struct plane_call_status status;
+    plane_read_calls(session_gateway(session)->plane, &session->call->call, 1, &status);
+    return status.call.state != CALL_IDLE;
+}
+
+/* At most one thing a sweep, since the listener may delete the session. */
+static void sweep_one(struct session *session, nanos now)
+{
+    const struct gateway *gateway = session_gateway(session);
+    const struct calls_config *limits = config_calls(gateway->config);
+    if (*session->group && !groups_find(gateway, session->group)) {
+        session_end(session, SESSION_UNKNOWN_GROUP);
+        return;
+    }
+    if (!session->persistent &&
+        now - session->last_activity > (session->call ? limits->idle_time : limits->answer_time)) {
+        if (session->call && is_talking(session))
+            session->last_activity = now;
+        else
+            session_end(session, session->call ? SESSION_SILENT : SESSION_UNANSWERED);
+        return;
+    }
+    for (enum side side = 0; side < SIDE_COUNT; side++) {
+        const struct session_side *waiting = &session->sides[side];
+        if (!waiting->offer || waiting->exchange ||
+            now - waiting->offer->began <= limits->answer_time)
+            continue;
+        session_withdraw(session, side);
+        if (!waiting->up) {
+            session_announce_side(session, side);
+            notify(session, (struct session_event){SESSION_EVENT_SIDE_DOWN, side,
+                                                   SESSION_UNANSWERED, NULL});
+        }
+        return;
+    }
+}
+
+static void tick(void *state)
+{
+    struct sessions *sessions = state;
+    const nanos now = clock_read(CLOCK_MONOTONIC);
+    if (now < sessions->next_sweep)
+        return;
+    sessions->next_sweep = now + SWEEP_INTERVAL;
+    for (struct session *session = TAILQ_FIRST(&sessions->all); session;
+         session = sessions->next_swept) {
+        sessions->next_swept = TAILQ_NEXT(session, link);
+        sweep_one(session, now);
+    }
+    /* Twice, for a message that is still being opened as its time runs out. */
+    const nanos kept = 2 * config_calls(sessions->daemon->gateway->config)->key_skew;
+    replay_cache_expire(&sessions->replays, (clock_read(CLOCK_REALTIME) - kept) / SECOND);
+}
+
+static void hear_event(void *state, struct live_call *call, const struct call_event *event)
+{
+    struct session *session = session_find(state, event->call_name);
+    if (!session || (call && call != session->call))
+        return;
+    if (event->kind != EVENT_DROPPING)
+        session->last_activity = clock_read(CLOCK_MONOTONIC);
+    notify(session, (struct session_event){SESSION_EVENT_MEDIA, event->side, SESSION_OK, event});
+}
+
+static bool start(void *state, struct daemon *daemon, struct error *error)
+{
+    struct sessions *sessions = state;
+    sessions->daemon = daemon;
+    TAILQ_INIT(&sessions->all);
+    port_pool_open(&sessions->ports, config_calls(daemon->gateway->config)->ports);
+    return true;
+}
+
+static void stop(void *state)
+{
+    struct sessions *sessions = state;
+    while (sessions->count)
+        session_end(TAILQ_FIRST(&sessions->all), SESSION_STOPPING);
+    port_pool_close(&sessions->ports);
+    replay_cache_expire(&sessions->replays, INT64_MAX);
+}
+
+static void add_status(void *state, json_t *status)
+{
+    const struct sessions *sessions = state;
+    json_object_set_new(status, "sessions", json_integer((json_int_t)sessions->count));
+    json_object_set_new(status, "free_ports", json_integer((json_int_t)sessions->ports.count));
+}
+
+static void add_metrics(void *state, struct metrics *metrics)
+{
+    const struct sessions *sessions = state;
+    metrics_single(metrics, "sessions", "Calls that SDP has set up, or is setting up.",
+                   (double)sessions->count);
+    metrics_single(metrics, "sessions_total", "Calls that SDP has begun to set up.",
+                   (double)sessions->created);
+    metrics_single(metrics, "free_ports", "Ports of [calls] that no session has.",
+                   (double)sessions->ports.count);
+    metrics_family(metrics, "session_refusals_total", "Offers and answers that were refused.");
+    for (unsigned cause = SESSION_OK + 1; cause < SESSION_UNANSWERED; cause++)
+        metrics_sample(metrics, (double)sessions->refusals[cause], "cause", causes[cause].name, NULL);
+}
+
+const struct service session_service = {
+    .size = sizeof(struct sessions),
+    .start = start,
+    .stop = stop,
+    .event = hear_event,
+    .tick = tick,
+    .status = add_status,
+    .metrics = add_metrics,
+};
