@@ -159,8 +159,7 @@ static bool group_finish(struct section *section, struct error *error)
            (!is_p25(call->lmr.kind) ||
             section_require(section, "lmr_group", "P25 voice carries its talkgroup", error)) &&
            finish_side(section, &flows[SIDE_MCPTT], error) &&
-           finish_side(section, &flows[SIDE_LMR], error) &&
-           finish_floor(section, error);
+           finish_side(section, &flows[SIDE_LMR], error) && finish_floor(section, error);
 }
 
 const struct section_type *group_lmr_key_type(const struct call_config *call)

@@ -108,9 +108,9 @@ static bool read_choice(const struct request *request, const char *member,
     if (!text)
         return true;
     *index = choice_index(choices, count, text);
-    return *index >= 0 || refuse(result, BAD_REQUEST, "\"%s\" is %s%s%s or %s", member, choices[0],
-                                 count > 2 ? ", " : "", count > 2 ? choices[1] : "",
-                                 choices[count - 1]);
+    return *index >= 0 ||
+           refuse(result, BAD_REQUEST, "\"%s\" is %s%s%s or %s", member, choices[0],
+                  count > 2 ? ", " : "", count > 2 ? choices[1] : "", choices[count - 1]);
 }
 
 static bool read_side(const struct request *request, int *side, struct session_result *result)
@@ -205,7 +205,8 @@ static json_t *handle_answer(void *state, struct request *request, struct error 
     if (!dialog || !read_side(request, &side, &result))
         return explain(request, &result, error);
     const char *user = request_text(request, "mcptt_user"), *sdp = request_text(request, "sdp");
-    if (user && !(dialog->session->first_to_answer && session_name_answerer(dialog->session, user))) {
+    if (user &&
+        !(dialog->session->first_to_answer && session_name_answerer(dialog->session, user))) {
         (void)refuse(&result, UNKNOWN_IDENTITY,
                      "\"mcptt_user\" must be the URI of who answered a first-to-answer call");
         return explain(request, &result, error);
@@ -263,7 +264,10 @@ static const struct command commands[] = {
                    {"lmr_unit", .type = ARGUMENT_NUMBER},
                    {"first_to_answer", .type = ARGUMENT_FLAG}}},
     {"answer", handle_answer,
-     .arguments = {{"name", .required = true}, {"sdp", .required = true}, {.name = "side"}, {.name = "mcptt_user"}}},
+     .arguments = {{"name", .required = true},
+                   {"sdp", .required = true},
+                   {.name = "side"},
+                   {.name = "mcptt_user"}}},
     {"update", handle_update,
      .arguments = {{"name", .required = true},
                    {.name = "side"},

@@ -139,7 +139,8 @@ static struct identity_keys *identity_of(const struct session *session)
 
 void keying_start(struct exchange *exchange)
 {
-    work_queue_add(identity_urgent_work(identity_of(exchange->session)), run_job, end_job, exchange);
+    work_queue_add(identity_urgent_work(identity_of(exchange->session)), run_job, end_job,
+                   exchange);
 }
 
 /* Never the one that the message claims: any KMS that we trust could then vouch for anybody. */

@@ -79,7 +79,8 @@ static bool meet(struct exchange *exchange, struct endpoint *local, const struct
 {
     const struct session *session = exchange->session;
     struct error *error = &exchange->result.error;
-    const bool settled = session->sides[exchange->side].up && reaches(session, &local->ip, peer, error);
+    const bool settled =
+        session->sides[exchange->side].up && reaches(session, &local->ip, peer, error);
     const struct ip_address *ours = address_toward(session, exchange->side, peer);
     if (exchange->kind == TAKE_OFFER && !settled && peer->port && ours)
         local->ip = *ours;

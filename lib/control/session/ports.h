@@ -1,5 +1,6 @@
 /* The UDP ports that calls are given. Each is even, and the odd one above is left for the peer's
- * RTCP. The one that has been free for longest goes first, so that late packets find no new call. */
+ * RTCP. The one that has been free for longest goes first, so that late packets find no new call.
+ */
 #pragma once
 
 #include "lib/control/gateway/gateway.h"

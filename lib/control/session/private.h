@@ -83,7 +83,7 @@ struct exchange {
     void *context;
     nanos began;
 
-    struct sdp_dialect dialect; /* with the defaults filled in */
+    struct sdp_dialect dialect;     /* with the defaults filled in */
     struct session_options options; /* without its pointers */
     char peer_kms[IDENTITY_URI_MAX];
 

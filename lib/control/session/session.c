@@ -6,11 +6,12 @@
 #include "base/memory.h"
 #include "base/secret.h"
 #include "base/text.h"
+#include "lib/call/directory.h"
 #include "lib/control/session/private.h"
 
 #define SWEEP_INTERVAL (250 * MILLISECOND)
 
-enum { UNIT_MAX = 0xffffff, PCK_ID_SIZE = 4 };
+enum { PCK_ID_SIZE = 4 };
 
 static const struct {
     const char *name;
@@ -94,8 +95,8 @@ static void publish(const struct session *session, const char *event, const char
     struct server *server = session->sessions->daemon->server;
     if (server_has_subscribers(server, TOPIC_EVENTS))
         server_publish(server, TOPIC_EVENTS, event,
-                       json_pack("{so,so,ss}", "time", json_time(clock_read(CLOCK_REALTIME)), "name",
-                                 json_printable(session->name), member, value));
+                       json_pack("{so,so,ss}", "time", json_time(clock_read(CLOCK_REALTIME)),
+                                 "name", json_printable(session->name), member, value));
 }
 
 void session_announce_side(struct session *session, enum side side)
@@ -146,14 +147,16 @@ static bool take_settings(struct session *session, const struct session_setup *s
                           side_names[side], call_configuration(rival)->name);
     }
     return session->sides[SIDE_LMR].fixed || base->lmr.kind != LMR_P25_DFSI ||
-           refuse(result, BAD_REQUEST, "a DFSI station has no SDP, and so no private calls: "
-                                       "its group needs lmr_local and lmr_remote");
+           refuse(result, BAD_REQUEST,
+                  "a DFSI station has no SDP, and so no private calls: "
+                  "its group needs lmr_local and lmr_remote");
 }
 
 static bool copy_user(char out[CALL_URI_MAX], const char *uri)
 {
     struct error ignored;
-    return identity_check_uri(uri, &ignored) && snprintf(out, CALL_URI_MAX, "%s", uri) < CALL_URI_MAX;
+    return identity_check_uri(uri, &ignored) &&
+           snprintf(out, CALL_URI_MAX, "%s", uri) < CALL_URI_MAX;
 }
 
 bool session_name_answerer(struct session *session, const char *mcptt_user)
@@ -169,25 +172,26 @@ bool session_name_answerer(struct session *session, const char *mcptt_user)
     return true;
 }
 
-/* DIRECTORY */
 static bool identify_radio(struct session *session, const struct session_setup *setup,
                            struct session_result *result)
 {
+    const struct directory *directory = session_gateway(session)->context.directory;
+    const enum radio_system system = radio_system_of(session->base.lmr.kind);
     uint32_t unit = setup->lmr_unit;
-    const char *domain = strchr(session_gateway(session)->context.identity, '@');
-    if (!unit && setup->lmr_user && !strncmp(setup->lmr_user, "sip:", 4)) {
-        char *end;
-        const unsigned long number = strtoul(setup->lmr_user + 4, &end, 10);
-        unit = !strcmp(end, domain) && number <= UNIT_MAX ? number : 0;
-    }
-    if (!unit || unit > UNIT_MAX)
-        return refuse(result, UNKNOWN_IDENTITY, "no radio is known as %.255s",
-                      setup->lmr_user ? setup->lmr_user : "that unit");
+    if (setup->lmr_user && !copy_user(session->lmr_user, setup->lmr_user))
+        return refuse(result, UNKNOWN_IDENTITY, "the radio's MCPTT ID is not a usable URI");
+    if (!unit && !setup->lmr_user)
+        return refuse(result, UNKNOWN_IDENTITY,
+                      "a private call needs the radio's unit or MCPTT ID");
+    if (!unit)
+        unit = directory_unit(directory, system, session->lmr_user);
+    if (!unit)
+        return refuse(result, UNKNOWN_IDENTITY, "no radio is known as %s", session->lmr_user);
+    if (unit > radio_system_last_unit(system) ||
+        (!setup->lmr_user && !directory_radio_uri(directory, system, unit, session->lmr_user)))
+        return refuse(result, UNKNOWN_IDENTITY, "unit %u has no MCPTT ID", unit);
     session->base.lmr.called_unit = unit;
-    if (!setup->lmr_user)
-        snprintf(session->lmr_user, CALL_URI_MAX, "sip:%u%s", unit, domain);
-    return !setup->lmr_user || copy_user(session->lmr_user, setup->lmr_user) ||
-           refuse(result, UNKNOWN_IDENTITY, "the radio's MCPTT ID is not a usable URI");
+    return true;
 }
 
 static bool take_parties(struct session *session, const struct session_setup *setup,
@@ -346,8 +350,8 @@ static void sweep_one(struct session *session, nanos now)
         session_withdraw(session, side);
         if (!waiting->up) {
             session_announce_side(session, side);
-            notify(session, (struct session_event){SESSION_EVENT_SIDE_DOWN, side,
-                                                   SESSION_UNANSWERED, NULL});
+            notify(session,
+                   (struct session_event){SESSION_EVENT_SIDE_DOWN, side, SESSION_UNANSWERED, NULL});
         }
         return;
     }
@@ -416,7 +420,8 @@ static void add_metrics(void *state, struct metrics *metrics)
                    (double)sessions->ports.count);
     metrics_family(metrics, "session_refusals_total", "Offers and answers that were refused.");
     for (unsigned cause = SESSION_OK + 1; cause < SESSION_UNANSWERED; cause++)
-        metrics_sample(metrics, (double)sessions->refusals[cause], "cause", causes[cause].name, NULL);
+        metrics_sample(metrics, (double)sessions->refusals[cause], "cause", causes[cause].name,
+                       NULL);
 }
 
 const struct service session_service = {

@@ -3,8 +3,9 @@
 
 #include "base/secret.h"
 #include "base/util.h"
-#include "codecs/amrwb/amrwb.h"
+#include "lib/call/directory.h"
 #include "lib/control/session/private.h"
+#include "lib/rtp/amrwb_payload.h"
 
 enum {
     AMRWB_CLOCK = 16000,
@@ -23,7 +24,7 @@ static const char *const lmr_codecs[LMR_KIND_COUNT] = {
 
 static bool is_tetra(const struct call_config *config)
 {
-    return config->lmr.kind == LMR_TETRA || config->lmr.kind == LMR_TETRA_ISI;
+    return radio_system_of(config->lmr.kind) == SYSTEM_TETRA;
 }
 
 static bool is_named(const struct sdp_format *format, const char *name, unsigned rate)
@@ -141,7 +142,8 @@ static bool choose_mcptt_format(struct exchange *exchange, enum carriage least, 
         return true;
     }
     if (least == CARRY_END_TO_END)
-        return refuse(result, E2EE_REQUIRED, "the call is encrypted end to end: it needs %s with %s",
+        return refuse(result, E2EE_REQUIRED,
+                      "the call is encrypted end to end: it needs %s with %s",
                       relayed_codec(exchange), exchange->dialect.e2ee);
     if (least == CARRY_PASSED)
         return refuse(result, LMR_CODEC_REQUIRED, "the call is not transcoded: it needs %s/%d",
@@ -158,7 +160,8 @@ static void name_bare_formats(struct sdp_description *theirs, const struct sdp_d
     for (unsigned i = 0; i < theirs->format_count; i++) {
         struct sdp_format *format = &theirs->formats[i];
         struct sdp_format meant = {format->payload_type, AMRWB_NAME, AMRWB_CLOCK, ""};
-        bool known = !offer && theirs->format_count == 1 && meant.payload_type >= FIRST_DYNAMIC_TYPE;
+        bool known =
+            !offer && theirs->format_count == 1 && meant.payload_type >= FIRST_DYNAMIC_TYPE;
         for (unsigned j = 0; offer && j < offer->format_count && !known; j++) {
             meant = offer->formats[j];
             known = meant.payload_type == format->payload_type;
@@ -258,7 +261,8 @@ static bool take_floor(struct exchange *exchange, enum floor_role role)
     if (floor->role == FLOOR_NONE)
         return true;
     floor->queueing = base->queueing && theirs->queueing;
-    floor->max_priority = MIN(base->max_priority, theirs->has_priority ? theirs->priority : UINT8_MAX);
+    floor->max_priority =
+        MIN(base->max_priority, theirs->has_priority ? theirs->priority : UINT8_MAX);
     set_ssrc(&floor->send_ssrc, theirs->floor_ssrc.given, theirs->floor_ssrc.value);
     set_ssrc(&floor->receive_ssrc, theirs->floor_ssrc.given, session->floor_ssrc);
     return true;

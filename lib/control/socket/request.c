@@ -168,9 +168,9 @@ static void audit(const struct request *request, const json_t *result, const str
 static void reply(struct client *client, json_t *tag, json_t *result, const char *cause,
                   json_t *details)
 {
-    json_t *message = json_pack("{si,sO*,sb,so}", "version", PROTOCOL_VERSION, "tag", tag, "ok",
-                                  result != NULL, result ? "result" : "error",
-                                  result ? result : json_printable(cause));
+    json_t *message =
+        json_pack("{si,sO*,sb,so}", "version", PROTOCOL_VERSION, "tag", tag, "ok", result != NULL,
+                  result ? "result" : "error", result ? result : json_printable(cause));
     if (!result)
         json_object_update(message, details);
     client_send(client, message);

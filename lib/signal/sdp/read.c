@@ -95,11 +95,10 @@ static bool read_voice(const sdp_media_t *media, struct sdp_description *descrip
         struct sdp_format *format = &description->formats[description->format_count];
         format->payload_type = map->rm_pt;
         format->rate = (unsigned)MIN(map->rm_rate, UINT32_MAX);
-        description->format_count +=
-            copy_name(format->name, map->rm_encoding) &&
-            (!map->rm_params || !strcmp(map->rm_params, "1")) &&
-            snprintf(format->fmtp, SDP_FMTP_MAX, "%s", map->rm_fmtp ? map->rm_fmtp : "") <
-                SDP_FMTP_MAX;
+        description->format_count += copy_name(format->name, map->rm_encoding) &&
+                                     (!map->rm_params || !strcmp(map->rm_params, "1")) &&
+                                     snprintf(format->fmtp, SDP_FMTP_MAX, "%s",
+                                              map->rm_fmtp ? map->rm_fmtp : "") < SDP_FMTP_MAX;
     }
     if (!read_endpoint(media, &description->voice, error))
         return false;
