@@ -42,8 +42,11 @@ void amrwb_quantise_gains(struct encoder_batch *batch, struct subframe *subframe
     const vf code_energy = acelp_dot(code, code, AMRWB_SUBFRAME) + 1e-6f;
     const vf unit = AMRWB_PREDICTED_LEVEL(roots) * vf_sqrt((float)AMRWB_SUBFRAME / code_energy);
     /* The least-squares code gain comes out low, since the error that it counts rings on into a
-     * subframe that will correct it. Raising it pays most in voiced speech, where tilt is high. */
-    const vf lift = 1.1f + 0.3f * batch->memory.tilt;
+     * subframe that will correct it. Raising it pays most in voiced speech, where tilt is high.
+     * In the rest it brings up background noise, and the higher rates do better without. */
+    const vf tilt = batch->memory.tilt;
+    const vf lift = vf_select(vi_less(batch->mode, vi_splat(AMRWB_14K25)), 1.1f + 0.3f * tilt,
+                              1.0f + 0.45f * tilt);
     const struct error_terms terms = {
         .pitch = -2.0f * subframe->adaptive_match,
         .pitch_squared = subframe->adaptive_energy,

@@ -1,8 +1,8 @@
 /* The search of the algebraic codebook (TS 26.190 5.8).
  *
  * Each step puts one pulse where it removes most weighted error, on any track that has room. Every
- * few steps the pulses' common gain is fitted anew. Only the three lowest rates, where each pulse
- * counts most, then lift their pulses one by one and place them again.
+ * few steps the pulses' common gain is fitted anew. Once all are placed, the first eight are lifted
+ * one by one and placed again.
  *
  * Each call has its own positions, so this stage alone runs along the subframe and not across
  * calls. It takes the calls in turn, one step each, so that their latencies overlap. */
@@ -14,6 +14,7 @@ enum {
     POSITIONS = AMRWB_SUBFRAME,
     ECHO_SPAN = POSITIONS / 2, /* the periodicity filter repeats no later pulse */
     REFIT_STEPS = 4,
+    SECOND_STEPS = 8,
     /* Fixed-point scales, which leave room for an echo of 0.85 on top. */
     MATCH_PEAK = 12000,
     OVERLAP_UNIT = 16384,
@@ -32,6 +33,12 @@ static const int16_t position_numbers[POSITIONS] = {
     22, 23, 24, 25, 26, 27, 28, 29, 30, 31, 32, 33, 34, 35, 36, 37, 38, 39, 40, 41, 42, 43,
     44, 45, 46, 47, 48, 49, 50, 51, 52, 53, 54, 55, 56, 57, 58, 59, 60, 61, 62, 63};
 
+/* A pulse that is yet to be taken from the target. */
+struct move {
+    const int16_t *overlap; /* with each position */
+    uint32_t gain;          /* with its sign, in both halves */
+};
+
 /* One call's search. Reads at a distance of `period` may run on into the next member; `echo` is
  * zero wherever they do. */
 struct search {
@@ -45,11 +52,11 @@ struct search {
     int16_t before_placed[ECHO_SPAN]; /* zeros */
     int16_t placed[POSITIONS];        /* the sum of the pulses at each position */
     vs keys;                          /* the least is the best position for the next pulse */
-    const int16_t *newest_overlap;    /* of the newest pulse, with each position */
-    uint32_t newest_gain;             /* the one of `gains` that has its sign */
-    uint32_t gains[2];                /* of 1 and -1, in Q15 of `overlap`, in both halves */
-    unsigned period;                  /* of the echo, at most POSITIONS */
+    struct move placing, lifting;
+    uint32_t gains[2]; /* of 1 and -1, in Q15 of `overlap`, in both halves */
+    unsigned period;   /* of the echo, at most POSITIONS */
     int pulse_count;
+    const uint8_t *track_pulses;
     unsigned track_mask;       /* of a position */
     uint64_t room;             /* in 16 bits for each position modulo 4: pulses yet to be placed */
     const uint64_t *room_unit; /* what a pulse takes from that, by track */
@@ -146,7 +153,7 @@ KERNEL void set_tracks(struct search *search, int mode)
         {0x100000001, 0x100000001 << 16},
     };
     const uint64_t *unit = search->room_unit = units[mode == AMRWB_6K60];
-    const uint8_t *pulses = amrwb_modes[mode].pulses;
+    const uint8_t *pulses = search->track_pulses = amrwb_modes[mode].pulses;
     search->room =
         pulses[0] * unit[0] + pulses[1] * unit[1] + pulses[2] * unit[2] + pulses[3] * unit[3];
     search->pulse_count = pulses[0] + pulses[1] + pulses[2] + pulses[3];
@@ -173,12 +180,11 @@ KERNEL vs rank_positions(const struct search *search, bool empty_only)
     return least | ((vs_repeat(search->room) == 0) & greatest);
 }
 
-KERNEL void note_pulse(struct search *search, unsigned position, bool negative)
+KERNEL struct move note_pulse(struct search *search, unsigned position, bool negative)
 {
     const bool echoed = position + search->period < POSITIONS;
     search->placed[position] += 1 - 2 * negative;
-    search->newest_overlap = search->overlap[echoed] + POSITIONS - position;
-    search->newest_gain = search->gains[negative];
+    return (struct move){search->overlap[echoed] + POSITIONS - position, search->gains[negative]};
 }
 
 KERNEL void choose_pulse(struct search *search)
@@ -191,14 +197,13 @@ KERNEL void choose_pulse(struct search *search)
     const unsigned track = position & search->track_mask;
     search->room -= search->room_unit[track];
     search->tracks[track] = pulse_list_add(search->tracks[track], position, negative);
-    note_pulse(search, position, negative);
+    search->placing = note_pulse(search, position, negative);
 }
 
-/* Takes the newest pulse from the target. */
-KERNEL void take_pulse(struct search *search)
+KERNEL void take_pulse(struct search *search, struct move move)
 {
-    const int16_t *overlap = search->newest_overlap, *later = overlap + search->period;
-    const vs gain = (vs)vi_splat((int32_t)search->newest_gain);
+    const int16_t *overlap = move.overlap, *later = overlap + search->period;
+    const vs gain = (vs)vi_splat((int32_t)move.gain);
     vs rows[POSITIONS / SHORTS];
 #pragma GCC unroll 8
     for (int k = 0; k < POSITIONS; k += SHORTS) {
@@ -227,37 +232,42 @@ static void run_steps(struct search *searches, unsigned count, int first)
         for (struct search *search = searches; search < end; search++) {
             if (step >= search->pulse_count)
                 continue;
-            take_pulse(search);
+            take_pulse(search, search->placing);
             if (step + 1 < first + REFIT_STEPS)
                 search->keys = rank_positions(search, false);
         }
     }
 }
 
-/* For the calls in `lanes`, a bit each, which have one or two pulses a track. The oldest go first.
- */
-static void place_again(struct search *searches, unsigned lanes)
+/* Lifts the oldest pulse of a track, by placing its opposite. */
+KERNEL void lift_pulse(struct search *search, unsigned track)
 {
-    for (int step = 0; step < 2 * AMRWB_TRACKS; step++) {
-        const unsigned track = step % AMRWB_TRACKS;
-        for (unsigned left = lanes; left; left &= left - 1) {
-            struct search *search = &searches[__builtin_ctz(left)];
-            if (step >= search->pulse_count) {
-                lanes ^= left & -left;
-                continue;
-            }
-            const unsigned newer_bits = search->pulse_count > AMRWB_TRACKS ? 8 : 0;
-            const pulse_list pulse = search->tracks[track] >> newer_bits;
-            note_pulse(search, pulse >> 1, !(pulse & 1));
-            take_pulse(search);
-            search->tracks[track] ^= pulse << newer_bits;
-            search->room = search->room_unit[track];
-            search->keys = rank_positions(search, false);
+    const unsigned newer_bits = 8 * (search->track_pulses[track] - 1);
+    const pulse_list pulse = search->tracks[track] >> newer_bits;
+    search->lifting = note_pulse(search, pulse >> 1, !(pulse & 1));
+    search->tracks[track] ^= pulse << newer_bits;
+    search->room = search->room_unit[track];
+}
+
+/* Each step places the pulse that the one before lifted, and lifts the next. */
+static void place_again(struct search *searches, unsigned count)
+{
+    const struct search *end = searches + count;
+    for (int step = 0; step <= SECOND_STEPS; step++) {
+        for (struct search *search = searches; search < end; search++) {
+            if (step > 0 && step <= search->pulse_count)
+                choose_pulse(search);
+            if (step < MIN(search->pulse_count, SECOND_STEPS))
+                lift_pulse(search, step % AMRWB_TRACKS);
         }
-        for (unsigned left = lanes; left; left &= left - 1)
-            choose_pulse(&searches[__builtin_ctz(left)]);
-        for (unsigned left = lanes; left; left &= left - 1)
-            take_pulse(&searches[__builtin_ctz(left)]);
+        for (struct search *search = searches; search < end; search++) {
+            if (step > 0 && step <= search->pulse_count)
+                take_pulse(search, search->placing);
+            if (step < MIN(search->pulse_count, SECOND_STEPS)) {
+                take_pulse(search, search->lifting);
+                search->keys = rank_positions(search, false);
+            }
+        }
     }
 }
 
@@ -339,12 +349,9 @@ static vf run_searches(struct search *searches, const struct encoder_batch *batc
         gain = refit_gains(searches, batch->count, gain, progress, vf_less(progress, vf_splat(1)));
         run_steps(searches, batch->count, done);
     }
-    const vmask few_pulses = vi_less(batch->mode, vi_splat(AMRWB_12K65 + 1));
-    const unsigned sparse = vmask_bits(few_pulses) & ((1u << batch->count) - 1);
-    if (sparse) {
-        gain = refit_gains(searches, batch->count, gain, vf_splat(1), few_pulses);
-        place_again(searches, sparse);
-    }
+    const vmask all = vf_less(vf_splat(0), gain);
+    gain = refit_gains(searches, batch->count, gain, vf_splat(1), all);
+    place_again(searches, batch->count);
     return measure_fit(searches, batch->count).taken * (32768.0f / OVERLAP_UNIT) / gain;
 }
 
