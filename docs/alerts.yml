@@ -54,3 +54,10 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "The files are not in use, and a restart may fail: run crossband check"
+      - alert: CrossbandKeyMessagesLost
+        expr: >-
+          increase(crossband_relay_results_total{result=~"rejected|expired"}[15m]) > 0
+          or increase(crossband_relay_refused_total{reason=~"full|unavailable"}[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "Key management messages do not arrive: run crossbandctl relay results"

@@ -108,6 +108,17 @@ const struct verb verbs[] = {
     {"identity export", "SYSTEM", "write the table of identities as CSV", SYSTEMS,
      .run = run_identity_export},
 
+    {"relay queue", "[MCPTT_ID]", "list the key messages that wait, without their bodies",
+     .columns = "id direction entity mcptt_id unit priority size state attempts expires detail"},
+    {"relay results", "[MCPTT_ID]", "list what became of recent key messages",
+     .columns = "id direction entity mcptt_id unit priority state attempts finished detail"},
+    {"relay show", "ID", .summary = "show one key message, without its body"},
+    {"relay send", "ENTITY TO BODY [--urgent] [--lifetime=SECONDS]",
+     "queue a key message from a [kme] to a unit or an MCPTT ID",
+     .details = "BODY is in hex. Other users can see a command line: an entity uses the socket."},
+    {"relay retry", "[MCPTT_ID]", .summary = "try the key messages that wait again now"},
+    {"relay cancel", "ID", .summary = "take a key message out of the queue"},
+
     {"reload", "", .summary = "read the configuration and keys again, all or nothing"},
     {"standby", "", .summary = "fall silent, and leave the addresses to another server"},
     {"active", "", .summary = "take the addresses over, and carry calls"},

@@ -12,6 +12,17 @@ signal = declare_dependency(
 
 # Services of the daemon, which are built with the rest of it.
 signal_service_sources = files(
+  'relay/commands.c',
+  'relay/config.c',
+  'relay/formats.c',
+  'relay/from_mcptt.c',
+  'relay/kmf.c',
+  'relay/ledger.c',
+  'relay/parties.c',
+  'relay/queue.c',
+  'relay/sealed.c',
+  'relay/service.c',
+  'relay/to_mcptt.c',
   'sip/body.c',
   'sip/config.c',
   'sip/incoming.c',

@@ -5,6 +5,7 @@
 
 #include "lib/control/config/config.h"
 #include "lib/control/config/values.h"
+#include "lib/signal/relay/carrier.h"
 #include "lib/signal/sdp/dialect.h"
 #include "lib/signal/stack/stack.h"
 
@@ -50,6 +51,7 @@ struct peer_config {
     uint16_t warn_e2ee_forbidden, warn_e2ee_required, warn_codec_required;
     struct sdp_dialect dialect;
     char private_group[CALL_NAME_MAX]; /* whose radio system and keys private calls use */
+    struct carrier_config relay;
 
     /* An RFSS. */
     struct rfss_id rfss;

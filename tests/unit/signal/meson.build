@@ -1,0 +1,4 @@
+unit_tests += {
+  'signal/relay_formats': [control],
+  'signal/relay_queue': [control],
+}
