@@ -196,6 +196,14 @@ void xml_blame(struct error *error, const xmlNode *node)
     error_prefix(error, "line %ld: %s", xmlGetLineNo(element), (const char *)node->name);
 }
 
+xmlNode *xml_walk(const xmlNode *element, const xmlNode *root)
+{
+    xmlNode *next = xmlFirstElementChild((xmlNode *)element);
+    for (; !next && element != root; element = element->parent)
+        next = xmlNextElementSibling((xmlNode *)element);
+    return next;
+}
+
 char *xml_text(const xmlNode *node)
 {
     char *text = node ? (char *)xmlNodeGetContent(node) : NULL;

@@ -26,6 +26,9 @@ xmlNode *xml_child(const xmlNode *parent, const char *namespace, const char *nam
 /* The next sibling with the same name and namespace. */
 xmlNode *xml_next(const xmlNode *node);
 
+/* The element after this one in document order, or NULL at the end of `root`. */
+xmlNode *xml_walk(const xmlNode *element, const xmlNode *root);
+
 /* The text of an element or attribute without the white space around it, for secret_release.
  * NULL if the node is absent. */
 char *xml_text(const xmlNode *node);

@@ -15,18 +15,21 @@
 #include "lib/audio/quality.h"
 #include "lib/call/directory.h"
 #include "lib/control/config/values.h"
+#include "lib/lab/gms/gms.h"
+#include "lib/lab/phone.h"
 #include "lib/lab/voice.h"
 
 #define STEP (50 * MILLISECOND)
+#define KEY_PATIENCE (60 * SECOND)
 
 enum { DEFAULT_SECONDS = 20, RADIO_UNIT = 4711 };
 
 static const char usage[] =
     "usage: crossband-lab demo [--output FOLDER] [--radio KIND] [--engine ENGINE] [--seconds N]\n"
     "                          [SPEECH.wav]\n\n"
-    "Starts the daemon, with no hugepages, NIC or root. An MCPTT phone talks to a radio through\n"
-    "it, and the radio answers. Both links are encrypted. It fails if the speech does not "
-    "arrive.\n\n"
+    "Starts the daemon, with no hugepages, NIC or root. An MCPTT phone talks to a radio\n"
+    "through it, and the radio answers. Both links are encrypted. The GMK comes from a GMS, which\n"
+    "changes it in mid-sentence. It fails if the speech does not arrive.\n\n"
     "  SPEECH.wav           what both say, at any rate; without it the demo finds its own\n"
     "  -o, --output FOLDER  for the WAV files and the capture (demo-output)\n"
     "  -r, --radio KIND     p25-issi, p25-dfsi, tetra or tetra-isi (p25-issi)\n"
@@ -38,6 +41,7 @@ struct demo {
     int radio; /* enum lmr_kind */
     uint64_t seconds;
     struct lab_gateway gateway;
+    struct lab_gms *gms;
     struct scene scene;
     struct demo_turn turns[SIDE_COUNT];
 };
@@ -86,16 +90,33 @@ static bool prepare_speech(struct demo *demo, enum side side, struct error *erro
     return voice_encode(&turn->speech, &turn->said, &coding, error);
 }
 
+static bool configure(struct demo *demo, const struct lab_group *group, struct error *error)
+{
+    if (!lab_gateway_create(&demo->gateway, error))
+        return false;
+    demo->gms = lab_gms_start(
+        &(struct lab_gms_settings){.folder = demo->gateway.folder, .transport = SIP_OVER_TLS},
+        error);
+    if (!demo->gms)
+        return false;
+    lab_gms_rotate(demo->gms, group->call.mcptt.group_id,
+                   (struct lab_rotation){.key = &group->gmk});
+    char node[64], *sections = lab_gms_sections(demo->gms, NULL, NULL);
+    snprintf(node, sizeof(node), "engine = %s\nstate = state.db", demo->engine);
+    const struct lab_gateway_setup setup = {group, 1, .node_settings = node,
+                                            .other_sections = sections};
+    const bool configured = lab_gateway_configure(&demo->gateway, &setup, error);
+    free(sections);
+    return configured;
+}
+
 static bool prepare(struct demo *demo, struct error *error)
 {
     const struct lab_addresses addresses = lab_default_addresses();
     struct lab_group group = lab_group_make(0, demo->radio, &addresses);
     group.call.jitter_wait = 200 * MILLISECOND; /* the machine may be busy with other things */
-    char engine[32];
-    snprintf(engine, sizeof(engine), "engine = %s", demo->engine);
-    const struct lab_gateway_setup setup = {&group, 1, .node_settings = engine};
-    if (!lab_gateway_create(&demo->gateway, error) ||
-        !lab_gateway_configure(&demo->gateway, &setup, error))
+    group.gmk_withheld = true;
+    if (!configure(demo, &group, error))
         return false;
 
     const struct station_config config = {.unit = RADIO_UNIT};
@@ -111,6 +132,42 @@ static bool prepare(struct demo *demo, struct error *error)
     return true;
 }
 
+static struct station *phone_in(const struct demo *demo)
+{
+    return demo->turns[SIDE_MCPTT].talker->station;
+}
+
+static bool await_gmk(struct demo *demo, uint32_t id, struct error *error)
+{
+    const char *group_id = phone_in(demo)->group.call.mcptt.group_id;
+    const nanos deadline = demo->scene.now + KEY_PATIENCE;
+    while (!lab_gateway_sends_with(&demo->gateway, group_id, id, &demo->scene)) {
+        if (!may_go_on(error))
+            return false;
+        if (demo->scene.now > deadline)
+            return failure(error, "the daemon did not get GMK 0x%08x from the GMS", id);
+        scene_play(&demo->scene, STEP);
+    }
+    return true;
+}
+
+/* The phone can hear the new key at once, and talks under it when the daemon has it too. */
+static bool change_gmk(struct demo *demo, struct error *error)
+{
+    struct station *phone = phone_in(demo);
+    const struct mc_key next = lab_gms_make_key();
+    phone_offer_gmk(phone, &next);
+    lab_gms_rotate(demo->gms, phone->group.call.mcptt.group_id,
+                   (struct lab_rotation){.key = &next});
+    if (!await_gmk(demo, next.id, error))
+        return false;
+    phone_change_gmk(phone, &next);
+    printf("  The GMS changed the GMK to 0x%08x %s.\n", next.id,
+           scene_is_idle(&demo->scene) ? "as the sentence ended" : "in mid-sentence");
+    fflush(stdout);
+    return true;
+}
+
 /* Until the talker has finished and the listener has heard nothing for a second. */
 static bool play_turn(struct demo *demo, const struct demo_turn *turn, struct error *error)
 {
@@ -120,6 +177,11 @@ static bool play_turn(struct demo *demo, const struct demo_turn *turn, struct er
     struct scene *scene = &demo->scene;
     const struct station_figures *listener = &turn->listener->station->figures;
     station_talk(turn->talker->station, &turn->speech, scene->now);
+    while (turn->talker->station->next_frame < turn->speech.count / 3 && !scene_is_idle(scene) &&
+           !interrupted())
+        scene_play(scene, STEP);
+    if (!may_go_on(error) || !change_gmk(demo, error))
+        return false;
     for (nanos active = scene->now; scene->now - active < SECOND;) {
         const uint64_t heard = listener->frames_heard;
         scene_play(scene, STEP);
@@ -136,10 +198,12 @@ static bool play_turn(struct demo *demo, const struct demo_turn *turn, struct er
 static bool hold_call(struct demo *demo, struct error *error)
 {
     if (!may_go_on(error) || !lab_gateway_start(&demo->gateway, error) ||
-        !lab_gateway_join(&demo->gateway, &demo->scene, error))
+        !lab_gateway_join(&demo->gateway, &demo->scene, error) ||
+        !await_gmk(demo, phone_in(demo)->group.gmk.id, error))
         return false;
     printf("The daemon runs on DPDK memif with the %s engine, on %s.\n"
-           "The phone has AMR-WB in SRTP under a GMK. The radio has %s, over %s.\n",
+           "It got its identity keys from a KMS, and then the GMK from a GMS by MIKEY-SAKKE.\n"
+           "The phone has AMR-WB in SRTP under that GMK. The radio has %s, over %s.\n",
            demo->engine, codec_isa_names[codec_best_isa()],
            radio_system_of(demo->radio) == SYSTEM_P25 ? "IMBE under AES-256" : "ACELP in SRTP",
            lmr_kind_names[demo->radio]);
@@ -194,6 +258,7 @@ int demo_main(int argc, char **argv)
         log_error("%s", error.text);
     scene_free(&demo.scene);
     lab_gateway_destroy(&demo.gateway);
+    lab_gms_stop(demo.gms);
     for (enum side side = 0; side < SIDE_COUNT; side++) {
         clip_free(&demo.turns[side].said);
         frame_list_free(&demo.turns[side].speech);

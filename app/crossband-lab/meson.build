@@ -9,6 +9,7 @@ program_specs += {
       'load_gateway.c',
       'load_options.c',
       'load_report.c',
+      'gms.c',
       'main.c',
     ),
     'dependencies': [

@@ -90,8 +90,13 @@ const struct verb verbs[] = {
     {"keyset", "NUMBER", "change over to another P25 keyset",
      .details = "Groups with lmr_key = sln:N use its keys from their next spurt."},
     {"zeroize", "KIND", "wipe every key of a kind: gmk, p25, srtp, spk or all",
-     .details = "The key file is left as it is, and a reload would read it again."},
+     .details = "Stored copies go too, and no GMS is asked until gms refresh or a reload.\n"
+                "The key file is left as it is, and a reload would read it again."},
 
+    {"gms list", "[GROUP]", "list the keys of groups that have a GMS, and how fresh they are",
+     .columns = "group gms subscription id source state sending activation expiry regrouped "
+                "last_refresh last_error"},
+    {"gms refresh", "[GROUP]", .summary = "ask for a group's keys and document now, or for all"},
     {"kms list", "", "list the KMSs, and how their keys stand",
      .columns = "name uri role users keyed_until last_refresh last_error"},
     {"kms refresh", "[NAME]", .summary = "fetch identity keys now, from one KMS or from all"},

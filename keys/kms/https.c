@@ -76,6 +76,8 @@ static CURLcode perform(CURL *curl, const struct https_settings *settings,
     snprintf(content_type, sizeof(content_type), "Content-Type: %s",
              request->content_type ? request->content_type : "");
     struct curl_slist *headers = curl_slist_append(NULL, content_type);
+    if (headers && request->header)
+        curl_slist_append(headers, request->header);
 
     set_security(curl, settings);
     curl_easy_setopt(curl, CURLOPT_URL, request->url);

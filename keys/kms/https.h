@@ -24,6 +24,7 @@ struct https_settings {
 struct https_request {
     const char *url;
     const char *token;        /* for Authorization: Bearer; may be NULL */
+    const char *header;       /* one more line; may be NULL */
     const char *body;         /* NULL for a GET; anything else, even "", is POSTed */
     const char *content_type; /* may be NULL */
     size_t limit;             /* of the reply's body */

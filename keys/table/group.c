@@ -41,7 +41,7 @@ struct choice {
     const struct gmk *best;
 };
 
-/* A key wins over those considered before it, unless their activation is later. */
+/* A key wins over those considered before it, unless they rank higher or began later. */
 static void consider(struct choice *choice, const struct gmk *gmk)
 {
     const nanos from = gmk_active_from(gmk), until = gmk_active_until(gmk);
@@ -49,7 +49,9 @@ static void consider(struct choice *choice, const struct gmk *gmk)
         return;
     const bool active = from <= choice->wall_time;
     choice->until = MIN(choice->until, active ? until : from);
-    if (active && (!choice->best || gmk->activation >= choice->best->activation))
+    const struct gmk *best = choice->best;
+    if (active && (!best || gmk->rank > best->rank ||
+                   (gmk->rank == best->rank && gmk->activation >= best->activation)))
         choice->best = gmk;
 }
 

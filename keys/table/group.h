@@ -15,10 +15,14 @@ enum key_source { KEY_FROM_FILE, KEY_FROM_SOCKET, KEY_FROM_GMS, KEY_FROM_STATE, 
 extern const char *const key_kind_names[KEY_KIND_COUNT];
 extern const char *const key_source_names[KEY_SOURCE_COUNT];
 
+/* Which active key is sent with, before activation times are compared. */
+enum gmk_rank { GMK_WITHDRAWN = -1, GMK_ORDINARY, GMK_OF_TEMPORARY_GROUP };
+
 struct gmk {
     struct mc_key material;
     bool revoked;
     enum key_source source;
+    enum gmk_rank rank;
     int64_t activation, expiry; /* Unix seconds; 0 for at once, and for never */
     uint64_t serial;            /* set by the table: the same serial means the same material */
     char name[KEY_NAME_MAX];    /* may be empty */
@@ -84,8 +88,9 @@ static inline bool key_watch_changed(struct key_watch *watch)
 /* The group's GMK with that ID, or NULL. It may be revoked, or outside its time. */
 const struct gmk *group_keys_find_gmk(const struct group_keys *keys, uint32_t id);
 
-/* The active GMK with the latest activation, or NULL. Among equals the group's own goes before one
- * for every group, and then the one added last. The answer holds until the Unix time `*until`. */
+/* The active GMK of the highest rank with the latest activation, or NULL. Among equals the group's
+ * own goes before one for every group, and then the one added last. The answer holds until the Unix
+ * time `*until`. */
 const struct gmk *group_keys_sending_gmk(const struct group_keys *keys, nanos wall_time,
                                          nanos *until);
 

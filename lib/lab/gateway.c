@@ -196,3 +196,19 @@ bool lab_gateway_stop(struct lab_gateway *gateway, struct error *error)
     return process_stop(&gateway->process, SIGTERM, PATIENCE) == EXIT_DONE ||
            failure_of_daemon(gateway, error);
 }
+
+bool lab_gateway_sends_with(const struct lab_gateway *gateway, const char *group_id, uint32_t id,
+                            struct scene *scene)
+{
+    struct error ignored;
+    json_t *reply = lab_gateway_ask(gateway, (const char *const[]){"gms", "list", group_id, NULL},
+                                    scene, &ignored);
+    bool sends = false;
+    size_t index;
+    const json_t *row;
+    json_array_foreach (json_object_get(reply, "keys"), index, row)
+        if (json_is_true(json_object_get(row, "sending")))
+            sends = strtoul(json_string_value(json_object_get(row, "id")), NULL, 16) == id;
+    json_decref(reply);
+    return sends;
+}

@@ -37,6 +37,10 @@ void lab_gateway_destroy(struct lab_gateway *gateway);
 /* The path of a file in the folder. */
 struct lab_path lab_gateway_file(const struct lab_gateway *gateway, const char *name);
 
+/* Whether the daemon sends under that GMK in that group, by `crossbandctl gms list`. */
+bool lab_gateway_sends_with(const struct lab_gateway *gateway, const char *group_id, uint32_t id,
+                            struct scene *scene);
+
 /* Writes the configuration and keys.ini. */
 bool lab_gateway_configure(const struct lab_gateway *gateway, const struct lab_gateway_setup *setup,
                            struct error *error);

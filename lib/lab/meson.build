@@ -1,4 +1,4 @@
-lab_dependencies = [audio, control, floor, jansson, key_table, leg, libpcap, libsrtp2, lmr, net]
+lab_dependencies = [audio, control, floor, jansson, key_table, lab_kms, leg, libpcap, libsrtp2, lmr, net]
 lab = declare_dependency(
   link_with: static_library(
     'lab',
@@ -7,6 +7,11 @@ lab = declare_dependency(
     'floor_phone.c',
     'floor_srtcp.c',
     'gateway.c',
+    'gms/gms.c',
+    'gms/groups.c',
+    'gms/notices.c',
+    'gms/sip.c',
+    'gms/xcap.c',
     'group.c',
     'issi_radio.c',
     'lmr_phone.c',

@@ -28,10 +28,15 @@ static bool open_sending(struct phone *phone)
                            derive_guk_id(gmk, station->config.uri), station->config.ssrc);
 }
 
+void phone_offer_gmk(struct station *station, const struct mc_key *gmk)
+{
+    phone_of(station)->other_gmk = *gmk;
+}
+
 void phone_change_gmk(struct station *station, const struct mc_key *gmk)
 {
     struct phone *phone = phone_of(station);
-    phone->old_gmk = station->group.gmk;
+    phone->other_gmk = station->group.gmk;
     station->group.gmk = *gmk;
     open_sending(phone);
 }
@@ -55,7 +60,7 @@ bool phone_open(struct station *station, struct error *error)
         .mki_size = mcptt->mki_size,
         .roc_trailer = mcptt->roc_trailer == ROC_TRAILER_EVERY_PACKET,
     };
-    phone->old_gmk = station->group.gmk;
+    phone->other_gmk = station->group.gmk;
     phone->index = station->config.index;
     return mcptt->clear || open_sending(phone) || failure(error, "libsrtp2 has no AES-GCM");
 }
@@ -121,7 +126,7 @@ static size_t unseal(struct phone *phone, uint8_t *packet, size_t size)
         return 0;
     const struct mc_key *gmk = &phone->station.group.gmk;
     if (gmk->id != get_be32(mki))
-        gmk = &phone->old_gmk;
+        gmk = &phone->other_gmk;
     if (gmk->id != get_be32(mki))
         return 0;
     const uint32_t ssrc = get_be32(packet + 8);

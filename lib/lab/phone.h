@@ -3,6 +3,9 @@
 
 #include "lib/lab/station.h"
 
+/* From now on it also hears this GMK, in place of the one before its own. */
+void phone_offer_gmk(struct station *station, const struct mc_key *gmk);
+
 /* From now on it talks under this GMK. It still hears the one before. */
 void phone_change_gmk(struct station *station, const struct mc_key *gmk);
 

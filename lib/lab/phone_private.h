@@ -10,7 +10,7 @@ enum { PHONE_PACKET_MAX = RTP_HEADER_SIZE + PHONE_PAYLOAD_MAX + PHONE_SRTP_OVERH
 struct phone {
     struct station station;
     struct phone_srtp_form form;
-    struct mc_key old_gmk;
+    struct mc_key other_gmk;
 
     struct phone_srtp sending;
     uint64_t index;

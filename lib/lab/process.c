@@ -38,6 +38,7 @@ static void become(const char *program, const char *const *argv, const char *out
     sigemptyset(&none);
     sigprocmask(SIG_SETMASK, &none, NULL);
     setpgid(0, 0);
+    close_range(STDERR_FILENO + 1, ~0U, CLOSE_RANGE_CLOEXEC); /* sofia-sip's sockets lack it */
     prctl(PR_SET_PDEATHSIG, SIGKILL);
     if (redirect(STDIN_FILENO, "/dev/null", O_RDONLY) &&
         redirect(STDOUT_FILENO, output_path, writing) &&

@@ -144,10 +144,11 @@ bool eal_start(const struct eal_config *config, struct error *error)
 #ifdef __SANITIZE_ADDRESS__
 #include <sanitizer/lsan_interface.h>
 
-/* The af_xdp driver never frees libxdp's record of a queue's memory. */
+/* The af_xdp driver never frees libxdp's record of a queue's memory, nor sofia-sip the
+ * OpenSSL objects of a TLS connection. */
 const char *__lsan_default_suppressions(void)
 {
-    return "leak:libxdp.so";
+    return "leak:libxdp.so\nleak:libssl.so\nleak:libcrypto.so";
 }
 #endif
 

@@ -40,6 +40,7 @@ static void it_finds_speech_and_carries_it_unprivileged(void **state)
     struct rig *rig = *state;
     const char *printed = run_demo(rig, "true", "--seconds 2");
     assert_contains(printed, "got through both ways");
+    assert_contains(printed, "The GMS changed the GMK to 0x");
     assert_contains(printed, "status 0, left []");
     assert_files_alike(rig, "demo-output/phone-said.wav", "demo-output/radio-heard.wav");
     assert_files_alike(rig, "demo-output/radio-said.wav", "demo-output/phone-heard.wav");

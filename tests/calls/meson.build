@@ -1,6 +1,7 @@
 call_support = declare_dependency(
   link_with: static_library(
     'call_support',
+    'support/managed.c',
     'support/packets.c',
     'support/rig.c',
     'support/utterance.c',
@@ -24,6 +25,10 @@ call_tests = [
   'floor',
   'formats',
   'identities',
+  'gms',
+  'gms_faults',
+  'gms_peers',
+  'gms_state',
   'impaired',
   'kernel',
   'live',
@@ -38,7 +43,8 @@ call_tests = [
 
 foreach name : call_tests
   test('calls_' + name, tap,
-       args: executable('calls_' + name, name + '.c', dependencies: call_support),
+       args: executable('calls_' + name, name + '.c', dependencies: call_support,
+                        c_args: '-DSIPP_SCENARIOS="@0@"'.format(meson.current_source_dir() / 'sipp')),
        depends: [programs['crossband'], programs['crossbandctl'], programs['crossband-lab'],
                  programs['crossband-bench']],
        suite: 'calls', protocol: 'tap', env: call_environment, timeout: 600)

@@ -1,5 +1,4 @@
 /* An operator's work on the running daemon, in mid-call. */
-#include <arpa/inet.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <sys/un.h>
@@ -159,16 +158,6 @@ static void a_call_can_be_watched_and_captured(void **state)
     assert_contains(control(rig, "capture lab1 idle.pcap --seconds 0"), "status 0");
     rig_settle(rig);
     rig_stop(rig);
-}
-
-static uint16_t free_port(void)
-{
-    struct sockaddr_in address = {.sin_family = AF_INET, .sin_addr.s_addr = htonl(INADDR_LOOPBACK)};
-    const int fd = socket(AF_INET, SOCK_STREAM, 0);
-    assert_int_equal(bind(fd, &address, sizeof(address)), 0);
-    assert_int_equal(getsockname(fd, &address, &(socklen_t){sizeof(address)}), 0);
-    close(fd);
-    return ntohs(address.sin_port);
 }
 
 static void a_zeroized_group_says_why_it_is_silent_until_it_is_keyed(void **state)

@@ -1,5 +1,6 @@
 #include "tests/support/command.h"
 
+#include <arpa/inet.h>
 #include <spawn.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -37,4 +38,14 @@ const char *run_command(const char *format, ...)
     if (status)
         fail_msg("%s failed, having printed \"%s\"", command, output);
     return output;
+}
+
+uint16_t free_port(void)
+{
+    struct sockaddr_in address = {.sin_family = AF_INET, .sin_addr.s_addr = htonl(INADDR_LOOPBACK)};
+    const int fd = socket(AF_INET, SOCK_STREAM, 0);
+    assert_int_equal(bind(fd, &address, sizeof(address)), 0);
+    assert_int_equal(getsockname(fd, &address, &(socklen_t){sizeof(address)}), 0);
+    close(fd);
+    return ntohs(address.sin_port);
 }

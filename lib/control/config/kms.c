@@ -103,15 +103,6 @@ static bool kms_finish(struct section *section, struct error *error)
            (!kms->saved.count || load_saved(section, error));
 }
 
-static void add_user(struct text_list *users, const char *uri)
-{
-    for (size_t i = 0; i < users->count; i++)
-        if (!strcmp(users->items[i], uri))
-            return;
-    users->items = memory_extend(users->items, users->count, sizeof(*users->items));
-    users->items[users->count++] = memory_text(uri);
-}
-
 /* A section with no keys of its own names a KMS whose certificate another one's cache brings. */
 static bool check_source(const struct section *section, const struct config *config,
                          struct error *error)
@@ -142,14 +133,14 @@ static bool kms_check(const struct section *section, const struct config *config
         return section_failure(section, "own", error,
                                "its master secrets need a home: set [node] state, or secrets");
     if (*kms->url && !kms->users.count)
-        add_user(&kms->users, node->identity);
+        text_list_add(&kms->users, node->identity);
     for (size_t i = 0; i < kms->users.count; i++)
         if (!identity_check_uri(kms->users.items[i], error)) {
             section_blame(section, "users", error);
             return false;
         }
     for (size_t i = 0; !*kms->url && i < kms->saved_keys.set_count; i++)
-        add_user(&kms->users, kms->saved_keys.sets[i].user_uri);
+        text_list_add(&kms->users, kms->saved_keys.sets[i].user_uri);
     return check_source(section, config, error);
 }
 

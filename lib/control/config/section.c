@@ -229,6 +229,17 @@ const char *section_difference(const struct section *a, const struct section *b)
     return NULL;
 }
 
+const char *section_rewritten(const struct section *a, const struct section *b, const char *except)
+{
+    for (size_t i = 0; a->type->settings[i].name; i++) {
+        const char *name = a->type->settings[i].name;
+        const char *text_a = a->given[i].text, *text_b = b->given[i].text;
+        if (strcmp(name, except) != 0 && strcmp(text_a ? text_a : "", text_b ? text_b : "") != 0)
+            return name;
+    }
+    return NULL;
+}
+
 bool section_require(const struct section *section, const char *setting, const char *reason,
                      struct error *error)
 {

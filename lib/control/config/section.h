@@ -86,6 +86,9 @@ const char *section_text(const struct section *section, const char *setting);
 /* The name of a setting whose value differs, or NULL. */
 const char *section_difference(const struct section *a, const struct section *b);
 
+/* The name of a setting, other than `except`, that is written differently; or NULL. */
+const char *section_rewritten(const struct section *a, const struct section *b, const char *except);
+
 /* "FILE:LINE: [kind name] setting: cause", at the heading if `setting` is NULL or was left out. */
 void section_blame(const struct section *section, const char *setting, struct error *error);
 #define section_failure(section, setting, error, ...)                                              \

@@ -61,6 +61,22 @@ bool parse_list(const struct section *section, const struct setting *setting, co
     return list->count || failure(error, "the list is empty");
 }
 
+bool text_list_has(const struct text_list *list, const char *text)
+{
+    for (size_t i = 0; i < list->count; i++)
+        if (!strcmp(list->items[i], text))
+            return true;
+    return false;
+}
+
+void text_list_add(struct text_list *list, const char *text)
+{
+    if (text_list_has(list, text))
+        return;
+    list->items = memory_extend(list->items, list->count, sizeof(char *));
+    list->items[list->count++] = memory_text(text);
+}
+
 void text_list_free(struct text_list *list)
 {
     for (size_t i = 0; i < list->count; i++)

@@ -37,4 +37,7 @@ setting_parser parse_octets;   /* struct octets, from min to max of them, in hex
 /* The index of `text` in `choices`, ignoring case; or -1. */
 int choice_index(const char *const *choices, size_t count, const char *text);
 
+bool text_list_has(const struct text_list *list, const char *text);
+/* Appends a copy, unless the list has it. */
+void text_list_add(struct text_list *list, const char *text);
 void text_list_free(struct text_list *list);

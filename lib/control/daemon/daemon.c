@@ -142,6 +142,9 @@ static bool start_services(struct daemon_private *self, struct error *error)
     for (size_t i = 0; i < SERVICE_COUNT; i++)
         self->states[i] = services[i]->size ? memory_zeroed(services[i]->size) : daemon;
     for (size_t i = 0; i < SERVICE_COUNT; i++) {
+        const bool is_first_late = !services[i]->early && !daemon->gateway->plane;
+        if (is_first_late && !gateway_start(daemon->gateway, NULL, error))
+            return false;
         self->started_count++;
         if (services[i]->start && !services[i]->start(self->states[i], daemon, error))
             return false;
@@ -174,7 +177,7 @@ static bool serve(struct daemon_private *self, struct config *config, struct err
         config_free(config);
         return false;
     }
-    daemon->gateway = gateway_open(config, NULL, error);
+    daemon->gateway = gateway_create(config, error);
     if (!daemon->gateway)
         return false;
     const bool started = start_services(self, error);

@@ -21,6 +21,7 @@ struct daemon {
  * zeros, or with no size the daemon itself. */
 struct service {
     size_t size;
+    bool early; /* it starts when the gateway has keys but no calls; list it before the others */
     const struct command *commands; /* ends with {0}; their handlers get `state` too */
 
     /* The gateway is running by then. `stop` follows even a `start` that failed. It ends the

@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#include "base/util.h"
 #include "lib/control/socket/request.h"
 
 void describe_talker(json_t *object, const struct talker *talker)
@@ -50,4 +51,25 @@ json_t *describe_event(const struct call_event *event)
                                             ? "released"
                                             : verdict_name(event->verdict)));
     return object;
+}
+
+static json_t *time_or_null(int64_t seconds)
+{
+    return seconds ? json_time(MIN(seconds, INT64_MAX / SECOND) * SECOND) : json_null();
+}
+
+static const char *gmk_state(const struct key_summary *key)
+{
+    const int64_t now = clock_read(CLOCK_REALTIME) / SECOND;
+    if (key->revoked)
+        return "revoked";
+    if (key->expiry && key->expiry <= now)
+        return "expired";
+    return key->activation > now ? "pending" : "active";
+}
+
+json_t *describe_validity(const struct key_summary *key)
+{
+    return json_pack("{ss,so,so}", "state", gmk_state(key), "activation",
+                     time_or_null(key->activation), "expiry", time_or_null(key->expiry));
 }

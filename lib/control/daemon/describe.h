@@ -3,6 +3,7 @@
 
 #include <jansson.h>
 
+#include "keys/table/table.h"
 #include "lib/call/call.h"
 
 /* Adds talker, unit, priority, emergency. */
@@ -11,3 +12,6 @@ json_t *describe_level(float level_db);
 
 const char *event_name(enum call_event_kind kind);
 json_t *describe_event(const struct call_event *event);
+
+/* A GMK's state, activation and expiry. */
+json_t *describe_validity(const struct key_summary *key);

@@ -1,7 +1,9 @@
 /* The socket's commands for keys, and their part in a reload. */
 #include "lib/control/config/spelling.h"
 #include "lib/control/daemon/daemon.h"
+#include "lib/control/daemon/describe.h"
 #include "lib/control/protocol.h"
+#include "lib/control/state/ledger.h"
 
 static struct gateway *gateway_of(void *state)
 {
@@ -12,21 +14,6 @@ struct listing {
     json_t *rows;
     uint64_t from, seen;
 };
-
-static json_t *time_or_null(int64_t seconds)
-{
-    return seconds ? json_time(MIN(seconds, INT64_MAX / SECOND) * SECOND) : json_null();
-}
-
-static const char *gmk_state(const struct key_summary *key)
-{
-    const int64_t now = clock_read(CLOCK_REALTIME) / SECOND;
-    if (key->revoked)
-        return "revoked";
-    if (key->expiry && key->expiry <= now)
-        return "expired";
-    return key->activation > now ? "pending" : "active";
-}
 
 static void list_key(void *context, const struct key_summary *key)
 {
@@ -39,11 +26,10 @@ static void list_key(void *context, const struct key_summary *key)
                   json_printable(key->name), "id", key->kind == KEY_SRTP ? json_null() : id,
                   "algorithm", key->algorithm, "source", key_source_names[key->source]);
     json_decref(id);
-    if (key->kind == KEY_GMK)
-        json_object_update_new(
-            row, json_pack("{so,ss,so,so}", "group", json_printable(key->group_id), "state",
-                           gmk_state(key), "activation", time_or_null(key->activation), "expiry",
-                           time_or_null(key->expiry)));
+    if (key->kind == KEY_GMK) {
+        json_object_set_new(row, "group", json_printable(key->group_id));
+        json_object_update_new(row, describe_validity(key));
+    }
     if (key->sln)
         json_object_update_new(row, json_pack("{si,si}", "sln", key->sln, "keyset", key->keyset));
     json_array_append_new(listing->rows, row);
@@ -106,6 +92,12 @@ static json_t *handle_remove(void *state, struct request *request, struct error 
     return refusal(error, "there is no key named %.64s", quotable(name));
 }
 
+static void record_revocation(void *daemon, const struct key_summary *key)
+{
+    if (key->revoked)
+        ledger_add_revocation(daemon, key->group_id, key->id);
+}
+
 static json_t *handle_revoke(void *state, struct request *request, struct error *error)
 {
     const struct gateway *gateway = gateway_of(state);
@@ -113,9 +105,10 @@ static json_t *handle_revoke(void *state, struct request *request, struct error 
     const uint64_t id = request_number(request, "id", 0);
     if (id > UINT32_MAX)
         return refusal(error, "a GMK-ID has 32 bits");
-    return check_group_id(group_id, error) && keyring_revoke(gateway->keyring, group_id, id, error)
-               ? json_object()
-               : NULL;
+    if (!check_group_id(group_id, error) || !keyring_revoke(gateway->keyring, group_id, id, error))
+        return NULL;
+    key_table_list(gateway->context.keys, group_id, record_revocation, state);
+    return json_object();
 }
 
 static json_t *handle_zeroize(void *state, struct request *request, struct error *error)
@@ -134,26 +127,10 @@ static json_t *handle_zeroize(void *state, struct request *request, struct error
     return json_pack("{si}", "wiped", (int)wiped);
 }
 
-struct keyset_search {
-    uint64_t keyset;
-    bool found;
-};
-
-static void match_keyset(void *context, const struct key_summary *key)
-{
-    struct keyset_search *search = context;
-    search->found |= key->kind == KEY_P25 && key->sln && key->keyset == search->keyset;
-}
-
 static json_t *handle_keyset(void *state, struct request *request, struct error *error)
 {
-    struct key_table *table = gateway_of(state)->context.keys;
-    struct keyset_search search = {.keyset = request_number(request, "number", 0)};
-    key_table_list(table, NULL, match_keyset, &search);
-    if (!search.keyset || !search.found)
-        return refusal(error, "no P25 key is in keyset %llu", (unsigned long long)search.keyset);
-    key_table_set_active_keyset(table, search.keyset);
-    return json_object();
+    return ledger_choose_keyset(state, request_number(request, "number", 0), error) ? json_object()
+                                                                                    : NULL;
 }
 
 static bool prepare(void *state, struct config *next, struct error *error)

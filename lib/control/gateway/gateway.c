@@ -8,7 +8,7 @@
 #include "lib/control/gateway/calls.h"
 #include "lib/control/gateway/groups.h"
 
-static bool start(struct gateway *gateway, const struct offline_host *offline, struct error *error)
+static bool load_keys(struct gateway *gateway, struct error *error)
 {
     const struct node_config *node = config_node(gateway->config);
     struct call_context *context = &gateway->context;
@@ -26,21 +26,36 @@ static bool start(struct gateway *gateway, const struct offline_host *offline, s
         return false;
     keyring_commit(gateway->keyring);
     config_hand_over_keys(gateway->config, NULL);
+    return true;
+}
 
+bool gateway_start(struct gateway *gateway, const struct offline_host *offline, struct error *error)
+{
+    const struct node_config *node = config_node(gateway->config);
+    struct call_context *context = &gateway->context;
     gateway->plane = offline ? plane_start_offline(&node->plane, context, offline, error)
                              : plane_start(&node->plane, context, error);
     struct group_changes changes;
     return gateway->plane && groups_load(gateway, gateway->config, &changes, error);
 }
 
-struct gateway *gateway_open(struct config *config, const struct offline_host *offline,
-                             struct error *error)
+struct gateway *gateway_create(struct config *config, struct error *error)
 {
     struct gateway *gateway = memory_zeroed(sizeof(*gateway));
     gateway->config = config;
     TAILQ_INIT(&gateway->calls);
     TAILQ_INIT(&gateway->groups);
-    if (start(gateway, offline, error))
+    if (load_keys(gateway, error))
+        return gateway;
+    gateway_close(gateway);
+    return NULL;
+}
+
+struct gateway *gateway_open(struct config *config, const struct offline_host *offline,
+                             struct error *error)
+{
+    struct gateway *gateway = gateway_create(config, error);
+    if (gateway && gateway_start(gateway, offline, error))
         return gateway;
     gateway_close(gateway);
     return NULL;

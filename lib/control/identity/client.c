@@ -26,9 +26,10 @@ static void fetch(void *context)
 
 static nanos note_failure(struct kms_peer *peer, const struct refresh *refresh)
 {
-    if (!peer->failures_in_a_row++ || strcmp(peer->last_error.text, refresh->error.text) != 0)
+    if (!peer->failures_in_a_row++ || peer->last_failure != refresh->result)
         log_warning("[kms %s] %s; keeping the keys that we have", peer->section->name,
                     refresh->error.text);
+    peer->last_failure = refresh->result;
     peer->last_error = refresh->error;
     return backoff_delay(peer->failures_in_a_row);
 }

@@ -20,6 +20,7 @@ struct kms_peer {
     unsigned failures_in_a_row;
     uint64_t results[KMS_RESULT_COUNT];
     nanos last_refresh; /* wall time; 0 for never */
+    enum kms_result last_failure;
     struct error last_error;
 };
 

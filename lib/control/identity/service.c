@@ -35,16 +35,11 @@ uint64_t identity_generation(const struct identity_keys *keys)
     return keys->generation;
 }
 
-static struct kms_names names_in(const struct text_list *list)
-{
-    return (struct kms_names){(const char *const *)list->items, list->count};
-}
-
 static const struct kms_peer *peer_of(const struct identity_keys *keys, const char *user_uri)
 {
     const struct kms_peer *own = NULL;
     for (const struct kms_peer *peer = keys->peers; peer < keys->peers + keys->peer_count; peer++) {
-        if (kms_names_has(names_in(&peer->config->users), user_uri))
+        if (text_list_has(&peer->config->users, user_uri))
             return peer;
         if (!own && peer->authority)
             own = peer;
@@ -111,13 +106,8 @@ static struct kms_keys take_saved(struct identity_keys *keys, const struct secti
     struct kms_config *config = section->values;
     const struct kms_keys saved = config->saved_keys;
     config->saved_keys = (struct kms_keys){0};
-    struct text_list *uris = &keys->saved_uris;
-    for (size_t i = 0; i < saved.certificate_count; i++) {
-        if (kms_names_has(names_in(uris), saved.certificates[i].kms_uri))
-            continue;
-        uris->items = memory_extend(uris->items, uris->count, sizeof(*uris->items));
-        uris->items[uris->count++] = memory_text(saved.certificates[i].kms_uri);
-    }
+    for (size_t i = 0; i < saved.certificate_count; i++)
+        text_list_add(&keys->saved_uris, saved.certificates[i].kms_uri);
     return saved;
 }
 
@@ -202,17 +192,6 @@ static void stop(void *state)
     loop_post(keys->daemon->loop, release, keys);
 }
 
-static const char *rewritten_setting(const struct section *old, const struct section *next)
-{
-    for (size_t i = 0; kms_section.settings[i].name; i++) {
-        const char *name = kms_section.settings[i].name;
-        const char *before = old->given[i].text, *after = next->given[i].text;
-        if (strcmp(name, "saved") != 0 && strcmp(before ? before : "", after ? after : "") != 0)
-            return name;
-    }
-    return NULL;
-}
-
 static bool prepare(void *state, struct config *next, struct error *error)
 {
     const struct identity_keys *keys = state;
@@ -224,7 +203,7 @@ static bool prepare(void *state, struct config *next, struct error *error)
         if (!section)
             return failure(error, "%s: removing [kms %s] needs a restart", config_path(next),
                            old->name);
-        const char *changed = rewritten_setting(old, section);
+        const char *changed = section_rewritten(old, section, "saved");
         if (changed)
             return section_failure(section, changed, error, "this change needs a restart");
     }

@@ -19,12 +19,11 @@ static bool came_from_a_client(const struct identity_keys *keys,
 {
     if (client_of(keys, certificate->kms_uri))
         return true;
-    const struct kms_names saved = {(const char *const *)keys->saved_uris.items,
-                                    keys->saved_uris.count};
     bool has_client = false;
     for (size_t i = 0; i < keys->peer_count; i++)
         has_client |= keys->peers[i].client != NULL;
-    return has_client && certificate->external && !kms_names_has(saved, certificate->kms_uri);
+    return has_client && certificate->external &&
+           !text_list_has(&keys->saved_uris, certificate->kms_uri);
 }
 
 static void store_certificate(struct state *state, const struct kms_certificate *certificate)

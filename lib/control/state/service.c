@@ -52,6 +52,7 @@ static void add_metrics(void *state, struct metrics *metrics)
 
 const struct service state_service = {
     .size = sizeof(struct state *),
+    .early = true,
     .start = start,
     .stop = stop,
     .status = add_status,

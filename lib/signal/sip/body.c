@@ -152,12 +152,15 @@ char *sip_body_join(const struct sip_body *body, const char *boundary, char type
     if (several)
         snprintf(type, SIP_TYPE_MAX, "multipart/mixed;boundary=%s%s%s", quote, boundary, quote);
     else
-        snprintf(type, SIP_TYPE_MAX, "%s", body->count ? body->parts[0].type : "");
+        snprintf(type, SIP_TYPE_MAX, "%.*s", SIP_TYPE_MAX - 1,
+                 body->count ? body->parts[0].type : "");
     for (const struct sip_part *part = body->parts; part < body->parts + body->count; part++) {
         if (several) {
             fprintf(out, "--%s\r\n" CONTENT_TYPE " %s\r\n", boundary, part->type);
             if (part->disposition)
                 fprintf(out, "Content-Disposition: %s\r\n", part->disposition);
+            if (part->id)
+                fprintf(out, "Content-ID: <%s>\r\n", part->id);
             fputs("\r\n", out);
         }
         if (part->size)

@@ -14,6 +14,7 @@ struct sip_part {
     const char *octets;      /* not owned, and not terminated */
     size_t size;
     const char *disposition; /* to send, or NULL */
+    const char *id;          /* a Content-ID to send, without its brackets; or NULL */
 };
 
 /* All zeros is an empty one. */
