@@ -20,6 +20,11 @@ add_project_arguments(
   language: 'c',
 )
 
+if get_option('fuzz')
+  add_project_arguments('-fsanitize=fuzzer-no-link', '-fno-sanitize-recover=all',
+                        '-gline-tables-only', language: 'c')
+endif
+
 root = include_directories('.')
 libm = cc.find_library('m')
 threads = dependency('threads')
@@ -59,4 +64,7 @@ foreach name, spec : program_specs
   }
 endforeach
 
-subdir('tests')
+subdir('dist')
+if get_option('tests')
+  subdir('tests')
+endif

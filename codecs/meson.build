@@ -21,6 +21,14 @@ if get_option('b_sanitize') != 'none'
   kernel_flags += ['-Og', '-g1']
 endif
 
+if get_option('fuzz')
+  isa_flags = {'avx2': avx2_flags} # one is enough, and each takes long to compile
+  # Clang obeys an unroll pragma at any level. ASan sees what the pointer checks would.
+  kernel_flags += ['-mllvm', '-pragma-unroll-threshold=0', '-Wno-pass-failed',
+                   '-fno-sanitize=null,pointer-overflow,object-size,alignment',
+                   '-fno-sanitize-coverage=trace-cmp']
+endif
+
 kernels = []
 foreach isa, flags : isa_flags
   kernels += static_library(

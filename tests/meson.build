@@ -1,3 +1,8 @@
+subdir('fuzz')
+if get_option('fuzz')
+  subdir_done()
+endif
+
 # The demo builds without cmocka. scripts/test installs it.
 cmocka = dependency('cmocka', required: false)
 if not cmocka.found()

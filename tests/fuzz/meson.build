@@ -1,0 +1,22 @@
+fuzz_sources = files(
+  'calls.c', 'codecs.c', 'files.c', 'main.c', 'offline.c', 'packets.c', 'requests.c', 'security.c',
+  'signalling.c',
+)
+fuzz_dependencies = [lab, declare_dependency(compile_args: '-Wno-missing-field-initializers')]
+
+if get_option('fuzz')
+  executable(
+    'crossband-fuzz', fuzz_sources,
+    dependencies: fuzz_dependencies,
+    link_args: [
+      '-fsanitize=fuzzer',
+      '-Wl,--wrap=codec_select', # for codecs.c
+      # This build has only the AVX2 kernels.
+      '-Wl,--defsym=codec_catalog_baseline=codec_catalog_avx2',
+      '-Wl,--defsym=codec_catalog_avx512=codec_catalog_avx2',
+    ],
+  )
+else
+  # Never built: it tells clang-tidy and editors how the files are compiled.
+  static_library('fuzz', fuzz_sources, dependencies: fuzz_dependencies, build_by_default: false)
+endif

@@ -1,0 +1,51 @@
+/* What SIP messages carry. */
+#include "lib/signal/sdp/description.h"
+#include "lib/signal/sip/body.h"
+#include "tests/fuzz/fuzz.h"
+
+static bool run_sip_body(const uint8_t *input, size_t size)
+{
+    struct sip_body body = {0};
+    if (!sip_body_split("multipart/mixed", "\"cut\"", (const char *)input, size, &body,
+                        &fuzz_error))
+        return false;
+    char type[SIP_TYPE_MAX];
+    free(sip_body_join(&body, "cut", type, &size)); /* which reads every part */
+    return true;
+}
+
+static void prepare_sip_body(void)
+{
+    fuzz_seed_text("preamble\r\n--cut\r\nContent-Type: application/sdp; a=b\r\n\r\nv=0\r\n"
+                   "--cut \r\ncontent-type:\r\n text/plain\r\nContent-Length: 2\r\n\r\nhi\r\n"
+                   "--cut--\r\n");
+}
+
+/* An answer repeats parts of the offer, so what was read is also written. */
+static bool run_sdp(const uint8_t *input, size_t size)
+{
+    static struct sdp_description description;
+    if (!sdp_read((const char *)input, size, &description, &fuzz_error))
+        return false;
+    for (unsigned i = 0; i < description.format_count; i++)
+        sdp_has_parameter(description.formats[i].fmtp, "octet-align");
+    free(sdp_write(&description));
+    free(description.key_message);
+    return true;
+}
+
+static void prepare_sdp(void)
+{
+    fuzz_seed_text("v=0\r\no=- 1 1 IN IP4 198.18.0.2\r\ns=-\r\nc=IN IP4 198.18.0.2\r\nt=0 0\r\n"
+                   "a=key-mgmt:mikey AQID\r\nm=audio 20000 RTP/SAVP 97 0\r\ni=speech\r\n"
+                   "a=rtpmap:97 AMR-WB/16000/1\r\na=fmtp:97 mode-set=0,1,2; octet-align=1\r\n"
+                   "a=ptime:20\r\na=maxptime:240\r\na=sendrecv\r\nm=video 0 RTP/AVP 31\r\n"
+                   "m=application 20002 udp MCPTT\r\nc=IN IP4 198.18.0.4\r\n"
+                   "a=fmtp:MCPTT mc_queueing;mc_priority=5;mc_granted;mc_implicit_request;"
+                   "mc_ssrc=7;mc_floor_ssrc=8\r\n");
+    fuzz_seed_text("v=0\no=- 1 1 IN IP6 2001:db8::3\ns=TIA-P25-GroupCall\nc=IN IP6 2001:db8::3\n"
+                   "t=0 0\nm=audio 30000 RTP/AVP 100\na=rtpmap:100 X-TIA-P25-IMBE/8000\n");
+}
+
+const struct fuzz_target sdp_target = {run_sdp, prepare_sdp};
+const struct fuzz_target sip_body_target = {run_sip_body, prepare_sip_body};
