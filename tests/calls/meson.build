@@ -14,6 +14,7 @@ call_support = declare_dependency(
 # The tests find the programs on PATH.
 call_environment = environment(test_environment)
 call_environment.prepend('PATH', meson.project_build_root())
+call_environment.set('CROSSBAND_SOURCE', meson.project_source_root())
 
 call_tests = [
   'bad_packets',
@@ -22,6 +23,7 @@ call_tests = [
   'dissected',
   'duplex',
   'equipment',
+  'failover',
   'floor',
   'formats',
   'identities',
@@ -39,6 +41,7 @@ call_tests = [
   'radios',
   'rules',
   'secrets',
+  'shipped',
 ]
 
 foreach name : call_tests
