@@ -1,8 +1,8 @@
 #include <stdlib.h>
 
-#include "base/secret.h"
 #include "keys/table/table.h"
 #include "lib/call/internal.h"
+#include "lib/call/pool.h"
 #include "lib/lmr/lmr.h"
 #include "lib/mcptt/mcptt.h"
 
@@ -59,12 +59,11 @@ struct call *call_create_with_legs(const struct call_config *config,
     const size_t size =
         sizeof(struct call) + leg_room(types[0]) + leg_room(types[1]) +
         transcoder_plan(&transcoder, formats, context->engine, context->isa, config->gain_db);
-    struct call *call = aligned_alloc(CODEC_STATE_ALIGN, size);
+    struct call *call = pool_take(size);
     if (!call) {
         error_set(error, "no memory for a call");
         return NULL;
     }
-    memset(call, 0, size); /* which also spares the worker the page faults */
     call->size = size;
     call->serial = __atomic_add_fetch(&last_serial, 1, __ATOMIC_RELAXED);
     call->config = *config;
@@ -98,7 +97,7 @@ void call_destroy(struct call *call)
             call->legs[side]->type->close(call->legs[side]);
     if (call->keys)
         key_table_release_group(call->context->keys, call->keys);
-    secret_free(call, call->size);
+    pool_give_back(call);
 }
 
 const struct call_config *call_configuration(const struct call *call)

@@ -8,6 +8,7 @@ call_sources = files(
   'host.c',
   'identity.c',
   'playout.c',
+  'pool.c',
   'pump.c',
   'spurt.c',
   'transcoder.c',
