@@ -2,8 +2,8 @@
 
 #include <stdlib.h>
 
-#include "base/secret.h"
 #include "base/util.h"
+#include "lib/call/pool.h"
 #include "lib/lab/floor_phone.h"
 
 static const struct station_type *const radio_types[LMR_KIND_COUNT] = {
@@ -24,12 +24,11 @@ struct station *station_create(enum side side, const struct lab_group *group,
     const struct station_type *type = side == SIDE_MCPTT ? phone : radio_types[call->lmr.kind];
     if (config->type)
         type = config->type;
-    struct station *station = aligned_alloc(CACHE_LINE, ROUND_UP(type->size, CACHE_LINE));
+    struct station *station = pool_take(type->size);
     if (!station) {
         error_set(error, "out of memory");
         return NULL;
     }
-    memset(station, 0, type->size);
     *station = (struct station){
         .type = type,
         .host = *host,
@@ -52,7 +51,7 @@ void station_destroy(struct station *station)
         return;
     if (station->type->close)
         station->type->close(station);
-    secret_free(station, station->type->size);
+    pool_give_back(station);
 }
 
 void station_talk(struct station *station, const struct frame_list *speech, nanos when)

@@ -1,8 +1,9 @@
 #include "lib/lab/load/crowd.h"
 
 #include "base/memory.h"
+#include "base/prefetch.h"
 #include "base/secret.h"
-#include "base/util.h"
+#include "lib/call/pool.h"
 #include "lib/call/wheel.h"
 #include "lib/lab/load/chance.h"
 #include "lib/lab/load/phone.h"
@@ -15,6 +16,7 @@
 #define SAMPLE_LENGTH (3 * SECOND)
 
 enum { SPARED_FRAMES = 4, SAMPLED_CALLS = 2 * LMR_KIND_COUNT, FIRST_UNIT = 100000 };
+enum { HOT_STATION_SIZE = 12 * CACHE_LINE };
 
 const char *const direction_names[DIRECTION_COUNT] = {"down", "up", "both"};
 
@@ -58,7 +60,7 @@ struct crowd {
     struct load_figures figures;
     struct sample samples[SAMPLED_CALLS];
     struct wheel wheel, delayed;
-    struct crowd_call calls[];
+    struct crowd_call *calls[];
 };
 
 struct lab_group *crowd_groups(unsigned count, enum lmr_kind kind, uint32_t seed)
@@ -180,12 +182,12 @@ static bool open_party(struct crowd_call *call, unsigned number, enum side side,
 struct crowd *crowd_create(const struct crowd_config *config, const struct crowd_host *host,
                            struct error *error)
 {
-    struct crowd *crowd = memory_zeroed(sizeof(*crowd) + config->calls * sizeof(struct crowd_call));
+    struct crowd *crowd = memory_zeroed(sizeof(*crowd) + config->calls * sizeof(void *));
     crowd->config = *config;
     crowd->host = *host;
     crowd->chance = chance_from(config->calls);
     for (unsigned i = 0; i < config->calls; i++) {
-        struct crowd_call *call = &crowd->calls[i];
+        struct crowd_call *call = crowd->calls[i] = memory_checked(pool_take(sizeof(*call)));
         /* So that every kind of radio has both. */
         const bool up = config->direction == DIRECTION_BOTH ? (i + i / LMR_KIND_COUNT) % 2
                                                             : config->direction == DIRECTION_UP;
@@ -207,9 +209,11 @@ void crowd_destroy(struct crowd *crowd)
         return;
     for (struct wheel_timer *timer; (timer = wheel_take(&crowd->delayed, NEVER - 1));)
         free(CONTAINER_OF(timer, struct delayed_frame, timer));
-    for (unsigned i = 0; i < crowd->config.calls; i++)
+    for (unsigned i = 0; i < crowd->config.calls && crowd->calls[i]; i++) {
         for (enum side side = 0; side < SIDE_COUNT; side++)
-            station_destroy(crowd->calls[i].parties[side].station);
+            station_destroy(crowd->calls[i]->parties[side].station);
+        pool_give_back(crowd->calls[i]);
+    }
     for (unsigned i = 0; i < SAMPLED_CALLS; i++)
         recording_free(&crowd->samples[i].heard);
     free(crowd);
@@ -250,7 +254,7 @@ void crowd_start(struct crowd *crowd, nanos now)
     wheel_take(&crowd->wheel, now); /* which sets their clocks */
     wheel_take(&crowd->delayed, now);
     for (unsigned i = 0; i < crowd->config.calls; i++) {
-        struct crowd_call *call = &crowd->calls[i];
+        struct crowd_call *call = crowd->calls[i];
         const nanos start = now + chance_within(&crowd->chance, crowd->config.ramp);
         call->end = start + crowd->config.duration;
         call->sample = i < SAMPLED_CALLS ? &crowd->samples[i] : NULL;
@@ -292,8 +296,18 @@ static void run_talker(struct crowd_call *call, nanos now)
     }
 }
 
+/* All at once, so that the misses overlap. */
+static void prefetch_call(const struct crowd_call *call, const struct party *party)
+{
+    const struct station *station = party->station;
+    prefetch_between(call, call->tally.said_at);
+    prefetch_between(station, &station->group);
+    prefetch_between(&station->local, (const uint8_t *)&station->local + HOT_STATION_SIZE);
+}
+
 static void run_call(struct crowd_call *call, nanos now)
 {
+    prefetch_call(call, call->talker);
     struct load_figures *figures = &call->crowd->figures;
     figures->lag = MAX(figures->lag, now - call->due);
     if (call->turn <= now)
@@ -343,7 +357,7 @@ static struct party *party_at(struct crowd *crowd, const struct frame_path *path
         path->destination.port - (phone ? first->mcptt.remote.port : first->lmr.remote.port);
     if (number >= crowd->config.calls)
         return NULL;
-    return &crowd->calls[number].parties[phone ? SIDE_MCPTT : SIDE_LMR];
+    return &crowd->calls[number]->parties[phone ? SIDE_MCPTT : SIDE_LMR];
 }
 
 void crowd_receive(struct crowd *crowd, const struct frame *frame, nanos now)
@@ -352,6 +366,7 @@ void crowd_receive(struct crowd *crowd, const struct frame *frame, nanos now)
     if (!party)
         return;
     struct crowd_call *call = party->call;
+    prefetch_call(call, party);
     if (!party->station->type->receive(party->station, frame->payload, frame->size, now))
         crowd->figures.packets_rejected++;
     if (party != call->listener)
@@ -363,12 +378,12 @@ void crowd_receive(struct crowd *crowd, const struct frame *frame, nanos now)
 
 void crowd_offer_gmk(struct crowd *crowd, unsigned call, const struct mc_key *gmk)
 {
-    load_phone_offer_gmk(crowd->calls[call].parties[SIDE_MCPTT].station, gmk);
+    load_phone_offer_gmk(crowd->calls[call]->parties[SIDE_MCPTT].station, gmk);
 }
 
 void crowd_change_gmk(struct crowd *crowd, unsigned call)
 {
-    load_phone_change_gmk(crowd->calls[call].parties[SIDE_MCPTT].station);
+    load_phone_change_gmk(crowd->calls[call]->parties[SIDE_MCPTT].station);
 }
 
 const struct load_figures *crowd_figures(const struct crowd *crowd)
@@ -379,7 +394,7 @@ const struct load_figures *crowd_figures(const struct crowd *crowd)
 const struct load_figures *crowd_conclude(struct crowd *crowd)
 {
     for (unsigned i = 0; i < crowd->config.calls; i++) {
-        const uint32_t last = load_phone_last_gmk(crowd->calls[i].parties[SIDE_MCPTT].station);
+        const uint32_t last = load_phone_last_gmk(crowd->calls[i]->parties[SIDE_MCPTT].station);
         crowd->figures.calls_rekeyed += last && last != crowd->config.groups[i].gmk.id;
     }
     for (const struct sample *sample = crowd->samples; sample < crowd->samples + SAMPLED_CALLS;
