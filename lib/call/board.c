@@ -1,5 +1,6 @@
 #include <stdlib.h>
 
+#include "base/prefetch.h"
 #include "base/secret.h"
 #include "lib/call/internal.h"
 
@@ -60,23 +61,33 @@ void board_detach(struct board *board, struct call *call, nanos now)
     call->board = NULL;
 }
 
+static void prefetch_leg(const struct call *call, enum side side, bool sending)
+{
+    const struct leg *leg = call->legs[side];
+    __builtin_prefetch(&call->parties[side].counters, 1);
+    if (call->prefetch[side])
+        call->prefetch[side](leg, sending);
+}
+
 /* Each pass follows one more pointer, which the pass before has fetched. */
-static void prefetch_burst(const struct datagram *datagrams, unsigned count)
+static void prefetch_calls(const struct datagram *datagrams, unsigned count)
 {
     for (unsigned i = 0; i < count; i++)
-        prefetch_range(datagrams[i].flow->leg, sizeof(struct leg));
+        __builtin_prefetch(datagrams[i].flow->leg);
     for (unsigned i = 0; i < count; i++) {
-        const struct leg *leg = datagrams[i].flow->leg;
-        prefetch_range(leg, leg->type->receive_size);
-        prefetch_range(leg->counters, CACHE_LINE);
-        prefetch_range(call_of(leg), offsetof(struct call, transcoder.chains));
+        const struct call *call = call_of(datagrams[i].flow->leg);
+        prefetch_between(call, call->transcoder.chains);
     }
-    for (unsigned i = 0; i < count; i++) {
-        const struct spurt *spurt = call_of(datagrams[i].flow->leg)->current;
-        if (spurt)
-            prefetch_range(&spurt->last_frame, offsetof(struct spurt, playout.slots) + CACHE_LINE -
-                                                   offsetof(struct spurt, last_frame));
-    }
+}
+
+/* The bulk of a call is fetched while the packet before is worked on: a core can wait for only a
+ * few dozen lines at once. */
+static void prefetch_reception(const struct leg *leg)
+{
+    const struct call *call = call_of(leg);
+    prefetch_leg(call, side_of(leg), false);
+    if (call->current)
+        prefetch_between(&call->current->last_frame, call->current->playout.slots + CACHE_LINE);
 }
 
 static void receive(const struct datagram *datagram, nanos now)
@@ -84,10 +95,9 @@ static void receive(const struct datagram *datagram, nanos now)
     struct leg *leg = datagram->flow->leg;
     struct call *call = call_of(leg);
     const enum side side = side_of(leg);
-    const struct leg *other = call->legs[!side];
-    prefetch_range(other, other->type->send_size);
     counters_add(leg->counters, PACKETS_IN, 1);
     call->last_packet[side] = now;
+    prefetch_leg(call, !side, true);
 
     const enum counter fate =
         call->down[side] ? DROP_SIDE_DOWN : leg->type->receive(leg, datagram, now);
@@ -100,8 +110,12 @@ static void receive(const struct datagram *datagram, nanos now)
 
 void board_receive(struct board *board, const struct datagram *datagrams, unsigned count, nanos now)
 {
-    prefetch_burst(datagrams, count);
+    prefetch_calls(datagrams, count);
+    if (count)
+        prefetch_reception(datagrams[0].flow->leg);
     for (unsigned i = 0; i < count; i++) {
+        if (i + 1 < count)
+            prefetch_reception(datagrams[i + 1].flow->leg);
         receive(&datagrams[i], now);
         batcher_run_full(&board->batcher, now);
     }

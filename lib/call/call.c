@@ -25,6 +25,7 @@ static bool open_leg(struct call *call, enum side side, const struct leg_type *t
     if (!type->open(leg, error))
         return false;
     call->legs[side] = leg;
+    call->prefetch[side] = type->prefetch;
     return true;
 }
 

@@ -44,7 +44,8 @@ struct party {
 struct call {
     struct board *board;
     struct leg *legs[SIDE_COUNT];
-    struct spurt *current, *next; /* either may be NULL */
+    void (*prefetch[SIDE_COUNT])(const struct leg *leg, bool sending); /* to spare a miss on each */
+    struct spurt *current, *next;                                      /* either may be NULL */
     nanos leg_due[SIDE_COUNT];
     nanos last_packet[SIDE_COUNT];
     bool down[SIDE_COUNT]; /* as in `config`, which a packet need not touch */

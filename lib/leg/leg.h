@@ -127,7 +127,8 @@ struct leg_type {
     enum codec_format format;
     const struct relay_format *passed, *end_to_end; /* of a radio system */
     size_t size; /* of the whole leg, which the call zeroes before `open` and wipes at the end */
-    size_t receive_size, send_size; /* how much of its start to prefetch for each purpose */
+    /* Optional. Fetches what a voice packet needs of the leg, without reading any of it. */
+    void (*prefetch)(const struct leg *leg, bool sending);
 
     /* On the control thread. They may allocate. `close` is optional. */
     bool (*open)(struct leg *leg, struct error *error);

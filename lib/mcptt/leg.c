@@ -1,4 +1,5 @@
 /* The leg's set-up, and the way of a packet from the wire to its frames. */
+#include "base/prefetch.h"
 #include "lib/mcptt/floored.h"
 #include "lib/mcptt/keying.h"
 #include "lib/mcptt/mcptt.h"
@@ -214,12 +215,20 @@ static void mcptt_end(struct leg *leg, nanos now)
         floor_end(&mcptt_of(leg)->floor, now);
 }
 
+static void mcptt_prefetch(const struct leg *leg, bool sending)
+{
+    const struct mcptt *mcptt = (const struct mcptt *)leg;
+    prefetch_between(mcptt, sending ? (const void *)(&mcptt->voice + 1) : mcptt->voice.route);
+    srtp_prefetch(&mcptt->cipher);
+    if (!sending)
+        prefetch_between(&mcptt->streams, &mcptt->streams.live[1]);
+}
+
 const struct leg_type mcptt_leg = {
     .name = "mcptt",
     .format = FORMAT_AMRWB,
     .size = sizeof(struct mcptt),
-    .receive_size = offsetof(struct mcptt, streams.live[1]),
-    .send_size = offsetof(struct mcptt, streams),
+    .prefetch = mcptt_prefetch,
     .open = mcptt_open,
     .start = floored_start,
     .stop = floored_stop,

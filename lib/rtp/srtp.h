@@ -6,6 +6,7 @@
 
 #include <nettle/hmac.h>
 
+#include "base/prefetch.h"
 #include "keys/table/aes.h"
 #include "keys/table/group.h"
 #include "lib/rtp/replay.h"
@@ -37,6 +38,15 @@ struct srtp_cipher {
         } cm;
     };
 };
+
+/* Enough for a voice packet under GCM: the round keys and the lowest powers of the hash key, which
+ * intel-ipsec-mb keeps at the start of their table, or with VAES at its end. */
+static inline void srtp_prefetch(const struct srtp_cipher *cipher)
+{
+    const uint8_t *end = (const uint8_t *)(&cipher->gcm + 1);
+    prefetch_between(cipher, &cipher->gcm.ghash_keys.avx2_avx512 + 1);
+    prefetch_between(end - 2 * CACHE_LINE, end);
+}
 
 /* What a packet carries besides its tag. */
 struct srtp_framing {

@@ -1,3 +1,4 @@
+#include "base/prefetch.h"
 #include "lib/lmr/dfsi/dfsi.h"
 #include "lib/lmr/lmr.h"
 
@@ -63,14 +64,21 @@ static enum counter dfsi_receive(struct leg *leg, const struct datagram *datagra
                                          : dfsi_receive_control(dfsi, datagram, now);
 }
 
+static void dfsi_prefetch(const struct leg *leg, bool sending)
+{
+    const struct dfsi_leg *dfsi = dfsi_of(leg);
+    prefetch_between(dfsi, sending ? (const void *)&dfsi->in : &dfsi->out);
+    if (!sending)
+        prefetch_between(&dfsi->in, dfsi->receiver.held);
+}
+
 const struct leg_type dfsi_leg = {
     .name = "p25-dfsi",
     .format = FORMAT_IMBE,
     .passed = &p25_passed_format,
     .end_to_end = &p25_end_to_end_format,
     .size = sizeof(struct dfsi_leg),
-    .receive_size = offsetof(struct dfsi_leg, receiver.held),
-    .send_size = offsetof(struct dfsi_leg, in),
+    .prefetch = dfsi_prefetch,
     .open = dfsi_open,
     .start = dfsi_start,
     .stop = dfsi_stop,

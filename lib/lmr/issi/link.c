@@ -1,5 +1,5 @@
 /* The flow itself: what comes in is checked and sorted, and heartbeats keep it alive. */
-#include "base/util.h"
+#include "base/prefetch.h"
 #include "lib/lmr/issi/issi.h"
 #include "lib/lmr/lmr.h"
 
@@ -129,14 +129,21 @@ static enum counter issi_receive(struct leg *leg, const struct datagram *datagra
     return sort_packet(issi, &packet, sequence, now);
 }
 
+static void issi_prefetch(const struct leg *leg, bool sending)
+{
+    const struct issi_leg *issi = issi_of(leg);
+    prefetch_between(issi, sending ? (const void *)&issi->in : &issi->out);
+    if (!sending)
+        prefetch_between(&issi->in, issi->receiver.held);
+}
+
 const struct leg_type issi_leg = {
     .name = "p25-issi",
     .format = FORMAT_IMBE,
     .passed = &p25_passed_format,
     .end_to_end = &p25_end_to_end_format,
     .size = sizeof(struct issi_leg),
-    .receive_size = offsetof(struct issi_leg, receiver.held),
-    .send_size = offsetof(struct issi_leg, in),
+    .prefetch = issi_prefetch,
     .open = issi_open,
     .start = issi_start,
     .stop = issi_stop,

@@ -24,10 +24,12 @@ bool p25_sender_begin(struct p25_sender *sender, struct leg *leg)
 
 static bool still_has_key(struct p25_sender *sender, const struct leg *leg)
 {
-    if (key_watch_changed(&sender->watch))
-        sender->key = group_keys_find_p25(leg->keys, leg->config->lmr.key, sender->sync.algorithm,
-                                          sender->sync.key_id);
-    return sender->key && sender->key->serial == sender->key_serial;
+    if (!key_watch_changed(&sender->watch))
+        return sender->key;
+    const struct link_key *key = group_keys_find_p25(leg->keys, leg->config->lmr.key,
+                                                     sender->sync.algorithm, sender->sync.key_id);
+    sender->key = key && key->serial == sender->key_serial ? key : NULL;
+    return sender->key;
 }
 
 bool p25_sender_frame(struct p25_sender *sender, const struct leg *leg,

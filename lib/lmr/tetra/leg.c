@@ -1,6 +1,6 @@
 /* Neither TETRA format has PTT signalling or names its talker. A spurt begins with its first speech
  * frame, and ends when speech has stopped for a while. */
-#include "base/util.h"
+#include "base/prefetch.h"
 #include "lib/lmr/lmr.h"
 #include "lib/lmr/tetra/link.h"
 #include "lib/lmr/tetra/payload.h"
@@ -219,14 +219,22 @@ static void tetra_end(struct leg *leg, nanos now)
 {
 }
 
+static void tetra_prefetch(const struct leg *leg, bool sending)
+{
+    const struct tetra_link *link = &tetra_of(leg)->link;
+    prefetch_between(leg, &link->sealer);
+    srtp_prefetch(sending ? &link->sealer : &link->opener);
+    if (!sending)
+        prefetch_between(link->streams, link->streams + 1);
+}
+
 const struct leg_type tetra_leg = {
     .name = "tetra",
     .format = FORMAT_TETRA,
     .passed = &tetra_passed_format,
     .end_to_end = &tetra_end_to_end_format,
     .size = sizeof(struct tetra_leg),
-    .receive_size = offsetof(struct tetra_leg, link.sealer),
-    .send_size = offsetof(struct tetra_leg, link.sealer),
+    .prefetch = tetra_prefetch,
     .open = tetra_open,
     .receive = tetra_receive,
     .begin = tetra_begin,
