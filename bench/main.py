@@ -12,7 +12,7 @@ from pathlib import Path
 
 import page
 import rtpengine
-from programs import FRAME_MICROSECONDS, BenchError, Figures, live, offline, replay_cost
+from programs import FRAME_MICROSECONDS, BenchError, Figures, live, offline, replay_cost, timed_keys
 
 ROOT = Path(__file__).resolve().parent.parent
 ISAS = ["baseline", "avx2", "avx512"]
@@ -28,10 +28,11 @@ class Plan:
     shares: tuple[float, ...]  # of the offline capacity, for the latency curve
     short_seconds: int
     long_seconds: int
+    rotation: tuple[int, int]  # calls, and seconds for a GMS to give each a new key
 
 
-FULL = Plan(8, (1_000, 10_000), (0.2, 0.4, 0.55, SUSTAINED_SHARE, 0.8), 4, 60)
-QUICK = Plan(3, (1_000, 2_000), (0.2,), 2, 3)
+FULL = Plan(8, (1_000, 10_000), (0.2, 0.4, 0.55, SUSTAINED_SHARE, 0.8), 4, 60, (1_000, 50))
+QUICK = Plan(3, (1_000, 2_000), (0.2,), 2, 3, (50, 8))
 
 
 class Session:
@@ -112,6 +113,13 @@ class Session:
                 if runs[-1]["passed"] or time.monotonic() - self.start > RETRY_UNTIL_SECONDS:
                     break
 
+    def measure_keys(self) -> None:
+        self.say("a revocation, and a restart from stored keys")
+        self.results["keys"] = timed_keys()
+        calls, seconds = self.plan.rotation
+        self.results["rotation"] = self.run_live("down", calls, seconds, "--rekey", 2, "--gms",
+                                                 "--deadline", 0)
+
     def measure(self) -> Figures:
         if len(self.cores) < 2:
             raise BenchError("the live runs need two cores")
@@ -120,6 +128,7 @@ class Session:
         self.measure_scale()
         self.measure_curves()
         self.measure_overload()
+        self.measure_keys()
         self.measure_sustained()
         return self.results
 

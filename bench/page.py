@@ -117,9 +117,24 @@ def overload(results: Figures) -> str:
             f"{cost(trial['latency_ms'].get('p99'))} ms.")
 
 
+def keys(results: Figures) -> str:
+    timed, trial = results["keys"], results["rotation"]
+    seconds = trial["gms"]["rotation_seconds"]
+    return table(["keys", "measured"], [
+        [f"A GMS changes the GMKs of {trial['calls']:,} live calls",
+         "unfinished" if seconds is None else f"{seconds:.0f} s"],
+        ["Frames lost meanwhile", f"{trial['frames']['lost']:,}"],
+        ["The slowest answer to `status` meanwhile", f"{trial['gms']['slowest_answer_ms']:.0f} ms"],
+        ["From a revocation's NOTIFY to the last packet sent under the key",
+         f"{timed['revoked_used_ms']:.0f} ms"],
+        ["The same, to the last packet accepted", f"{timed['revoked_accepted_ms']:.0f} ms"],
+        [f"From starting the daemon to {timed['groups']:,} groups keyed from stored state",
+         f"{timed['restart_ms'] / 1000:.2f} s"]])
+
+
 def sections(results: Figures) -> dict[str, str]:
     return {section.__name__: section(results)
-            for section in (machine, headline, paths, stages, scale, live, overload)}
+            for section in (machine, headline, paths, stages, scale, live, overload, keys)}
 
 
 def rewrite(document: Path, texts: dict[str, str]) -> None:

@@ -39,6 +39,11 @@ def live(cores: list[int], *options: object) -> Figures:
     return figures
 
 
+def timed_keys() -> Figures:
+    figures: Figures = json.loads(run("crossband-lab", "keys"))
+    return figures
+
+
 def children_cpu_seconds() -> float:
     usage = resource.getrusage(resource.RUSAGE_CHILDREN)
     return usage.ru_utime + usage.ru_stime

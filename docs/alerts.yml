@@ -61,3 +61,19 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Key management messages do not arrive: run crossbandctl relay results"
+      - alert: CrossbandGmsFailing
+        expr: crossband_gms_reachable == 0 or crossband_gms_groups_failing > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "New keys and revocations do not arrive: run crossbandctl gms list"
+      - alert: CrossbandIdentityKeysEnding
+        expr: crossband_kms_keyed_seconds < 86400
+        labels: {severity: warning}
+        annotations:
+          summary: "The next period's identity keys are missing: run crossbandctl kms list"
+      - alert: CrossbandStateNotWritten
+        expr: increase(crossband_state_failures_total[5m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "A restart would forget keys and revocations: run crossbandctl status"

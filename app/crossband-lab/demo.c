@@ -20,7 +20,6 @@
 #include "lib/lab/voice.h"
 
 #define STEP (50 * MILLISECOND)
-#define KEY_PATIENCE (60 * SECOND)
 
 enum { DEFAULT_SECONDS = 20, RADIO_UNIT = 4711 };
 
@@ -140,15 +139,7 @@ static struct station *phone_in(const struct demo *demo)
 static bool await_gmk(struct demo *demo, uint32_t id, struct error *error)
 {
     const char *group_id = phone_in(demo)->group.call.mcptt.group_id;
-    const nanos deadline = demo->scene.now + KEY_PATIENCE;
-    while (!lab_gateway_sends_with(&demo->gateway, group_id, id, &demo->scene)) {
-        if (!may_go_on(error))
-            return false;
-        if (demo->scene.now > deadline)
-            return failure(error, "the daemon did not get GMK 0x%08x from the GMS", id);
-        scene_play(&demo->scene, STEP);
-    }
-    return true;
+    return lab_gateway_await_gmk(&demo->gateway, group_id, id, &demo->scene, error);
 }
 
 /* The phone can hear the new key at once, and talks under it when the daemon has it too. */

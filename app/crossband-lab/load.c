@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "app/crossband-lab/interruption.h"
+#include "app/crossband-lab/load_gms.h"
 #include "app/crossband-lab/load_report.h"
 #include "base/memory.h"
 #include "base/options.h"
@@ -23,6 +24,7 @@ struct load {
     struct lab_group *groups;
     struct lab_gateway gateway; /* all zeros if it is not ours */
     struct tester *tester;
+    struct load_gms *gms;
     struct mc_key *next_gmks;
     enum { KEYS_OLD, KEYS_OFFERED, KEYS_CHANGED } keys;
     bool shows_progress;
@@ -39,9 +41,13 @@ static void advance_rekeying(struct load *load, struct crowd *crowd, nanos elaps
     if (load->keys == KEYS_OLD && elapsed >= options->rekey) {
         for (unsigned i = 0; i < options->trial.crowd.calls; i++)
             crowd_offer_gmk(crowd, i, &load->next_gmks[i]);
-        kill(load->gateway.process.pid, SIGHUP);
+        if (load->gms)
+            load_gms_rotate(load->gms, load->groups, load->next_gmks);
+        else
+            kill(load->gateway.process.pid, SIGHUP);
         load->keys = KEYS_OFFERED;
-    } else if (load->keys == KEYS_OFFERED && elapsed >= options->rekey + REKEY_LEAD) {
+    } else if (load->keys == KEYS_OFFERED && (load->gms ? load_gms_has_rotated(load->gms)
+                                                        : elapsed >= options->rekey + REKEY_LEAD)) {
         for (unsigned i = 0; i < options->trial.crowd.calls; i++)
             crowd_change_gmk(crowd, i);
         load->keys = KEYS_CHANGED;
@@ -70,11 +76,20 @@ static bool watch(void *context, struct crowd *crowd, nanos elapsed)
 static bool start_gateway(struct load *load, struct error *error)
 {
     struct lab_gateway *gateway = &load->gateway;
-    if (!lab_gateway_create(gateway, error) ||
-        !load_gateway_configure(gateway->folder, &load->options, error) ||
+    if (!lab_gateway_create(gateway, error))
+        return false;
+    if (load->options.gms) {
+        load->gms = load_gms_start(gateway, error);
+        if (!load->gms)
+            return false;
+        load->options.sections = load_gms_sections(load->gms);
+    }
+    if (!load_gateway_configure(gateway->folder, &load->options, error) ||
         !lab_gateway_start(gateway, error))
         return false;
-    if (load->options.rekey)
+    if (load->gms)
+        load->next_gmks = load_gms_await(load->gms, load->options.trial.crowd.calls, error);
+    else if (load->options.rekey)
         load->next_gmks = load_gateway_add_gmks(gateway, &load->options.trial.crowd, error);
     return !load->options.rekey || load->next_gmks;
 }
@@ -135,11 +150,13 @@ static bool try_calls(struct load *load, unsigned calls, json_t *trials, bool *p
     struct load_outcome outcome = {.calls = calls};
     if (!measure(load, &outcome, error))
         return false;
+    outcome.gms = load->gms ? load_gms_describe(load->gms) : NULL;
     *passed = load_judge(&outcome, &load->options, error);
     json_array_append_new(trials, load_describe(&outcome, &load->options));
     if (!load->options.json)
         load_print(&outcome, &load->options);
     json_decref(outcome.gateway.counters);
+    json_decref(outcome.gms);
     return true;
 }
 
@@ -215,6 +232,7 @@ int load_main(int argc, char **argv)
         log_error("%s", error.text);
     tester_close(load.tester);
     lab_gateway_destroy(&load.gateway);
+    load_gms_stop(load.gms);
     corpus_free(&load.corpus);
     free(load.next_gmks);
     free(load.groups);

@@ -17,12 +17,13 @@ bool load_gateway_configure(const char *folder, const struct load_options *optio
     char node[128], cores[32] = "";
     if (options->worker_core != ANY_CORE)
         snprintf(cores, sizeof(cores), "cores = %u", options->worker_core);
-    snprintf(node, sizeof(node), "engine = %s\nspin = %s\nmax_spurts = %u\n%s",
+    snprintf(node, sizeof(node), "engine = %s\nspin = %s\nmax_spurts = %u\n%s\n%s",
              codec_engine_names[options->engine], options->spin ? "yes" : "no", options->max_spurts,
-             cores);
+             cores, options->gms ? "state = state.db" : "");
     const struct lab_gateway_setup setup = {
         options->trial.crowd.groups, options->trial.crowd.calls, .node_settings = node,
-        .device = options->gateway_device, .other_sections = "[log]\nlevel = warning"};
+        .device = options->gateway_device,
+        .other_sections = options->sections ? options->sections : "[log]\nlevel = warning"};
     return lab_write_configuration(folder, &setup, error);
 }
 

@@ -41,6 +41,8 @@ static int read_words(struct load_options *options, struct amounts *amounts, int
          .whole = &options->trial.flood},
         {"rekey", "S", "give every group a new GMK at this time", 0, MAX_SECONDS,
          .real = &amounts->rekey},
+        {"gms", .help = "with --rekey: the new GMKs come from a GMS, and not by a reload",
+         .flag = &options->gms},
         {"deadline", "MS", "for 99% of the frames; 0 for none (5, or none if impaired)", 0,
          MAX_MILLISECONDS, .real = &amounts->deadline},
         {"search", .help = "find the most calls that pass, up to --calls",
@@ -82,6 +84,8 @@ static const char *find_conflict(const struct load_options *options)
         return "--search, --rekey and --flood are for a live run, not for --write";
     if (options->gateway_device && !options->device && !options->folder)
         return "--gateway-device needs --device, or --write";
+    if (options->gms && !options->rekey)
+        return "--gms needs --rekey";
     if (options->rekey && (options->search || (options->device && !options->gateway_device)))
         return "--rekey is for a single run, on a daemon that the generator starts";
     if (options->rekey && options->rekey + SECOND > crowd->duration)

@@ -15,7 +15,8 @@ struct load_options {
     enum codec_engine engine;
     unsigned core, worker_core;
     unsigned max_spurts;
-    bool spin, search, capture, json;
+    const char *sections; /* of the daemon's configuration; NULL unless it has a GMS */
+    bool gms, spin, search, capture, json;
 };
 
 /* Returns as options_read does. */

@@ -42,6 +42,8 @@ bool load_judge(const struct load_outcome *outcome, const struct load_options *o
     if (outcome->result.own_losses)
         return failure(error, "%" PRIu64 " packets found no room in the generator's device",
                        outcome->result.own_losses);
+    if (json_is_null(json_object_get(outcome->gms, "rotation_seconds")))
+        return failure(error, "the calls ended before every group had its new GMK");
     if (load_is_impaired(options)) { /* which can cost a spurt its end, and some clarity */
         figures.frames_lost = 0;
         figures.samples = 0;
@@ -97,6 +99,8 @@ json_t *load_describe(const struct load_outcome *outcome, const struct load_opti
         all, "samples",
         json_pack("{si,sf}", "decoded", figures->samples, "worst_stoi", figures->worst_stoi));
     json_object_set_new(all, "calls_rekeyed", json_integer(figures->calls_rekeyed));
+    if (outcome->gms)
+        json_object_set(all, "gms", outcome->gms);
     json_object_set_new(all, "generator",
                         json_pack("{sf,sf}", "us", unit_cost(result->busy, figures), "lag_ms",
                                   milliseconds(figures->lag)));
@@ -142,6 +146,10 @@ void load_print(const struct load_outcome *outcome, const struct load_options *o
                figures->worst_stoi);
     if (options->rekey)
         printf("  new GMK    in use on %u calls\n", figures->calls_rekeyed);
+    if (outcome->gms)
+        printf("  GMS        rotation in %.1f s; the daemon answered within %.1f ms\n",
+               json_real_value(json_object_get(outcome->gms, "rotation_seconds")),
+               json_real_value(json_object_get(outcome->gms, "slowest_answer_ms")));
     printf("  generator  %.1f µs per 20 ms of speech; at most %.1f ms behind\n",
            unit_cost(outcome->result.busy, figures), milliseconds(figures->lag));
     if (outcome->gateway.counters && !options->search)

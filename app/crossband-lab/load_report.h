@@ -7,6 +7,7 @@ struct load_outcome {
     unsigned calls;
     struct trial_result result;
     struct gateway_reading gateway; /* all zeros where the generator did not start it */
+    json_t *gms;                    /* from load_gms_describe, or NULL */
 };
 
 /* False, with the first reason, unless the run has passed. */

@@ -3,6 +3,7 @@
 #include <getopt.h>
 #include <stdio.h>
 
+#include "lib/control/config/gms.h"
 #include "lib/control/daemon/daemon.h"
 #include "lib/control/gateway/diagnosis.h"
 #include "lib/control/gateway/replay.h"
@@ -98,7 +99,9 @@ static unsigned print_keyless(const struct gateway *gateway, nanos now)
     const struct live_call *call;
     TAILQ_FOREACH (call, &gateway->calls, link) {
         struct error why;
-        if (!diagnose_keys(call, now, &why) && ++count <= KEYLESS_SHOWN)
+        if (!diagnose_keys(call, now, &why) &&
+            !gms_keys_group(gateway->config, call_configuration(call->call)) &&
+            ++count <= KEYLESS_SHOWN)
             printf("group %s: silent until it gets a key: %s\n", call->name, why.text);
     }
     if (count > KEYLESS_SHOWN)

@@ -197,8 +197,8 @@ bool lab_gateway_stop(struct lab_gateway *gateway, struct error *error)
            failure_of_daemon(gateway, error);
 }
 
-bool lab_gateway_sends_with(const struct lab_gateway *gateway, const char *group_id, uint32_t id,
-                            struct scene *scene)
+static bool sends_with(const struct lab_gateway *gateway, const char *group_id, uint32_t id,
+                       struct scene *scene)
 {
     struct error ignored;
     json_t *reply = lab_gateway_ask(gateway, (const char *const[]){"gms", "list", group_id, NULL},
@@ -211,4 +211,14 @@ bool lab_gateway_sends_with(const struct lab_gateway *gateway, const char *group
             sends = strtoul(json_string_value(json_object_get(row, "id")), NULL, 16) == id;
     json_decref(reply);
     return sends;
+}
+
+bool lab_gateway_await_gmk(const struct lab_gateway *gateway, const char *group_id, uint32_t id,
+                           struct scene *scene, struct error *error)
+{
+    const nanos deadline = scene->now + PATIENCE;
+    for (; !sends_with(gateway, group_id, id, scene); scene_play(scene, RETRY_PERIOD))
+        if (scene->now > deadline)
+            return failure_with_log(error, "the daemon got no GMK from the GMS", gateway->log.text);
+    return true;
 }

@@ -37,9 +37,9 @@ void lab_gateway_destroy(struct lab_gateway *gateway);
 /* The path of a file in the folder. */
 struct lab_path lab_gateway_file(const struct lab_gateway *gateway, const char *name);
 
-/* Whether the daemon sends under that GMK in that group, by `crossbandctl gms list`. */
-bool lab_gateway_sends_with(const struct lab_gateway *gateway, const char *group_id, uint32_t id,
-                            struct scene *scene);
+/* Plays the scene until the daemon sends under that GMK in that group, which has a GMS. */
+bool lab_gateway_await_gmk(const struct lab_gateway *gateway, const char *group_id, uint32_t id,
+                           struct scene *scene, struct error *error);
 
 /* Writes the configuration and keys.ini. */
 bool lab_gateway_configure(const struct lab_gateway *gateway, const struct lab_gateway_setup *setup,

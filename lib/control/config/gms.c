@@ -112,6 +112,18 @@ const char *gms_group_id(const struct config *config, const char *item)
     return strchr(item, ':') && strlen(item) < GROUP_ID_MAX ? item : NULL;
 }
 
+bool gms_keys_group(const struct config *config, const struct call_config *group)
+{
+    const struct section_list all = config_sections(config, &gms_section);
+    for (size_t i = 0; i < all.count; i++) {
+        const struct text_list *groups = &((const struct gms_config *)all.items[i]->values)->groups;
+        if (!groups->count || text_list_has(groups, group->name) ||
+            text_list_has(groups, group->mcptt.group_id))
+            return true;
+    }
+    return false;
+}
+
 static int compare_text(const void *a, const void *b)
 {
     return strcmp(a, b);

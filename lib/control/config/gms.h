@@ -40,3 +40,6 @@ struct gms_config {
 
 /* The MCPTT ID that an item of `groups` stands for, or NULL. */
 const char *gms_group_id(const struct config *config, const char *item);
+
+/* Whether a GMS is to key that group. */
+bool gms_keys_group(const struct config *config, const struct call_config *group);

@@ -228,10 +228,10 @@ static void notified(void *context, struct gms_notification *notification)
     struct follower *follower = context;
     follower->server->notifications++;
     follower->notified = true;
-    if (!notification->problem && !follower->service->zeroized) {
+    if (!notification->problem)
         documents_take(follower, &notification->notice);
+    if (!notification->problem && !follower->service->zeroized)
         intake_take(follower, notification);
-    }
     if (notification->problem)
         follower_report(follower, DUTY_KEYS, notification->problem, notification->error.text);
     if (notification->terminated) {

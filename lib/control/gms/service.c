@@ -123,6 +123,7 @@ void gms_refresh(struct gms_service *service, struct follower *follower)
     if (service->zeroized)
         follower = NULL;
     service->zeroized = false;
+    identity_resume(service->identity);
     struct follower *one = follower ? follower : TAILQ_FIRST(&service->followers);
     for (; one; one = follower ? NULL : TAILQ_NEXT(one, link)) {
         *one->etag = '\0';

@@ -36,3 +36,6 @@ struct kms_receiver identity_receiver(const struct identity_keys *keys);
 /* Rises whenever the ring may have gained keys, so that what failed for want of one is worth trying
  * again. */
 uint64_t identity_generation(const struct identity_keys *keys);
+
+/* Ends the pause that `zeroize all` began, if there is one. */
+void identity_resume(struct identity_keys *keys);

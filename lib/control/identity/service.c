@@ -137,6 +137,12 @@ static void resume(struct identity_keys *keys, const char *name)
             kms_peer_refresh(peer);
 }
 
+void identity_resume(struct identity_keys *keys)
+{
+    if (keys->zeroized)
+        resume(keys, NULL);
+}
+
 static bool start(void *state, struct daemon *daemon, struct error *error)
 {
     const struct section_list sections = config_sections(daemon->gateway->config, &kms_section);
@@ -242,8 +248,7 @@ static void commit(void *state, json_t *summary)
         *addition = (struct addition){keys, take_saved(keys, all.items[i])};
         work_queue_add(keys->refreshes, add_saved, added_saved, addition);
     }
-    if (keys->zeroized)
-        resume(keys, NULL);
+    identity_resume(keys);
 }
 
 static void zeroize(void *state, unsigned kinds)

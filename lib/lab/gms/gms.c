@@ -1,3 +1,4 @@
+#include <sys/resource.h>
 #include <unistd.h>
 
 #include "base/file.h"
@@ -8,6 +9,8 @@
 
 #define CA_FILE "lab-ca.pem"
 #define TOKEN_FILE "lab-token"
+
+enum { LOAD_NICENESS = 5 };
 
 const char *const gms_fault_names[GMS_FAULT_COUNT] = {
     [GMS_FAULT_NONE] = "none",
@@ -172,6 +175,8 @@ void lab_gms_misbehave(struct lab_gms *gms, enum gms_fault fault)
 static void *serve(void *context)
 {
     struct lab_gms *gms = context;
+    if (gms->for_load)
+        setpriority(PRIO_PROCESS, gettid(), getpriority(PRIO_PROCESS, 0) + LOAD_NICENESS);
     struct error error;
     struct loop *loop = gms->loop = loop_create(&error);
     const bool listening = loop && lab_sip_open(gms, &error);
@@ -207,6 +212,7 @@ struct lab_gms *lab_gms_start(const struct lab_gms_settings *settings, struct er
     snprintf(gms->folder, sizeof(gms->folder), "%s", settings->folder);
     gms->transport = settings->transport;
     gms->port = settings->port;
+    gms->for_load = settings->for_load;
     gms->kms_port = settings->port ? settings->port + 2 : 0;
     pthread_mutex_init(&gms->lock, NULL);
     pthread_cond_init(&gms->changed, NULL);

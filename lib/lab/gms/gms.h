@@ -49,6 +49,7 @@ struct lab_gms_settings {
     const char *folder; /* gets lab-ca.pem, lab-token and the KMS's secrets, lab-kms.xml */
     enum sip_transport transport;
     uint16_t port; /* for SIP, with XCAP and the KMS on the next two; 0 for any that are free */
+    bool for_load; /* it gives way to other threads, and says nothing of keys until a rotation */
 };
 
 struct lab_gms;

@@ -53,7 +53,8 @@ struct gms_group *lab_group_get(struct lab_gms *gms, const char *id)
         return group;
     group = memory_zeroed(sizeof(*group));
     snprintf(group->id, sizeof(group->id), "%s", id);
-    replace_key(&group->key, &(struct lab_key){0});
+    if (!gms->for_load)
+        replace_key(&group->key, &(struct lab_key){0});
     pthread_mutex_lock(&gms->lock);
     memory_checked(tsearch(group, &gms->groups_by_id, compare_ids));
     TAILQ_INSERT_TAIL(&gms->groups, group, link);

@@ -106,7 +106,7 @@ void lab_notify(struct lab_gms *gms, const struct lab_watcher *watcher)
     struct gms_notice notice = {.document = request->document ? GMS_PRESENT : GMS_UNMENTIONED};
     snprintf(notice.etag, sizeof(notice.etag), "%.8s-%u-%s", gms->run, group->version,
              gms->fault >= GMS_FAULT_DOCUMENT_SLOW ? gms_fault_names[gms->fault] : "");
-    if (request->keys)
+    if (request->keys && group->key.present)
         add_keys(gms, group, recipient_of(request), &notice);
     xmlNode *root = gms_notice_write(&notice, gms->xcap_root, group->id);
     gms_notice_clear(&notice);

@@ -49,6 +49,7 @@ struct lab_gms {
     char folder[PATH_MAX / 2], token[33], run[9], xcap_root[64], signer[128];
     enum sip_transport transport;
     uint16_t port, kms_port;
+    bool for_load;
     struct lab_certificate certificates[LAB_CERTIFICATE_COUNT];
     struct kms_authority *authority, *other_authority;
     struct key_ring *ring;

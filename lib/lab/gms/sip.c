@@ -51,7 +51,8 @@ void lab_sip_announce(struct lab_gms *gms, const struct gms_group *group)
 {
     if (!gms->notifier)
         return;
-    gms_notifier_sweep(gms->notifier);
+    if (!group)
+        gms_notifier_sweep(gms->notifier);
     struct gms_watcher *subscriber;
     TAILQ_FOREACH (subscriber, gms_notifier_watchers(gms->notifier), link)
         if (!group || ((struct lab_watcher *)subscriber->owner)->group == group)

@@ -35,7 +35,7 @@ int managed_tear_down(void **state)
 
 void managed_serve(struct managed *managed, enum sip_transport transport)
 {
-    const struct lab_gms_settings settings = {managed->rig->gateway.folder, transport, 0};
+    const struct lab_gms_settings settings = {managed->rig->gateway.folder, .transport = transport};
     MUST(managed->gms = lab_gms_start(&settings, &error));
     lab_gms_rotate(managed->gms, managed->group_id,
                    (struct lab_rotation){.key = &managed->live.group->gmk});

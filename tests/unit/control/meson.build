@@ -7,6 +7,8 @@ control_files = declare_dependency(
 unit_tests += {
   'control/config': [control_files],
   'control/gateway': [control_files],
+  'control/gms_config': [control_files],
   'control/host': [control_files],
   'control/server': [control_files],
+  'control/state': [control_files],
 }

@@ -1,4 +1,5 @@
 unit_tests += {
+  'signal/gms': [control, dependency('libcrypto')],
   'signal/relay_formats': [control],
   'signal/relay_queue': [control],
 }
