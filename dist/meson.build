@@ -15,8 +15,7 @@ custom_target(
   install: true, install_dir: 'lib/systemd/system',
 )
 install_data('systemd/sysusers.conf', rename: 'crossband.conf', install_dir: 'lib/sysusers.d')
-install_data('systemd/af-xdp.conf', 'systemd/pci.conf', 'systemd/promiscuous.conf',
-             install_dir: shared / 'systemd')
+install_data('systemd/af-xdp.conf', 'systemd/pci.conf', install_dir: shared / 'systemd')
 
 install_man('man/crossband.ini.5')
 manual_sections = {

@@ -197,7 +197,7 @@ struct nic *nic_open(const struct nic_config *config, struct rte_mempool *pool, 
     if (geteuid() && config->device.kind == DEVICE_AF_XDP)
         needs = " (which needs CAP_NET_RAW, CAP_NET_ADMIN, CAP_IPC_LOCK and CAP_SYS_ADMIN)";
     else if (geteuid() && config->device.kind == DEVICE_AF_PACKET)
-        needs = " (which needs CAP_NET_RAW and CAP_NET_ADMIN)";
+        needs = " (which needs CAP_NET_RAW, CAP_NET_ADMIN and CAP_IPC_LOCK)";
     error_prefix(error, "%s%s", config->device.name, needs);
     nic_close(nic);
     return NULL;

@@ -1,6 +1,6 @@
 fuzz_sources = files(
-  'calls.c', 'codecs.c', 'files.c', 'main.c', 'offline.c', 'packets.c', 'requests.c', 'security.c',
-  'signalling.c',
+  'calls.c', 'codecs.c', 'files.c', 'gms.c', 'main.c', 'offline.c', 'packets.c', 'requests.c',
+  'security.c', 'signalling.c',
 )
 fuzz_dependencies = [lab, declare_dependency(compile_args: '-Wno-missing-field-initializers')]
 

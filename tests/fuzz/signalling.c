@@ -1,4 +1,5 @@
 /* What SIP messages carry. */
+#include "lib/signal/relay/formats.h"
 #include "lib/signal/sdp/description.h"
 #include "lib/signal/sip/body.h"
 #include "tests/fuzz/fuzz.h"
@@ -47,5 +48,36 @@ static void prepare_sdp(void)
                    "t=0 0\nm=audio 30000 RTP/AVP 100\na=rtpmap:100 X-TIA-P25-IMBE/8000\n");
 }
 
+enum { SECURITY_DATA = 1 }; /* any message type will do */
+
+static bool lies_within(const struct carried *carried, const uint8_t *input, size_t size)
+{
+    REQUIRE(carried->octets >= input && carried->octets + carried->size <= input + size);
+    REQUIRE(memchr(carried->entity, '\0', sizeof(carried->entity)));
+    return true;
+}
+
+static bool run_relay(const uint8_t *input, size_t size)
+{
+    struct carried carried = {0};
+    bool good = sds_signalling_read(input, size, &(uint8_t){0}, &fuzz_error);
+    good |= security_data_read(input, size, SECURITY_DATA, &carried, &fuzz_error) &&
+            lies_within(&carried, input, size);
+    good |=
+        sds_payload_read(input, size, &carried, &fuzz_error) && lies_within(&carried, input, size);
+    return good;
+}
+
+static void prepare_relay(void)
+{
+    const struct carried carried = {NETWORK_P25, "sip:kmf@iwf.example", (const uint8_t *)"KMM", 3};
+    uint8_t out[FORMAT_OVERHEAD + 3];
+    fuzz_seed(out, security_data_write(SECURITY_DATA, &carried, out));
+    fuzz_seed(out, sds_payload_write(&carried, out));
+    sds_signalling_write(1700000000, (const uint8_t[UUID_SIZE]){1}, 7, out);
+    fuzz_seed(out, SDS_SIGNALLING_SIZE);
+}
+
+const struct fuzz_target relay_target = {run_relay, prepare_relay};
 const struct fuzz_target sdp_target = {run_sdp, prepare_sdp};
 const struct fuzz_target sip_body_target = {run_sip_body, prepare_sip_body};
