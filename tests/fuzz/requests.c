@@ -14,6 +14,13 @@ static struct sockaddr_un address = {AF_UNIX};
 static struct watch replies;
 static bool refused;
 
+void __wrap_ledger_add_revocation(struct daemon *daemon, const char *group_id, uint32_t id);
+
+/* Nothing is stored, since no service is running. */
+void __wrap_ledger_add_revocation(struct daemon *daemon, const char *group_id, uint32_t id)
+{
+}
+
 static void read_replies(void *context, int events)
 {
     char text[4096];
