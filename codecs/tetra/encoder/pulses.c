@@ -56,8 +56,9 @@ KERNEL void shift_lanes(vf *out, int count, const vf *in, int step, vi amount, i
 #pragma GCC unroll 5
     for (int bit = bits - 2; bit >= 0; bit--) {
         const vmask set = has_bit(amount, bit);
+        const int length = count + (1 << bit) - 1;
 #pragma GCC unroll 32
-        for (int n = 0; n < count + (1 << bit) - 1; n++)
+        for (int n = 0; n < length; n++)
             values[n] = vf_select(set, values[n + (1 << bit)], values[n]);
     }
     vf_copy(out, values, count);

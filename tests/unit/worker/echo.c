@@ -36,6 +36,12 @@ unsigned call_flows(struct call *call, struct flow *flows[CALL_MAX_FLOWS])
     return 1;
 }
 
+void call_redirect(struct call *call, const struct call_config *config)
+{
+    call->flow.remote = config->mcptt.remote;
+    call->flow.rerouted = true;
+}
+
 void call_read_status(const struct call *call, nanos now, struct call_status *status)
 {
     *status = (struct call_status){.talker.unit = call->flow.local.port};
