@@ -70,7 +70,8 @@ void lab_group_add_floor(struct lab_group *group, enum floor_role role)
 static void write_endpoint(FILE *out, const char *name, const struct endpoint *endpoint)
 {
     char text[ENDPOINT_TEXT_MAX];
-    fprintf(out, "%s = %s\n", name, endpoint_to_text(endpoint, text));
+    if (endpoint->port)
+        fprintf(out, "%s = %s\n", name, endpoint_to_text(endpoint, text));
 }
 
 static void write_mcptt(const struct mcptt_config *mcptt, FILE *out)

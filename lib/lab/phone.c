@@ -59,6 +59,8 @@ bool phone_open(struct station *station, struct error *error)
     phone->form = (struct phone_srtp_form){
         .mki_size = mcptt->mki_size,
         .roc_trailer = mcptt->roc_trailer == ROC_TRAILER_EVERY_PACKET,
+        .private_call = mcptt->pck_role != PCK_NONE,
+        .of_initiator = mcptt->pck_role == PCK_RECEIVER,
     };
     phone->other_gmk = station->group.gmk;
     phone->index = station->config.index;
@@ -138,7 +140,9 @@ static size_t unseal(struct phone *phone, uint8_t *packet, size_t size)
     if (!stream->session || stream->ssrc != ssrc || stream->gmk_id != gmk->id ||
         stream->guk_id != guk_id) {
         phone_srtp_close(stream);
-        if (!phone_srtp_open(stream, phone->form, gmk, guk_id, ssrc))
+        struct phone_srtp_form form = phone->form;
+        form.of_initiator = !form.of_initiator;
+        if (!phone_srtp_open(stream, form, gmk, guk_id, ssrc))
             return 0;
     }
     return phone_srtp_unseal(stream, packet, size);

@@ -30,7 +30,11 @@ bool phone_srtp_open(struct phone_srtp *stream, struct phone_srtp_form form,
                      const struct mc_key *gmk, uint32_t guk_id, uint32_t ssrc)
 {
     struct srtp_master master; /* the key and then the salt, as libsrtp2 takes them */
-    derive_srtp_master(gmk, CS_GROUP_VOICE, guk_id, &master);
+    if (form.private_call)
+        derive_srtp_master(gmk, form.of_initiator ? CS_PRIVATE_INITIATOR : CS_PRIVATE_RECEIVER,
+                           gmk->id, &master);
+    else
+        derive_srtp_master(gmk, CS_GROUP_VOICE, guk_id, &master);
     uint8_t mki[8];
     put_be32(mki, gmk->id);
     put_be32(mki + 4, guk_id);

@@ -32,6 +32,7 @@ struct mcptt_config {
     uint32_t roc;                 /* where to look first when joining a stream without a trailer */
     char talker[CALL_URI_MAX];    /* who talks under a 4-octet MKI if nothing else says; or empty */
     enum pck_role pck_role;       /* with one, `group_id` is the PCK's place in the key table */
+    bool pck_unused;              /* no earlier call has sealed anything under it */
 };
 
 enum floor_role { FLOOR_NONE, FLOOR_PARTICIPANT, FLOOR_SERVER };

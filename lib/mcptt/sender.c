@@ -40,16 +40,21 @@ static void use_ssrc(struct mcptt *mcptt, uint32_t ssrc)
     mcptt->own_ssrcs[mcptt->streams_sent++ % OWN_SSRCS] = ssrc;
 }
 
+/* A call that has its key to itself counts on from stream to stream, for as long as a receiver
+ * would guess a new stream's rollover counter. */
 static void start_stream(struct mcptt *mcptt, nanos now)
 {
     struct sender *sender = &mcptt->sender;
     if (!mcptt->streams_sent) {
+        sender->counts_on = mcptt->leg.config->mcptt.pck_unused;
         sender->timestamp = (uint32_t)leg_random(&mcptt->leg);
         sender->timestamp_due = now;
     }
     use_ssrc(mcptt, rtp_fresh_ssrc());
     sender->needs_stream = false;
-    sender->index = rtp_fresh_index(leg_wall_time(&mcptt->leg, now), sender->framing.carries_roc);
+    sender->counts_on &= sender->index < RTP_FRESH_INDEX_LIMIT;
+    if (!sender->counts_on)
+        sender->index = rtp_fresh_index(leg_wall_time(&mcptt->leg, now), sender->framing.carries_roc);
 }
 
 uint32_t sender_choose_ssrc(struct mcptt *mcptt, nanos now)
@@ -76,7 +81,7 @@ static void follow_grant(struct mcptt *mcptt, nanos now)
     const struct given_ssrc *granted = &mcptt->floor.own_ssrc;
     if (!granted->given)
         return;
-    if (mcptt->clear || lease_index(mcptt, granted->value, now)) {
+    if (mcptt->clear || sender->counts_on || lease_index(mcptt, granted->value, now)) {
         if (sender->ssrc != granted->value)
             use_ssrc(mcptt, granted->value);
         sender->needs_stream = true;

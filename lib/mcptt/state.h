@@ -77,6 +77,7 @@ struct sender {
     bool needs_stream;  /* a new SSRC, with the next spurt */
     bool starting;      /* nothing of this spurt has been sent */
     bool follows_grant; /* it takes the SSRC that the floor assigns */
+    bool counts_on;     /* no index has been used twice under the PCK, so any SSRC is safe */
     bool speaking;      /* the last frame was speech */
     uint8_t mki[MKI_LONG];
     uint64_t gmk_serial; /* that `key` comes from; 0 for none */

@@ -2,13 +2,14 @@ call_support = declare_dependency(
   link_with: static_library(
     'call_support',
     'support/managed.c',
+    'support/offers.c',
     'support/packets.c',
     'support/rig.c',
     'support/utterance.c',
     'support/veth.c',
     dependencies: [lab, speech_support],
   ),
-  dependencies: [lab, load, speech_support],
+  dependencies: [kms, lab, load, speech_support],
 )
 
 # The tests find the programs on PATH.
@@ -37,9 +38,12 @@ call_tests = [
   'load',
   'operations',
   'passthrough',
+  'private',
   'quality',
   'radios',
   'rules',
+  'sdp',
+  'sdp_refusals',
   'secrets',
   'shipped',
 ]

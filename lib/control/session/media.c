@@ -138,7 +138,11 @@ static bool replace_call(struct session *session, const struct call_config *conf
                          struct error *error)
 {
     struct gateway *gateway = session_gateway(session);
-    struct live_call *call = calls_prepare(gateway, config, session->origin, session, error);
+    struct call_config starting = *config;
+    starting.mcptt.pck_unused =
+        config->mcptt.pck_role != PCK_NONE && !session->has_run &&
+        config->mcptt.roc_trailer == ROC_TRAILER_NONE;
+    struct live_call *call = calls_prepare(gateway, &starting, session->origin, session, error);
     if (!call)
         return false;
     if (!calls_change(gateway, &session->call, session->call != NULL, &call, 1, error)) {
@@ -146,6 +150,7 @@ static bool replace_call(struct session *session, const struct call_config *conf
         return false;
     }
     session->call = call;
+    session->has_run = true;
     return true;
 }
 

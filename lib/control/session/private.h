@@ -55,7 +55,7 @@ struct session {
     const char *origin;
     session_listener *listener;
     void *owner;
-    bool persistent, is_private, first_to_answer, ending;
+    bool persistent, is_private, first_to_answer, has_run, ending;
     char mcptt_user[CALL_URI_MAX], lmr_user[CALL_URI_MAX];
 
     struct call_policy policy;

@@ -6,6 +6,7 @@
 #include "lib/call/directory.h"
 #include "lib/control/session/private.h"
 #include "lib/rtp/amrwb_payload.h"
+#include "lib/rtp/rtp.h"
 
 enum {
     AMRWB_CLOCK = 16000,
@@ -86,6 +87,9 @@ static const char *relayed_codec(const struct exchange *exchange)
 /* How a call in that format would be carried; or -1 if it cannot be. */
 static int carriage_of(const struct exchange *exchange, const struct sdp_format *format)
 {
+    const unsigned marked_type = format->payload_type + RTP_MARKER_BIT;
+    if (marked_type >= RTCP_FIRST_TYPE && marked_type <= RTCP_LAST_TYPE) /* RFC 5761 4 */
+        return -1;
     if (is_named(format, relayed_codec(exchange), LMR_CLOCK))
         return sdp_has_parameter(format->fmtp, exchange->dialect.e2ee) ? CARRY_END_TO_END
                                                                        : CARRY_PASSED;

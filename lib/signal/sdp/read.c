@@ -8,38 +8,56 @@
 #include "lib/signal/sdp/description.h"
 
 enum { PTIME_MAX = 10000 };
+enum media_field { FIELD_MEDIA, FIELD_PORT, FIELD_TRANSPORT, FIELD_FORMAT };
 
 #define BLANK " \t"
+#define DIGITS "0123456789"
+#define TOKEN DIGITS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ-._*+"
 #define LINE_END "\r\n"
 #define BYTE_ORDER_MARK "\xef\xbb\xbf"
 
-/* sofia-sip never returns from an m= line whose formats are not all tokens. */
-static bool is_plain_media_line(const char *line, size_t length)
+/* One or more of those characters; and, with `parts`, so many more such runs after slashes. */
+static bool is_word(const char *word, const char *characters, unsigned parts)
 {
-    unsigned field = 0;
-    for (size_t i = 2; i < length; i++) {
-        const bool blank = strchr(BLANK, line[i]) != NULL;
-        field += !blank && (i == 2 || strchr(BLANK, line[i - 1]));
-        const bool parts = line[i] == '/' && (field == 2 || field == 3) &&
-                           isalnum((unsigned char)line[i - 1]) &&
-                           isalnum((unsigned char)line[i + 1]);
-        if (!blank && !parts && !isalnum((unsigned char)line[i]) && !strchr("-._*+", line[i]))
-            return false;
+    for (;; word++) {
+        const size_t length = strspn(word, characters);
+        word += length;
+        if (!length || *word != '/' || !parts--)
+            return length && !*word;
     }
-    return field >= 3;
 }
 
-static bool check_lines(const char *text, struct error *error)
+/* sofia-sip allocates without end on an m= line with stray blanks, or a format that is no token.
+ * So it gets only "media port[/count] transport format...", with single spaces. */
+static bool tidy_media_line(char *fields, FILE *out)
+{
+    unsigned count = 0;
+    for (const char *word; (word = strsep(&fields, BLANK));) {
+        if (!*word)
+            continue;
+        const unsigned parts = count == FIELD_PORT ? 1 : count == FIELD_TRANSPORT ? 4 : 0;
+        if (!is_word(word, count == FIELD_PORT ? DIGITS : TOKEN, parts))
+            return false;
+        fprintf(out, "%s%s", count++ ? " " : "m=", word);
+    }
+    return count > FIELD_FORMAT;
+}
+
+static bool tidy_lines(char *text, FILE *out, struct error *error)
 {
     for (unsigned number = 1; *text; number++) {
-        text += strspn(text, BLANK);
-        const size_t length = strcspn(text, LINE_END);
-        if (length && (!islower((unsigned char)text[0]) || text[1] != '='))
+        char *line = text + strspn(text, BLANK), *end = line + strcspn(line, LINE_END);
+        text = end + (strncmp(end, LINE_END, 2) ? *end != '\0' : 2);
+        *end = '\0';
+        if (!*line)
+            continue;
+        if (!islower((unsigned char)line[0]) || line[1] != '=')
             return failure(error, "line %u is not of the form x=value", number);
-        if (text[0] == 'm' && !is_plain_media_line(text, length))
+        if (line[0] != 'm')
+            fputs(line, out);
+        else if (!tidy_media_line(line + 2, out))
             return failure(error, "line %u is not a well-formed m= line", number);
-        text += length;
-        text += strncmp(text, LINE_END, 2) ? *text != '\0' : 2;
+        fputs(LINE_END, out);
     }
     return true;
 }
@@ -237,8 +255,12 @@ bool sdp_read(const char *text, size_t size, struct sdp_description *description
     if (!size || memchr(text, '\0', size))
         return failure(error, "the SDP is empty, or is not text");
     char *copy = memory_checked(strndup(text, size));
-    const char *start = copy + (strncmp(copy, BYTE_ORDER_MARK, 3) ? 0 : 3);
-    const bool good = check_lines(start, error) && parse(start, description, error);
+    char *tidy;
+    FILE *out = memory_checked(open_memstream(&tidy, &size));
+    bool good = tidy_lines(copy + (strncmp(copy, BYTE_ORDER_MARK, 3) ? 0 : 3), out, error);
+    fclose(out);
+    good = good && parse(memory_checked(tidy), description, error);
+    free(tidy);
     free(copy);
     return good || failure_in(error, "SDP");
 }

@@ -3,3 +3,4 @@ unit_tests += {
   'signal/relay_formats': [control],
   'signal/relay_queue': [control],
 }
+unit_tests += {'signal/sdp': [signal]}
