@@ -11,7 +11,7 @@
 enum { LAB_MAX_GROUPS = 20000 }; /* each has a UDP port of its own on each side */
 
 struct lab_group {
-    struct call_config call; /* "local" is the gateway, and "remote" the lab */
+    struct call_config call;   /* "local" is the gateway, and "remote" the lab */
     struct mc_key gmk;         /* or the PCK, if call.mcptt.pck_role says so */
     struct mc_key spk;         /* unless call.floor.key is empty */
     struct p25_key p25;        /* unless call.lmr.key is empty */

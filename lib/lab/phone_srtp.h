@@ -8,8 +8,8 @@
 enum { PHONE_SRTP_OVERHEAD = SRTP_MAX_TRAILER_LEN + 4 }; /* room that sealing needs */
 
 struct phone_srtp_form {
-    uint8_t mki_size; /* 8 or 4 */
-    bool roc_trailer; /* RFC 4771 mode 3, which libsrtp2 leaves to us */
+    uint8_t mki_size;  /* 8 or 4 */
+    bool roc_trailer;  /* RFC 4771 mode 3, which libsrtp2 leaves to us */
     bool private_call; /* the key is a PCK, */
     bool of_initiator; /* and the stream is from the party that sent it */
 };

@@ -54,7 +54,8 @@ static void start_stream(struct mcptt *mcptt, nanos now)
     sender->needs_stream = false;
     sender->counts_on &= sender->index < RTP_FRESH_INDEX_LIMIT;
     if (!sender->counts_on)
-        sender->index = rtp_fresh_index(leg_wall_time(&mcptt->leg, now), sender->framing.carries_roc);
+        sender->index =
+            rtp_fresh_index(leg_wall_time(&mcptt->leg, now), sender->framing.carries_roc);
 }
 
 uint32_t sender_choose_ssrc(struct mcptt *mcptt, nanos now)

@@ -11,6 +11,7 @@
 #include "keys/mikey/mikey.h"
 #include "lib/lab/floor_phone.h"
 #include "tests/calls/support/offers.h"
+#include "tests/calls/support/packets.h"
 
 #define PHONE "sip:phone@mc.example"
 #define RADIO "sip:4711@" LAB_DOMAIN
@@ -28,8 +29,8 @@ static struct key_ring *ring; /* the phone's, in the test under way */
 static int make_authorities(void **state)
 {
     for (size_t i = 0; i < ARRAY_SIZE(kms_uris); i++)
-        MUST(authorities[i] =
-                 kms_authority_new(&(struct kms_authority_settings){.kms_uri = kms_uris[i]}, &error));
+        MUST(authorities[i] = kms_authority_new(
+                 &(struct kms_authority_settings){.kms_uri = kms_uris[i]}, &error));
     return 0;
 }
 
@@ -126,6 +127,17 @@ static struct live_group cast(struct rig *rig, struct lab_group *group, struct m
     return rig_cast(rig, group);
 }
 
+static void assert_unit_to_unit(const struct rig *rig, const struct lab_group *group, uint32_t ssrc)
+{
+    unsigned headers = 0;
+    for (struct walk at = walk_to(&rig->scene.received, &group->call.lmr.remote); walk_next(&at);) {
+        const struct issi_packet packet = walk_issi(&at);
+        assert_int_equal(walk_rtp(&at).header.ssrc, ssrc);
+        headers += packet.has_header && packet.header.group == 0;
+    }
+    assert_true(headers > 0);
+}
+
 static void a_phone_calls_a_radio(void **state)
 {
     struct rig *rig = *state;
@@ -143,6 +155,7 @@ static void a_phone_calls_a_radio(void **state)
     const struct live_group call = cast(rig, group, pck, PCK_RECEIVER, LMR_SERVING);
     offers_converse(rig, &call);
     assert_string_equal(floor_phone_display(call.at[SIDE_MCPTT]->station)->talker, RADIO);
+    assert_unit_to_unit(rig, group, 12);
 
     offers_ask(rig, NULL, "delete", "one");
     offers_refuse(rig, "replayed_key_message", offer, "offer", "two", "lab0", phone_option,
@@ -186,6 +199,7 @@ static void a_radio_calls_a_phone_that_redirects_it(void **state)
     const struct live_group call = cast(rig, group, pck, PCK_INITIATOR, LMR_HOME);
     offers_converse(rig, &call);
     assert_int_equal(floor_phone_display(call.at[SIDE_MCPTT]->station)->unannounced, 0);
+    assert_unit_to_unit(rig, group, 11);
     assert_int_equal(unseal(offers_ask(rig, NULL, "update", "one"), OTHER_KMS).id, pck.id);
     rig_stop(rig);
     assert_int_equal(rig_counter(rig, FLOOR_SSRCS_DECLINED), 0);
@@ -219,7 +233,8 @@ static const char *refuse(struct rig *rig, const char *cause, struct mikey_envel
 {
     char offer[SDP_ROOM];
     seal(envelope, type, "", offer);
-    return offers_refuse(rig, cause, offer, "offer", "one", "lab0", phone_option, "--lmr-unit=4711");
+    return offers_refuse(rig, cause, offer, "offer", "one", "lab0", phone_option,
+                         "--lmr-unit=4711");
 }
 
 static void wrong_keys_are_refused(void **state)

@@ -10,10 +10,10 @@ static void a_phone_calls_and_an_update_loses_nothing(void **state)
     offers_start(rig);
     const json_int_t ports = offers_status(rig, "free_ports");
 
-    static const char offer[] =
-        PHONE_HEAD "m=video 9000 RTP/AVP 31\r\nm=audio 7000 RTP/SAVP 8 110\r\n"
-                   "a=rtpmap:110 amr-wb/16000\r\na=fmtp:110 octet-align=1; mode-set=0,1\r\n" PHONE_FLOOR
-                   "a=fmtp:MCPTT mc_queueing;mc_priority=5;mc_floor_ssrc=4660\r\n";
+    static const char offer[] = PHONE_HEAD
+        "m=video 9000 RTP/AVP 31\r\nm=audio 7000 RTP/SAVP 8 110\r\n"
+        "a=rtpmap:110 amr-wb/16000\r\na=fmtp:110 octet-align=1; mode-set=0,1\r\n" PHONE_FLOOR
+        "a=fmtp:MCPTT mc_queueing;mc_priority=5;mc_floor_ssrc=4660\r\n";
     const char *to_radio = offers_ask(rig, offer, "offer", "one", "sip:lab0@mc.example");
     assert_contains(to_radio, "s=TIA-P25-Groupcall\r\n");
     assert_contains(to_radio, " RTP/AVP 100\r\na=rtpmap:100 X-TIA-P25-IMBE/8000\r\n");
@@ -124,30 +124,37 @@ static void ipv6_meets_a_fixed_side(void **state)
 static void tetra_is_offered_under_its_own_names(void **state)
 {
     struct rig *rig = *state;
-    rig->groups[0] = lab_group_make(0, LMR_TETRA, &rig->addresses);
-    rig->groups[1] = lab_group_make(1, LMR_TETRA_ISI, &rig->addresses);
-    for (; rig->setup.group_count < 2; rig->setup.group_count++) {
-        struct lmr_config *lmr = &rig->groups[rig->setup.group_count].call.lmr;
-        lmr->local.port = lmr->remote.port = 0;
-        rig->groups[rig->setup.group_count].call.jitter_wait = 500 * MILLISECOND;
+    for (enum lmr_kind kind = LMR_TETRA; kind <= LMR_TETRA_ISI; kind++) {
+        struct call_config *config = &rig_group_of(rig, kind)->call;
+        config->lmr.local.port = config->lmr.remote.port = 0;
+        config->jitter_wait = 500 * MILLISECOND;
     }
     offers_start(rig);
     assert_contains(offers_ask(rig, NULL, "offer", "isi", "lab1", "--side=lmr"),
                     " RTP/SAVP 99\r\na=rtpmap:99 TETRA_ACELP/8000\r\na=ptime:60\r\n");
     offers_refuse(rig, "encryption_required",
-                  RADIO_HEAD "m=audio 8000 RTP/AVP 99\r\na=rtpmap:99 TETRA/8000\r\n", "offer", "one",
-                  "lab0", "--side=lmr");
+                  RADIO_HEAD "m=audio 8000 RTP/AVP 99\r\na=rtpmap:99 TETRA/8000\r\n", "offer",
+                  "one", "lab0", "--side=lmr");
     static const char offer[] =
         RADIO_HEAD "m=audio 8000 RTP/SAVP 99\r\na=rtpmap:99 TETRA/8000\r\na=maxptime:30\r\n";
     const char *answer = offers_ask(rig, offer, "offer", "one", "lab0", "--side=lmr");
     assert_contains(answer, "a=ptime:30\r\n");
     offers_connect(&rig->groups[0], SIDE_LMR, offer, answer);
     const struct live_group call = rig_cast(rig, &rig->groups[0]);
-    offers_converse(rig, &call);
+    live_say(&call, SIDE_MCPTT, 0);
+    rig_settle(rig);
+    struct frame_list heard = recording_join(&call.at[SIDE_LMR]->heard);
+    assert_intelligible(&heard, utterance(SIDE_MCPTT, 0), 0.7);
+    station_talk(call.at[SIDE_LMR]->station, &heard, rig->scene.now);
+    rig_settle(rig);
+    struct frame_list echo = recording_join(&call.at[SIDE_MCPTT]->heard);
+    assert_intelligible(&echo, &heard, 0.7);
+    frame_list_free(&heard);
+    frame_list_free(&echo);
     rig_stop(rig);
 }
 
-static void assert_relayed(struct rig *rig, struct lab_group *group)
+static struct live_group assert_relayed(struct rig *rig, struct lab_group *group)
 {
     const struct live_group call = rig_cast(rig, group);
     const struct frame_list *speech = utterance(SIDE_LMR, 0);
@@ -157,6 +164,7 @@ static void assert_relayed(struct rig *rig, struct lab_group *group)
         assert_int_equal(call.at[!from]->heard.count, 1);
         assert_same_frames(&call.at[!from]->heard.spurts[0].speech, speech, speech->count);
     }
+    return call;
 }
 
 static void the_radios_codec_is_passed_through(void **state)
@@ -165,8 +173,9 @@ static void the_radios_codec_is_passed_through(void **state)
     struct lab_group *group = offers_group(rig, FLOOR_NONE, false, true);
     group->settings = "mcptt_p25_codec = IMBE";
     offers_start(rig);
-    static const char offer[] = PHONE_HEAD "m=audio 7000 RTP/SAVP 97 98\r\na=rtpmap:97 IMBE/8000\r\n"
-                                           "a=fmtp:97 e2ee=0\r\na=rtpmap:98 AMR-WB/16000\r\n";
+    static const char offer[] =
+        PHONE_HEAD "m=audio 7000 RTP/SAVP 97 98\r\na=rtpmap:97 IMBE/8000\r\n"
+                   "a=fmtp:97 e2ee=0\r\na=rtpmap:98 AMR-WB/16000\r\n";
     const char *answer = offers_ask(rig, offer, "offer", "one", "lab0");
     assert_contains(answer, " RTP/SAVP 97\r\ni=speech\r\na=rtpmap:97 IMBE/8000\r\na=ptime");
     group->call.carriage = CARRY_PASSED;
@@ -192,7 +201,13 @@ static void end_to_end_encryption_needs_its_echo(void **state)
     offers_ask(rig, answer, "answer", "one");
     offers_refuse(rig, "e2ee_required", PHONE_SDP, "update", "one");
     offers_connect(group, SIDE_MCPTT, answer, offer);
-    assert_relayed(rig, group);
+    const struct live_group call = assert_relayed(rig, group);
+
+    offers_ask(rig, NULL, "update", "one");
+    offers_refuse(rig, "e2ee_required", PHONE_HEAD RELAYED_VOICE, "answer", "one");
+    live_say(&call, SIDE_LMR, 0);
+    rig_settle(rig);
+    assert_int_equal(call.at[SIDE_MCPTT]->heard.count, 0);
     rig_stop(rig);
 }
 

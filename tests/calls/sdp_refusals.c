@@ -2,6 +2,7 @@
  * anything behind. */
 #include <signal.h>
 #include <stdlib.h>
+#include <sys/stat.h>
 
 #include "tests/calls/support/offers.h"
 
@@ -99,10 +100,15 @@ static void forgotten_calls_are_ended_and_announced(void **state)
     offers_start(rig);
     const json_int_t ports = offers_status(rig, "free_ports");
     const struct lab_path path = lab_gateway_file(&rig->gateway, "events");
-    const char *const words[] = {"crossbandctl", "--json", "-s", rig->gateway.socket.text, "events",
-                                 NULL};
+    const char *const words[] = {"crossbandctl",           "--json", "-s",
+                                 rig->gateway.socket.text, "events", NULL};
     struct process events;
     MUST(process_start(&events, words, path.text, path.text, &error));
+    struct stat output = {0};
+    for (unsigned tries = 0; stat(path.text, &output) != 0 || !output.st_size; tries++) {
+        assert_true(tries < 2000);
+        rig_ask(rig, "active"); /* whose audit event shows that it is listening */
+    }
     offers_ask(rig, PHONE_SDP, "offer", "chat", "lab0", "--chat");
     offers_ask(rig, PHONE_SDP, "offer", "rings", "lab0");
     offers_ask(rig, PHONE_SDP, "offer", "quiet", "lab1");

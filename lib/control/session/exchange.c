@@ -224,6 +224,7 @@ void exchange_conclude(void *context)
     }
     const enum side which = exchange->side;
     struct session_side *side = &session->sides[which];
+    const bool answered = exchange->kind == TAKE_ANSWER && side->exchange == exchange;
     const bool good = exchange->result.cause == SESSION_OK && keying_collect(exchange) &&
                       (exchange->kind == MAKE_OFFER || agree(exchange));
     /* The callback may delete the session, and the offer with it. */
@@ -237,9 +238,13 @@ void exchange_conclude(void *context)
         session->last_activity = clock_read(CLOCK_MONOTONIC);
     else
         session_count_refusal(session->sessions, session->name, &result);
-    if (exchange->kind == TAKE_ANSWER && side->exchange == exchange)
-        drop_offer(side);
     detach(exchange);
+    if (answered)
+        drop_offer(side);
+    /* The peer now differs from us on what is ciphertext, so the old terms cannot stand either. */
+    if (answered &&
+        (result.cause == SESSION_E2EE_REQUIRED || result.cause == SESSION_E2EE_FORBIDDEN))
+        session_release(session, which);
     const bool kept = good && exchange->kind == MAKE_OFFER;
     if (kept)
         side->offer = exchange;

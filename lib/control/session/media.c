@@ -139,9 +139,8 @@ static bool replace_call(struct session *session, const struct call_config *conf
 {
     struct gateway *gateway = session_gateway(session);
     struct call_config starting = *config;
-    starting.mcptt.pck_unused =
-        config->mcptt.pck_role != PCK_NONE && !session->has_run &&
-        config->mcptt.roc_trailer == ROC_TRAILER_NONE;
+    starting.mcptt.pck_unused = config->mcptt.pck_role != PCK_NONE && !session->has_run &&
+                                config->mcptt.roc_trailer == ROC_TRAILER_NONE;
     struct live_call *call = calls_prepare(gateway, &starting, session->origin, session, error);
     if (!call)
         return false;

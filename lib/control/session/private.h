@@ -115,6 +115,7 @@ static inline struct endpoint *remote_of(struct call_config *config, enum side s
 /* session.c */
 void session_count_refusal(struct sessions *sessions, const char *name,
                            const struct session_result *result);
+void session_notify(struct session *session, struct session_event event);
 void session_announce_side(struct session *session, enum side side);
 
 /* exchange.c */
@@ -122,10 +123,15 @@ void session_announce_side(struct session *session, enum side side);
  * as the offer. */
 void exchange_conclude(void *context);
 
-/* terms.c: codecs, protection and floor control. Each fills in `next`, `ours` or both. */
+/* terms.c: codecs and protection. Each fills in `next`, `ours` or both. */
 bool terms_answer(struct exchange *exchange);
 bool terms_offer(struct exchange *exchange);
 bool terms_accept(struct exchange *exchange, const struct sdp_description *offer);
+
+/* floor_terms.c: their parts for floor control. */
+bool floor_terms_answer(struct exchange *exchange);
+void floor_terms_offer(struct exchange *exchange);
+bool floor_terms_accept(struct exchange *exchange, const struct sdp_floor *offered);
 
 /* media.c */
 /* Takes its ports, and gives the sides that are not fixed their local endpoints. */

@@ -114,7 +114,8 @@ void session_take_offer(struct session *session, enum side side, const char *sdp
                         const struct session_options *options, session_done *done, void *context);
 void session_make_offer(struct session *session, enum side side,
                         const struct session_options *options, session_done *done, void *context);
-/* An answer that is refused withdraws the offer. */
+/* An answer that is refused withdraws the offer. One that differs from it on end-to-end encryption
+ * also releases the side. */
 void session_take_answer(struct session *session, enum side side, const char *sdp, size_t size,
                          session_done *done, void *context);
 
