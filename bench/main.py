@@ -75,9 +75,11 @@ class Session:
             self.results["scale"].append(costs | {"resident_kib": run["gateway"]["resident_kib"]})
 
     def measure_rtpengine(self) -> None:
-        if shutil.which("rtpengine"):
-            self.say("rtpengine")
+        self.say("rtpengine")
+        try:
             self.results["rtpengine"] = rtpengine.measure(self.plan.short_seconds)
+        except (BenchError, OSError) as error:
+            self.say(f"going on without rtpengine: {error}")
 
     def run_live(self, direction: str, calls: int, seconds: int, *options: object) -> Figures:
         run = live(self.cores, "--calls", calls, "--direction", direction, "--seconds", seconds,

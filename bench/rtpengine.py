@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import re
+import select
 import socket
 import struct
 import subprocess
@@ -19,6 +20,8 @@ SPEECH = Path("/usr/share/pocketsphinx/test/data/librivox")
 LOOPBACK = "127.0.0.1"
 CALLS = 32
 FRAME_SECONDS = 0.02
+MOST_FRAMES_AHEAD = 8
+PATIENCE = 10  # seconds
 RTP_HEADER = struct.Struct("!BBHII")
 AWB_MAGIC_SIZE = len("#!AMR-WB\n")
 AWB_FRAME_SIZE = 33  # at 12.65 kbit/s, with its header
@@ -77,7 +80,7 @@ def running() -> Iterator[tuple[socket.socket, int]]:
         stack.callback(daemon.terminate)
         control = open_socket(stack)
         control.connect((LOOPBACK, port))
-        control.settimeout(10)
+        control.settimeout(PATIENCE)
         await_answer(control, daemon)
         yield control, daemon.pid
 
@@ -106,6 +109,15 @@ def cpu_seconds(pid: int) -> float:
     return sum(map(int, times)) / os.sysconf("SC_CLK_TCK")
 
 
+def collect(listeners: list[socket.socket], heard: list[list[bytes]], least: int) -> None:
+    """Takes what has come, and on a busy machine waits until each has so many payloads."""
+    for listener, payloads in zip(listeners, heard):
+        while select.select([listener], [], [], PATIENCE if len(payloads) < least else 0)[0]:
+            payloads.append(listener.recv(2048)[RTP_HEADER.size:])
+        if len(payloads) < least:
+            raise BenchError("rtpengine stopped sending")
+
+
 def talk(talkers: list[socket.socket], listeners: list[socket.socket], codec: Codec,
          speech: list[bytes], frames: int) -> list[list[bytes]]:
     """In real time. Returns the payloads that each listener got."""
@@ -117,10 +129,7 @@ def talk(talkers: list[socket.socket], listeners: list[socket.socket], codec: Co
                                      codec.payload_type << 16 | call)
             talker.send(header + speech[(frame + call * len(speech) // CALLS) % len(speech)])
         time.sleep(max(start + (frame + 1) * FRAME_SECONDS - time.monotonic(), 0))
-        for listener, payloads in zip(listeners, heard):
-            with contextlib.suppress(BlockingIOError):
-                while True:
-                    payloads.append(listener.recv(2048, socket.MSG_DONTWAIT)[RTP_HEADER.size:])
+        collect(listeners, heard, frame - MOST_FRAMES_AHEAD)
     return heard
 
 
