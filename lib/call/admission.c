@@ -7,8 +7,8 @@
 
 #define NORMAL_LIMIT 0.80F
 #define EMERGENCY_LIMIT 0.92F
-#define COLD_FACTOR 1.15F  /* the trial's states are in the cache, and a call's are not */
-#define PACKET_COST 600.0F /* ns, for all that is not codec */
+#define COLD_FACTOR 1.15F   /* the trial's states are in the cache, and a call's are not */
+#define PACKET_COST 1200.0F /* ns, for all that is not codec */
 #define SMOOTHING 0.25F
 
 /* How far measurement may move the estimate, in parts of it. Without the upper bound, a flood or a

@@ -3,6 +3,7 @@
 #include "base/prefetch.h"
 #include "base/secret.h"
 #include "lib/call/internal.h"
+#include "lib/call/pool.h"
 
 struct board *board_create(const struct board_config *config, struct error *error)
 {
@@ -69,25 +70,22 @@ static void prefetch_leg(const struct call *call, enum side side, bool sending)
         call->prefetch[side](leg, sending);
 }
 
-/* Each pass follows one more pointer, which the pass before has fetched. */
-static void prefetch_calls(const struct datagram *datagrams, unsigned count)
+/* These two go by a flow's address alone: following its pointers would be two misses in a row. */
+static void prefetch_head(const struct flow *flow)
 {
-    for (unsigned i = 0; i < count; i++)
-        __builtin_prefetch(datagrams[i].flow->leg);
-    for (unsigned i = 0; i < count; i++) {
-        const struct call *call = call_of(datagrams[i].flow->leg);
-        prefetch_between(call, call->transcoder.chains);
-    }
+    const struct call *call = pool_block_of(flow);
+    prefetch_between(call, call->transcoder.chains);
 }
 
-/* The bulk of a call is fetched while the packet before is worked on: a core can wait for only a
- * few dozen lines at once. */
-static void prefetch_reception(const struct leg *leg)
+/* For the packet after the one in hand, since a core can wait for only a few dozen lines at once.
+ */
+static void prefetch_reception(const struct flow *flow)
 {
-    const struct call *call = call_of(leg);
-    prefetch_leg(call, side_of(leg), false);
+    const struct call *call = pool_block_of(flow);
+    const bool radio = (const void *)flow > (const void *)call->legs[SIDE_LMR];
     if (call->current)
         prefetch_between(&call->current->last_frame, call->current->playout.slots + CACHE_LINE);
+    prefetch_leg(call, radio ? SIDE_LMR : SIDE_MCPTT, false);
 }
 
 static void receive(const struct datagram *datagram, nanos now)
@@ -110,12 +108,13 @@ static void receive(const struct datagram *datagram, nanos now)
 
 void board_receive(struct board *board, const struct datagram *datagrams, unsigned count, nanos now)
 {
-    prefetch_calls(datagrams, count);
+    for (unsigned i = 0; i < count; i++)
+        prefetch_head(datagrams[i].flow);
     if (count)
-        prefetch_reception(datagrams[0].flow->leg);
+        prefetch_reception(datagrams[0].flow);
     for (unsigned i = 0; i < count; i++) {
         if (i + 1 < count)
-            prefetch_reception(datagrams[i + 1].flow->leg);
+            prefetch_reception(datagrams[i + 1].flow);
         receive(&datagrams[i], now);
         batcher_run_full(&board->batcher, now);
     }

@@ -65,16 +65,33 @@ void *pool_take(size_t size)
     return memset(block, 0, stride);
 }
 
+static struct slab *slab_of(const void *address)
+{
+    return (struct slab *)((const uint8_t *)address - (uintptr_t)address % SLAB_SIZE);
+}
+
+static unsigned number_of(const void *address)
+{
+    const struct slab *slab = slab_of(address);
+    return (unsigned)((const uint8_t *)address - (const uint8_t *)(slab + 1)) /
+           (unsigned)slab->stride;
+}
+
+void *pool_block_of(const void *address)
+{
+    struct slab *slab = slab_of(address);
+    return (uint8_t *)(slab + 1) + number_of(address) * slab->stride;
+}
+
 void pool_give_back(void *block)
 {
-    const size_t offset = (uintptr_t)block % SLAB_SIZE;
-    struct slab *slab = (struct slab *)((uint8_t *)block - offset);
+    struct slab *slab = slab_of(block);
     explicit_bzero(block, slab->stride);
     ASAN_POISON_MEMORY_REGION(block, slab->stride);
     pthread_mutex_lock(&lock);
     if (!slab->free_count)
         LIST_INSERT_HEAD(&open_slabs, slab, link);
-    slab->free_blocks[slab->free_count++] = (uint8_t)((offset - sizeof(*slab)) / slab->stride);
+    slab->free_blocks[slab->free_count++] = (uint8_t)number_of(block);
     if (slab->free_count == slab->capacity) {
         LIST_REMOVE(slab, link);
         free(slab);

@@ -1,1 +1,1 @@
-unit_tests += {'call/board': [call], 'call/playout': [call], 'call/wheel': [call]}
+unit_tests += {'call/board': [call], 'call/playout': [call], 'call/pool': [call], 'call/wheel': [call]}
