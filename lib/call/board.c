@@ -62,6 +62,14 @@ void board_detach(struct board *board, struct call *call, nanos now)
     call->board = NULL;
 }
 
+void board_branch(struct call *call, const struct branch_peer *peers, unsigned count, nanos now)
+{
+    struct leg *leg = call->legs[SIDE_LMR];
+    leg->branches = call->branch_memory;
+    leg->type->branch(leg, peers, count, now);
+    call_schedule(call, now);
+}
+
 static void prefetch_leg(const struct call *call, enum side side, bool sending)
 {
     const struct leg *leg = call->legs[side];

@@ -34,6 +34,9 @@ void board_attach(struct board *board, struct call *call, nanos now);
 /* Ends any spurt in good order. Nothing refers to the call afterwards. */
 void board_detach(struct board *board, struct call *call, nanos now);
 
+/* Makes these the peers of the call's radio leg. */
+void board_branch(struct call *call, const struct branch_peer *peers, unsigned count, nanos now);
+
 /* Hands over a burst, which lets the board prefetch. The host has counted PACKETS_IN for the
  * worker; the board counts each packet's fate. Nothing refers to the payloads afterwards. */
 void board_receive(struct board *board, const struct datagram *datagrams, unsigned count,

@@ -98,7 +98,21 @@ void call_destroy(struct call *call)
             call->legs[side]->type->close(call->legs[side]);
     if (call->keys)
         key_table_release_group(call->context->keys, call->keys);
+    free(call->branch_memory);
     pool_give_back(call);
+}
+
+bool call_prepare_branches(struct call *call)
+{
+    const struct leg_type *type = call->legs[SIDE_LMR]->type;
+    if (type->branch && call->config.lmr.role == LMR_HOME && !call->branch_memory)
+        call->branch_memory = calloc(1, type->branches_size);
+    return call->branch_memory;
+}
+
+struct flow *call_branches(const struct call *call)
+{
+    return call->legs[SIDE_LMR]->branches;
 }
 
 const struct call_config *call_configuration(const struct call *call)

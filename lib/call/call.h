@@ -34,6 +34,11 @@ const struct counters *call_counters(const struct call *call, enum side side);
  * `config`, and disturbs nothing else. */
 void call_redirect(struct call *call, const struct call_config *config);
 
+/* On the control thread, before board_branch. False if its radio leg can have only one peer. */
+bool call_prepare_branches(struct call *call);
+/* On its worker: NULL, or LEG_MAX_BRANCHES more flows that send from the radio leg's port. */
+struct flow *call_branches(const struct call *call);
+
 enum call_state { CALL_IDLE, CALL_REQUESTING, CALL_TALKING };
 
 struct call_status {

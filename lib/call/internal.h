@@ -56,6 +56,7 @@ struct call {
     const struct call_context *context;
     struct group_keys *keys;
     const struct relay_format *relay;
+    void *branch_memory; /* the control thread's, which the radio leg borrows */
     uint64_t serial;
     size_t size;
     const struct spurt *latest; /* for the status; or NULL */

@@ -10,6 +10,14 @@ enum {
     FLOW_ROUTE_SIZE = 96,
 };
 
+enum { LEG_MAX_BRANCHES = 32 };
+
+/* One of several peers that share a leg's UDP port. */
+struct branch_peer {
+    struct endpoint remote;
+    uint8_t payload_type;
+};
+
 struct leg;
 
 struct flow {

@@ -120,6 +120,7 @@ struct leg {
     bool outbound; /* from an accepted `begin` until `end` or a refusing `answer` */
 
     struct flow *flows[LEG_MAX_FLOWS]; /* the leg's own members, set up by leg_add_flow */
+    struct flow *branches;             /* NULL until `branch` */
 };
 
 struct leg_type {
@@ -161,6 +162,11 @@ struct leg_type {
      * queues it, until `turn` or `dequeue`. Meanwhile its request is pending, with no spurt. */
     bool (*enqueue)(struct leg *leg, const struct talker *talker, nanos now);
     void (*dequeue)(struct leg *leg, nanos now);
+
+    /* Optional: these are now the peers on its first flow's port. The call has set `branches` to
+     * so many octets, zeros at first, which begin with LEG_MAX_BRANCHES flows to send on. */
+    size_t branches_size;
+    void (*branch)(struct leg *leg, const struct branch_peer *peers, unsigned count, nanos now);
 };
 
 static inline void leg_count(struct leg *leg, enum counter counter, uint64_t amount)

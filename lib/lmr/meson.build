@@ -6,6 +6,7 @@ lmr_sources = files(
   'p25/relay.c',
   'p25/sender.c',
   'p25/voice_block.c',
+  'issi/fan.c',
   'issi/inbound.c',
   'issi/link.c',
   'issi/outbound.c',

@@ -38,6 +38,8 @@ struct visit {
     void (*act)(struct worker *worker, const struct visit *visit, size_t index);
     struct plane_call_status *statuses;
     const struct call_config *config;
+    const struct branch_peer *peers;
+    unsigned peer_count;
 };
 
 /* The control thread is waiting, so the claims hold still. */
@@ -87,6 +89,14 @@ static void set_tap(struct worker *worker, const struct visit *visit, size_t ind
     struct flow *flows[CALL_MAX_FLOWS];
     for (unsigned i = call_flows(visit->calls[index], flows); i--;)
         route_of(flows[i])->tapped = worker->tapping;
+    struct flow *branches = call_branches(visit->calls[index]);
+    for (unsigned i = 0; branches && i < LEG_MAX_BRANCHES; i++)
+        route_of(&branches[i])->tapped = worker->tapping;
+}
+
+static void branch(struct worker *worker, const struct visit *visit, size_t index)
+{
+    worker_branch(worker, visit->calls[index], visit->peers, visit->peer_count);
 }
 
 static unsigned device_of(const struct plane *plane, const struct flow *flow)
@@ -195,6 +205,19 @@ void plane_remove_calls(struct plane *plane, struct call *const *calls, size_t c
     visit_calls(plane, (struct visit){.calls = calls, .act = detach}, count);
     for (size_t i = 0; i < count; i++)
         release_ports(plane, calls[i]);
+}
+
+bool plane_branch(struct plane *plane, struct call *call, const struct branch_peer *peers,
+                  unsigned count, struct error *error)
+{
+    if (count > LEG_MAX_BRANCHES)
+        return failure(error, "a group reaches at most %d RFSSs", LEG_MAX_BRANCHES);
+    if (!call_prepare_branches(call))
+        return failure(error, "only a group's home on the ISSI can have several peers");
+    visit_calls(plane,
+                (struct visit){.calls = &call, .act = branch, .peers = peers, .peer_count = count},
+                1);
+    return true;
 }
 
 void plane_remove_all_calls(struct plane *plane)

@@ -30,6 +30,11 @@ void plane_remove_calls(struct plane *plane, struct call *const *calls, size_t c
 /* Gives a call other peers, even in mid-spurt: see call_redirect. */
 void plane_redirect_call(struct plane *plane, struct call *call, const struct call_config *config);
 
+/* Gives a call that is an ISSI group's home these peers, in place of those that it had. Those that
+ * stay lose nothing. */
+bool plane_branch(struct plane *plane, struct call *call, const struct branch_peer *peers,
+                  unsigned count, struct error *error);
+
 /* The call that has this address and UDP port, or NULL. */
 struct call *plane_call_at(const struct plane *plane, const struct endpoint *local);
 

@@ -78,6 +78,25 @@ void worker_detach(struct worker *worker, struct call *call)
         publish(network_site(worker->network, &flows[i]->local.ip), flows[i]->local.port, NULL, 0);
         neighbours_release(&worker->neighbours, route_of(flows[i])->neighbour);
     }
+    struct flow *branches = call_branches(call);
+    for (unsigned i = 0; branches && i < LEG_MAX_BRANCHES; i++)
+        neighbours_release(&worker->neighbours, route_of(&branches[i])->neighbour);
+}
+
+void worker_branch(struct worker *worker, struct call *call, const struct branch_peer *peers,
+                   unsigned count)
+{
+    const bool first = !call_branches(call);
+    board_branch(call, peers, count, worker->now);
+    struct flow *branches = call_branches(call);
+    const struct route *trunk = route_of(branches->leg->flows[0]);
+    for (struct flow *flow = branches; flow < branches + LEG_MAX_BRANCHES; flow++) {
+        if (first)
+            *route_of(flow) = (struct route){
+                .port = trunk->port, .device = trunk->device, .tapped = trunk->tapped};
+        if (flow->rerouted)
+            worker_route(worker, flow);
+    }
 }
 
 void worker_read_call(struct worker *worker, struct call *call, struct plane_call_status *status)

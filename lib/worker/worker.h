@@ -82,6 +82,8 @@ void worker_destroy(struct worker *worker);
 
 void worker_attach(struct worker *worker, struct call *call);
 void worker_detach(struct worker *worker, struct call *call);
+void worker_branch(struct worker *worker, struct call *call, const struct branch_peer *peers,
+                   unsigned count);
 void worker_read_call(struct worker *worker, struct call *call, struct plane_call_status *status);
 void worker_set_wall_offset(struct worker *worker, nanos offset);
 void worker_tap_frame(struct worker *worker, const uint8_t *frame, size_t size, bool sent);

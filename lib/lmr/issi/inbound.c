@@ -8,7 +8,7 @@
 #define MUTE_REPEAT (250 * MILLISECOND)
 #define ENDED_FOR (3 * SECOND) /* then its TSN may be used again */
 
-static struct issi_ended *find_ended(struct issi_leg *issi, uint8_t tsn, nanos now)
+static struct issi_ended *find_ended(struct issi_leg *issi, uint16_t tsn, nanos now)
 {
     for (unsigned i = 0; i < ISSI_ENDED_REMEMBERED; i++)
         if (issi->ended[i].tsn == tsn && now < issi->ended[i].until)
@@ -16,7 +16,7 @@ static struct issi_ended *find_ended(struct issi_leg *issi, uint8_t tsn, nanos n
     return NULL;
 }
 
-static struct issi_ended *remember_ended(struct issi_leg *issi, uint8_t tsn, uint16_t sequence,
+static struct issi_ended *remember_ended(struct issi_leg *issi, uint16_t tsn, uint16_t sequence,
                                          nanos now)
 {
     struct issi_ended *ended = &issi->ended[issi->ended_next++ % ISSI_ENDED_REMEMBERED];
@@ -40,7 +40,7 @@ static void set_deadline(struct issi_leg *issi, nanos deadline)
     issi->leg.host->wake(&issi->leg, deadline);
 }
 
-static void send_answer(struct issi_leg *issi, enum issi_type type, uint8_t tsn)
+static void send_answer(struct issi_leg *issi, enum issi_type type, uint16_t tsn)
 {
     issi_send_control(issi, type, tsn, P25_DEFAULT_PRIORITY);
 }
@@ -77,7 +77,7 @@ static bool displaces(const struct issi_leg *issi, const struct issi_packet *pac
         return in->losing;
     if (!issi->home && packet->type == ISSI_START && !packet->losing)
         return true;
-    return issi_packet_rank(packet) > issi_rank(in->emergency ? P25_EMERGENCY : 0, in->priority);
+    return issi_packet_rank(packet) > issi_rank(in->options, in->talker.priority);
 }
 
 /* For a packet of another spurt than the one being followed. PACKETS_USED means go ahead. */
@@ -102,9 +102,12 @@ static enum counter screen(struct issi_leg *issi, const struct issi_packet *pack
     return DROP_LOOP;
 }
 
-static void open_spurt(struct issi_leg *issi, const struct issi_packet *packet, nanos now)
+static void open_spurt(struct issi_leg *issi, const struct issi_packet *packet, uint16_t sequence,
+                       nanos now)
 {
     struct issi_inbound *in = &issi->in;
+    if (issi_link_of(in->tsn) == issi_link_of(packet->tsn))
+        sequence = in->sequence;
     if (in->open) {
         const bool cut_off = issi->leg.inbound && !in->ending;
         if (cut_off && issi->home)
@@ -112,7 +115,7 @@ static void open_spurt(struct issi_leg *issi, const struct issi_packet *packet, 
         close_spurt(issi, in->ending || (cut_off && !issi->home), now);
     }
     *in = (struct issi_inbound){
-        .open = true, .tsn = packet->tsn, .sequence = in->sequence, .next_mute = in->next_mute};
+        .open = true, .tsn = packet->tsn, .sequence = sequence, .next_mute = in->next_mute};
     issi_yield(issi, packet, now);
 }
 
@@ -120,12 +123,13 @@ static void open_spurt(struct issi_leg *issi, const struct issi_packet *packet, 
  * only ever added to. True if there is news. */
 static bool learn_talker(struct issi_inbound *in, const struct issi_packet *packet)
 {
-    const uint32_t unit = packet->talker.unit ? packet->talker.unit : in->unit;
-    const bool emergency = in->emergency || packet->options & P25_EMERGENCY;
-    const bool news = unit != in->unit || emergency != in->emergency;
-    in->unit = unit;
-    in->emergency = emergency;
-    in->priority = MAX(in->priority, packet->talker.priority);
+    const struct issi_talker *named = packet->talker.unit ? &packet->talker : &in->talker;
+    const bool news =
+        named->unit != in->talker.unit || packet->options & ~in->options & P25_EMERGENCY;
+    const uint8_t priority = MAX(in->talker.priority, packet->talker.priority);
+    in->talker = *named;
+    in->talker.priority = priority;
+    in->options |= packet->options;
     in->losing = packet->losing;
     return news;
 }
@@ -138,11 +142,11 @@ static enum verdict ask_call(struct issi_leg *issi, const struct issi_packet *pa
     if (leg->inbound && !news && packet->type != ISSI_REQUEST)
         return VERDICT_GRANTED;
     const struct talker talker = {
-        .unit = in->unit,
-        .emergency = in->emergency,
+        .unit = in->talker.unit,
+        .emergency = in->options & P25_EMERGENCY,
         .can_wait =
             issi->home && packet->type == ISSI_REQUEST && !in->heard && !packet->voice_count,
-        .priority = in->priority >= ISSI_PRIORITY_PREEMPTIVE ? in->priority : 0,
+        .priority = in->talker.priority >= ISSI_PRIORITY_PREEMPTIVE ? in->talker.priority : 0,
     };
     if (leg->inbound && news)
         leg->host->identify(leg, &talker, now);
@@ -152,6 +156,7 @@ static enum verdict ask_call(struct issi_leg *issi, const struct issi_packet *pa
 static void accept_talk(struct issi_leg *issi, const struct issi_packet *packet,
                         enum verdict verdict)
 {
+    issi->in.granted = verdict == VERDICT_GRANTED;
     if (issi->home && packet->type == ISSI_REQUEST) {
         issi->in.requested = true;
         send_answer(issi, verdict == VERDICT_GRANTED ? ISSI_GRANT : ISSI_WAIT, packet->tsn);
@@ -170,7 +175,7 @@ enum counter issi_receive_talk(struct issi_leg *issi, const struct issi_packet *
             return fate;
         if (in->open && !displaces(issi, packet, now))
             return refuse(issi, packet, VERDICT_BUSY, now);
-        open_spurt(issi, packet, now);
+        open_spurt(issi, packet, sequence, now);
     }
     const enum verdict verdict = ask_call(issi, packet, now);
     in->heard |= packet->voice_count > 0;
@@ -192,7 +197,7 @@ enum counter issi_receive_talk(struct issi_leg *issi, const struct issi_packet *
 }
 
 /* Ends are repeated, and one real listener answers each with an End of a spurt that never was. */
-void issi_receive_end(struct issi_leg *issi, uint8_t tsn, uint16_t sequence, nanos now)
+void issi_receive_end(struct issi_leg *issi, uint16_t tsn, uint16_t sequence, nanos now)
 {
     struct issi_inbound *in = &issi->in;
     if (!in->open || in->tsn != tsn) {
@@ -205,6 +210,15 @@ void issi_receive_end(struct issi_leg *issi, uint8_t tsn, uint16_t sequence, nan
         in->ending = true;
         set_deadline(issi, in->stragglers_until);
     }
+}
+
+void issi_forget_link(struct issi_leg *issi, unsigned link, nanos now)
+{
+    if (issi->in.open && issi_link_of(issi->in.tsn) == link)
+        close_spurt(issi, false, now);
+    for (unsigned i = 0; i < ISSI_ENDED_REMEMBERED; i++)
+        if (issi_link_of(issi->ended[i].tsn) == link)
+            issi->ended[i].until = 0;
 }
 
 void issi_tick_inbound(struct issi_leg *issi, nanos now)
@@ -224,6 +238,9 @@ void issi_grant(struct leg *leg, nanos now)
         send_answer(issi, ISSI_GRANT, issi->in.tsn);
     if (!issi->in.heard && !issi->in.ending)
         set_deadline(issi, now + P25_FIRST_VOICE_WITHIN);
+    issi->in.granted = true;
+    if (leg->branches)
+        issi_fan_follow(issi, now);
 }
 
 void issi_dismiss(struct leg *leg, enum verdict cause, nanos now)
@@ -234,4 +251,6 @@ void issi_dismiss(struct leg *leg, enum verdict cause, nanos now)
     const bool waiting = issi->in.requested && !issi->in.heard;
     send_answer(issi, waiting ? ISSI_DENY : ISSI_MUTE, issi->in.tsn);
     issi->in.next_mute = now + MUTE_REPEAT;
+    if (leg->branches)
+        issi_fan_follow(issi, now);
 }

@@ -9,19 +9,38 @@
 
 enum { ISSI_ENDED_REMEMBERED = 4, ISSI_MAX_BUNDLE = 3 };
 
+#define ISSI_START_REPEAT (360 * MILLISECOND) /* Tstart */
+#define ISSI_END_REPEAT (20 * MILLISECOND)    /* Tend */
+
+enum {
+    ISSI_STARTS = 4,
+    ISSI_ENDS = 4,
+    ISSI_TSN_LIMIT = 64, /* the field has 7 bits, but some peers use only 6 */
+    ISSI_HEARTBEAT_SECONDS = 10,
+};
+
+/* A peer's TSN is kept with its link's number above it, so that several links look like one. */
+enum { ISSI_LINK_SHIFT = 8 };
+
+static inline unsigned issi_link_of(uint16_t tsn)
+{
+    return tsn >> ISSI_LINK_SHIFT;
+}
+
 struct issi_ended {
     nanos until;
     uint16_t sequence;
-    uint8_t tsn;
+    uint16_t tsn;
     bool echo; /* it was our own voice, sent back */
 };
 
 /* The one of the peer's spurts that is being followed, whether or not the call has accepted it. */
 struct issi_inbound {
-    bool open, requested, heard, losing, emergency, ending;
-    uint8_t tsn, priority;
-    uint32_t unit;
-    uint16_t sequence; /* the highest of any packet */
+    bool open, requested, granted, heard, losing, ending;
+    uint8_t options; /* all that it has set */
+    uint16_t tsn;
+    struct issi_talker talker; /* with the highest priority that it has had */
+    uint16_t sequence;         /* the highest of any packet */
     nanos last_packet, deadline;
     nanos stragglers_until; /* while packets that were overtaken may still come */
     nanos next_mute;
@@ -41,6 +60,11 @@ struct issi_outbound {
     nanos echo_until;
 };
 
+struct issi_heartbeat {
+    bool peer_heard;
+    nanos period, due;
+};
+
 struct issi_leg {
     struct leg leg;
     struct rtp_header rtp; /* of the next packet */
@@ -52,10 +76,47 @@ struct issi_leg {
     struct issi_inbound in;
     struct issi_ended ended[ISSI_ENDED_REMEMBERED];
     uint8_t ended_next;
-    bool peer_heard;
-    nanos heartbeat_period, heartbeat_due;
+    struct issi_heartbeat heartbeat;
     struct p25_receiver receiver;
 };
+
+/* Whose voice a home sends. One's Ends may still be repeated while the other talks. */
+enum issi_source { ISSI_OWN, ISSI_RELAYED, ISSI_SOURCES };
+
+/* One serving RFSS of several. */
+struct issi_link {
+    struct rtp_header rtp;
+    uint8_t last_tsn;
+    struct issi_stream {
+        uint32_t spurt; /* the last that it was told of */
+        uint8_t tsn;
+        bool muted;
+        uint8_t withheld; /* frames since the last heartbeat of a muted spurt */
+    } streams[ISSI_SOURCES];
+    struct issi_heartbeat heartbeat;
+};
+
+/* What a home has once it has been given a set of peers. A link is in use if its flow has one. */
+struct issi_fan {
+    struct flow flows[LEG_MAX_BRANCHES];
+    struct issi_link links[LEG_MAX_BRANCHES];
+    unsigned span;                 /* no later link has ever been used */
+    uint32_t spurts[ISSI_SOURCES]; /* counts them */
+    uint8_t own_tsn;
+    struct issi_relay {
+        bool open, heard;
+        uint8_t repeats, options;
+        uint16_t tsn, sequence; /* the talker's */
+        struct issi_talker talker;
+        nanos due;
+    } relay;
+};
+
+/* NULL while there is one peer. */
+static inline struct issi_fan *issi_fan_of(const struct issi_leg *issi)
+{
+    return (struct issi_fan *)issi->leg.branches;
+}
 
 static inline struct issi_leg *issi_of(const struct leg *leg)
 {
@@ -64,12 +125,29 @@ static inline struct issi_leg *issi_of(const struct leg *leg)
 
 /* link.c */
 void issi_send(struct issi_leg *issi, const struct issi_packet *packet);
-void issi_send_control(struct issi_leg *issi, enum issi_type type, uint8_t tsn, uint8_t options);
+void issi_send_control(struct issi_leg *issi, enum issi_type type, uint16_t tsn, uint8_t options);
+void issi_tick_heartbeat(struct issi_leg *issi, unsigned link, nanos now);
+
+/* fan.c */
+void issi_branch(struct leg *leg, const struct branch_peer *peers, unsigned count, nanos now);
+/* The link that a datagram came on, or -1. */
+int issi_fan_find(const struct issi_fan *fan, const struct datagram *datagram);
+/* Our spurt's packets go to every link, and any other to the link in its TSN. */
+void issi_fan_send(struct issi_leg *issi, const struct issi_packet *packet);
+enum counter issi_fan_receive_answer(struct issi_leg *issi, const struct issi_packet *packet);
+/* After any change to the inbound spurt: begins or ends passing it on to the other links. */
+void issi_fan_follow(struct issi_leg *issi, nanos now);
+/* After a packet has been handled. */
+void issi_fan_pass_on(struct issi_leg *issi, const struct issi_packet *packet,
+                      const struct rtp_packet *rtp, nanos now);
+void issi_fan_tick(struct issi_leg *issi, nanos now);
+void issi_fan_hurry_end(struct issi_leg *issi);
 
 /* inbound.c */
 enum counter issi_receive_talk(struct issi_leg *issi, const struct issi_packet *packet,
                                uint16_t sequence, nanos now);
-void issi_receive_end(struct issi_leg *issi, uint8_t tsn, uint16_t sequence, nanos now);
+void issi_receive_end(struct issi_leg *issi, uint16_t tsn, uint16_t sequence, nanos now);
+void issi_forget_link(struct issi_leg *issi, unsigned link, nanos now);
 void issi_tick_inbound(struct issi_leg *issi, nanos now);
 void issi_grant(struct leg *leg, nanos now);
 void issi_dismiss(struct leg *leg, enum verdict cause, nanos now);
@@ -87,6 +165,14 @@ bool issi_may_end(const struct leg *leg);
 void issi_end(struct leg *leg, nanos now);
 /* Sends the Ends that remain, without their pauses. */
 void issi_hurry_end(struct issi_leg *issi);
+
+/* The home's are odd, the others' even, and 0 is for heartbeats. */
+static inline uint8_t issi_next_tsn(struct issi_leg *issi, uint8_t last)
+{
+    if (!last) /* a peer still ignores the TSN that a process before this one ended with */
+        last = leg_random(&issi->leg) % (ISSI_TSN_LIMIT / 2) * 2 + issi->home;
+    return last + 2 < ISSI_TSN_LIMIT ? last + 2 : 2 - issi->home;
+}
 
 /* Higher wins. */
 static inline unsigned issi_rank(uint8_t options, uint8_t priority)

@@ -3,27 +3,29 @@
 #include "lib/lmr/issi/issi.h"
 #include "lib/lmr/lmr.h"
 
-enum { HEARTBEAT_SECONDS = 10 };
-
 /* Spreads the first queries of thousands of groups, and lets the next hop be resolved first. */
 #define FIRST_QUERY_AFTER (100 * MILLISECOND)
 #define FIRST_QUERY_SPREAD (900 * MILLISECOND)
 
 void issi_send(struct issi_leg *issi, const struct issi_packet *packet)
 {
+    if (issi->leg.branches) {
+        issi_fan_send(issi, packet);
+        return;
+    }
     const struct leg_host *host = issi->leg.host;
     uint8_t *payload = rtp_write_header(host->packet(&issi->flow), &issi->rtp);
     host->transmit(&issi->flow, RTP_HEADER_SIZE + issi_write(packet, payload));
     issi->rtp.sequence++;
 }
 
-void issi_send_control(struct issi_leg *issi, enum issi_type type, uint8_t tsn, uint8_t options)
+void issi_send_control(struct issi_leg *issi, enum issi_type type, uint16_t tsn, uint8_t options)
 {
     const bool heartbeat = type == ISSI_HEARTBEAT || type == ISSI_QUERY;
     issi_send(issi, &(struct issi_packet){.type = type,
                                           .tsn = tsn,
                                           .options = options,
-                                          .interval = heartbeat ? HEARTBEAT_SECONDS : 0});
+                                          .interval = heartbeat ? ISSI_HEARTBEAT_SECONDS : 0});
 }
 
 static bool issi_open(struct leg *leg, struct error *error)
@@ -34,7 +36,7 @@ static bool issi_open(struct leg *leg, struct error *error)
         return failure(error, "the ISSI carries 1 to %d frames in a packet", ISSI_MAX_BUNDLE);
     issi->home = config->role == LMR_HOME;
     issi->frames_per_packet = leg_is_end_to_end(leg) ? 1 : config->frames_per_packet;
-    issi->heartbeat_period = HEARTBEAT_SECONDS * SECOND;
+    issi->heartbeat.period = ISSI_HEARTBEAT_SECONDS * SECOND;
     issi->out.due = NEVER;
     leg->hang = NEVER; /* voice may be held for its encryption sync, so the leg keeps the time */
     leg->signals_end = true;
@@ -49,13 +51,31 @@ static void issi_start(struct leg *leg, nanos now)
                                     .timestamp = (uint32_t)leg_random(leg),
                                     .sequence = (uint16_t)leg_random(leg),
                                     .payload_type = leg->config->lmr.payload_type};
-    issi->heartbeat_due = now + FIRST_QUERY_AFTER + (nanos)(leg_random(leg) % FIRST_QUERY_SPREAD);
-    leg->host->wake(leg, issi->heartbeat_due);
+    issi->heartbeat.due = now + FIRST_QUERY_AFTER + (nanos)(leg_random(leg) % FIRST_QUERY_SPREAD);
+    leg->host->wake(leg, issi->heartbeat.due);
 }
 
 static void issi_stop(struct leg *leg, nanos now)
 {
     issi_hurry_end(issi_of(leg));
+    if (leg->branches)
+        issi_fan_hurry_end(issi_of(leg));
+}
+
+static struct issi_heartbeat *heartbeat_of(struct issi_leg *issi, unsigned link)
+{
+    return issi->leg.branches ? &issi_fan_of(issi)->links[link].heartbeat : &issi->heartbeat;
+}
+
+void issi_tick_heartbeat(struct issi_leg *issi, unsigned link, nanos now)
+{
+    struct issi_heartbeat *heartbeat = heartbeat_of(issi, link);
+    if (now >= heartbeat->due) {
+        issi_send_control(issi, heartbeat->peer_heard ? ISSI_HEARTBEAT : ISSI_QUERY,
+                          link << ISSI_LINK_SHIFT, 0);
+        heartbeat->due = now + heartbeat->period;
+    }
+    issi->leg.host->wake(&issi->leg, heartbeat->due);
 }
 
 static void issi_tick(struct leg *leg, nanos now)
@@ -63,23 +83,24 @@ static void issi_tick(struct leg *leg, nanos now)
     struct issi_leg *issi = issi_of(leg);
     issi_tick_inbound(issi, now);
     issi_tick_outbound(issi, now);
-    if (now >= issi->heartbeat_due) {
-        issi_send_control(issi, issi->peer_heard ? ISSI_HEARTBEAT : ISSI_QUERY, 0, 0);
-        issi->heartbeat_due = now + issi->heartbeat_period;
-    }
-    leg->host->wake(leg, issi->heartbeat_due);
+    if (leg->branches)
+        issi_fan_tick(issi, now);
+    else
+        issi_tick_heartbeat(issi, 0, now);
 }
 
 static void receive_heartbeat(struct issi_leg *issi, const struct issi_packet *packet, nanos now)
 {
-    issi->peer_heard = true;
+    const unsigned link = issi_link_of(packet->tsn);
+    struct issi_heartbeat *heartbeat = heartbeat_of(issi, link);
+    heartbeat->peer_heard = true;
     if (packet->type == ISSI_QUERY)
-        issi_send_control(issi, ISSI_HEARTBEAT, 0, 0);
+        issi_send_control(issi, ISSI_HEARTBEAT, link << ISSI_LINK_SHIFT, 0);
     if (!packet->interval)
         return;
-    issi->heartbeat_period = packet->interval * SECOND;
-    issi->heartbeat_due = MIN(issi->heartbeat_due, now + issi->heartbeat_period);
-    issi->leg.host->wake(&issi->leg, issi->heartbeat_due);
+    heartbeat->period = packet->interval * SECOND;
+    heartbeat->due = MIN(heartbeat->due, now + heartbeat->period);
+    issi->leg.host->wake(&issi->leg, heartbeat->due);
 }
 
 static enum counter sort_packet(struct issi_leg *issi, const struct issi_packet *packet,
@@ -95,38 +116,52 @@ static enum counter sort_packet(struct issi_leg *issi, const struct issi_packet 
         return PACKETS_USED;
     case ISSI_HEARTBEAT:
     case ISSI_QUERY:
-        if (packet->tsn && packet->muted) /* a muted talker is still there */
+        if ((uint8_t)packet->tsn && packet->muted) /* a muted talker is still there */
             issi_receive_talk(issi, packet, sequence, now);
         receive_heartbeat(issi, packet, now);
         return PACKETS_USED;
     default:
-        return issi_receive_answer(issi, packet, now);
+        return issi->leg.branches ? issi_fan_receive_answer(issi, packet)
+                                  : issi_receive_answer(issi, packet, now);
     }
+}
+
+static void follow_sequence(struct issi_leg *issi, const struct issi_packet *packet,
+                            uint16_t sequence, nanos now)
+{
+    const int ahead = rtp_sequence_ahead(sequence, issi->in.sequence);
+    if (ahead > 1 && issi->in.open)
+        issi->in.stragglers_until = now + issi->leg.config->jitter_wait;
+    if (ahead > 0 || !issi->in.open)
+        issi->in.sequence = sequence;
+    if (!packet->voice_count)
+        p25_receiver_skip(&issi->receiver, sequence);
 }
 
 static enum counter issi_receive(struct leg *leg, const struct datagram *datagram, nanos now)
 {
     struct issi_leg *issi = issi_of(leg);
-    if (!ip_equal(&datagram->source, &issi->flow.remote.ip))
+    const struct issi_fan *fan = issi_fan_of(issi);
+    const int link = fan ? issi_fan_find(fan, datagram) : 0;
+    if (fan ? link < 0 : !ip_equal(&datagram->source, &issi->flow.remote.ip))
         return DROP_WRONG_SOURCE;
     struct rtp_packet rtp;
-    const enum counter fate =
-        rtp_parse_as(datagram->payload, datagram->size, issi->rtp.payload_type, &rtp);
+    enum counter fate =
+        rtp_parse_as(datagram->payload, datagram->size,
+                     (fan ? &fan->links[link].rtp : &issi->rtp)->payload_type, &rtp);
     if (fate != PACKETS_USED)
         return fate;
     struct issi_packet packet;
     if (!issi_parse(rtp.payload, rtp.payload_size, &packet))
         return DROP_LMR_MALFORMED;
 
-    const uint16_t sequence = rtp.header.sequence;
-    const int ahead = rtp_sequence_ahead(sequence, issi->in.sequence);
-    if (ahead > 1 && issi->in.open)
-        issi->in.stragglers_until = now + leg->config->jitter_wait;
-    if (ahead > 0 || !issi->in.open)
-        issi->in.sequence = sequence;
-    if (!packet.voice_count)
-        p25_receiver_skip(&issi->receiver, sequence);
-    return sort_packet(issi, &packet, sequence, now);
+    packet.tsn |= link << ISSI_LINK_SHIFT;
+    if (issi_link_of(issi->in.tsn) == (unsigned)link)
+        follow_sequence(issi, &packet, rtp.header.sequence, now);
+    fate = sort_packet(issi, &packet, rtp.header.sequence, now);
+    if (fan)
+        issi_fan_pass_on(issi, &packet, &rtp, now);
+    return fate;
 }
 
 static void issi_prefetch(const struct leg *leg, bool sending)
@@ -156,4 +191,6 @@ const struct leg_type issi_leg = {
     .send = issi_send_frame,
     .may_end = issi_may_end,
     .end = issi_end,
+    .branches_size = sizeof(struct issi_fan),
+    .branch = issi_branch,
 };

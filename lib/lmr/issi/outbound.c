@@ -5,15 +5,10 @@
 
 #define REQUEST_REPEAT (500 * MILLISECOND) /* Trequest */
 #define WAIT_TIMEOUT (5 * SECOND)
-#define START_REPEAT (360 * MILLISECOND)    /* Tstart */
-#define END_REPEAT (20 * MILLISECOND)       /* Tend */
 #define MUTED_HEARTBEAT (500 * MILLISECOND) /* Tmuteprogress */
 
 enum {
     REQUESTS = 2, /* RequestTimeout is 1 s */
-    STARTS = 4,
-    ENDS = 4,
-    TSN_LIMIT = 64, /* the field has 7 bits, but some peers use only 6 */
     HIGHEST_LEVEL = 0x0f,
 };
 
@@ -87,10 +82,7 @@ enum verdict issi_begin(struct leg *leg, const struct talker *talker, nanos now)
     if (!p25_sender_begin(&issi->sender, leg))
         return VERDICT_NO_KEY;
     issi_hurry_end(issi);
-    /* The home's are odd, the others' even, and 0 is for heartbeats. */
-    if (!out->tsn) /* a peer still ignores the TSN that a process before this one ended with */
-        out->tsn = leg_random(leg) % (TSN_LIMIT / 2) * 2 + issi->home;
-    out->tsn = out->tsn + 2 < TSN_LIMIT ? out->tsn + 2 : 2 - issi->home;
+    out->tsn = issi_next_tsn(issi, out->tsn);
     out->granted = issi->home;
     out->muted = out->announced = false;
     out->bundled = 0;
@@ -100,8 +92,8 @@ enum verdict issi_begin(struct leg *leg, const struct talker *talker, nanos now)
         return VERDICT_PENDING;
     }
     out->phase = ISSI_TALKING;
-    out->repeats = STARTS;
-    repeat_signal(issi, ISSI_START, START_REPEAT, now);
+    out->repeats = ISSI_STARTS;
+    repeat_signal(issi, ISSI_START, ISSI_START_REPEAT, now);
     return VERDICT_GRANTED;
 }
 
@@ -178,8 +170,8 @@ void issi_end(struct leg *leg, nanos now)
     p25_sender_end(&issi->sender);
     issi->out.phase = ISSI_IDLE;
     issi->out.echo_until = now + P25_ECHO_WITHIN;
-    issi->out.repeats = ENDS;
-    repeat_signal(issi, ISSI_END, END_REPEAT, now);
+    issi->out.repeats = ISSI_ENDS;
+    repeat_signal(issi, ISSI_END, ISSI_END_REPEAT, now);
 }
 
 static void give_up(struct issi_leg *issi, enum verdict verdict, nanos now)
@@ -255,7 +247,7 @@ void issi_tick_outbound(struct issi_leg *issi, nanos now)
     else if (out->phase == ISSI_TALKING && out->muted)
         set_muted(issi, true, now);
     else if (out->phase == ISSI_TALKING && out->repeats)
-        repeat_signal(issi, ISSI_START, START_REPEAT, now);
+        repeat_signal(issi, ISSI_START, ISSI_START_REPEAT, now);
     else if (out->repeats)
-        repeat_signal(issi, ISSI_END, END_REPEAT, now);
+        repeat_signal(issi, ISSI_END, ISSI_END_REPEAT, now);
 }

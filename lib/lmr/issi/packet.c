@@ -103,6 +103,21 @@ bool issi_parse(const uint8_t *payload, size_t size, struct issi_packet *packet)
     return typed && offset == size;
 }
 
+void issi_readdress(uint8_t *payload, uint8_t tsn)
+{
+    const size_t count = payload[0] & BLOCK_COUNT_MASK;
+    uint8_t *block = payload + 1 + count * BLOCK_HEADER_SIZE;
+    for (size_t i = 0; i < count; i++) {
+        const uint8_t *header = payload + 1 + i * BLOCK_HEADER_SIZE;
+        if ((header[0] & ~P25_TYPE_BIT) == BLOCK_PACKET_TYPE) {
+            block[0] = ISSI_PROGRESS;
+            block[2] = tsn << 1;
+        }
+        block += get_be16(header + 2) & BLOCK_LENGTH_MASK;
+    }
+    payload[0] |= SIGNAL_BIT;
+}
+
 /* All the headers come first, and then all the blocks. */
 struct writer {
     uint8_t *header, *block;

@@ -45,7 +45,7 @@ struct issi_header_word {
 struct issi_packet {
     uint8_t type; /* enum issi_type, or one that is unknown here */
     uint8_t options;
-    uint8_t tsn;      /* names a talk spurt on this link */
+    uint16_t tsn;     /* names a talk spurt on this link. Only its low 7 bits are on the wire */
     uint8_t interval; /* seconds between the heartbeats that the sender wants; 0 if it says none */
     bool muted, losing;
     bool has_talker, has_header;
@@ -67,3 +67,6 @@ static inline uint32_t issi_ssrc(const struct lmr_config *config, bool from_home
         return from_home ? ISSI_SSRC_CALLED : ISSI_SSRC_CALLING;
     return from_home ? ISSI_SSRC_HOME : ISSI_SSRC_SERVING;
 }
+
+/* Makes a payload that issi_parse has accepted a Progress of that TSN, and leaves the rest. */
+void issi_readdress(uint8_t *payload, uint8_t tsn);

@@ -7,6 +7,7 @@ unit_tests += {
   'lmr/issi_vectors': [lmr_bench],
   'lmr/issi_voice': [lmr_bench],
   'lmr/issi_ptt': [lmr_bench],
+  'lmr/issi_fan': [lmr_bench],
   'lmr/dfsi': [lmr_bench],
   'lmr/tetra': [lmr_bench, libsrtp2],
 }
