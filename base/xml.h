@@ -74,5 +74,8 @@ void xml_set(xmlNode *element, const char *attribute, const char *value);
 /* The document as terminated UTF-8, for secret_release. `size` may be NULL. */
 char *xml_serialize(xmlDoc *document, size_t *size);
 
+/* The same for the document of that root, which it frees. */
+char *xml_finish(xmlNode *root);
+
 /* Readies libxml2. The functions above do it themselves; call it before other uses of libxml2. */
 void xml_init(void);

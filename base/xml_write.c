@@ -99,3 +99,10 @@ char *xml_serialize(xmlDoc *document, size_t *size)
         *size = (size_t)length;
     return allocated(text);
 }
+
+char *xml_finish(xmlNode *root)
+{
+    char *text = xml_serialize(root->doc, NULL);
+    xmlFreeDoc(root->doc);
+    return text;
+}

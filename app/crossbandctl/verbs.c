@@ -97,6 +97,9 @@ const struct verb verbs[] = {
      .columns = "group gms subscription id source state sending activation expiry regrouped "
                 "last_refresh last_error"},
     {"gms refresh", "[GROUP]", .summary = "ask for a group's keys and document now, or for all"},
+    {"sip groups", "", "list the groups that SIP serves, and who is in their calls",
+     .columns = "name mcptt lmr in_call emergency"},
+
     {"kms list", "", "list the KMSs, and how their keys stand",
      .columns = "name uri role users keyed_until last_refresh last_error"},
     {"kms refresh", "[NAME]", .summary = "fetch identity keys now, from one KMS or from all"},

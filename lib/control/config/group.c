@@ -105,6 +105,8 @@ static void group_defaults(struct section *section)
     struct group_config *group = section->values;
     const int kind = choice_index(lmr_kind_names, LMR_KIND_COUNT, section_text(section, "lmr"));
     group->call = call_config_defaults(MAX(kind, 0));
+    group->sip.affiliate = true;
+    group->sip.hang_time = 30 * SECOND;
     group->format.mode_set = group->call.mcptt.mode_set;
     group->format.octet_aligned = group->call.mcptt.octet_aligned;
 }
@@ -173,6 +175,8 @@ bool group_check_addresses(const struct section *group, const struct config *con
     const struct group_config *values = group->values;
     if (*values->policy.kms && !config_kms_uri(config, values->policy.kms))
         return section_failure(group, "mcptt_kms", error, "there is no [kms] of that name");
+    if (*values->sip.lmr_home && !config_find(config, &rfss_section, values->sip.lmr_home))
+        return section_failure(group, "lmr_home", error, "there is no [rfss] of that name");
     const struct plane_config *plane = &config_node(config)->plane;
     for (const struct flow_settings *flow = flows; flow < flows + ARRAY_SIZE(flows); flow++) {
         const struct endpoint *local = endpoint_at(group, flow->local_offset);
@@ -286,6 +290,9 @@ static const struct setting group_settings[] = {
     {GROUP("mcptt_p25_codec", parse_sdp_name, policy.dialect.p25_codec)},
     {GROUP("mcptt_tetra_codec", parse_sdp_name, policy.dialect.tetra_codec)},
     {GROUP("mcptt_e2ee_parameter", parse_sdp_name, policy.dialect.e2ee)},
+    {GROUP("mcptt_session", parse_choice, sip.chat), CHOICES("prearranged", "chat")},
+    {GROUP("mcptt_role", parse_choice, sip.controlling), CHOICES("participating", "controlling")},
+    {GROUP("mcptt_affiliate", parse_flag, sip.affiliate)},
     {GROUP("e2ee", parse_choice, policy.forbid_e2ee), CHOICES("allow", "forbid")},
 
     {CALL("floor", parse_choice, floor.role), CHOICES("none", "participant", "server")},
@@ -300,8 +307,11 @@ static const struct setting group_settings[] = {
     {CALL("floor_talk_limit", parse_talk_limit, floor.talk_limit), .min = SECOND,
      .max = UINT16_MAX * SECOND},
 
-    {CALL("lmr", parse_choice, lmr.kind), CHOICES_FROM(lmr_kind_names), .required = true},
+    {CALL("lmr", parse_choice, lmr.kind), CHOICES_FROM(lmr_kind_names)},
     {CALL("lmr_role", parse_choice, lmr.role), CHOICES("home", "serving")},
+    {GROUP("lmr_home", parse_text, sip.lmr_home)},
+    {GROUP("lmr_hang_time", parse_duration, sip.hang_time), .min = 100 * MILLISECOND,
+     .max = 3600 * SECOND},
     {GROUP("lmr_group", parse_lmr_group, lmr_address)},
     {CALL("lmr_unit", parse_number, lmr.unit), .max = ID_24_BITS},
     {CALL("lmr_local", parse_endpoint, lmr.local)},

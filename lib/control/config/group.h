@@ -8,10 +8,18 @@ struct lmr_address {
     uint32_t wacn, system, group;
 };
 
+/* How SIP sets its calls up. */
+struct group_signalling {
+    bool chat, controlling, affiliate;
+    char lmr_home[CALL_NAME_MAX]; /* an [rfss]; or empty */
+    nanos hang_time;
+};
+
 struct group_config {
     struct call_config call;
     bool standing; /* both sides have addresses, so it needs no signalling */
     struct call_policy policy;
+    struct group_signalling sip;
 
     /* Settings that fill several members of `call`. */
     struct lmr_address lmr_address;

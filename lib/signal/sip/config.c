@@ -3,6 +3,7 @@
 #include <ctype.h>
 #include <stdio.h>
 
+#include "lib/control/config/calls.h"
 #include "lib/control/config/keys.h"
 #include "lib/control/config/kms.h"
 
@@ -24,15 +25,6 @@ static bool parse_sip_uri(const struct section *section, const struct setting *s
 {
     return (sip_uri_is_plain(text) || failure(error, "expected a URI such as sip:name@domain")) &&
            parse_uri(section, setting, text, field, error);
-}
-
-static bool parse_token(const struct section *section, const struct setting *setting,
-                        const char *text, void *field, struct error *error)
-{
-    for (const char *at = text; *at; at++)
-        if (!isalnum((unsigned char)*at) && !strchr(".-_=", *at))
-            return failure(error, "expected only letters, digits and . - _ =");
-    return parse_text(section, setting, text, field, error);
 }
 
 static bool parse_rfss(const struct section *section, const struct setting *setting,
@@ -138,6 +130,7 @@ static void peer_defaults(struct section *section)
         .transport = SIP_OVER_UDP,
         .ping = 30 * SECOND,
         .session_expires = HOUR / 2,
+        .affiliate_every = HOUR / 2,
         .floor = true,
         .normal_priority = "mcpttp.0",
         .emergency_priority = "mcpttp.15",
@@ -202,12 +195,12 @@ static void peer_release(void *values)
 }
 
 #define PEER(name, parser) SETTING(#name, parser, struct peer_config, name)
-#define DIALECT(name) SETTING(#name, parse_token, struct peer_config, dialect.name)
+#define DIALECT(name) SETTING(#name, parse_sdp_name, struct peer_config, dialect.name)
 #define RELAY(name, parser) SETTING("relay_" #name, parser, struct peer_config, relay.name)
 #define PEER_SETTINGS                                                                              \
     {PEER(address, parse_address), .required = true},                                              \
         {PEER(transport, parse_choice), CHOICES_FROM(sip_transport_names)},                        \
-        {PEER(tls_name, parse_token)}, {PEER(sources, parse_sources)},                             \
+        {PEER(tls_name, parse_sdp_name)}, {PEER(sources, parse_sources)},                          \
     {                                                                                              \
         PEER(ping, parse_duration), .max = HOUR                                                    \
     }
@@ -220,10 +213,11 @@ static const struct setting mcptt_settings[] = {
     {PEER(private_calls, parse_sip_uri)},
     {PEER(private_group, parse_text)},
     {PEER(session_expires, parse_duration), .min = 2 * SECOND, .max = 24 * HOUR},
+    {PEER(affiliate_every, parse_duration), .min = SECOND, .max = 240 * HOUR},
     {PEER(floor, parse_flag)},
     {PEER(floor_key, parse_key_name)},
-    {PEER(normal_priority, parse_token)},
-    {PEER(emergency_priority, parse_token)},
+    {PEER(normal_priority, parse_sdp_name)},
+    {PEER(emergency_priority, parse_sdp_name)},
     {PEER(warn_e2ee_forbidden, parse_number), .min = 100, .max = 999},
     {PEER(warn_e2ee_required, parse_number), .min = 100, .max = 999},
     {PEER(warn_codec_required, parse_number), .min = 100, .max = 999},

@@ -17,6 +17,11 @@ struct rfss_id {
     char domain[sizeof("rr.sss.wwwww.p25dr")]; /* empty if there is none */
 };
 
+static inline bool rfss_has_group(const struct rfss_id *rfss, const struct lmr_config *group)
+{
+    return rfss->wacn == group->wacn && rfss->system == group->system;
+}
+
 struct sip_config {
     struct endpoint listen, tls_listen; /* the first is for both UDP and TCP */
     char ca[PATH_MAX], certificate[PATH_MAX], private_key[PATH_MAX];
@@ -44,7 +49,7 @@ struct peer_config {
     /* An MCPTT server. All three public service identities are set. */
     struct text_list domains; /* of its users and groups; empty for any */
     char controlling[CALL_URI_MAX], participating[CALL_URI_MAX], private_calls[CALL_URI_MAX];
-    nanos session_expires;
+    nanos session_expires, affiliate_every;
     bool floor;
     char floor_key[CALL_NAME_MAX];
     char normal_priority[SDP_NAME_MAX], emergency_priority[SDP_NAME_MAX];

@@ -79,16 +79,31 @@ void sip_reply(struct sip_incoming *request, const struct sip_reply *reply)
         sip_incoming_free(request);
 }
 
-static const char *allowed_for(const struct sip_peer *peer)
+const char *sip_allowed(const struct sip_peer *peer)
 {
-    return peer->kind == PEER_RFSS ? SIP_ALLOWED_RFSS : SIP_ALLOWED_MCPTT;
+    if (peer->kind == PEER_RFSS)
+        return "Allow: INVITE, ACK, CANCEL, BYE, OPTIONS, REGISTER\r\n";
+    return "Allow: INVITE, ACK, CANCEL, BYE, OPTIONS, UPDATE, PUBLISH, SUBSCRIBE, NOTIFY, "
+           "MESSAGE\r\n";
+}
+
+nta_leg_t *sip_accept_leg(struct sip_incoming *request, nta_request_f *callback, void *context)
+{
+    const sip_t *message = request->message;
+    nta_leg_t *leg = memory_checked(nta_leg_tcreate(
+        request->peer->sip->agent, callback, context, SIPTAG_CALL_ID(message->sip_call_id),
+        SIPTAG_FROM(message->sip_to), SIPTAG_TO(message->sip_from),
+        NTATAG_REMOTE_CSEQ(message->sip_cseq->cs_seq), TAG_END()));
+    nta_incoming_tag(request->transaction, nta_leg_tag(leg, NULL));
+    nta_leg_server_route(leg, message->sip_record_route, message->sip_contact);
+    return leg;
 }
 
 void sip_answer_options(struct sip_incoming *request)
 {
     char headers[256];
     snprintf(headers, sizeof(headers), "%sAccept: " SDP_TYPE ", multipart/mixed\r\n",
-             allowed_for(request->peer));
+             sip_allowed(request->peer));
     sip_reply_with(request, .status = request->peer->sip->daemon->stopping ? 503 : 200,
                    .headers = headers);
 }
@@ -140,14 +155,15 @@ int sip_take_request(void *service, nta_leg_t *leg, nta_incoming_t *transaction,
     const sip_method_t method = message->sip_request->rq_method;
     const struct sip_route *route =
         &sip->routes[request->peer->kind][method > 0 && method <= sip_method_publish ? method : 0];
-    if (message->sip_to->a_tag || method == sip_method_bye || method == sip_method_cancel ||
-        method == sip_method_update || method == sip_method_notify)
+    const bool of_events = method == sip_method_subscribe || method == sip_method_notify;
+    if ((message->sip_to->a_tag && !of_events) || method == sip_method_bye ||
+        method == sip_method_cancel || method == sip_method_update)
         sip_reply_with(request, .status = 481);
     else if (method == sip_method_options)
         sip_answer_options(request);
     else if (route->handler)
         route->handler(route->context, request);
     else
-        sip_reply_with(request, .status = 405, .headers = allowed_for(request->peer));
+        sip_reply_with(request, .status = 405, .headers = sip_allowed(request->peer));
     return 0;
 }

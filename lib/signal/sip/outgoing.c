@@ -33,6 +33,13 @@ msg_mclass_t *sip_tolerant_parser(void)
 {
     msg_mclass_t *parser = memory_checked(msg_mclass_clone(sip_default_mclass(), 0, 0));
     parser->mc_extract_body = extract_body;
+    /* The ISSI's Priority, such as "4;e", is more than the token that RFC 3261 allows. */
+    static struct msg_hclass_s any_priority;
+    memcpy(&any_priority, sip_priority_class, sizeof(any_priority));
+    any_priority.hc_parse = msg_generic_d;
+    for (int i = 0; i < parser->mc_hash_size; i++)
+        if (parser->mc_hash[i].hr_class == sip_priority_class)
+            parser->mc_hash[i].hr_class = &any_priority;
     return parser;
 }
 

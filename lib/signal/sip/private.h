@@ -3,10 +3,6 @@
 
 #include "lib/signal/sip/sip.h"
 
-#define SIP_ALLOWED "Allow: INVITE, ACK, CANCEL, BYE, OPTIONS, "
-#define SIP_ALLOWED_MCPTT SIP_ALLOWED "UPDATE, PUBLISH, SUBSCRIBE, NOTIFY, MESSAGE\r\n"
-#define SIP_ALLOWED_RFSS SIP_ALLOWED "REGISTER\r\n"
-
 struct sip_route {
     sip_handler *handler;
     void *context;
@@ -25,6 +21,8 @@ struct sip_service {
     size_t peer_count;
     LIST_HEAD(, sip_watcher) watchers;
     LIST_HEAD(, sip_request) requests;
+    LIST_HEAD(, sip_dialog) dialogs;
+    size_t dialog_count;
     struct sip_route routes[PEER_KIND_COUNT][sip_method_publish + 1];
     uint64_t strangers, refused;
     nanos next_complaint;
@@ -47,6 +45,13 @@ struct sip_incoming *sip_admit(struct sip_service *sip, nta_incoming_t *transact
 void sip_respond(struct sip_incoming *request, const struct sip_reply *reply);
 void sip_incoming_free(struct sip_incoming *request);
 void sip_answer_options(struct sip_incoming *request);
+/* The Allow line. */
+const char *sip_allowed(const struct sip_peer *peer);
+/* The leg of the dialog that the request begins. Replies will have its tag. */
+nta_leg_t *sip_accept_leg(struct sip_incoming *request, nta_request_f *callback, void *context);
+
+/* dialog.c */
+void sip_free_dialogs(struct sip_service *sip);
 
 /* outgoing.c */
 /* A leg that has our From tag and a Call-ID, or NULL. */

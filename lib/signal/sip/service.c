@@ -75,6 +75,7 @@ static void stop(void *state)
 {
     struct sip_service *sip = state;
     sip_abandon_all(sip);
+    sip_free_dialogs(sip);
     nta_leg_destroy(sip->default_leg);
     nta_agent_destroy(sip->agent);
     free(sip->parser);
@@ -93,6 +94,7 @@ static void add_status(void *state, json_t *status)
                                                "kind", peer->section->type->kind, "state",
                                                peer->lost ? "lost" : "up"));
     json_object_set_new(status, "sip_peers", peers);
+    json_object_set_new(status, "sip_dialogs", json_integer((json_int_t)sip->dialog_count));
 }
 
 static void add_metrics(void *state, struct metrics *metrics)

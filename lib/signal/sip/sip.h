@@ -68,7 +68,8 @@ struct sip_incoming {
 /* It replies, now or later. Strangers, and malformed bodies, have been refused already. */
 typedef void sip_handler(void *context, struct sip_incoming *request);
 
-/* For requests outside any dialog. A method with no handler gets 405. */
+/* For requests outside any dialog, and for SUBSCRIBE and NOTIFY within one too. A method with no
+ * handler gets 405. */
 void sip_serve(struct sip_service *sip, enum peer_kind kind, sip_method_t method,
                sip_handler *handler, void *context);
 

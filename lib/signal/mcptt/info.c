@@ -1,0 +1,130 @@
+#include "lib/signal/mcptt/info.h"
+
+#include <stdlib.h>
+
+#include "base/secret.h"
+#include "base/xml.h"
+
+#define INFO_NAMESPACE "urn:3gpp:ns:mcpttInfo:1.0"
+#define LISTS_NAMESPACE "urn:ietf:params:xml:ns:resource-lists"
+
+/* In the schema's order. */
+static const struct identity_element {
+    const char *name;
+    size_t offset;
+} identities[] = {
+    {"mcptt-request-uri", offsetof(struct mcptt_info, request_uri)},
+    {"mcptt-calling-user-id", offsetof(struct mcptt_info, calling_user)},
+    {"mcptt-called-party-id", offsetof(struct mcptt_info, called_party)},
+    {"mcptt-calling-group-id", offsetof(struct mcptt_info, calling_group)},
+};
+
+static bool is_encrypted(const xmlNode *element)
+{
+    char *type = xml_text(xml_attribute(element, "type"));
+    const bool encrypted = type && !strcasecmp(type, "Encrypted");
+    secret_release(type);
+    return encrypted;
+}
+
+/* An element's text is the same whether or not it is wrapped in mcpttURI or mcpttBoolean. */
+static bool read_parameters(const xmlNode *parameters, struct mcptt_info *info, struct error *error)
+{
+    for (size_t i = 0; i < ARRAY_SIZE(identities); i++) {
+        const xmlNode *element = xml_child(parameters, NULL, identities[i].name);
+        if (element && is_encrypted(element))
+            return xml_failure(error, element, "XML encryption is not supported: turn it off");
+        if (element &&
+            !xml_read_text(element, (char *)info + identities[i].offset, CALL_URI_MAX, error))
+            return false;
+    }
+    const xmlNode *type = xml_child(parameters, NULL, "session-type");
+    const xmlNode *emergency = xml_child(parameters, NULL, "emergency-ind");
+    bool value = false;
+    if (emergency && !xml_read_boolean(emergency, &value, error))
+        return false;
+    info->emergency = !emergency ? MCPTT_UNSAID : value ? MCPTT_TRUE : MCPTT_FALSE;
+    return !type || xml_read_text(type, info->session_type, sizeof(info->session_type), error);
+}
+
+bool mcptt_info_read(const struct sip_body *body, struct mcptt_info *info, struct error *error)
+{
+    *info = (struct mcptt_info){0};
+    const struct sip_part *part = sip_body_find(body, MCPTT_INFO_TYPE);
+    if (!part)
+        return true;
+    xmlDoc *document = xml_parse(part->octets, part->size, MCPTT_XML_MAX, error);
+    const bool good =
+        document && read_parameters(xml_child(xmlDocGetRootElement(document), NULL, "mcptt-Params"),
+                                    info, error);
+    xmlFreeDoc(document);
+    return good || failure_in(error, "mcptt-info");
+}
+
+static void add_wrapped(xmlNode *parent, const char *name, const char *wrapper, const char *text)
+{
+    xmlNode *element = xml_add(parent, name, NULL);
+    xml_set(element, "type", "Normal");
+    xml_add(element, wrapper, text);
+}
+
+char *mcptt_info_write(const struct mcptt_info *info)
+{
+    xmlNode *root = xml_new(INFO_NAMESPACE, "mcpttinfo");
+    xmlNode *parameters = xml_add(root, "mcptt-Params", NULL);
+    if (*info->session_type)
+        xml_add(parameters, "session-type", info->session_type);
+    for (size_t i = 0; i < ARRAY_SIZE(identities); i++) {
+        const char *uri = (const char *)info + identities[i].offset;
+        if (*uri)
+            add_wrapped(parameters, identities[i].name, "mcpttURI", uri);
+    }
+    if (info->emergency != MCPTT_UNSAID)
+        add_wrapped(parameters, "emergency-ind", "mcpttBoolean",
+                    info->emergency == MCPTT_TRUE ? "true" : "false");
+    return xml_finish(root);
+}
+
+bool resource_list_read(const struct sip_body *body, char uri[CALL_URI_MAX])
+{
+    const struct sip_part *part = sip_body_find(body, RESOURCE_LISTS_TYPE);
+    struct error error;
+    xmlDoc *document = part ? xml_parse(part->octets, part->size, MCPTT_XML_MAX, &error) : NULL;
+    if (!document)
+        return false;
+    const xmlNode *list = xml_child(xmlDocGetRootElement(document), NULL, "list");
+    const xmlNode *entry = xml_child(list, NULL, "entry");
+    const bool good = entry && !xml_next(entry) && !xml_next(list) &&
+                      xml_read_text(xml_attribute(entry, "uri"), uri, CALL_URI_MAX, &error);
+    xmlFreeDoc(document);
+    return good;
+}
+
+char *resource_list_write(const char *uri)
+{
+    xmlNode *root = xml_new(LISTS_NAMESPACE, "resource-lists");
+    xml_set(xml_add(xml_add(root, "list", NULL), "entry", NULL), "uri", uri);
+    return xml_finish(root);
+}
+
+void mcptt_headers(const struct sip_peer *peer, const char *more, char out[MCPTT_HEADERS_MAX])
+{
+    snprintf(out, MCPTT_HEADERS_MAX,
+             "Accept-Contact: *;+g.3gpp.mcptt;require;explicit\r\n"
+             "Accept-Contact: *;%s;require;explicit\r\n"
+             "P-Asserted-Service: urn:urn-7:3gpp-service.ims.icsi.mcptt\r\n"
+             "P-Asserted-Identity: <%s>\r\n%s",
+             MCPTT_SERVICE_TAG, sip_identity(peer->sip), more);
+}
+
+void mcptt_contact(const struct sip_peer *peer, bool focus, char out[MCPTT_CONTACT_MAX])
+{
+    const struct sip_config *sip = sip_configuration(peer->sip);
+    const enum sip_transport transport = peer->config->transport;
+    char address[ENDPOINT_TEXT_MAX], user[32] = "mcptt";
+    endpoint_to_text(transport == SIP_OVER_TLS ? &sip->tls_listen : &sip->listen, address);
+    if (focus)
+        snprintf(user, sizeof(user), "session-%08x%08x", arc4random(), arc4random());
+    snprintf(out, MCPTT_CONTACT_MAX, "<sip:%s@%s;transport=%s>;+g.3gpp.mcptt;%s%s", user, address,
+             sip_transport_names[transport], MCPTT_SERVICE_TAG, focus ? ";isfocus" : "");
+}
