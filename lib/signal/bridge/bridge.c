@@ -186,6 +186,8 @@ static void gather_group(struct bridge *bridge, enum side which)
     const struct talkgroup_side *side = &bridge->group->sides[which];
     if (side->owner && !side->owner->lost && !bridge_find_party(bridge, which, NULL))
         party_invite(bridge, side->owner, &(struct party_setup){0});
+    if (which == SIDE_MCPTT && bridge_is_chat(bridge) && !bridge->emergency)
+        return; /* its members join by themselves */
     const struct follower *follower;
     TAILQ_FOREACH (follower, &side->followers, link)
         if (follower_is_current(follower) && !follower->peer->lost &&
@@ -242,8 +244,8 @@ static void hear_spurt(struct bridge *bridge, const struct call_event *event)
         bridge->keyed = false;
         return;
     }
-    bridge->emergency |= event->talker.emergency;
     bridge->keyed = event->side == SIDE_LMR;
+    bridge->emergency |= bridge->keyed && event->talker.emergency;
     if (event->kind == EVENT_SPURT_BEGAN && bridge->group &&
         !bridge_find_party(bridge, !event->side, NULL))
         bridge_gather(bridge, !event->side);

@@ -1,4 +1,5 @@
 /* Requests from peers, and our replies. */
+#include <sofia-sip/nta_stateless.h>
 #include <sofia-sip/sip_status.h>
 
 #include "base/memory.h"
@@ -123,9 +124,10 @@ struct sip_incoming *sip_admit(struct sip_service *sip, nta_incoming_t *transact
         nta_incoming_destroy(transaction);
         return NULL;
     }
-    struct sip_peer *peer = sip_identify(sip, transaction, expected);
+    msg_t *held = nta_incoming_getrequest(transaction);
+    struct sip_peer *peer = sip_identify(sip, held, expected);
     if (!peer) {
-        sip->strangers++;
+        msg_destroy(held);
         nta_incoming_treply(transaction, SIP_403_FORBIDDEN, TAG_END());
         nta_incoming_destroy(transaction);
         return NULL;
@@ -133,7 +135,7 @@ struct sip_incoming *sip_admit(struct sip_service *sip, nta_incoming_t *transact
     struct sip_incoming *request = memory_zeroed(sizeof(*request));
     request->peer = peer;
     request->transaction = transaction;
-    request->held = nta_incoming_getrequest(transaction);
+    request->held = held;
     request->message = sip_object(request->held);
     struct error error;
     if (!meets_requirements(request))
@@ -165,5 +167,20 @@ int sip_take_request(void *service, nta_leg_t *leg, nta_incoming_t *transaction,
         route->handler(route->context, request);
     else
         sip_reply_with(request, .status = 405, .headers = sip_allowed(request->peer));
+    return 0;
+}
+
+/* A stranger gets no transaction, and so costs no memory and earns no repeated reply. */
+int sip_take_stray(nta_agent_magic_t *service, nta_agent_t *agent, msg_t *message, sip_t *parsed)
+{
+    if (!parsed->sip_request || parsed->sip_request->rq_method == sip_method_ack) {
+        msg_destroy(message);
+    } else if (!sip_identify((struct sip_service *)service, message, NULL)) {
+        nta_msg_treply(agent, message, SIP_403_FORBIDDEN, TAG_END());
+    } else {
+        nta_incoming_t *transaction = nta_incoming_create(agent, NULL, message, parsed, TAG_END());
+        if (transaction)
+            sip_take_request(service, NULL, transaction, parsed);
+    }
     return 0;
 }

@@ -79,12 +79,12 @@ static bool sends_from(const struct peer_config *peer, const struct ip_address *
     return ip_equal(&peer->address.ip, ip);
 }
 
-static bool is_secure_enough(const struct sip_peer *peer, nta_incoming_t *transaction, msg_t *held)
+static bool is_secure_enough(const struct sip_peer *peer, msg_t *request)
 {
     if (peer->config->transport != SIP_OVER_TLS)
         return true;
-    tport_t *transport = nta_incoming_transport(peer->sip->agent, transaction, held);
-    const su_strlst_t *names = transport ? tport_delivered_from_subjects(transport, held) : NULL;
+    tport_t *transport = nta_transport(peer->sip->agent, NULL, request);
+    const su_strlst_t *names = transport ? tport_delivered_from_subjects(transport, request) : NULL;
     const bool secure = transport && tport_has_tls(transport) &&
                         (!peer->sip->config->verify_clients ||
                          (names && tport_subject_search(peer->config->tls_name, names)));
@@ -107,25 +107,23 @@ static unsigned likeness(const struct sip_peer *peer, const sip_t *message, uint
            2 * (for_issi == (peer->kind == PEER_RFSS)) + 4 * named;
 }
 
-struct sip_peer *sip_identify(struct sip_service *sip, nta_incoming_t *transaction,
-                              struct sip_peer *expected)
+struct sip_peer *sip_identify(struct sip_service *sip, msg_t *request, struct sip_peer *expected)
 {
-    msg_t *held = nta_incoming_getrequest(transaction);
-    const struct endpoint source = source_of(held);
+    const struct endpoint source = source_of(request);
     struct sip_peer *best = NULL;
     unsigned best_likeness = 0;
     for (struct sip_peer *peer = sip->peers; peer < sip->peers + sip->peer_count; peer++) {
         if ((expected && peer != expected) || !sends_from(peer->config, &source.ip) ||
-            !is_secure_enough(peer, transaction, held))
+            !is_secure_enough(peer, request))
             continue;
-        const unsigned score = likeness(peer, sip_object(held), source.port);
+        const unsigned score = likeness(peer, sip_object(request), source.port);
         if (score > best_likeness) {
             best = peer;
             best_likeness = score;
         }
     }
-    msg_destroy(held);
     const nanos now = clock_read(CLOCK_MONOTONIC);
+    sip->strangers += !best;
     if (best) {
         set_lost(best, false);
     } else if (now >= sip->next_complaint) {

@@ -15,7 +15,6 @@ struct sip_service {
     char identity[CALL_URI_MAX];
     msg_mclass_t *parser;
     nta_agent_t *agent; /* NULL without [sip] */
-    nta_leg_t *default_leg;
 
     struct sip_peer *peers;
     size_t peer_count;
@@ -32,10 +31,10 @@ struct sip_service {
 void sip_peers_open(struct sip_service *sip);
 void sip_peers_close(struct sip_service *sip);
 /* NULL for a stranger. With `expected`, that peer or NULL. */
-struct sip_peer *sip_identify(struct sip_service *sip, nta_incoming_t *transaction,
-                              struct sip_peer *expected);
+struct sip_peer *sip_identify(struct sip_service *sip, msg_t *request, struct sip_peer *expected);
 
 /* incoming.c */
+sip_stray_handler sip_take_stray;
 int sip_take_request(void *service, nta_leg_t *leg, nta_incoming_t *transaction,
                      const sip_t *message);
 /* NULL if it has refused the request. */

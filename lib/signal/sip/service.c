@@ -36,7 +36,8 @@ static bool listen_on(struct sip_service *sip, enum sip_transport transport, str
 
 static bool open_agent(struct sip_service *sip, struct error *error)
 {
-    sip->agent = sip_agent_create(loop_root(sip->daemon->loop), sip->config->max_message, error);
+    sip->agent = sip_agent_create_with(loop_root(sip->daemon->loop), sip->config->max_message,
+                                       sip_take_stray, sip, error);
     if (!sip->agent)
         return false;
     sip->parser = sip_tolerant_parser();
@@ -48,8 +49,6 @@ static bool open_agent(struct sip_service *sip, struct error *error)
                          NTATAG_UDP_MTU(UDP_MAX), NTATAG_BAD_RESP_MASK(sip_mask_response),
                          NTATAG_CANCEL_487(0), NTATAG_USE_NAPTR(0), NTATAG_USE_SRV(0),
                          NTATAG_CLIENT_RPORT(0), TAG_END());
-    sip->default_leg =
-        nta_leg_tcreate(sip->agent, sip_take_request, sip, NTATAG_NO_DIALOG(1), TAG_END());
     return listen_on(sip, SIP_OVER_UDP, error) && listen_on(sip, SIP_OVER_TCP, error) &&
            listen_on(sip, SIP_OVER_TLS, error);
 }
@@ -76,7 +75,6 @@ static void stop(void *state)
     struct sip_service *sip = state;
     sip_abandon_all(sip);
     sip_free_dialogs(sip);
-    nta_leg_destroy(sip->default_leg);
     nta_agent_destroy(sip->agent);
     free(sip->parser);
     sip_peers_close(sip);

@@ -57,8 +57,14 @@ void sip_stack_prepare(su_root_t *root)
 
 nta_agent_t *sip_agent_create(su_root_t *root, size_t max_message, struct error *error)
 {
+    return sip_agent_create_with(root, max_message, NULL, NULL, error);
+}
+
+nta_agent_t *sip_agent_create_with(su_root_t *root, size_t max_message, sip_stray_handler *take,
+                                   void *context, struct error *error)
+{
     sip_stack_prepare(root);
-    nta_agent_t *agent = nta_agent_create(root, SIP_NONE, NULL, NULL, NTATAG_UA(1),
+    nta_agent_t *agent = nta_agent_create(root, SIP_NONE, take, context, NTATAG_UA(1),
                                           NTATAG_MAXSIZE(max_message), TAG_END());
     if (!agent)
         error_set(error, "cannot start the SIP stack: %s", strerror(errno));

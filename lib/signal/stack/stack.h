@@ -7,7 +7,10 @@
 #include "base/endpoint.h"
 #include "base/error.h"
 
+struct msg_s;
+struct nta_agent_magic_s;
 struct nta_agent_s;
+struct sip_s;
 
 enum sip_transport { SIP_OVER_TCP, SIP_OVER_TLS, SIP_OVER_UDP, SIP_TRANSPORT_COUNT };
 
@@ -23,6 +26,13 @@ const char *sip_stack_tls_failure(void);
 /* A user agent with no transport yet, for nta_agent_destroy. It calls sip_stack_prepare. Requests
  * that match no leg get 481 or 501, and a larger message than `max_message` ends its connection. */
 struct nta_agent_s *sip_agent_create(su_root_t *root, size_t max_message, struct error *error);
+
+/* The same, but messages that match no leg or transaction go to `take`, which owns them. */
+typedef int sip_stray_handler(struct nta_agent_magic_s *context, struct nta_agent_s *agent,
+                              struct msg_s *message, struct sip_s *parsed);
+struct nta_agent_s *sip_agent_create_with(su_root_t *root, size_t max_message,
+                                          sip_stray_handler *take, void *context,
+                                          struct error *error);
 
 struct sip_listener {
     enum sip_transport transport;
