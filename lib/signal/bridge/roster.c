@@ -51,8 +51,8 @@ bool follower_is_current(const struct follower *follower)
     return follower->expires >= unix_time();
 }
 
-struct follower *follower_find(struct talkgroup *group, const struct sip_peer *peer,
-                               const char *user)
+struct follower *roster_find_follower(struct talkgroup *group, const struct sip_peer *peer,
+                                      const char *user)
 {
     struct follower *follower;
     TAILQ_FOREACH (follower, &group->sides[side_of_peer(peer)].followers, link)
@@ -67,7 +67,7 @@ static bool put_follower(struct talkgroup *group, struct sip_peer *peer, const c
                          int64_t expires)
 {
     struct talkgroup_side *side = &group->sides[side_of_peer(peer)];
-    const struct follower *same = follower_find(group, peer, user);
+    const struct follower *same = roster_find_follower(group, peer, user);
     unsigned count = 0;
     for (struct follower *next = TAILQ_FIRST(&side->followers), *old; (old = next);) {
         next = TAILQ_NEXT(old, link);
@@ -87,7 +87,8 @@ static bool put_follower(struct talkgroup *group, struct sip_peer *peer, const c
     return true;
 }
 
-bool follower_set(struct talkgroup *group, struct sip_peer *peer, const char *user, int64_t seconds)
+bool roster_set_follower(struct talkgroup *group, struct sip_peer *peer, const char *user,
+                         int64_t seconds)
 {
     const int64_t expires = seconds ? unix_time() + seconds : 0;
     if (!put_follower(group, peer, user, expires))

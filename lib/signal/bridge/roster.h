@@ -78,11 +78,11 @@ struct talkgroup *roster_search(void *const *index, const char *key, size_t offs
 struct sip_peer *roster_rfss_for(struct sip_service *sip, const struct group_config *config);
 
 /* NULL if there is none, or it has expired. */
-struct follower *follower_find(struct talkgroup *group, const struct sip_peer *peer,
-                               const char *user);
+struct follower *roster_find_follower(struct talkgroup *group, const struct sip_peer *peer,
+                                      const char *user);
 /* Adds, renews or with 0 removes one, across restarts too. False if the group is full. */
-bool follower_set(struct talkgroup *group, struct sip_peer *peer, const char *user,
-                  int64_t seconds);
+bool roster_set_follower(struct talkgroup *group, struct sip_peer *peer, const char *user,
+                         int64_t seconds);
 bool follower_is_current(const struct follower *follower);
 
 /* The next step of a standing comes after that time, or after the pause that its failures earn. */

@@ -144,8 +144,8 @@ static void take_group_call(struct talkgroup *group, struct sip_incoming *invite
         sip_reply_with(invite, .status = 404, .warning = ISSI_UNKNOWN_GROUP);
     } else if (!home && rival && rival->state == PARTY_INVITED) {
         sip_reply_with(invite, .status = 603, .warning = COLLIDING);
-    } else if (!home && !follower_find(group, peer, "") &&
-               !follower_set(group, peer, "", peer->config->register_expires / SECOND)) {
+    } else if (!home && !roster_find_follower(group, peer, "") &&
+               !roster_set_follower(group, peer, "", peer->config->register_expires / SECOND)) {
         sip_reply_with(invite, .status = 606, .warning = ISSI_NO_RTP_RESOURCE);
     } else {
         struct session_result refusal;

@@ -98,7 +98,7 @@ void registration_take(void *board, struct sip_incoming *request)
                        .warning = "TIA-P25-ISSI-1C:Procedure not supported");
     } else if (!group || group->sides[SIDE_LMR].owner) {
         sip_reply_with(request, .status = 404, .warning = ISSI_UNKNOWN_GROUP);
-    } else if (!follower_set(group, peer, "", (int64_t)seconds)) {
+    } else if (!roster_set_follower(group, peer, "", (int64_t)seconds)) {
         sip_reply_with(request, .status = 606, .warning = ISSI_NO_RTP_RESOURCE);
     } else {
         accept_registration(group, request, seconds);

@@ -167,7 +167,7 @@ static struct sip_reply screen(struct talkgroup *group, const struct sip_incomin
             404, .warning = chat ? "118 the group identity indicated in the request is a chat group"
                                  : "117 the group identity indicated in the request is a "
                                    "prearranged group"};
-    if (!chat && !follower_find(group, invite->peer, info->calling_user))
+    if (!chat && !roster_find_follower(group, invite->peer, info->calling_user))
         return (struct sip_reply){403, .warning = "120 user is not affiliated to this group"};
     const struct party *rival =
         group->bridge ? bridge_find_party(group->bridge, SIDE_MCPTT, NULL) : NULL;

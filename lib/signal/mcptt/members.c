@@ -66,7 +66,7 @@ static void notify(struct talkgroup *group, const struct presence_watch *watch, 
     const struct presence presence = {
         .group = group->mcptt_id,
         .user = watch->user,
-        .client = follower_find(group, watch->peer, watch->user) ? published->client : NULL,
+        .client = roster_find_follower(group, watch->peer, watch->user) ? published->client : NULL,
         .publication = *published->publication ? published->publication : NULL,
     };
     char *document = presence_write(&presence), contact[MCPTT_CONTACT_MAX];
@@ -121,8 +121,8 @@ void members_take_publish(void *board, struct sip_incoming *request)
         return;
     }
     struct sip_peer *peer = request->peer;
-    if (!follower_set(event.group, peer, user,
-                      report.affiliated && !event.leaving ? UINT32_MAX : 0)) {
+    if (!roster_set_follower(event.group, peer, user,
+                             report.affiliated && !event.leaving ? UINT32_MAX : 0)) {
         sip_reply_with(request, .status = 486, .warning = "102 too many simultaneous affiliations");
         return;
     }

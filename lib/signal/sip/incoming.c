@@ -1,5 +1,4 @@
 /* Requests from peers, and our replies. */
-#include <sofia-sip/nta_stateless.h>
 #include <sofia-sip/sip_status.h>
 
 #include "base/memory.h"
