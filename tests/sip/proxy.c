@@ -71,13 +71,13 @@ static void start_proxy(struct site *site, bool tls)
     snprintf(site->server.next_hop, sizeof(site->server.next_hop), "%s:5060", ip);
 }
 
-static void start_with_tls(struct site *site, const char *name)
+static void start_with_tls(struct site *site, const char *name, const char *settings)
 {
     make_certificates(site);
     start_proxy(site, true);
     site_start(site,
-               .sip =
-                   far_keep(&site->server, "tls_listen = %s.1:5061\n" TLS_SETTINGS, site->network),
+               .sip = far_keep(&site->server, "tls_listen = %s.1:5061\n%s" TLS_SETTINGS,
+                               site->network, settings),
                .server = far_keep(&site->server, "tls_name = %s", name),
                .server_address = far_keep(&site->server, "%s.5:5061", site->network));
 }
@@ -107,7 +107,7 @@ static void a_call_comes_through_the_proxy(void **state)
 static void a_call_goes_through_it_over_tls(void **state)
 {
     struct site *site = *state;
-    start_with_tls(site, "proxy.example");
+    start_with_tls(site, "proxy.example", "");
     site_await_group(site, "mcptt", "affiliated");
     struct far_dialog dialog;
     const char *answer = rfss_calls(&site->north, &dialog, RADIO_SDP);
@@ -121,7 +121,7 @@ static void a_call_goes_through_it_over_tls(void **state)
 static void a_certificate_for_another_name_is_refused_both_ways(void **state)
 {
     struct site *site = *state;
-    start_with_tls(site, "another.example");
+    start_with_tls(site, "another.example", "t1 = 40ms\n"); /* our request can only time out */
     struct far_dialog dialog;
     assert_status(rfss_calls(&site->north, &dialog, RADIO_SDP), 606);
     assert_status(server_calls(site, &dialog, CALL_BODY(SERVER_SDP, FROM_CONTROLLER)), 403);

@@ -167,6 +167,8 @@ static void start_sipp(struct far *far, struct process *process, const char *rol
                             far->tcp ? "t1" : "u1",
                             "-bind_local",
                             "-nostdin",
+                            "-timer_resol",
+                            "10",
                             "-trace_msg",
                             "-message_file",
                             log.text};

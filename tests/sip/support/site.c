@@ -175,3 +175,10 @@ struct live_group site_cast(struct site *site, const char *to_server, const char
     offers_connect(site->group, SIDE_LMR, RADIO_SDP, to_rfss);
     return rig_cast(site->rig, site->group);
 }
+
+void site_say(struct site *site, const struct live_group *call, enum side from)
+{
+    live_say(call, from, 0);
+    rig_settle(site->rig);
+    live_assert_heard(call, from, 0);
+}

@@ -82,3 +82,5 @@ const char *rfss_registers(struct far *rfss, unsigned seconds);
 
 /* A phone and a radio at the far ends, given the gateway's messages with its SDP for each. */
 struct live_group site_cast(struct site *site, const char *to_server, const char *to_rfss);
+/* One side says something, and the other hears it. */
+void site_say(struct site *site, const struct live_group *call, enum side from);
