@@ -125,6 +125,8 @@ def keys(results: Figures) -> str:
          "unfinished" if seconds is None else f"{seconds:.0f} s"],
         ["Frames lost meanwhile", f"{trial['frames']['lost']:,}"],
         ["The slowest answer to `status` meanwhile", f"{trial['gms']['slowest_answer_ms']:.0f} ms"],
+        ["From opening a revocation to its being in force",
+         f"{timed['revoked_after_opening_ms']:.1f} ms"],
         ["From a revocation's NOTIFY to the last packet sent under the key",
          f"{timed['revoked_used_ms']:.0f} ms"],
         ["The same, to the last packet accepted", f"{timed['revoked_accepted_ms']:.0f} ms"],

@@ -37,6 +37,17 @@ static void add_figure(const struct trial *trial, const char *name, nanos durati
     json_object_set_new(trial->figures, name, json_real((double)duration / MILLISECOND));
 }
 
+/* Of the GMS's row in `status`; NULL on failure. */
+static json_t *gms_figure(const struct trial *trial, const char *name, struct error *error)
+{
+    json_t *status =
+        lab_gateway_ask(&trial->gateway, (const char *const[]){"status", NULL}, NULL, error);
+    json_t *figure =
+        json_incref(json_object_get(json_array_get(json_object_get(status, "gms"), 0), name));
+    json_decref(status);
+    return figure;
+}
+
 static bool configure(const struct trial *trial, size_t groups, struct error *error)
 {
     char *sections = lab_gms_sections(trial->gms, NULL, NULL);
@@ -114,7 +125,9 @@ static bool time_revocation(struct trial *trial, enum side from, struct error *e
         return failure(error, "the call was silent before the revocation");
     if (from == SIDE_LMR) {
         add_figure(trial, "revoked_used_ms", MAX(last_heard - sent, 0));
-        return may_go_on(error);
+        json_t *delay = gms_figure(trial, "slowest_revocation_ms", error);
+        return json_object_set_new(trial->figures, "revoked_after_opening_ms", delay) == 0 &&
+               may_go_on(error);
     }
     /* What the radio hears has been waiting in a buffer, so count back the refused packets. */
     scene_play(&trial->scene, SECOND);
@@ -158,16 +171,13 @@ static bool time_restart(struct trial *trial, struct error *error)
     const nanos start = clock_read(CLOCK_MONOTONIC);
     if (!lab_gateway_start(&trial->gateway, error))
         return false;
-    json_t *status =
-        lab_gateway_ask(&trial->gateway, (const char *const[]){"status", NULL}, NULL, error);
+    /* It has answered, which it does only once every stored key is in the table. */
     add_figure(trial, "restart_ms", clock_read(CLOCK_MONOTONIC) - start);
     clockid_t cpu;
     if (clock_getcpuclockid(trial->gateway.process.pid, &cpu) == 0)
         add_figure(trial, "restart_cpu_ms", clock_read(cpu));
-    const json_int_t keyed = json_integer_value(
-        json_object_get(json_array_get(json_object_get(status, "gms"), 0), "keyed"));
-    json_decref(status);
-    json_object_set_new(trial->figures, "groups", json_integer(keyed));
+    json_object_set_new(trial->figures, "groups", gms_figure(trial, "keyed", error));
+    const json_int_t keyed = json_integer_value(json_object_get(trial->figures, "groups"));
     return (keyed == trial->group_count ||
             failure(error, "only %d groups were keyed", (int)keyed)) &&
            lab_gateway_stop(&trial->gateway, error);

@@ -15,6 +15,7 @@ struct opening {
     enum gms_problem problem;
     struct error error;
     struct mikey_key key;
+    nanos opened_at;
 
     size_t size;
     uint8_t octets[];
@@ -46,6 +47,7 @@ static void open_message(void *context)
     opening->offer.issued = message.time;
     opening->problem =
         problem_of[mikey_open(opening->ring, &message, &expected, &opening->key, &opening->error)];
+    opening->opened_at = clock_read(CLOCK_MONOTONIC);
 }
 
 static void advance(struct follower *follower);
@@ -59,6 +61,10 @@ static void opened(void *context, bool ran)
         if (!opening->problem)
             opening->problem =
                 keys_accept(follower, &opening->offer, &opening->key, &opening->error);
+        struct gms_server *server = follower->server;
+        const nanos delay = clock_read(CLOCK_MONOTONIC) - opening->opened_at;
+        if (opening->key.revoked)
+            server->slowest_revocation = MAX(server->slowest_revocation, delay);
         /* A replay alone does not keep the rest of the notice from counting. */
         const enum gms_problem before = follower->notice_trouble.problem;
         if (opening->problem && (!before || before == GMS_REPLAYED)) {

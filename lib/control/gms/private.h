@@ -83,6 +83,7 @@ struct gms_server {
     nanos last_probe;
 
     uint64_t problems[GMS_PROBLEM_COUNT], notifications, keys_added, keys_revoked;
+    nanos slowest_revocation; /* from being opened to being in force */
     nanos log_period_start;
     unsigned lines_logged;
 };

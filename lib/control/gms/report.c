@@ -163,6 +163,8 @@ void gms_add_status(void *state, json_t *status)
         for (enum figure figure = 0; figure < FIGURE_COUNT; figure++)
             json_object_set_new(row, figures[figure].name,
                                 json_integer((json_int_t)measure(server, figure)));
+        json_object_set_new(row, "slowest_revocation_ms",
+                            json_real((double)server->slowest_revocation / MILLISECOND));
         json_array_append_new(rows, row);
     }
     json_object_set_new(status, "gms", rows);
