@@ -212,9 +212,9 @@ static void stop(void *state)
 static void commit(void *state, json_t *summary)
 {
     struct gms_service *service = state;
-    review(service, true);
     if (service->zeroized)
         gms_refresh(service, NULL);
+    review(service, true);
     pump_all(service);
 }
 
