@@ -21,6 +21,7 @@ LOOPBACK = "127.0.0.1"
 CALLS = 32
 FRAME_SECONDS = 0.02
 MOST_FRAMES_AHEAD = 8
+HELD_FRAMES = 2  # that stay in its resampler
 PATIENCE = 10  # seconds
 RTP_HEADER = struct.Struct("!BBHII")
 AWB_MAGIC_SIZE = len("#!AMR-WB\n")
@@ -130,6 +131,7 @@ def talk(talkers: list[socket.socket], listeners: list[socket.socket], codec: Co
             talker.send(header + speech[(frame + call * len(speech) // CALLS) % len(speech)])
         time.sleep(max(start + (frame + 1) * FRAME_SECONDS - time.monotonic(), 0))
         collect(listeners, heard, frame - MOST_FRAMES_AHEAD)
+    collect(listeners, heard, frames - HELD_FRAMES)
     return heard
 
 

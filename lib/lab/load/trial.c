@@ -30,8 +30,10 @@ static void forge(struct trial *trial, nanos now)
     uint8_t *mki = packet + RTP_HEADER_SIZE + FORGED_BODY;
     chance_fill(&trial->chance, packet + 2, RTP_HEADER_SIZE - 2);
     chance_fill(&trial->chance, mki, 8);
-    if (trial->result->forged++ % 2)
+    if (trial->result->forged++ % 2) {
         put_be32(mki, group->gmk.id);
+        mki[4] = mki[0]; /* a GUK-ID has its GMK's purpose tag */
+    }
     const struct frame_path path = {.destination_mac = trial->host.gateway_mac,
                                     .source_mac = trial->host.mac,
                                     .source = group->call.mcptt.remote,
