@@ -14,4 +14,4 @@ plot ARG1 index 0 using 1:3 with linespoints linewidth 2 pointtype 7 linecolor r
      ARG1 index 0 using 1:2 with lines dashtype 2 linecolor rgb down title "down, median", \
      ARG1 index 1 using 1:3 with linespoints linewidth 2 pointtype 7 linecolor rgb up title "up, 99%", \
      ARG1 index 1 using 1:2 with lines dashtype 2 linecolor rgb up title "up, median", \
-     ARG1 using 1:($4 ? NaN : $3) with points pointtype 2 pointsize 1.5 linecolor "black" title "failed"
+     ARG1 using 1:($4 > 0 ? NaN : $3) with points pointtype 2 pointsize 1.5 linecolor "black" title "failed"

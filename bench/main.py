@@ -59,7 +59,7 @@ class Session:
         self.results["isas"] = {isa: offline("--isa", isa, "--only", "p25", *brief)
                                 for isa in narrower}
         self.say("the reference engine")
-        self.results["reference"] = offline("--engine", "reference", "--calls", 32, *brief)
+        self.results["reference"] = offline("--engine", "reference", "--calls", 128, *brief)
         self.say("crossband replay")
         self.results["replay"] = {
             f"{name}_{direction}": replay_cost(lmr, direction, 1024, self.plan.rounds)
