@@ -58,16 +58,23 @@ static const char *completions(const struct rig *rig, const char *words)
         rig->gateway.socket.text, words);
 }
 
-static void promtool_and_bash_understand_the_daemon(void **state)
+static void start_with_a_group(struct rig *rig)
+{
+    rig_group(rig);
+    MUST(lab_gateway_configure(&rig->gateway, &rig->setup, &error) &&
+         lab_gateway_start(&rig->gateway, &error));
+}
+
+static void promtool_accepts_the_metrics_and_the_alerts(void **state)
 {
     struct rig *rig = *state;
+    if (!*run_command("command -v promtool || true"))
+        skip();
     const unsigned port = free_port();
     char section[64];
     snprintf(section, sizeof(section), "[metrics]\nlisten = %u\nper_group = yes", port);
     rig->setup.other_sections = section;
-    rig_group(rig);
-    MUST(lab_gateway_configure(&rig->gateway, &rig->setup, &error) &&
-         lab_gateway_start(&rig->gateway, &error));
+    start_with_a_group(rig);
     run_command("cd %s && curl -sf --noproxy '*' -o metrics http://127.0.0.1:%u/metrics && "
                 "grep -q '^crossband_calls 1' metrics && promtool check metrics <metrics",
                 rig->gateway.folder, port);
@@ -78,7 +85,12 @@ static void promtool_and_bash_understand_the_daemon(void **state)
                                     "grep -q \"^# TYPE $name \" %s/metrics || echo $name; done",
                                     rig->gateway.folder),
                         "");
+}
 
+static void bash_completes_commands_options_and_names(void **state)
+{
+    struct rig *rig = *state;
+    start_with_a_group(rig);
     assert_string_equal(completions(rig, "crossband tr"), "transcode\n");
     assert_string_equal(completions(rig, "crossband check --st"), "--strict\n");
     assert_string_equal(completions(rig, "crossbandctl --json group re"), "remove\n");
@@ -102,7 +114,8 @@ int main(void)
         cmocka_unit_test(the_package_has_the_programs_version),
         cmocka_unit_test(the_man_pages_describe_each_command),
         rig_test(the_examples_load_with_their_settings_off_and_on),
-        rig_test(promtool_and_bash_understand_the_daemon),
+        rig_test(promtool_accepts_the_metrics_and_the_alerts),
+        rig_test(bash_completes_commands_options_and_names),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
