@@ -117,6 +117,7 @@ static void start_member(struct lab_gateway *member, const struct managed *partn
 static void a_partner_seals_keys_again_to_its_members(void **state)
 {
     struct managed *managed = *state;
+    managed_serve(managed, SIP_OVER_TCP);
     const uint16_t port = free_port();
     char settings[512];
     snprintf(settings, sizeof(settings),
@@ -125,7 +126,6 @@ static void a_partner_seals_keys_again_to_its_members(void **state)
              "members_kms = lab\n"
              "[kms own]\nuri = kms.iwf.example\nown = yes\nexport = exported.xml",
              port);
-    managed_serve(managed, SIP_OVER_TCP);
     managed_configure(managed, "users = " CONSTITUENT, settings);
     rig_start(managed->rig);
     managed_await_fact(managed, managed->live.group->gmk.id, "sending", "true");

@@ -18,7 +18,6 @@ int managed_set_up(void **state)
     managed->live.group->gmk_withheld = true;
     managed->group_id = managed->live.group->call.mcptt.group_id;
     managed->phone = managed->live.at[SIDE_MCPTT]->station;
-    managed->metrics_port = free_port();
     managed->rig->setup.node_settings = "state = state.db\ndrain_time = 0s";
     return 0;
 }
@@ -45,6 +44,8 @@ void managed_configure(struct managed *managed, const char *kms_settings, const 
 {
     struct rig *rig = managed->rig;
     char *sections = lab_gms_sections(managed->gms, kms_settings, gms_settings);
+    if (!managed->metrics_port) /* only now, or one of the lab's servers might take it */
+        managed->metrics_port = free_port();
     free(managed->sections);
     assert_true(asprintf(&managed->sections, "%s[metrics]\nlisten = %u\n", sections,
                          managed->metrics_port) > 0);
