@@ -1,7 +1,5 @@
 /* What is installed beside the programs, judged by the tools that will read it. */
-#include <netinet/in.h>
 #include <stdlib.h>
-#include <unistd.h>
 
 #include "tests/calls/support/rig.h"
 #include "tests/support/command.h"
@@ -36,17 +34,6 @@ static void the_examples_load_with_their_settings_off_and_on(void **state)
     run_command("cd %s && sed -i 's/^;\\([^ ]\\)/\\1/; s/HEX/%032d/g' *.ini && "
                 "grep -q '^.group' crossband.ini && crossband check -c crossband.ini",
                 folder, 1);
-}
-
-static unsigned free_port(void)
-{
-    struct sockaddr_in address = {.sin_family = AF_INET, .sin_addr = {htonl(INADDR_LOOPBACK)}};
-    socklen_t size = sizeof(address);
-    const int descriptor = socket(AF_INET, SOCK_STREAM, 0);
-    assert_int_equal(bind(descriptor, (struct sockaddr *)&address, size), 0);
-    assert_int_equal(getsockname(descriptor, (struct sockaddr *)&address, &size), 0);
-    close(descriptor);
-    return ntohs(address.sin_port);
 }
 
 static const char *completions(const struct rig *rig, const char *words)
