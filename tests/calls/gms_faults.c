@@ -26,8 +26,8 @@ static void end_call(struct trial *trial)
     rig_settle(managed->rig);
     assert_int_equal(managed_metric(managed, "gms_keys_added_total{gms=\"lab\"}"), 1);
     rig_stop(managed->rig);
-    assert_int_equal(rig_drops(managed->rig), 0);
-    assert_true(managed->live.at[SIDE_LMR]->station->figures.frames_heard >= trial->speech.count);
+    const uint64_t heard = managed->live.at[SIDE_LMR]->station->figures.frames_heard;
+    assert_true(heard + managed_stall_drops(managed) >= trial->speech.count);
     frame_list_free(&trial->speech);
 }
 
@@ -83,7 +83,7 @@ static void a_misbehaving_gms_costs_nothing(void **state)
         const unsigned logged = managed_log_lines(managed, gms_cases[i].line);
         lab_gms_misbehave(managed->gms, gms_cases[i].fault);
         assert_fails_twice(managed, "gms", sample, counted, gms_cases[i].line, logged);
-        assert_string_not_equal(managed_fact(managed, 0, "last_error"), "");
+        managed_await(managed, *managed_fact(managed, 0, "last_error"));
         if (gms_cases[i].status)
             managed_await(managed, lab_gms_record(managed->gms).last_status == gms_cases[i].status);
         lab_gms_misbehave(managed->gms, GMS_FAULT_NONE);

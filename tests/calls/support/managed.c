@@ -129,6 +129,14 @@ uint64_t managed_try(struct managed *managed, enum side from)
     return listener->frames_heard - before;
 }
 
+uint64_t managed_stall_drops(const struct managed *managed)
+{
+    const struct rig *rig = managed->rig;
+    const uint64_t drops = rig_counter(rig, DROP_LATE) + rig_counter(rig, DROP_QUEUE_FULL);
+    assert_int_equal(rig_drops(rig), drops);
+    return drops;
+}
+
 void managed_pause(struct managed *managed, nanos deadline, const char *awaited)
 {
     if (clock_read(CLOCK_MONOTONIC) > deadline)

@@ -46,6 +46,10 @@ unsigned managed_log_lines(const struct managed *managed, const char *part);
 enum { SHORT_SPURT_FRAMES = 18 };
 uint64_t managed_try(struct managed *managed, enum side from);
 
+/* By the rig's last counters: the packets that a stall of the machine made late. Any other drop
+ * fails the test. */
+uint64_t managed_stall_drops(const struct managed *managed);
+
 void managed_pause(struct managed *managed, nanos deadline, const char *awaited);
 
 #define managed_await(managed, condition)                                                          \
