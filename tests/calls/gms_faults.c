@@ -31,7 +31,8 @@ static void end_call(struct trial *trial)
     frame_list_free(&trial->speech);
 }
 
-/* The second failure must be counted, and not logged. */
+/* The second failure must be counted, and not logged. The first may follow one of another kind,
+ * from an exchange that the change cut short. */
 static void assert_fails_twice(struct managed *managed, const char *service, const char *sample,
                                unsigned counted, const char *line, unsigned logged)
 {
@@ -39,8 +40,10 @@ static void assert_fails_twice(struct managed *managed, const char *service, con
         rig_ask(managed->rig, service, "refresh");
         managed_await(managed, managed_metric(managed, sample) > counted);
         counted = managed_metric(managed, sample);
+        const unsigned lines = managed_log_lines(managed, line);
+        assert_true(round ? lines == logged : lines > logged);
+        logged = lines;
     }
-    assert_int_equal(managed_log_lines(managed, line), logged + 1);
     assert_string_equal(managed_fact(managed, managed->live.group->gmk.id, "sending"), "true");
     assert_string_equal(managed_fact(managed, 0, "protected"), "true");
 }
