@@ -4,6 +4,7 @@
 #include "base/util.h"
 #include "lib/lab/link.h"
 #include "lib/net/eal.h"
+#include "lib/net/memif.h"
 #include "lib/net/nic.h"
 
 #define POLL_PERIOD MILLISECOND
@@ -23,8 +24,11 @@ static void memif_send(struct link *link, const uint8_t *frame, size_t size)
     char *room = mbuf ? rte_pktmbuf_append(mbuf, (uint16_t)size) : NULL;
     if (room)
         memcpy(room, frame, size);
+    while (!memif_guard_enter()) /* or else the packet would be lost */
+        clock_sleep(POLL_PERIOD);
     if (!room || !nic_transmit(memif->nic, 0, &mbuf, 1))
         rte_pktmbuf_free(mbuf);
+    memif_guard_leave();
 }
 
 static size_t memif_receive(struct link *link, uint8_t frame[FRAME_MAX], nanos wait)
