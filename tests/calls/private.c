@@ -23,6 +23,7 @@ enum { SDP_ROOM = 4096 };
 
 static const char *const kms_uris[] = {HOME_KMS, OTHER_KMS};
 static const char *const phone_option = "--mcptt-user=" PHONE;
+static const char *const radio_option = "--lmr-user=" RADIO;
 static struct kms_authority *authorities[ARRAY_SIZE(kms_uris)];
 static struct key_ring *ring; /* the phone's, in the test under way */
 
@@ -145,7 +146,7 @@ static void a_phone_calls_a_radio(void **state)
     char offer[SDP_ROOM];
     const struct mc_key pck = seal(from_phone(), MIKEY_PCK, PHONE_FLOOR, offer);
     const char *to_radio =
-        offers_ask(rig, offer, "offer", "one", "lab0", phone_option, "--lmr-user", RADIO);
+        offers_ask(rig, offer, "offer", "one", "lab0", phone_option, radio_option);
     assert_contains(to_radio, "s=TIA-P25-U2UCall\r\n");
     const char *answer = offers_ask(rig, RADIO_SDP, "answer", "one");
     assert_null(strstr(answer, "key-mgmt"));
