@@ -66,12 +66,13 @@ static void promtool_accepts_the_metrics_and_the_alerts(void **state)
                 "grep -q '^crossband_calls 1' metrics && promtool check metrics <metrics",
                 rig->gateway.folder, port);
     run_command("promtool check rules " SOURCE "docs/alerts.yml");
-    /* An alert on a metric that does not exist would never fire. */
-    assert_string_equal(run_command("grep -o 'crossband_[a-z_]*' " SOURCE "docs/alerts.yml | "
-                                    "while read -r name; do "
-                                    "grep -q \"^# TYPE $name \" %s/metrics || echo $name; done",
-                                    rig->gateway.folder),
-                        "");
+    /* An alert on a metric that does not exist would never fire. The relay's need a [relay]. */
+    const char *unknown = run_command(
+        "grep -o 'crossband_[a-z_]*' " SOURCE "docs/alerts.yml | while read -r name; do "
+        "grep -q \"^# TYPE $name \" %s/metrics || "
+        "grep -rqF \"\\\"${name#crossband_}\\\"\" " SOURCE "lib/signal/relay || echo $name; done",
+        rig->gateway.folder);
+    assert_string_equal(unknown, "");
 }
 
 static void bash_completes_commands_options_and_names(void **state)

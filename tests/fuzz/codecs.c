@@ -10,7 +10,7 @@ enum { MAX_FRAMES = 24, MAX_ENCODED = 3, CONDITION_SHIFT = 4 };
 
 struct codec_pair __real_codec_select(enum codec_format format, enum codec_engine engine,
                                       enum codec_isa isa);
-struct codec_pair __wrap_codec_select(enum codec_format format, enum codec_engine engine,
+struct codec_pair __wrap_codec_select(enum codec_format of, enum codec_engine engine,
                                       enum codec_isa isa);
 
 static enum codec_format format;
@@ -94,7 +94,7 @@ static void prepare(enum codec_format chosen)
 {
     format = chosen;
     codec_prepare_thread();
-    for (uint8_t type = 0; type <= AMRWB_SID; type++) {
+    for (unsigned type = 0; type <= AMRWB_SID; type++) {
         uint8_t seed[4 * (1 + CODED_FRAME_MAX)];
         const size_t step = 1 + frame_size(format, type);
         for (size_t i = 0; i < 4 * step; i++)

@@ -1,4 +1,7 @@
 /* What SIP messages carry. */
+#include "base/secret.h"
+#include "lib/signal/mcptt/info.h"
+#include "lib/signal/mcptt/presence.h"
 #include "lib/signal/relay/formats.h"
 #include "lib/signal/sdp/description.h"
 #include "lib/signal/sip/body.h"
@@ -78,6 +81,39 @@ static void prepare_relay(void)
     fuzz_seed(out, SDS_SIGNALLING_SIZE);
 }
 
+#define USER "sip:ann@mc.example"
+
+/* The input is tried as each of the XML parts. */
+static bool run_mcptt_xml(const uint8_t *input, size_t size)
+{
+    struct sip_body body = {0};
+    const struct sip_part *part = sip_body_add(&body, MCPTT_INFO_TYPE, input, size);
+    sip_body_add(&body, RESOURCE_LISTS_TYPE, input, size);
+    struct mcptt_info info;
+    char uri[CALL_URI_MAX];
+    bool good = mcptt_info_read(&body, &info, &fuzz_error);
+    if (good)
+        secret_release(mcptt_info_write(&info));
+    good |= resource_list_read(&body, uri);
+    good |= presence_read(part, USER, &(struct presence_report){0}, &fuzz_error);
+    return good;
+}
+
+static void prepare_mcptt_xml(void)
+{
+    const char *const group = "sip:fire@mc.example";
+    char *const documents[] = {
+        mcptt_info_write(&(struct mcptt_info){"prearranged", USER, USER, USER, USER, MCPTT_TRUE}),
+        resource_list_write(USER),
+        presence_write(&(struct presence){group, USER, "urn:uuid:1", "7"}),
+    };
+    for (size_t i = 0; i < ARRAY_SIZE(documents); i++) {
+        fuzz_seed_text(documents[i]);
+        secret_release(documents[i]);
+    }
+}
+
+const struct fuzz_target mcptt_xml_target = {run_mcptt_xml, prepare_mcptt_xml};
 const struct fuzz_target relay_target = {run_relay, prepare_relay};
 const struct fuzz_target sdp_target = {run_sdp, prepare_sdp};
 const struct fuzz_target sip_body_target = {run_sip_body, prepare_sip_body};
