@@ -15,10 +15,16 @@ static struct watch replies;
 static bool refused;
 
 void __wrap_ledger_add_revocation(struct daemon *daemon, const char *group_id, uint32_t id);
+struct state *__wrap_daemon_stored_state(struct daemon *daemon);
 
 /* Nothing is stored, since no service is running. */
 void __wrap_ledger_add_revocation(struct daemon *daemon, const char *group_id, uint32_t id)
 {
+}
+
+struct state *__wrap_daemon_stored_state(struct daemon *daemon)
+{
+    return NULL;
 }
 
 static void read_replies(void *context, int events)
