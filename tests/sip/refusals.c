@@ -5,6 +5,7 @@
 
 #include "lib/signal/sip/body.h"
 #include "tests/sip/support/wire.h"
+#include "tests/support/command.h"
 
 #define IMBE_E2EE                                                                                  \
     PHONE_HEAD "m=audio 7000 RTP/SAVP 96\r\na=rtpmap:96 X-P25-IMBE/8000\r\na=fmtp:96 "             \
@@ -151,6 +152,27 @@ static void malformed_and_oversized_messages_are_refused(void **state)
     site_finish(site);
 }
 
+static void faulty_settings_are_named(void **state)
+{
+#define LISTENS "[sip]\nlisten = 127.0.0.1:5060\n"
+#define RFSS(name) "[rfss " name "]\nid = 2.AD5.bee07.p25dr\naddress = 127.0.0.2:5060\n"
+#define SERVER "[mcptt mc]\naddress = 127.0.0.2:5060\nfloor_key = clear\ncontrolling = sip:c"
+    static const char *const cases[][2] = {
+        {"[sip]\nlisten = 0.0.0.0:5060", "not the wildcard"},
+        {RFSS("a"), "[rfss a] id: needs [sip] rfss"},
+        {LISTENS "rfss = 1.1.1\n" RFSS("a") RFSS("b"), "[rfss b] id: is already that of [rfss a]"},
+        {LISTENS SERVER ">x", "expected a URI such as"},
+        {LISTENS SERVER "\ntransport = tls", "[mcptt mc] address: needs [sip] tls_listen"},
+    };
+    struct rig *rig = *state;
+    for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
+        rig->setup.other_sections = cases[i][0];
+        MUST(lab_gateway_configure(&rig->gateway, &rig->setup, &error));
+        assert_contains(run_command("! crossband check -c %s 2>&1", rig->gateway.config.text),
+                        cases[i][1]);
+    }
+}
+
 static void parts_hold_any_octets(void **state)
 {
     static const char awkward[] = "\0\r\n--b\r\n\r\n--b--\r\n\n--bb\r";
@@ -182,6 +204,7 @@ int main(void)
         site_test(calls_are_refused_with_their_warning_codes),
         site_test(only_peers_are_served),
         site_test(malformed_and_oversized_messages_are_refused),
+        rig_test(faulty_settings_are_named),
         cmocka_unit_test(parts_hold_any_octets),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -212,7 +212,9 @@ static void take_private_call(struct switchboard *board, struct sip_incoming *in
     struct private_call ends = {.peers[SIDE_MCPTT] = invite->peer,
                                 .manual = answers_by_hand(invite->message)};
     memcpy(ends.phone, info->calling_user, CALL_URI_MAX);
-    if (!resource_list_read(&invite->body, ends.radio))
+    const struct sip_part *list = sip_body_find(&invite->body, RESOURCE_LISTS_TYPE);
+    struct error ignored;
+    if (!list || !resource_list_read(list, ends.radio, &ignored))
         memcpy(ends.radio, *info->called_party ? info->called_party : info->request_uri,
                CALL_URI_MAX);
     const uint32_t radio = directory_unit(directory, SYSTEM_P25, ends.radio);

@@ -85,17 +85,17 @@ char *mcptt_info_write(const struct mcptt_info *info)
     return xml_finish(root);
 }
 
-bool resource_list_read(const struct sip_body *body, char uri[CALL_URI_MAX])
+bool resource_list_read(const struct sip_part *part, char uri[CALL_URI_MAX], struct error *error)
 {
-    const struct sip_part *part = sip_body_find(body, RESOURCE_LISTS_TYPE);
-    struct error error;
-    xmlDoc *document = part ? xml_parse(part->octets, part->size, MCPTT_XML_MAX, &error) : NULL;
+    xmlDoc *document = xml_parse(part->octets, part->size, MCPTT_XML_MAX, error);
     if (!document)
         return false;
     const xmlNode *list = xml_child(xmlDocGetRootElement(document), NULL, "list");
     const xmlNode *entry = xml_child(list, NULL, "entry");
-    const bool good = entry && !xml_next(entry) && !xml_next(list) &&
-                      xml_read_text(xml_attribute(entry, "uri"), uri, CALL_URI_MAX, &error);
+    const xmlNode *name =
+        entry && !xml_next(entry) && !xml_next(list) ? xml_attribute(entry, "uri") : NULL;
+    const bool good = name ? xml_read_text(name, uri, CALL_URI_MAX, error)
+                           : failure(error, "it does not name exactly one target");
     xmlFreeDoc(document);
     return good;
 }

@@ -25,8 +25,8 @@ bool mcptt_info_read(const struct sip_body *body, struct mcptt_info *info, struc
 /* For secret_release. */
 char *mcptt_info_write(const struct mcptt_info *info);
 
-/* The one entry of the body's resource list. False unless there is exactly one. */
-bool resource_list_read(const struct sip_body *body, char uri[CALL_URI_MAX]);
+/* The one entry of a resource list. False unless there is exactly one. */
+bool resource_list_read(const struct sip_part *part, char uri[CALL_URI_MAX], struct error *error);
 /* For secret_release. */
 char *resource_list_write(const char *uri);
 

@@ -1,8 +1,7 @@
 #include "lib/signal/relay/parties.h"
 
 #include "base/xml.h"
-
-#define RESOURCE_LISTS_TYPE "application/resource-lists+xml"
+#include "lib/signal/mcptt/info.h"
 
 enum { DOCUMENT_MAX = 16 << 10 };
 
@@ -44,21 +43,6 @@ static bool read_info(const struct sip_part *part, const struct vocabulary *word
     return good;
 }
 
-static bool read_only_entry(const struct sip_part *part, char out[CALL_URI_MAX],
-                            struct error *error)
-{
-    xmlDoc *document = xml_parse(part->octets, part->size, DOCUMENT_MAX, error);
-    if (!document)
-        return false;
-    const xmlNode *list = xml_child(xmlDocGetRootElement(document), NULL, "list");
-    const xmlNode *entry = xml_child(list, NULL, "entry");
-    const xmlNode *uri = entry && !xml_next(entry) ? xml_attribute(entry, "uri") : NULL;
-    const bool good = uri ? xml_read_text(uri, out, CALL_URI_MAX, error)
-                          : failure(error, "it does not name exactly one target");
-    xmlFreeDoc(document);
-    return good;
-}
-
 bool parties_read(const struct sip_body *body, struct parties *parties, struct error *error)
 {
     *parties = (struct parties){0};
@@ -69,7 +53,7 @@ bool parties_read(const struct sip_body *body, struct parties *parties, struct e
             return failure_in(error, "%s", words->root);
     }
     const struct sip_part *list = sip_body_find(body, RESOURCE_LISTS_TYPE);
-    return *parties->target || !list || read_only_entry(list, parties->target, error) ||
+    return *parties->target || !list || resource_list_read(list, parties->target, error) ||
            failure_in(error, "the resource list");
 }
 
