@@ -156,7 +156,7 @@ static void add_metrics(void *state, struct metrics *metrics)
 }
 
 static const struct command commands[] = {
-    {"sip groups", list_groups, .arguments = {{"from", ARGUMENT_NUMBER}}},
+    {"sip groups", list_groups, .arguments = {{"from", .type = ARGUMENT_NUMBER}}},
     {0},
 };
 

@@ -100,7 +100,7 @@ static unsigned likeness(const struct sip_peer *peer, const sip_t *message, uint
     bool named = false;
     for (const sip_via_t *via = message->sip_via; via; via = via->v_next)
         named |= !strcasecmp(via->v_host, peer->config->rfss.domain);
-    const char *port = message->sip_via->v_port;
+    const char *port = message->sip_via ? message->sip_via->v_port : NULL;
     const unsigned long reply_port = port ? strtoul(port, NULL, 10) : DEFAULT_PORT;
     const uint16_t its_port = peer->config->address.port;
     return 1 + (its_port == source_port || its_port == reply_port) +
