@@ -92,7 +92,8 @@ static void prefetch_reception(const struct flow *flow)
     const struct call *call = pool_block_of(flow);
     const bool radio = (const void *)flow > (const void *)call->legs[SIDE_LMR];
     if (call->current)
-        prefetch_between(&call->current->last_frame, call->current->playout.slots + CACHE_LINE);
+        prefetch_between(&call->current->last_frame, call->current + 1);
+    prefetch_between(call->queue, call->queue + CACHE_LINE);
     prefetch_leg(call, radio ? SIDE_LMR : SIDE_MCPTT, false);
 }
 

@@ -21,7 +21,7 @@ struct spurt {
     enum verdict outcome;
     uint32_t concealed;
 
-    /* From here to the playout's first slot is used for each frame. */
+    /* The rest is used for each frame. */
     _Alignas(CACHE_LINE) nanos last_frame; /* or when it began */
     nanos lead_in;                         /* when silence must stand in for a first frame */
     uint32_t frames;
@@ -66,6 +66,8 @@ struct call {
     struct talker waiter;
     struct party parties[SIDE_COUNT];
     struct spurt spurts[2];
+    uint8_t queue[PLAYOUT_STORAGE];          /* of `current` */
+    uint8_t next_queue[PLAYOUT_STORAGE / 2]; /* it waits only for that one to drain */
     /* The legs and the codecs' states follow. */
 };
 

@@ -12,6 +12,7 @@ enum {
     DRIFT = 64,      /* a backlog drains 1/DRIFT faster than real time */
     FAR_BEHIND = 25, /* frames: the newest packet can be so late only if its timestamp leapt */
     READY_BITS = 10,
+    MOST_QUEUED = 128,
 };
 
 struct slot {
@@ -21,20 +22,37 @@ struct slot {
     uint8_t bits[];
 };
 
-void playout_reset(struct playout *playout, bool short_frames, nanos period, nanos jitter_wait)
+static void use_storage(struct playout *playout, uint8_t *storage, size_t size)
+{
+    playout->slots = storage;
+    playout->head = 0;
+    for (playout->capacity = MOST_QUEUED; (size_t)playout->capacity * playout->stride > size;)
+        playout->capacity /= 2;
+}
+
+void playout_reset(struct playout *playout, uint8_t *storage, size_t size, bool short_frames,
+                   nanos period, nanos jitter_wait)
 {
     const size_t bits = short_frames ? TETRA_FRAME_SIZE : CODED_FRAME_MAX;
-    memset(playout, 0, offsetof(struct playout, slots));
+    *playout = (struct playout){0};
     playout->period = (int32_t)period;
     playout->jitter_wait = (int32_t)jitter_wait;
     playout->late_since = NEVER;
     playout->stride = ROUND_UP(offsetof(struct slot, bits) + bits, _Alignof(struct slot));
-    playout->capacity = playout->stride * 128 <= PLAYOUT_STORAGE ? 128 : 64;
+    use_storage(playout, storage, size);
 }
 
 static size_t slot_offset(const struct playout *playout, unsigned ahead)
 {
     return ((playout->head + ahead) & (playout->capacity - 1U)) * playout->stride;
+}
+
+void playout_move(struct playout *playout, uint8_t *storage, size_t size)
+{
+    for (size_t ahead = 0; ahead < playout->span; ahead++)
+        memcpy(storage + ahead * playout->stride, playout->slots + slot_offset(playout, ahead),
+               playout->stride);
+    use_storage(playout, storage, size);
 }
 
 static nanos ready_time(const struct playout *playout, unsigned ahead)

@@ -23,11 +23,16 @@ struct playout {
     bool started; /* a frame has come */
     bool paused;  /* the last frame played began a pause in transmission */
     bool closed;  /* no more will come */
-    _Alignas(8) uint8_t slots[PLAYOUT_STORAGE];
+    uint8_t *slots;
 };
 
-/* With `short_frames`, none has more than TETRA_FRAME_SIZE octets. */
-void playout_reset(struct playout *playout, bool short_frames, nanos period, nanos jitter_wait);
+/* The storage is aligned to 4, and its size is PLAYOUT_STORAGE over a power of two. With
+ * `short_frames`, none has more than TETRA_FRAME_SIZE octets. */
+void playout_reset(struct playout *playout, uint8_t *storage, size_t size, bool short_frames,
+                   nanos period, nanos jitter_wait);
+
+/* Takes what is queued to other storage, which is no smaller. */
+void playout_move(struct playout *playout, uint8_t *storage, size_t size);
 
 /* Returns PACKETS_USED, or why the frame is dropped. */
 enum counter playout_put(struct playout *playout, const struct arrival *arrival, nanos now);

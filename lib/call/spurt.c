@@ -37,8 +37,9 @@ enum verdict spurt_open(struct call *call, enum side from, const struct talker *
     struct leg *source = call->legs[from];
     const bool short_frames =
         call->transcoder.chains[from].from != FORMAT_AMRWB && !leg_is_end_to_end(source);
-    playout_reset(&spurt->playout, short_frames, transcoder_frame_time(&call->transcoder, from),
-                  call->config.jitter_wait);
+    playout_reset(&spurt->playout, call->current ? call->next_queue : call->queue,
+                  call->current ? sizeof(call->next_queue) : sizeof(call->queue), short_frames,
+                  transcoder_frame_time(&call->transcoder, from), call->config.jitter_wait);
 
     const enum verdict verdict = call->current ? VERDICT_PENDING : ask_other_side(call, spurt, now);
     if (!verdict_accepts(verdict))
@@ -72,6 +73,7 @@ void spurt_promote(struct call *call, nanos now)
     struct spurt *spurt = call->next;
     call->next = NULL;
     call->latest = call->current = spurt;
+    playout_move(&spurt->playout, call->queue, sizeof(call->queue));
     const enum verdict verdict = ask_other_side(call, spurt, now);
     if (verdict == VERDICT_GRANTED)
         tell_granted(call, spurt, now);

@@ -1,6 +1,7 @@
 /* An operator's work on the running daemon, in mid-call. */
 #include <signal.h>
 #include <stdlib.h>
+#include <sys/socket.h>
 #include <sys/un.h>
 #include <unistd.h>
 

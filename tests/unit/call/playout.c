@@ -15,7 +15,8 @@ static int32_t highest;
 
 static int start(void **state)
 {
-    playout_reset(&playout, false, PERIOD, 60 * MILLISECOND);
+    static _Alignas(4) uint8_t storage[PLAYOUT_STORAGE];
+    playout_reset(&playout, storage, sizeof(storage), false, PERIOD, 60 * MILLISECOND);
     played[0] = '\0';
     now = SECOND;
     highest = -1;

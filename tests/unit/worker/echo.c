@@ -105,6 +105,11 @@ nanos board_run(struct board *board, nanos now)
     return NEVER;
 }
 
+void board_branch(struct call *call, const struct branch_peer *peers, unsigned count, nanos now)
+{
+    fail_msg("an echo has no branches");
+}
+
 unsigned board_spurts(const struct board *board)
 {
     return board->spurts;
