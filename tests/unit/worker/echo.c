@@ -42,6 +42,16 @@ void call_redirect(struct call *call, const struct call_config *config)
     call->flow.rerouted = true;
 }
 
+bool call_prepare_branches(struct call *call)
+{
+    return false;
+}
+
+struct flow *call_branches(const struct call *call)
+{
+    return NULL;
+}
+
 void call_read_status(const struct call *call, nanos now, struct call_status *status)
 {
     *status = (struct call_status){.talker.unit = call->flow.local.port};
