@@ -80,13 +80,14 @@ static void radio_send(struct station *station, const struct coded_frame *frames
 {
     struct dfsi_radio *radio = radio_of(station);
     struct dfsi_packet packet = {0};
+    const size_t first = station->next_frame, first_sent = station->config.late_entry;
     for (unsigned i = 0; i < count; i++) {
         struct p25_voice *voice = &packet.voice[packet.voice_count];
         *voice = p25_talker_next(&radio->voice, station, &frames[i]);
         const uint8_t *piece = control_piece(radio->link_control, voice->position);
         if (piece)
             memcpy(voice->piece, piece, P25_PIECE_SIZE);
-        packet.voice_count += station->next_frame + i >= station->config.late_entry;
+        packet.voice_count += first + i >= first_sent;
     }
     if (packet.voice_count)
         transmit(radio, &packet, now);

@@ -16,6 +16,8 @@ static void transmit(void *context, const struct endpoint *source,
                      nanos now)
 {
     struct scene *scene = ((struct actor *)context)->scene;
+    if (scene->link && !mac_is_set(&scene->gateway_mac))
+        return; /* an answer to a heartbeat that came before the gateway's ARP reply */
     const struct frame_path path = {.destination_mac = scene->gateway_mac,
                                     .source_mac = scene_mac,
                                     .vlan = scene->vlan,

@@ -32,6 +32,7 @@ static void note_frame(struct stream *stream, enum codec_format format,
                        const struct coded_frame *frame, bool opens)
 {
     const struct recording *said = &stream->said;
+    opens |= !said->spurts;
     const struct heard_frame heard = {
         .frame = *frame,
         .index = opens ? 0 : said->spurts[said->count - 1].speech.count,

@@ -31,17 +31,19 @@ static void end_call(struct trial *trial)
     frame_list_free(&trial->speech);
 }
 
-/* The second failure must be counted, and not logged. The first may follow one of another kind,
- * from an exchange that the change cut short. */
+/* A repeated failure must be counted, and not logged. An exchange from before the change may still
+ * end, well or badly, between the first two, which are then both news. */
 static void assert_fails_twice(struct managed *managed, const char *service, const char *sample,
                                unsigned counted, const char *line, unsigned logged)
 {
-    for (int round = 0; round < 2; round++) {
+    for (int round = 0;; round++) {
         rig_ask(managed->rig, service, "refresh");
         managed_await(managed, managed_metric(managed, sample) > counted);
         counted = managed_metric(managed, sample);
         const unsigned lines = managed_log_lines(managed, line);
-        assert_true(round ? lines == logged : lines > logged);
+        if (round && lines == logged)
+            break;
+        assert_true(lines > logged && round < 2);
         logged = lines;
     }
     assert_string_equal(managed_fact(managed, managed->live.group->gmk.id, "sending"), "true");

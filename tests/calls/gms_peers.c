@@ -68,13 +68,10 @@ static void sipp_delivers_a_key(void **state)
              port);
     rig->setup.other_sections = sections;
 
-    const char *const argv[] = {"sipp",      "-sf",       SIPP_SCENARIOS "/gms.xml",
-                                "-t",        "t1",        "-i",
-                                "127.0.0.1", "-p",        port,
-                                "-ci",       "127.0.0.1", "-mi",
-                                "127.0.0.1", "-m",        "1",
-                                "-key",      "gktp",      hex,
-                                "-nostdin",  NULL};
+    const char *scenario = SIPP_SCENARIOS "/gms.xml";
+    const char *const argv[] = {
+        "sipp",      "-sf", scenario,    "-t", "t1", "-i",   "127.0.0.1", "-p", port,       "-ci",
+        "127.0.0.1", "-mi", "127.0.0.1", "-m", "1",  "-key", "gktp",      hex,  "-nostdin", NULL};
     const struct lab_path log = lab_gateway_file(&rig->gateway, "sipp.log");
     struct process sipp;
     MUST(process_start(&sipp, argv, log.text, log.text, &error));

@@ -88,13 +88,12 @@ static bool run_mcptt_xml(const uint8_t *input, size_t size)
 {
     struct sip_body body = {0};
     const struct sip_part *part = sip_body_add(&body, MCPTT_INFO_TYPE, input, size);
-    sip_body_add(&body, RESOURCE_LISTS_TYPE, input, size);
     struct mcptt_info info;
     char uri[CALL_URI_MAX];
     bool good = mcptt_info_read(&body, &info, &fuzz_error);
     if (good)
         secret_release(mcptt_info_write(&info));
-    good |= resource_list_read(&body, uri);
+    good |= resource_list_read(part, uri, &fuzz_error);
     good |= presence_read(part, USER, &(struct presence_report){0}, &fuzz_error);
     return good;
 }

@@ -218,7 +218,7 @@ static void replay_exchange(struct replay *replay, unsigned first)
 {
     const char *text = member(first, "text");
     const char *call_id = far_keep(replay->wire.far, "%s", header_of(text, "Call-ID"));
-    unsigned steps[MESSAGES], count = 0;
+    unsigned steps[MESSAGES] = {0}, count = 0;
     for (unsigned i = first; i < MESSAGES && !(count == 2 && begins(text, "REGISTER")); i++)
         if (!strcmp(header_of(member(i, "text"), "Call-ID"), call_id))
             steps[count++] = i;

@@ -139,9 +139,6 @@ static void keep_house(void *context)
     struct gms_service *service = context;
     const struct gateway *gateway = service->daemon->gateway;
     timer_start(service->daemon->loop, &service->housekeeping, HOUSEKEEPING_PERIOD);
-    if (gateway->last_group_serial != service->group_serial ||
-        gateway->group_count != service->group_count)
-        review(service, false);
     const int64_t now = time(NULL);
     struct follower *follower;
     TAILQ_FOREACH (follower, &service->followers, link)
@@ -150,6 +147,9 @@ static void keep_house(void *context)
     TAILQ_FOREACH (server, &service->servers, link)
         if (server->notifier)
             gms_notifier_sweep(server->notifier);
+    if (gateway->last_group_serial != service->group_serial ||
+        gateway->group_count != service->group_count)
+        review(service, false);
     pump_all(service);
 }
 

@@ -133,7 +133,10 @@ uint64_t managed_stall_drops(const struct managed *managed)
 {
     const struct rig *rig = managed->rig;
     const uint64_t drops = rig_counter(rig, DROP_LATE) + rig_counter(rig, DROP_QUEUE_FULL);
-    assert_int_equal(rig_drops(rig), drops);
+    for (enum counter counter = 0; counter < COUNTER_COUNT; counter++)
+        if (counter_is_drop(counter) && counter != DROP_LATE && counter != DROP_QUEUE_FULL &&
+            rig_counter(rig, counter))
+            fail_msg("%s is not 0", counter_name(counter));
     return drops;
 }
 

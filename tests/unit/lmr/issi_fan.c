@@ -92,7 +92,7 @@ static void our_spurt_reaches_those_who_join_it_late(void **state)
     struct fan_bench fan = open_home(P25_CLEAR);
     bench_begin(fan.bench, &(struct talker){.unit = 9001});
     send_frames(fan.bench, 1);
-    uint8_t before, after;
+    uint8_t before = 0, after = 1;
     sent_to(&fan, A, &before);
     connect_first(&fan, 2);
     send_frames(fan.bench, 2);
