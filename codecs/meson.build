@@ -2,8 +2,6 @@
 kernel_sources = files('catalog.c')
 scalar_sources = files('codec.c')
 
-subdir('dsp')
-subdir('acelp')
 subdir('amrwb')
 subdir('imbe')
 subdir('tetra')
