@@ -32,18 +32,19 @@ static void end_call(struct trial *trial)
 }
 
 /* A repeated failure must be counted, and not logged. An exchange from before the change may still
- * end, well or badly, between the first two, which are then both news. */
+ * end, well or badly, among the first few. */
 static void assert_fails_twice(struct managed *managed, const char *service, const char *sample,
                                unsigned counted, const char *line, unsigned logged)
 {
+    const unsigned before = logged;
     for (int round = 0;; round++) {
         rig_ask(managed->rig, service, "refresh");
         managed_await(managed, managed_metric(managed, sample) > counted);
         counted = managed_metric(managed, sample);
         const unsigned lines = managed_log_lines(managed, line);
-        if (round && lines == logged)
+        if (lines == logged && lines > before)
             break;
-        assert_true(lines > logged && round < 2);
+        assert_true(round < 4);
         logged = lines;
     }
     assert_string_equal(managed_fact(managed, managed->live.group->gmk.id, "sending"), "true");

@@ -68,7 +68,7 @@ void gms_server_failed(struct gms_server *server, enum gms_problem problem,
     server->problems[problem]++;
     if (server->pause.loop)
         return;
-    if (server->trouble.problem != problem)
+    if (server->trouble.problem != problem || strcmp(server->trouble.text, error->text) != 0)
         log_warning("[gms %s] %s port %u: %s; keeping the keys that we have", server->section->name,
                     config->server.host, config->server.port, error->text);
     trouble_set(&server->trouble, problem, error->text);
