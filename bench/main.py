@@ -31,7 +31,7 @@ class Plan:
     rotation: tuple[int, int]  # calls, and seconds for a GMS to give each a new key
 
 
-FULL = Plan(8, (1_000, 10_000), (0.2, 0.4, 0.55, SUSTAINED_SHARE, 0.8), 4, 60, (1_000, 50))
+FULL = Plan(8, (1_000, 10_000), (0.2, 0.35, 0.45, 0.55, SUSTAINED_SHARE), 4, 60, (1_000, 50))
 QUICK = Plan(3, (1_000, 2_000), (0.2,), 2, 3, (50, 8))
 
 

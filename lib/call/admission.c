@@ -5,8 +5,9 @@
 
 #include "base/util.h"
 
-#define NORMAL_LIMIT 0.80F
-#define EMERGENCY_LIMIT 0.92F
+/* The rest of the core is for the packets of refused spurts, which still come. */
+#define NORMAL_LIMIT 0.68F
+#define EMERGENCY_LIMIT 0.85F
 #define COLD_FACTOR 1.15F   /* the trial's states are in the cache, and a call's are not */
 #define PACKET_COST 1200.0F /* ns, for all that is not codec */
 #define SMOOTHING 0.25F

@@ -278,9 +278,9 @@ static void past_the_limit_only_emergencies_are_admitted(void **state)
     for (unsigned i = 0; i < CALLS; i++) {
         phone(i)->talker.emergency = i >= 15;
         act(phone(i), ACT_TALK);
-        assert_int_equal(phone(i)->verdict == VERDICT_GRANTED, i < 10 || i == 15 || i == 16);
+        assert_int_equal(phone(i)->verdict == VERDICT_GRANTED, i < 10 || (i >= 15 && i < 18));
     }
-    assert_int_equal(counters.values[SPURTS_REFUSED_OVERLOAD], CALLS - 12);
+    assert_int_equal(counters.values[SPURTS_REFUSED_OVERLOAD], CALLS - 13);
 }
 
 static void measured_load_limits_admission(void **state)
@@ -289,7 +289,7 @@ static void measured_load_limits_admission(void **state)
     for (unsigned i = 0; i < 10; i++)
         act(phone(i), ACT_TALK);
     for (unsigned i = 0; i < 20; i++)
-        board_report_load(board, 4 * PERIOD / 10, PERIOD);
+        board_report_load(board, 3 * PERIOD / 10, PERIOD);
     act(phone(10), ACT_TALK);
     assert_int_equal(phone(10)->verdict, VERDICT_OVERLOAD);
     phone(10)->talker.emergency = true;
