@@ -16,7 +16,7 @@ static void transmit(void *context, const struct endpoint *source,
                      nanos now)
 {
     struct scene *scene = ((struct actor *)context)->scene;
-    if (scene->link && !mac_is_set(&scene->gateway_mac))
+    if (scene->meeting)
         return; /* an answer to a heartbeat that came before the gateway's ARP reply */
     const struct frame_path path = {.destination_mac = scene->gateway_mac,
                                     .source_mac = scene_mac,
@@ -100,7 +100,8 @@ static void take_discovery(struct scene *scene, const struct frame *frame)
 
 bool scene_meet_gateway(struct scene *scene)
 {
-    if (mac_is_set(&scene->gateway_mac))
+    scene->meeting = !mac_is_set(&scene->gateway_mac);
+    if (!scene->meeting)
         return true;
     for (unsigned i = 0; i < scene->actor_count; i++) {
         const struct station *station = scene->actors[i].station;
@@ -164,6 +165,7 @@ void scene_attach(struct scene *scene, struct link *link)
     scene_detach(scene);
     scene->link = link;
     scene->gateway_mac = (struct mac){0};
+    scene->meeting = false;
     scene->now = clock_read(CLOCK_REALTIME);
     scene->clock_offset = scene->now - clock_read(CLOCK_MONOTONIC);
 }

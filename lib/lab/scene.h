@@ -29,6 +29,7 @@ struct scene {
     struct link *link;  /* while live */
     nanos clock_offset; /* from the monotonic clock to `now` */
     struct mac gateway_mac;
+    bool meeting; /* it has asked for that, and waits for the answer */
 };
 
 #define SCENE_EMPTY ((struct scene){.now = SCENE_EPOCH})
