@@ -33,7 +33,7 @@ struct coded_frame {
     uint8_t errors;                /* bits that the radio channel's FEC corrected */
 };
 
-/* What a decoder knows of the pitch in 5 ms of its output. It spares the next encoder a search. */
+/* What a decoder knows of the pitch in 5 ms of its output. */
 struct pitch_hint {
     float period;   /* samples at CODEC_RATE; 0 if unknown. May be a multiple of the true one */
     float strength; /* 0 for noise to 1 for fully periodic */
@@ -46,7 +46,7 @@ struct codec_job {
     struct coded_frame *frame;
     /* frame_samples on the 16-bit scale, at any alignment. A decoder keeps within +-32767. */
     float *pcm;
-    /* One for each PITCH_HINT_SAMPLES of `pcm`. A decoder fills them and an encoder reads them. */
+    /* One for each PITCH_HINT_SAMPLES of `pcm`. A decoder fills them; no encoder reads them. */
     struct pitch_hint *hints;
 };
 
