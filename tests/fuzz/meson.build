@@ -11,7 +11,8 @@ if get_option('fuzz')
     link_args: [
       '-fsanitize=fuzzer',
       '-Wl,--wrap=codec_select', # for codecs.c
-      '-Wl,--wrap=ledger_add_revocation,--wrap=daemon_stored_state', # for requests.c
+      '-Wl,--wrap=plane_start,--wrap=plane_descriptor,--wrap=loop_run', # for requests.c
+      '-Wl,--wrap=sip_next_peer,--wrap=sip_server_for', # the same
       # This build has only the AVX2 kernels.
       '-Wl,--defsym=codec_catalog_baseline=codec_catalog_avx2',
       '-Wl,--defsym=codec_catalog_avx512=codec_catalog_avx2',

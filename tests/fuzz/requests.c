@@ -1,95 +1,208 @@
-/* The control socket, with the daemon's own commands for groups, calls and keys. */
+/* The control socket of the whole daemon, which starts anew for each input. It stores nothing, and
+ * has no device and no SIP. */
+#include <signal.h>
+#include <sys/eventfd.h>
 #include <sys/socket.h>
 #include <sys/un.h>
 #include <unistd.h>
 
+#include "lib/control/config/node.h"
 #include "lib/control/daemon/daemon.h"
+#include "lib/signal/sip/sip.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/fuzz/offline.h"
 
-enum { INPUT_MAX = 32768, MAX_COMMANDS = 32 }; /* an input fits the socket's buffer */
+enum { INPUT_MAX = 32768 }; /* an input fits the socket's buffer */
 
-static struct daemon subject;
+/* After subscribe, capture or relay take, the daemon does not hang up. */
+#define PATIENCE (50 * MILLISECOND)
+
+#define CONFIGURATION                                                                              \
+    "[node]\nidentity = sip:gateway@iwf.example\nkeys = keys.ini\nsocket = control.sock\n"         \
+    "[port lan]\ndevice = memif:memif.sock\naddress = 198.18.0.1/24, 2001:db8::1/64\n"             \
+    "[calls]\nports = 50000-50031\n[log]\nlevel = error\n"                                         \
+    "[identities p25]\nunits = 9100-9103\nallow = sip:*@mc.example\n"                              \
+    "[group sdp]\nmcptt_id = sip:lab0@mc.example\nlmr_group = bee07.ad5.0444\nlmr_key = radio0\n"
+
 static struct sockaddr_un address = {AF_UNIX};
+static char config_file[PATH_MAX];
+static int never_ready;
+static const uint8_t *requests;
+static size_t requests_size;
 static struct watch replies;
+static struct timer patience;
 static bool refused;
+/* For the key relay to queue messages for. None is sent, since the daemon never ticks. */
+static struct sip_peer server = {.name = "server", .config = &(struct peer_config){0}};
 
-void __wrap_ledger_add_revocation(struct daemon *daemon, const char *group_id, uint32_t id);
-struct state *__wrap_daemon_stored_state(struct daemon *daemon);
+struct plane *__wrap_plane_start(const struct plane_config *config,
+                                 const struct call_context *calls, struct error *error);
+int __wrap_plane_descriptor(const struct plane *plane);
+struct sip_peer *__wrap_sip_next_peer(struct sip_service *sip, enum peer_kind kind,
+                                      struct sip_peer *last);
+struct sip_peer *__wrap_sip_server_for(struct sip_service *sip, const char *mcptt_id);
+void __wrap_loop_run(struct loop *loop);
+void __real_loop_run(struct loop *loop);
 
-/* Nothing is stored, since no service is running. */
-void __wrap_ledger_add_revocation(struct daemon *daemon, const char *group_id, uint32_t id)
+struct plane *__wrap_plane_start(const struct plane_config *config,
+                                 const struct call_context *calls, struct error *error)
 {
+    return plane_start_offline(config, calls, NULL, error);
 }
 
-struct state *__wrap_daemon_stored_state(struct daemon *daemon)
+int __wrap_plane_descriptor(const struct plane *plane)
 {
-    return NULL;
+    return never_ready;
 }
 
-static void read_replies(void *context, int events)
+struct sip_peer *__wrap_sip_next_peer(struct sip_service *sip, enum peer_kind kind,
+                                      struct sip_peer *last)
+{
+    return kind == PEER_MCPTT && !last ? &server : NULL;
+}
+
+struct sip_peer *__wrap_sip_server_for(struct sip_service *sip, const char *mcptt_id)
+{
+    return &server;
+}
+
+static void give_up(void *loop)
+{
+    loop_stop(loop);
+}
+
+static void read_replies(void *loop, int events)
 {
     char text[4096];
     const ssize_t size = read(replies.fd, text, sizeof(text) - 1);
     text[MAX(size, 0)] = '\0';
-    if (strstr(text, "\"ok\":false"))
-        refused = !failure(&fuzz_error, "%.400s", text);
+    const char *refusal = strstr(text, "\"ok\":false");
+    if (refusal && !refused)
+        refused = !failure(&fuzz_error, "%.400s", refusal);
+    timer_start(loop, &patience, PATIENCE);
     if (size <= 0)
-        loop_stop(subject.loop);
+        loop_stop(loop);
+}
+
+/* The daemon is ready, so this is where its client comes in. */
+void __wrap_loop_run(struct loop *loop)
+{
+    const int client = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
+    REQUIRE(connect(client, (const struct sockaddr *)&address, sizeof(address)) == 0);
+    REQUIRE(write(client, requests, requests_size) >= 0 && shutdown(client, SHUT_WR) == 0);
+    replies = (struct watch){.ready = read_replies, .context = loop};
+    patience = (struct timer){.fire = give_up, .context = loop};
+    REQUIRE(watch_start(loop, &replies, client, POLLIN));
+    timer_start(loop, &patience, PATIENCE);
+    __real_loop_run(loop);
+    timer_stop(&patience);
+    watch_stop(&replies);
+    close(client);
+}
+
+/* In the file, it would need stored state and an MCPTT server. */
+static void add_entity(struct config *config)
+{
+    json_t *settings = json_pack("{ss,ss}", "system", "p25", "uri", "sip:kmf@iwf.example");
+    struct section *entity = section_from_json(&kme_section, "kmf", settings, &fuzz_error);
+    REQUIRE(entity && config_add(config, entity, &fuzz_error));
+    section_release(entity);
+    json_decref(settings);
 }
 
 static bool run(const uint8_t *input, size_t size)
 {
-    static const struct offline_host host = {0};
-    subject.gateway = fuzz_gateway(LMR_P25_ISSI, &host);
-    const int client = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
-    REQUIRE(connect(client, (const struct sockaddr *)&address, sizeof(address)) == 0);
-    REQUIRE(write(client, input, MIN(size, INPUT_MAX)) >= 0 && shutdown(client, SHUT_WR) == 0);
+    struct config *config = config_load(config_file, &fuzz_error);
+    REQUIRE(config);
+    add_entity(config);
+    requests = input;
+    requests_size = MIN(size, INPUT_MAX);
     refused = false;
-    replies = (struct watch){.ready = read_replies};
-    REQUIRE(watch_start(subject.loop, &replies, client, POLLIN));
-    loop_run(subject.loop);
-    watch_stop(&replies);
-    close(client);
-    REQUIRE(gateway_close(subject.gateway));
+    sigset_t signals;
+    sigprocmask(SIG_BLOCK, NULL, &signals);
+    REQUIRE(daemon_run(config, &fuzz_error));
+    sigprocmask(SIG_SETMASK, &signals, NULL);
     return !refused;
 }
 
-static void add_commands(void)
+/* Requests are easier to read with ' in place of ". */
+static void seed(const char *text)
 {
-    static struct command commands[MAX_COMMANDS];
-    const struct service *const chosen[] = {&groups_service, &calls_service, &keys_service};
-    size_t count = 0;
-    for (size_t i = 0; i < ARRAY_SIZE(chosen); i++)
-        for (const struct command *command = chosen[i]->commands; command->name; command++)
-            if (strcmp(command->name, "zeroize") != 0) /* it needs every service to be running */
-                commands[count++] = *command;
-    REQUIRE(count < MAX_COMMANDS);
-    server_add_commands(subject.server, commands, &subject);
+    char *json = memory_text(text);
+    for (char *quote = json; (quote = strchr(quote, '\''));)
+        *quote = '"';
+    fuzz_seed_text(json);
+    free(json);
+}
+
+static void seed_groups_and_keys(void)
+{
+    seed("{'command':'group add','name':'g','settings':{'lmr':'p25-issi',"
+         "'mcptt_id':'sip:lab0@mc.example','lmr_group':'bee07.ad5.0333',"
+         "'lmr_key':'radio0','lmr_unit':9001,'mcptt_clear':false,"
+         "'mcptt_local':'198.18.0.1:2','mcptt_remote':'198.18.0.2:2',"
+         "'lmr_local':'198.18.0.1:3','lmr_remote':'198.18.0.3:3'}}\n"
+         "{'version':1,'tag':7,'command':'call show','name':'g'}\n"
+         "{'command':'calls','silent':true,'from':0}\n{'command':'counters','name':'g'}\n"
+         "{'command':'group list'}\n{'command':'group show','name':'g'}\n"
+         "{'command':'key list','group':'g'}\n{'command':'key revoke','id':'0x04000000'}\n"
+         "{'command':'group remove','name':'g'}\n");
+    seed("{'command':'key add','kind':'p25','name':'k','settings':"
+         "{'algorithm':'des','id':5,'key':'0123456789abcdef','sln':1,'keyset':2}}\r\n"
+         "{'command':'keyset','number':2}\n{'command':'key list'}\n"
+         "{'command':'key remove','name':'k'}\n{'command':'zeroize','kind':'all'}\n");
+    seed("{'command':'standby'}\n{'command':'status'}\n{'command':'active'}\n"
+         "{'command':'gms list'}\n{'command':'kms list'}\n");
+}
+
+#define SDP(host) "'sdp':'v=0\\no=- 1 1 IN IP4 " host "\\ns=-\\nc=IN IP4 " host "\\nt=0 0\\n"
+#define PHONE_SDP                                                                                  \
+    SDP("198.18.0.2")                                                                              \
+    "m=audio 20000 RTP/SAVP 97\\na=rtpmap:97 AMR-WB/16000\\na=fmtp:97 mode-set=0,1,2\\n'"
+#define RADIO_SDP                                                                                  \
+    SDP("198.18.0.3") "m=audio 30000 RTP/AVP 100\\na=rtpmap:100 X-TIA-P25-IMBE/8000\\n'"
+
+static void seed_calls(void)
+{
+    seed("{'command':'offer','name':'c','group':'sdp','side':'mcptt'," PHONE_SDP "}\n"
+         "{'command':'answer','name':'c'," RADIO_SDP "}\n{'command':'call show','name':'c'}\n"
+         "{'command':'update','name':'c','side':'mcptt'," PHONE_SDP "}\n"
+         "{'command':'delete','name':'c','side':'lmr'}\n{'command':'delete','name':'c'}\n");
+    seed("{'command':'offer','name':'c','group':'sdp','side':'lmr','chat':true," RADIO_SDP "}\n"
+         "{'command':'update','name':'c','carriage':'transcode','implicit_request':true}\n"
+         "{'command':'answer','name':'c','side':'mcptt'," PHONE_SDP "}\n"
+         "{'command':'capture','name':'c'}\n{'command':'subscribe'}\n");
+}
+
+static void seed_identities_and_messages(void)
+{
+    seed("{'command':'identity import','system':'p25','check':false,"
+         "'identities':[{'unit':7,'mcptt_id':'sip:bo@mc.example'}]}\n"
+         "{'command':'identity allocate','system':'p25','mcptt_id':'sip:ann@mc.example'}\n"
+         "{'command':'identity lookup','system':'p25','who':'7'}\n"
+         "{'command':'identity list','system':'p25'}\n"
+         "{'command':'relay send','entity':'kmf','to':'7','body':'0102','urgent':true,"
+         "'lifetime':60}\n{'command':'relay queue'}\n{'command':'relay show','id':1}\n"
+         "{'command':'relay retry'}\n{'command':'relay take','entity':'kmf'}\n"
+         "{'command':'relay cancel','id':1}\n{'command':'relay results'}\n"
+         "{'command':'identity remove','system':'p25','who':'sip:ann@mc.example'}\n");
 }
 
 static void prepare(void)
 {
-    subject.loop = loop_create(&fuzz_error);
-    subject.server = server_create(subject.loop);
-    snprintf(address.sun_path, sizeof(address.sun_path), "%s.sock", fuzz_file("control", "", 0));
-    REQUIRE(server_listen(subject.server, address.sun_path, &fuzz_error));
-    add_commands();
-    fuzz_seed_text("{\"command\":\"group add\",\"name\":\"g\",\"settings\":{\"lmr\":\"p25-issi\","
-                   "\"mcptt_id\":\"sip:lab0@mc.example\",\"lmr_group\":\"bee07.ad5.0333\","
-                   "\"lmr_key\":\"radio0\",\"lmr_unit\":9001,\"mcptt_clear\":false,"
-                   "\"mcptt_local\":\"198.18.0.1:2\",\"mcptt_remote\":\"198.18.0.2:2\","
-                   "\"lmr_local\":\"198.18.0.1:3\",\"lmr_remote\":\"198.18.0.3:3\"}}\n"
-                   "{\"version\":1,\"tag\":7,\"command\":\"call show\",\"name\":\"g\"}\n"
-                   "{\"command\":\"calls\",\"silent\":true,\"from\":0}\n"
-                   "{\"command\":\"group list\"}\n{\"command\":\"group show\",\"name\":\"g\"}\n"
-                   "{\"command\":\"key list\",\"group\":\"g\"}\n"
-                   "{\"command\":\"key revoke\",\"id\":\"0x04000000\"}\n"
-                   "{\"command\":\"group remove\",\"name\":\"g\"}\n");
-    fuzz_seed_text("{\"command\":\"key add\",\"kind\":\"p25\",\"name\":\"k\",\"settings\":"
-                   "{\"algorithm\":\"des\",\"id\":5,\"key\":\"0123456789abcdef\",\"sln\":1,"
-                   "\"keyset\":2}}\r\n{\"command\":\"keyset\",\"number\":2}\n"
-                   "{\"command\":\"key list\"}\n{\"command\":\"key remove\",\"name\":\"k\"}\n");
+    never_ready = eventfd(0, EFD_CLOEXEC);
+    char *keys = fuzz_keys(LMR_P25_ISSI);
+    fuzz_file("keys.ini", keys, strlen(keys));
+    free(keys);
+    snprintf(config_file, sizeof(config_file), "%s",
+             fuzz_file("crossband.ini", CONFIGURATION, strlen(CONFIGURATION)));
+    struct config *config = config_load(config_file, &fuzz_error);
+    REQUIRE(config);
+    memcpy(address.sun_path, config_node(config)->socket, sizeof(address.sun_path));
+    config_free(config);
+    seed_groups_and_keys();
+    seed_calls();
+    seed_identities_and_messages();
 }
 
 const struct fuzz_target request_target = {run, prepare};
