@@ -13,7 +13,9 @@ enum variant {
     OTHER_FORM = 2, /* octet-aligned, a short MKI, the serving role and the ISI */
     FLOOR_SHIFT = 2,
     CARRIAGE_SHIFT = 4,
-    CONTROLLED = 64, /* with the DFSI's control service */
+    CONTROLLED =
+        64, /* the DFSI's control service; on the others, floor control on the voice port */
+    OTHER_LINK = 128, /* an ISSI home with two serving RFSSs; TETRA under AES-CM */
 };
 enum { FLOWS = 4, RECORD_HEADER = 4, MAX_RECORDS = 64, SEED_MAX = 8192, SEED_FRAMES = 20 };
 
@@ -60,17 +62,47 @@ static struct lab_group group_of(unsigned variant)
     if (variant & CONTROLLED && kind == LMR_P25_DFSI) {
         call->lmr.control_local = (struct endpoint){call->lmr.local.ip, 7000};
         call->lmr.control_remote = (struct endpoint){call->lmr.remote.ip, 7000};
+    } else if (variant & CONTROLLED && call->floor.role != FLOOR_NONE) {
+        call->floor.local = call->mcptt.local;
+        call->floor.remote = call->mcptt.remote;
     }
+    if (variant & OTHER_LINK && kind == LMR_TETRA)
+        group.srtp.suite = other ? SRTP_AES_CM_SHA1_32 : SRTP_AES_CM_SHA1_80;
     return group;
+}
+
+static struct endpoint second_rfss(const struct call_config *call)
+{
+    return (struct endpoint){call->lmr.remote.ip, call->lmr.remote.port + 2};
+}
+
+/* NULL if the gateway refuses those settings. */
+static struct live_call *add_call(const struct lab_group *group, unsigned variant)
+{
+    const struct lmr_config *lmr = &group->call.lmr;
+    if (kind == LMR_TETRA && *lmr->key) {
+        struct link_key key = {.kind = KEY_SRTP, .srtp = group->srtp};
+        memcpy(key.name, lmr->key, sizeof(key.name));
+        REQUIRE(key_table_add_link_key(gateway->context.keys, &key, &fuzz_error));
+    }
+    struct live_call *call = calls_add(gateway, &group->call, "fuzz", NULL, &fuzz_error);
+    if (call && variant & OTHER_LINK && kind == LMR_P25_ISSI && lmr->role == LMR_HOME) {
+        const struct branch_peer peers[] = {{lmr->remote, lmr->payload_type},
+                                            {second_rfss(&group->call), lmr->payload_type}};
+        REQUIRE(plane_branch(gateway->plane, call->call, peers, ARRAY_SIZE(peers), &fuzz_error));
+    }
+    return call;
 }
 
 /* Towards the gateway. Its destination port is 0 if the call has no such flow. */
 static struct frame_path path_of(const struct call_config *call, unsigned flow)
 {
+    const bool issi = kind == LMR_P25_ISSI;
     const struct endpoint ends[FLOWS][2] = {{call->mcptt.remote, call->mcptt.local},
                                             {call->floor.remote, call->floor.local},
                                             {call->lmr.remote, call->lmr.local},
-                                            {call->lmr.control_remote, call->lmr.control_local}};
+                                            {issi ? second_rfss(call) : call->lmr.control_remote,
+                                             issi ? call->lmr.local : call->lmr.control_local}};
     return (struct frame_path){.destination_mac = {{2, 0, 0, 0, 0, 1}},
                                .source_mac = {{2, 0, 0, 0, 0, 2}},
                                .source = ends[flow % FLOWS][0],
@@ -103,7 +135,7 @@ static bool run(const uint8_t *input, size_t size)
     if (!size)
         return false;
     const struct lab_group group = group_of(input[0]);
-    struct live_call *call = calls_add(gateway, &group.call, "fuzz", NULL, &fuzz_error);
+    struct live_call *call = add_call(&group, input[0]);
     if (!call)
         return false;
     const uint64_t used_before = check_counters();
@@ -202,7 +234,7 @@ static void sow(unsigned variant, enum side talker)
         take.stations[side] = station_create(side, &take.group, &config, &host, &fuzz_error);
         REQUIRE(take.stations[side]);
     }
-    struct live_call *call = calls_add(gateway, &take.group.call, "fuzz", NULL, &fuzz_error);
+    struct live_call *call = add_call(&take.group, variant);
     REQUIRE(call);
     converse(talker);
     calls_remove(gateway, call);
@@ -231,6 +263,10 @@ static void prepare(enum lmr_kind lmr, enum side talker)
         sow(CARRY_PASSED << CARRIAGE_SHIFT, talker);
         sow(CARRY_END_TO_END << CARRIAGE_SHIFT, talker);
     }
+    if (talker == SIDE_MCPTT)
+        sow(CONTROLLED | FLOOR_SERVER << FLOOR_SHIFT, talker);
+    for (unsigned form = 0; kind != LMR_P25_DFSI && form <= (ENCRYPTED | OTHER_FORM); form++)
+        sow(OTHER_LINK | form, talker);
 }
 
 static void prepare_mcptt(void)

@@ -114,6 +114,7 @@ static bool run_floor(const uint8_t *input, size_t size)
         const uint8_t *written = out, *end = out + floor_write(&message, out);
         REQUIRE(floor_read(&written, end, &again) == READ_MESSAGE && written == end);
         REQUIRE(again.type == message.type && !strcmp(again.uri, message.uri));
+        REQUIRE(floor_same_track(&again.track, &message.track));
     }
     return reading == READ_MESSAGE;
 }
@@ -126,6 +127,7 @@ static void prepare_floor(void)
         floor_set(&message, FIELD_CAUSE, DENY_TAKEN);
         floor_set(&message, FIELD_INDICATOR, INDICATOR_NORMAL);
         floor_set_ssrc(&message, 9);
+        message.track = (struct floor_track){10, {1, 4, 'u', 's', 'e', 'r', 0, 0, 0, 7}};
         floor_set_uri(&message, "sip:ann@mc.example");
         uint8_t out[FLOOR_MESSAGE_MAX];
         fuzz_seed(out, floor_write(&message, out));

@@ -95,6 +95,24 @@ static bool run_mikey_open(const uint8_t *input, size_t size)
     return read_message(input, size, true);
 }
 
+/* Wrapped keys lie behind the signature, which hardly any change to a seed would pass. */
+static void read_signed_again(const uint8_t *input, size_t size, const struct kms_trust *trust,
+                              struct kms_response *response)
+{
+    xmlDoc *document = xml_parse(input, size, KMS_RESPONSE_MAX, &fuzz_error);
+    xmlNode *root = xmlDocGetRootElement(document), *signature = signature_of(root);
+    const struct signature_key key = {trust->protection.transport.key, KMS_SHARED_KEY_SIZE};
+    xmlUnlinkNode(signature);
+    if (signature && signature_add(root, &key, &fuzz_error)) {
+        char *text = xml_serialize(document, &size);
+        kms_response_read(text, size, trust, response, &fuzz_error);
+        kms_response_clear(response);
+        secret_release(text);
+    }
+    xmlFreeNode(signature);
+    xmlFreeDoc(document);
+}
+
 static bool run_kms(const uint8_t *input, size_t size)
 {
     static struct kms_response response;
@@ -106,6 +124,7 @@ static bool run_kms(const uint8_t *input, size_t size)
         kms_response_clear(&response);
         good |= kms_request_read(input, size, &trusts[i].protection, &request, &fuzz_error);
     }
+    read_signed_again(input, size, &trusts[1], &response);
     struct kms_authority *loaded = kms_authority_load(input, size, &fuzz_error);
     good |= loaded != NULL;
     kms_authority_free(loaded);
@@ -134,6 +153,9 @@ static void prepare_kms(void)
         seed_document(kms_response_write(&response, NULL, NULL, &size, &fuzz_error));
         seed_document(kms_response_write(&response, &protection, &signer, &size, &fuzz_error));
     }
+    response.message = KMS_INIT;
+    response.new_transport = response.new_integrity = protection.transport;
+    seed_document(kms_response_write(&response, &protection, NULL, &size, &fuzz_error));
     const struct kms_request request = {RECEIVER, KMS, "https://" KMS KMS_PATH, NOW};
     seed_document(kms_request_write(&request, &protection, NULL, &fuzz_error));
 }
