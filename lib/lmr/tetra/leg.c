@@ -54,6 +54,11 @@ static bool tetra_open(struct leg *leg, struct error *error)
     return true;
 }
 
+static void tetra_tick(struct leg *leg, nanos now)
+{
+    link_tick(&tetra_of(leg)->link, now);
+}
+
 static unsigned count_halves(const struct tetra_payload *payload, enum tetra_content content)
 {
     unsigned count = 0;
@@ -144,7 +149,7 @@ static enum counter tetra_receive(struct leg *leg, const struct datagram *datagr
 static enum verdict tetra_begin(struct leg *leg, const struct talker *talker, nanos now)
 {
     struct tetra_leg *tetra = tetra_of(leg);
-    if (!link_can_send(&tetra->link))
+    if (!link_can_send(&tetra->link, now))
         return VERDICT_NO_KEY;
     /* The RTP clock runs on between spurts, by whole frames. */
     if (tetra->out.timestamp_time)
@@ -199,7 +204,7 @@ static void add_half(struct tetra_leg *tetra, const struct coded_frame *frame)
 static bool tetra_send(struct leg *leg, const struct coded_frame *frame, nanos now)
 {
     struct tetra_leg *tetra = tetra_of(leg);
-    if (!link_can_send(&tetra->link))
+    if (!link_can_send(&tetra->link, now))
         return false;
     /* A relayed half keeps its place in the slot, even if the spurt's first was lost. */
     if (leg_is_end_to_end(leg) && !tetra->out.sent && !tetra->out.bundled &&
@@ -236,6 +241,7 @@ const struct leg_type tetra_leg = {
     .size = sizeof(struct tetra_leg),
     .prefetch = tetra_prefetch,
     .open = tetra_open,
+    .tick = tetra_tick,
     .receive = tetra_receive,
     .begin = tetra_begin,
     .send = tetra_send,

@@ -4,6 +4,8 @@
 
 /* A search for a rollover counter costs a dozen packets' work, and anybody can ask for one. */
 #define SEARCH_INTERVAL (25 * MILLISECOND)
+/* So that what was derived from a dropped key is wiped even if no packet comes. */
+#define KEY_CHECK_INTERVAL SECOND
 
 static const struct srtp_framing framing; /* no MKI, and no carried ROC */
 
@@ -18,22 +20,41 @@ void link_open(struct tetra_link *link, struct leg *leg)
 }
 
 /* Streams and their windows outlive a key, as RFC 3711 3.3.1 has it. */
-static bool has_key(struct tetra_link *link)
+static void wipe_ciphers(struct tetra_link *link)
+{
+    explicit_bzero(&link->sealer, sizeof(link->sealer));
+    explicit_bzero(&link->opener, sizeof(link->opener));
+    link->key_serial = 0;
+}
+
+static bool has_key(struct tetra_link *link, nanos now)
 {
     if (!key_watch_changed(&link->watch))
         return link->key_serial;
-    const struct leg *leg = link->flow.leg;
+    struct leg *leg = link->flow.leg;
     const struct link_key *key = group_keys_find_link(leg->keys, KEY_SRTP, leg->config->lmr.key);
     if (key && key->serial == link->key_serial)
         return true;
-    explicit_bzero(&link->sealer, sizeof(link->sealer));
-    explicit_bzero(&link->opener, sizeof(link->opener));
-    link->key_serial = key ? key->serial : 0;
+    wipe_ciphers(link);
     if (key) {
+        link->key_serial = key->serial;
         srtp_expand_master(&link->sealer, key->srtp.suite, &key->srtp.send);
         srtp_expand_master(&link->opener, key->srtp.suite, &key->srtp.receive);
+        leg->host->wake(leg, now + KEY_CHECK_INTERVAL);
     }
     return key;
+}
+
+/* An idle link holds no key, and so needs no timer. */
+void link_tick(struct tetra_link *link, nanos now)
+{
+    struct leg *leg = link->flow.leg;
+    if (!leg->inbound && !leg->outbound) {
+        wipe_ciphers(link);
+        link->watch = group_keys_watch(leg->keys);
+    } else if (has_key(link, now)) {
+        leg->host->wake(leg, now + KEY_CHECK_INTERVAL);
+    }
 }
 
 /* Its place, or the last place if it is new. */
@@ -90,17 +111,16 @@ enum counter link_receive(struct tetra_link *link, const struct datagram *datagr
         return DROP_LOOP;
     if (link->clear)
         return rtp_strip_padding(packet) ? PACKETS_USED : DROP_RTP_MALFORMED;
-    return has_key(link) ? open_packet(link, packet, room, now) : DROP_LMR_NO_KEY;
+    return has_key(link, now) ? open_packet(link, packet, room, now) : DROP_LMR_NO_KEY;
 }
 
-bool link_can_send(struct tetra_link *link)
+bool link_can_send(struct tetra_link *link, nanos now)
 {
     if (!link->sending) {
         link->sending = true;
         link->ssrc = rtp_fresh_ssrc();
-        link->index = rtp_fresh_index(0, false);
     }
-    return link->clear || has_key(link);
+    return link->clear || has_key(link, now);
 }
 
 uint8_t *link_begin_packet(struct tetra_link *link, uint32_t timestamp, bool marker)

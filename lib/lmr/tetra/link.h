@@ -25,13 +25,14 @@ struct tetra_link {
 };
 
 void link_open(struct tetra_link *link, struct leg *leg);
+void link_tick(struct tetra_link *link, nanos now);
 
 /* `room` takes the payload of an SRTP packet, and has FLOW_MAX_PAYLOAD octets. */
 enum counter link_receive(struct tetra_link *link, const struct datagram *datagram, uint8_t *room,
                           struct rtp_packet *packet, nanos now);
 
 /* False if the link needs a key and has none. */
-bool link_can_send(struct tetra_link *link);
+bool link_can_send(struct tetra_link *link, nanos now);
 
 /* After link_can_send. The first returns where the payload goes, and the second takes that back. */
 uint8_t *link_begin_packet(struct tetra_link *link, uint32_t timestamp, bool marker);

@@ -9,5 +9,5 @@ unit_tests += {
   'lmr/issi_ptt': [lmr_bench],
   'lmr/issi_fan': [lmr_bench],
   'lmr/dfsi': [lmr_bench],
-  'lmr/tetra': [lmr_bench, libsrtp2],
+  'lmr/tetra': [lmr_bench, srtp_oracle],
 }

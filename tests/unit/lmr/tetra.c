@@ -1,6 +1,7 @@
 #include "tests/unit/lmr/lmr_bench.h"
 
-#include <srtp2/srtp.h>
+#include "lib/rtp/srtp.h"
+#include "tests/unit/rtp/oracle.h"
 
 #define SLOT (60 * MILLISECOND)
 
@@ -120,39 +121,32 @@ static void isi_pdus_are_numbered_and_whole(void **state)
     lmr_bench_close(bench);
 }
 
-static srtp_t open_peer(enum srtp_suite suite, const struct srtp_master *master, bool sends)
+static struct srtp_link_key add_key(struct leg_bench *bench, enum srtp_suite suite)
 {
-    uint8_t key[30];
-    memcpy(key, master->key, 16);
-    memcpy(key + 16, master->salt, 14);
-    srtp_policy_t policy = {.ssrc.type = sends ? ssrc_any_outbound : ssrc_any_inbound, .key = key};
-    if (suite == SRTP_AES_128_GCM)
-        srtp_crypto_policy_set_aes_gcm_128_16_auth(&policy.rtp);
-    else if (suite == SRTP_AES_CM_SHA1_80)
-        srtp_crypto_policy_set_rtp_default(&policy.rtp);
-    else
-        srtp_crypto_policy_set_aes_cm_128_hmac_sha1_32(&policy.rtp);
-    policy.rtcp = policy.rtp;
-    srtp_t session;
-    assert_int_equal(srtp_create(&session, &policy), srtp_err_status_ok);
-    return session;
+    struct link_key key = {.name = "dispatch", .kind = KEY_SRTP, .srtp.suite = suite};
+    memcpy(key.srtp.send.key, "a key to send with", 16);
+    memcpy(key.srtp.receive.key, "a key to hear with", 16);
+    memcpy(key.srtp.send.salt, "twelve octets", 12);
+    struct error error;
+    assert_true(key_table_add_link_key(bench->table, &key, &error));
+    return key.srtp;
 }
 
 static void exchange_with_libsrtp(struct leg_bench *bench, const struct srtp_link_key *key)
 {
-    srtp_t opener = open_peer(key->suite, &key->send, false);
-    srtp_t sealer = open_peer(key->suite, &key->receive, true);
+    const struct oracle opener = {.suite = key->suite, .master = key->send};
+    struct oracle sealer = {.suite = key->suite, .master = key->receive};
     sequence = 65500;
-    for (unsigned i = 0; i < 100; i++) {
+    for (unsigned i = 0; i < 50; i++) {
         send_frames(bench, 2);
         struct bench_packet packet = *bench_last_packet(bench);
-        int size = (int)packet.size;
-        assert_int_equal(srtp_unprotect(opener, packet.octets, &size), srtp_err_status_ok);
+        size_t size = oracle_open(&opener, packet.octets, packet.size);
         assert_payload(packet.octets, size, "8000S0000S");
 
-        size = (int)build(packet.octets, "8000S0000S");
+        size = build(packet.octets, "8000S0000S");
         assert_int_not_equal(bench_receive(bench, packet.octets, size), PACKETS_USED);
-        assert_int_equal(srtp_protect(sealer, packet.octets, &size), srtp_err_status_ok);
+        sealer.roc = sequence < 65500;
+        size = oracle_seal(&sealer, packet.octets, size);
         packet.octets[20] ^= 1;
         assert_int_equal(bench_receive(bench, packet.octets, size), DROP_SRTP_AUTH);
         packet.octets[20] ^= 1;
@@ -161,32 +155,50 @@ static void exchange_with_libsrtp(struct leg_bench *bench, const struct srtp_lin
         assert_int_equal(bench_receive(bench, packet.octets, size), DROP_SRTP_REPLAYED);
         bench_advance(bench, SLOT);
     }
-    assert_int_equal(bench->arrival_count, 200);
-    srtp_dealloc(opener);
-    srtp_dealloc(sealer);
+    assert_int_equal(sealer.roc, 1);
+    assert_int_equal(bench->arrival_count, 100);
 }
 
 static void libsrtp_opens_what_we_send_and_the_reverse(void **state)
 {
-    assert_int_equal(srtp_init(), srtp_err_status_ok);
     for (enum srtp_suite suite = 0; suite < SRTP_SUITE_COUNT; suite++) {
         struct leg_bench *bench = open_leg(LMR_TETRA, true);
         assert_int_equal(bench_begin(bench, &phone), VERDICT_NO_KEY);
-        struct link_key key = {.name = "dispatch", .kind = KEY_SRTP, .srtp.suite = suite};
-        memcpy(key.srtp.send.key, "a key to send with", 16);
-        memcpy(key.srtp.receive.key, "a key to hear with", 16);
-        memcpy(key.srtp.send.salt, "twelve octets", 12);
-        struct error error;
-        assert_true(key_table_add_link_key(bench->table, &key, &error));
+        const struct srtp_link_key key = add_key(bench, suite);
         assert_int_equal(bench_begin(bench, &phone), VERDICT_GRANTED);
-        exchange_with_libsrtp(bench, &key.srtp);
+        exchange_with_libsrtp(bench, &key);
 
         key_table_remove_link_key(bench->table, "dispatch");
         assert_false(bench_send(bench, &(struct coded_frame){0}));
         assert_gives(bench, "8000S0000S", DROP_LMR_NO_KEY, "");
         lmr_bench_close(bench);
     }
-    srtp_shutdown();
+}
+
+static bool holds_key_from(const struct leg_bench *bench, const struct srtp_master *master)
+{
+    struct srtp_session_key session;
+    srtp_derive_session_key(master, &session);
+    return memmem(bench->leg, bench->leg->type->size, session.key, sizeof(session.key));
+}
+
+static void session_keys_are_wiped_without_traffic(void **state)
+{
+    struct leg_bench *bench = open_leg(LMR_TETRA, true);
+    const struct srtp_link_key key = add_key(bench, SRTP_AES_128_GCM);
+    for (unsigned removed = 0; removed < 2; removed++) {
+        assert_int_equal(bench_begin(bench, &phone), VERDICT_GRANTED);
+        bench_advance(bench, 2 * SECOND);
+        assert_true(holds_key_from(bench, &key.send) && holds_key_from(bench, &key.receive));
+        if (removed)
+            key_table_zeroize(bench->table, ALL_KEY_KINDS);
+        else
+            bench_end(bench);
+        bench_advance(bench, SECOND);
+        assert_false(holds_key_from(bench, &key.send) || holds_key_from(bench, &key.receive));
+        assert_int_equal(bench->wake_at, NEVER);
+    }
+    lmr_bench_close(bench);
 }
 
 int main(void)
@@ -196,6 +208,7 @@ int main(void)
         cmocka_unit_test(isi_pdus_are_read_by_their_contents),
         cmocka_unit_test(isi_pdus_are_numbered_and_whole),
         cmocka_unit_test(libsrtp_opens_what_we_send_and_the_reverse),
+        cmocka_unit_test(session_keys_are_wiped_without_traffic),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -1,7 +1,11 @@
+srtp_oracle = declare_dependency(
+  link_with: static_library('srtp_oracle', 'oracle.c', dependencies: [test_support, libsrtp2]),
+  dependencies: libsrtp2,
+)
 test_phone = declare_dependency(
-  link_with: static_library('test_phone', 'oracle.c', 'phone.c',
-                            dependencies: [test_support, leg_bench, libsrtp2, mcptt]),
-  dependencies: [leg_bench, libsrtp2, mcptt],
+  link_with: static_library('test_phone', 'phone.c',
+                            dependencies: [test_support, leg_bench, srtp_oracle, mcptt]),
+  dependencies: [leg_bench, srtp_oracle, mcptt],
 )
 
 unit_tests += {
