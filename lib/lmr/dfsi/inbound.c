@@ -51,8 +51,8 @@ static void learn_talker(struct dfsi_leg *dfsi, const struct p25_link_control *c
         leg->host->identify(leg, &talker, now);
 }
 
-static void read_words(struct dfsi_leg *dfsi, const struct dfsi_packet *packet, uint16_t sequence,
-                       nanos now)
+static void read_header(struct dfsi_leg *dfsi, const struct dfsi_packet *packet, uint16_t sequence,
+                        nanos now)
 {
     struct dfsi_inbound *in = &dfsi->in;
     for (unsigned part = 0; part < DFSI_HEADER_PARTS; part++)
@@ -64,7 +64,12 @@ static void read_words(struct dfsi_leg *dfsi, const struct dfsi_packet *packet, 
     if (packet->header_parts && in->header_parts == BOTH_PARTS &&
         dfsi_header_read(in->header, &sync))
         p25_receiver_header(&dfsi->receiver, &dfsi->leg, &sync, sequence, now);
+}
 
+/* After the packet's voice has been placed: one that has link control ends in that superframe. */
+static void read_link_control(struct dfsi_leg *dfsi, const struct dfsi_packet *packet, nanos now)
+{
+    struct dfsi_inbound *in = &dfsi->in;
     struct p25_link_control control;
     for (unsigned i = 0; i < packet->voice_count; i++)
         if (p25_word_collect(&in->link_control, P25_LINK_CONTROL_FIRST,
@@ -87,11 +92,12 @@ static enum counter follow_stream(struct dfsi_leg *dfsi, const struct dfsi_packe
         const struct talker talker = known_talker(in);
         verdict = leg->host->request(leg, &talker, now);
     }
-    read_words(dfsi, packet, sequence, now);
+    read_header(dfsi, packet, sequence, now);
     if (!packet->voice_count)
         return PACKETS_USED;
     const enum counter fate =
         p25_receiver_voice(&dfsi->receiver, leg, packet->voice, packet->voice_count, sequence, now);
+    read_link_control(dfsi, packet, now);
     return in->echo ? DROP_LOOP : verdict_accepts(verdict) ? fate : verdict_drop(verdict);
 }
 

@@ -121,6 +121,32 @@ static void a_stream_is_announced_until_acknowledged_and_ends_four_times(void **
     lmr_bench_close(station);
 }
 
+static void the_talker_is_named_however_frames_are_bundled(void **state)
+{
+    uint8_t word[P25_WORD_SIZE], octets[FLOW_MAX_PAYLOAD];
+    p25_link_control_write(&(struct p25_link_control){.source = 4711, .options = P25_EMERGENCY},
+                           word);
+    for (unsigned bundle = 1; bundle <= DFSI_MAX_VOICE; bundle++) {
+        struct leg_bench *bench = open_host(P25_CLEAR, false);
+        struct rtp_header rtp = {.payload_type = bench->config.lmr.payload_type};
+        for (unsigned position = 0; position < P25_LDU; rtp.sequence++) {
+            struct dfsi_packet packet = {0};
+            for (; packet.voice_count < bundle; position++) {
+                struct p25_voice *voice = &packet.voice[packet.voice_count++];
+                const unsigned piece = position - P25_LINK_CONTROL_FIRST;
+                voice->position = position;
+                if (piece < P25_WORD_PIECES)
+                    memcpy(voice->piece, word + piece * P25_PIECE_SIZE, P25_PIECE_SIZE);
+            }
+            const size_t size = dfsi_write(&packet, rtp_write_header(octets, &rtp));
+            assert_int_equal(bench_receive(bench, octets, RTP_HEADER_SIZE + size), PACKETS_USED);
+        }
+        assert_int_equal(bench->talker.unit, 4711);
+        assert_true(bench->talker.emergency);
+        lmr_bench_close(bench);
+    }
+}
+
 static enum counter station_says(struct leg_bench *bench, const char *hex, int tag_at)
 {
     uint8_t message[20];
@@ -179,6 +205,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(dvmhosts_streams_decode_exactly),
         cmocka_unit_test(a_stream_is_announced_until_acknowledged_and_ends_four_times),
+        cmocka_unit_test(the_talker_is_named_however_frames_are_bundled),
         cmocka_unit_test(the_host_connects_selects_and_reconnects),
         cmocka_unit_test(malformed_and_analogue_packets_open_no_stream),
     };
