@@ -63,6 +63,15 @@ static bool is_replaced(const struct kms_certificate *held, const struct kms_cer
     return !held->revoked && !offered->revoked && strcmp(held->cert_uri, offered->cert_uri) == 0;
 }
 
+static bool takes_new_place(const struct key_ring *ring, const struct kms_certificate *offered)
+{
+    for (size_t i = 0; i < ring->certificate_count; i++)
+        if (outranks(&ring->certificates[i], offered) ||
+            is_replaced(&ring->certificates[i], offered))
+            return false;
+    return true;
+}
+
 static void store_certificate(struct key_ring *ring, const struct kms_certificate *offered)
 {
     for (size_t i = 0; i < ring->certificate_count; i++)
@@ -86,7 +95,7 @@ bool ring_store_certificates(struct key_ring *ring, const struct kms_keys *keys,
 {
     size_t added = 0;
     for (size_t i = 0; i < keys->certificate_count; i++)
-        added += !ring_holds_keys_of(ring, &keys->certificates[i]);
+        added += takes_new_place(ring, &keys->certificates[i]);
     if (ring->certificate_count + added > KEY_RING_CERTIFICATE_LIMIT)
         return failure(error, "more than %d KMS certificates", KEY_RING_CERTIFICATE_LIMIT);
 

@@ -117,6 +117,19 @@ static void certificates_take_turns_by_validity(void **state)
     assert_string_equal(found.cert_uri, new.cert_uri);
 }
 
+static void one_key_under_many_names_meets_the_limit(void **state)
+{
+    struct kms_certificate renamed = certificate;
+    const struct kms_keys keys = {.certificates = &renamed, .certificate_count = 1};
+    for (unsigned held = 1; held < KEY_RING_CERTIFICATE_LIMIT; held++) {
+        snprintf(renamed.cert_uri, sizeof(renamed.cert_uri), "%u." KMS, held);
+        assert_done(key_ring_add(ring, &keys, &error));
+    }
+    assert_done(key_ring_add(ring, &keys, &error)); /* it replaces itself */
+    snprintf(renamed.cert_uri, sizeof(renamed.cert_uri), "another." KMS);
+    assert_refused(key_ring_add(ring, &keys, &error), "more than 1024 KMS certificates");
+}
+
 static void no_replay_undoes_a_revocation(void **state)
 {
     struct kms_key_set revoked_set = set;
@@ -181,9 +194,13 @@ static void issued_keys_are_cached_within_a_bound(void **state)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        ring_test(a_key_set_lasts_its_period),    ring_test(wrong_keys_displace_nothing),
-        ring_test(only_a_root_replaces_a_root),   ring_test(certificates_take_turns_by_validity),
-        ring_test(no_replay_undoes_a_revocation), ring_test(issued_keys_are_cached_within_a_bound),
+        ring_test(a_key_set_lasts_its_period),
+        ring_test(wrong_keys_displace_nothing),
+        ring_test(only_a_root_replaces_a_root),
+        ring_test(certificates_take_turns_by_validity),
+        ring_test(no_replay_undoes_a_revocation),
+        ring_test(issued_keys_are_cached_within_a_bound),
+        ring_test(one_key_under_many_names_meets_the_limit),
     };
     return cmocka_run_group_tests(tests, make_keys, free_keys);
 }
