@@ -2,6 +2,7 @@
 #include <math.h>
 
 #include "codecs/amrwb/amrwb.h"
+#include "lib/lab/floor_phone.h"
 #include "lib/lab/voice.h"
 #include "tests/calls/support/packets.h"
 #include "tests/calls/support/rig.h"
@@ -88,6 +89,21 @@ static void the_isis_uneven_rate_costs_no_frame(void **state)
     frame_list_free(&speech);
 }
 
+static const struct frame_list *speech_of(const struct actor *talker, enum side side,
+                                          const struct frame_list *tetra)
+{
+    return talker->station->type->format == FORMAT_TETRA ? tetra : utterance(side, 1);
+}
+
+static void assert_heard_from(const struct live_group *call, enum side from,
+                              const struct frame_list *tetra)
+{
+    struct frame_list heard = recording_join(&call->at[!from]->heard);
+    assert_int_equal(call->at[!from]->station->figures.packets_rejected, 0);
+    assert_intelligible(&heard, speech_of(call->at[from], from, tetra), 0.7);
+    frame_list_free(&heard);
+}
+
 static void one_daemon_carries_every_kind_at_once(void **state)
 {
     struct rig *rig = *state;
@@ -96,19 +112,84 @@ static void one_daemon_carries_every_kind_at_once(void **state)
     const struct frame_list *said[ARRAY_SIZE(calls)];
     for (unsigned i = 0; i < ARRAY_SIZE(calls); i++) {
         calls[i] = rig_cast(rig, rig_group_of(rig, i / 2));
-        said[i] = calls[i].at[i % 2]->station->type->format == FORMAT_TETRA ? &tetra
-                                                                            : utterance(i % 2, 1);
+        said[i] = speech_of(calls[i].at[i % 2], i % 2, &tetra);
     }
     rig_start(rig);
     for (unsigned i = 0; i < ARRAY_SIZE(calls); i++)
         station_talk(calls[i].at[i % 2]->station, said[i], rig->scene.now);
     rig_settle(rig);
     rig_stop(rig);
-    for (unsigned i = 0; i < ARRAY_SIZE(calls); i++) {
-        struct frame_list heard = recording_join(&calls[i].at[!(i % 2)]->heard);
-        assert_intelligible(&heard, said[i], 0.7);
-        frame_list_free(&heard);
+    for (unsigned i = 0; i < ARRAY_SIZE(calls); i++)
+        assert_heard_from(&calls[i], i % 2, &tetra);
+    frame_list_free(&tetra);
+}
+
+/* A DFSI radio is named only after it has asked for the floor, and a TETRA radio never. */
+static void assert_floor_shows_radio(const struct live_group *call)
+{
+    const struct floor_display *display = floor_phone_display(call->at[SIDE_MCPTT]->station);
+    const bool named = call->group->call.lmr.kind == LMR_P25_DFSI;
+    assert_string_equal(display->talker,
+                        named ? "sip:4711@" LAB_DOMAIN : "sip:gateway@" LAB_DOMAIN);
+    assert_int_equal(display->unannounced, 0);
+    assert_false(display->busy);
+}
+
+/* A DFSI radio's emergency shows only in its link control, and a TETRA radio cannot be muted. */
+static void interrupt(struct rig *rig, const struct live_group *calls, const struct live_group *end,
+                      const struct frame_list *tetra)
+{
+    struct frame_list endless = utterance_repeated(SIDE_MCPTT, 1, 10);
+    for (const struct live_group *call = calls; call < end; call++) {
+        const enum side first = call->group->call.lmr.kind == LMR_P25_DFSI ? SIDE_MCPTT : SIDE_LMR;
+        const struct actor *listener = call->at[!first];
+        listener->station->config.emergency = true;
+        recording_free(&call->at[first]->heard);
+        station_talk(call->at[first]->station, first == SIDE_LMR ? tetra : &endless,
+                     rig->scene.now);
+        rig_await_frames(rig, listener, listener->station->figures.frames_heard + 2);
+        station_talk(listener->station, utterance(!first, 1), rig->scene.now);
     }
+    rig_settle(rig);
+    for (const struct live_group *call = calls; call < end; call++) {
+        if (call->group->call.lmr.kind == LMR_P25_DFSI) {
+            assert_int_equal(call->at[SIDE_MCPTT]->station->figures.spurts_refused, 1);
+            assert_true(floor_phone_display(call->at[SIDE_MCPTT]->station)->emergency);
+            assert_int_not_equal(call->at[SIDE_MCPTT]->heard.count, 0);
+        } else {
+            assert_heard_from(call, SIDE_MCPTT, tetra);
+        }
+    }
+    frame_list_free(&endless);
+}
+
+static void floor_control_serves_radios_that_have_none(void **state)
+{
+    static const enum lmr_kind kinds[] = {LMR_P25_DFSI, LMR_TETRA, LMR_TETRA_ISI};
+    struct rig *rig = *state;
+    struct frame_list tetra = tetra_utterance(1);
+    struct live_group calls[2 * ARRAY_SIZE(kinds)], *const end = calls + ARRAY_SIZE(calls);
+    for (unsigned i = 0; i < ARRAY_SIZE(calls); i++) {
+        struct lab_group *group = rig_group_of(rig, kinds[i / 2]);
+        lab_group_add_floor(group, i % 2 ? FLOOR_SERVER : FLOOR_PARTICIPANT);
+        calls[i] = rig_cast(rig, group);
+    }
+    utterance(SIDE_LMR, 1); /* coded now, so as not to stall a talker later */
+    rig_start(rig);
+    for (enum side from = 0; from < SIDE_COUNT; from++) {
+        for (const struct live_group *call = calls; call < end; call++)
+            station_talk(call->at[from]->station, speech_of(call->at[from], from, &tetra),
+                         rig->scene.now);
+        rig_settle(rig);
+    }
+    for (const struct live_group *call = calls; call < end; call++) {
+        assert_heard_from(call, SIDE_MCPTT, &tetra);
+        assert_heard_from(call, SIDE_LMR, &tetra);
+        assert_floor_shows_radio(call);
+    }
+    interrupt(rig, calls, end, &tetra);
+    rig_stop(rig);
+    assert_int_equal(rig_counter(rig, FLOOR_SSRCS_DECLINED) + rig_counter(rig, FLOOR_UNSENT), 0);
     frame_list_free(&tetra);
 }
 
@@ -119,6 +200,7 @@ int main(void)
         rig_test(tetra_up_is_intelligible),
         rig_test(the_isis_uneven_rate_costs_no_frame),
         rig_test(one_daemon_carries_every_kind_at_once),
+        rig_test(floor_control_serves_radios_that_have_none),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
