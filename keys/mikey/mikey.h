@@ -46,11 +46,6 @@ enum mikey_result mikey_open(struct key_ring *ring, const struct mikey_message *
                              const struct mikey_expectation *expected, struct mikey_key *key,
                              struct error *error);
 
-/* Whether a party of the message, hidden or not, is that user. It takes one hash, so it can pick
- * the recipient from many. */
-bool mikey_party_is(struct key_ring *ring, const struct mikey_message *message,
-                    const struct mikey_party *party, const char *user_uri);
-
 struct mikey_envelope {
     const char *initiator, *initiator_kms; /* the ring has, or can get, this user's key set */
     const char *responder, *responder_kms;

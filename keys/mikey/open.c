@@ -25,17 +25,6 @@ static bool identify(struct user *user, const struct mikey_party *party, int64_t
                          : strcmp(party->uri, user->uri) == 0;
 }
 
-bool mikey_party_is(struct key_ring *ring, const struct mikey_message *message,
-                    const struct mikey_party *party, const char *user_uri)
-{
-    if (!party->hidden)
-        return strcmp(party->uri, user_uri) == 0;
-    struct user user = {.uri = user_uri};
-    struct error ignored;
-    return key_ring_certificate(ring, party->kms_uri, message->time, &user.certificate, &ignored) &&
-           identify(&user, party, message->time);
-}
-
 static bool check_type(const struct mikey_message *message, unsigned types, struct error *error)
 {
     const unsigned type = mikey_type_of(message->csb_id);

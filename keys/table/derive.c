@@ -45,7 +45,8 @@ uint32_t derive_user_salt(const uint8_t gmk[MC_KEY_SIZE], const char *uri)
     return get_be32(digest + DERIVED_SIZE - sizeof(uint32_t)) & USER_SALT_MASK;
 }
 
-/* A digest leaves `hmac` keyed for the next message. */
+/* The first block of PRF-HMAC-SHA-256 (RFC 3830 4.1.3, RFC 6043 6.1). A digest leaves `hmac` keyed
+ * for the next message. */
 static void run_prf(struct hmac_sha256_ctx *hmac, const struct mc_key *key, uint32_t constant,
                     uint8_t cs_id, uint32_t csb_id, uint8_t *out, size_t size)
 {
@@ -62,15 +63,6 @@ static void run_prf(struct hmac_sha256_ctx *hmac, const struct mc_key *key, uint
     hmac_sha256_update(hmac, DERIVED_SIZE + label_size, message);
     hmac_sha256_digest(hmac, size, out);
     explicit_bzero(message, DERIVED_SIZE);
-}
-
-void derive_mikey_prf(const struct mc_key *key, uint32_t constant, uint8_t cs_id, uint32_t csb_id,
-                      uint8_t out[DERIVED_SIZE])
-{
-    struct hmac_sha256_ctx hmac;
-    hmac_sha256_set_key(&hmac, MC_KEY_SIZE, key->key);
-    run_prf(&hmac, key, constant, cs_id, csb_id, out, DERIVED_SIZE);
-    explicit_bzero(&hmac, sizeof(hmac));
 }
 
 void derive_srtp_master(const struct mc_key *key, enum crypto_session session, uint32_t csb_id,

@@ -55,10 +55,6 @@ static inline uint32_t derive_guk_id(const struct mc_key *gmk, const char *uri)
     return gmk->id ^ derive_user_salt(gmk->key, uri);
 }
 
-/* The first block of PRF-HMAC-SHA-256 (RFC 3830 4.1.3, RFC 6043 6.1). */
-void derive_mikey_prf(const struct mc_key *key, uint32_t constant, uint8_t cs_id, uint32_t csb_id,
-                      uint8_t out[DERIVED_SIZE]);
-
 /* For AEAD_AES_128_GCM. The CSB ID is the talker's GUK-ID under a GMK, and otherwise the key's. */
 void derive_srtp_master(const struct mc_key *key, enum crypto_session session, uint32_t csb_id,
                         struct srtp_master *master);

@@ -240,69 +240,54 @@ bool key_table_revoke_gmk(struct key_table *table, const char *group_id, uint32_
     return key_table_add_gmk(table, &revocation, &group_id, 1, error);
 }
 
-/* What is NULL matches any key. */
-struct selection {
-    const uint32_t *id;
-    const char *name;
-};
-
-static bool is_selected(const struct gmk *gmk, struct selection selection)
+/* A NULL ID selects every key. */
+static bool is_selected(const struct gmk *gmk, const uint32_t *id)
 {
-    return !gmk->revoked && (!selection.id || *selection.id == gmk->material.id) &&
-           (!selection.name || !strcmp(selection.name, gmk->name));
+    return !gmk->revoked && (!id || *id == gmk->material.id);
 }
 
-static size_t remove_from_group(struct group_keys *group, struct selection selection)
+static size_t remove_from_group(struct group_keys *group, const uint32_t *id)
 {
     const struct gmk_set *old = group->gmks;
     const unsigned count = gmk_set_count(old);
     unsigned removed = 0;
     for (unsigned i = 0; i < count; i++)
-        removed += is_selected(&old->keys[i], selection);
+        removed += is_selected(&old->keys[i], id);
     if (!removed)
         return 0;
     /* Without memory the group loses all of its keys, rather than keep one that must go. */
     struct gmk_set *set = removed < count ? create_set(count - removed) : NULL;
     for (unsigned i = 0; set && i < count; i++)
-        if (!is_selected(&old->keys[i], selection))
+        if (!is_selected(&old->keys[i], id))
             set->keys[set->count++] = old->keys[i];
     publish_set(group, set);
     free_if_unused(group->table, group);
     return removed;
 }
 
-static size_t remove_everywhere(struct key_table *table, struct selection selection)
+static size_t remove_everywhere(struct key_table *table, const uint32_t *id)
 {
     size_t removed = 0;
     for (struct group_keys *group = next_group(table, NULL), *next; group; group = next) {
         next = next_group(table, group);
-        removed += remove_from_group(group, selection);
+        removed += remove_from_group(group, id);
     }
     return removed;
 }
 
 size_t key_table_remove_gmk(struct key_table *table, const char *group_id, uint32_t id)
 {
-    const struct selection selection = {.id = &id};
     struct group_keys *group = group_id ? find_group(table, group_id) : NULL;
     if (group_id && !group)
         return 0;
-    const size_t removed =
-        group ? remove_from_group(group, selection) : remove_everywhere(table, selection);
-    key_table_commit(table);
-    return removed;
-}
-
-size_t key_table_remove_gmk_named(struct key_table *table, const char *name)
-{
-    const size_t removed = *name ? remove_everywhere(table, (struct selection){.name = name}) : 0;
+    const size_t removed = group ? remove_from_group(group, &id) : remove_everywhere(table, &id);
     key_table_commit(table);
     return removed;
 }
 
 size_t gmks_zeroize(struct key_table *table)
 {
-    return remove_everywhere(table, (struct selection){0});
+    return remove_everywhere(table, NULL);
 }
 
 bool key_table_set_clear(struct key_table *table, const char *group_id, bool clear,

@@ -38,7 +38,6 @@ bool key_table_revoke_gmk(struct key_table *table, const char *group_id, uint32_
 /* Forgets the key, but no revocation. NULL stands for each group that has it. Returns how many
  * groups lost it. */
 size_t key_table_remove_gmk(struct key_table *table, const char *group_id, uint32_t id);
-size_t key_table_remove_gmk_named(struct key_table *table, const char *name);
 
 /* What the group document says of media protection. */
 bool key_table_set_clear(struct key_table *table, const char *group_id, bool clear,

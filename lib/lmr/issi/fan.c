@@ -4,8 +4,6 @@
 #include "base/util.h"
 #include "lib/lmr/issi/issi.h"
 
-#define FIRST_QUERY_AFTER (100 * MILLISECOND) /* lets the next hop be resolved first */
-
 enum {
     MUTED_HEARTBEAT_FRAMES = 25, /* Tmuteprogress */
     LONGEST_GAP = 64,            /* packets. Past that, the talker's RFSS has renumbered */
@@ -269,7 +267,7 @@ static void add_link(struct issi_leg *issi, const struct branch_peer *peer, nano
         fan->links[link] = (struct issi_link){
             .rtp = {.ssrc = issi->rtp.ssrc, .sequence = (uint16_t)leg_random(&issi->leg)},
             .heartbeat = {.period = ISSI_HEARTBEAT_SECONDS * SECOND,
-                          .due = now + FIRST_QUERY_AFTER}};
+                          .due = now + ISSI_FIRST_QUERY_AFTER}};
     }
     fan->links[link].rtp.payload_type = peer->payload_type;
 }

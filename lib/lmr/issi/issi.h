@@ -9,8 +9,9 @@
 
 enum { ISSI_ENDED_REMEMBERED = 4, ISSI_MAX_BUNDLE = 3 };
 
-#define ISSI_START_REPEAT (360 * MILLISECOND) /* Tstart */
-#define ISSI_END_REPEAT (20 * MILLISECOND)    /* Tend */
+#define ISSI_START_REPEAT (360 * MILLISECOND)      /* Tstart */
+#define ISSI_END_REPEAT (20 * MILLISECOND)         /* Tend */
+#define ISSI_FIRST_QUERY_AFTER (100 * MILLISECOND) /* lets the next hop be resolved first */
 
 enum {
     ISSI_STARTS = 4,

@@ -3,8 +3,7 @@
 #include "lib/lmr/issi/issi.h"
 #include "lib/lmr/lmr.h"
 
-/* Spreads the first queries of thousands of groups, and lets the next hop be resolved first. */
-#define FIRST_QUERY_AFTER (100 * MILLISECOND)
+/* Spreads the first queries of thousands of groups. */
 #define FIRST_QUERY_SPREAD (900 * MILLISECOND)
 
 void issi_send(struct issi_leg *issi, const struct issi_packet *packet)
@@ -51,7 +50,8 @@ static void issi_start(struct leg *leg, nanos now)
                                     .timestamp = (uint32_t)leg_random(leg),
                                     .sequence = (uint16_t)leg_random(leg),
                                     .payload_type = leg->config->lmr.payload_type};
-    issi->heartbeat.due = now + FIRST_QUERY_AFTER + (nanos)(leg_random(leg) % FIRST_QUERY_SPREAD);
+    issi->heartbeat.due =
+        now + ISSI_FIRST_QUERY_AFTER + (nanos)(leg_random(leg) % FIRST_QUERY_SPREAD);
     leg->host->wake(leg, issi->heartbeat.due);
 }
 

@@ -8,8 +8,7 @@
 enum {
     P25_SUPERFRAME = 18, /* frames. Their positions count from 0 here, and from 1 in the standard */
     P25_LDU = 9,
-    P25_KEYSTREAM_USED = 213,
-    P25_KEYSTREAM_SIZE = 224, /* in whole blocks */
+    P25_KEYSTREAM_SIZE = 224, /* 213 octets are used; this is in whole blocks */
 };
 
 /* How one superframe is encrypted. */

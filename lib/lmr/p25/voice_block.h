@@ -8,7 +8,6 @@
 
 enum {
     P25_FRAME_TICKS = 160,
-    P25_BLOCK_MAX = 18,
     P25_WORD_SIZE = 18, /* link control or encryption sync, with parity */
     P25_WORD_PIECES = 6,
     P25_PIECE_SIZE = 3,

@@ -39,10 +39,6 @@ static void vendors_keys_match(void **state)
             assert_octets(item, "master_key", master.key);
             assert_octets(item, "master_salt", master.salt);
             assert_int_equal(get_be16(master.salt + SRTP_GCM_SALT_SIZE), 0);
-
-            uint8_t block[DERIVED_SIZE];
-            derive_mikey_prf(&key, 0x2ad01c64, cs_id, json_id(item, "csb_id"), block);
-            assert_octets(item, "master_key", block);
             masters++;
         }
     }

@@ -222,7 +222,7 @@ static void a_dropped_key_outlives_its_readers(void **state)
     assert_false(key_watch_changed(&watch));
     const struct gmk *gmk = group_keys_find_gmk(fire, 1);
 
-    assert_int_equal(key_table_remove_gmk_named(table, "gmk"), 1);
+    assert_int_equal(key_table_remove_gmk(table, NULL, 1), 1);
     assert_true(key_watch_changed(&watch));
     assert_true(key_table_collect(table));
     assert_int_equal(gmk->material.key[0], SECRET);

@@ -156,9 +156,6 @@ static void hidden_parties_are_checked_but_not_shown(void **state)
         assert_null(memmem(sent.octets, sent.size, secrets[i], strlen(secrets[i])));
     assert_int_equal(sent.message.csb_id, derive_guk_id(&key.material, GATEWAY));
 
-    assert_true(mikey_party_is(receiver, &sent.message, &sent.message.responder, GATEWAY));
-    assert_false(
-        mikey_party_is(receiver, &sent.message, &sent.message.responder, "sip:1@iwf.example"));
     assert_result(&sent, (struct mikey_expectation){"sip:x@mc.example", .responder = GATEWAY},
                   MIKEY_WRONG_SIGNER, "not sip:x@mc.example");
     assert_result(&sent, (struct mikey_expectation){GMS, .responder = "sip:1@iwf.example"},
