@@ -1,10 +1,11 @@
 signal_sources = files(
   'sdp/read.c',
   'sdp/write.c',
+  'stack/parser.c',
   'stack/stack.c',
   'stack/tls_folder.c',
 )
-signal_dependencies = [base, kms, sofia_sip]
+signal_dependencies = [base, kms, sofia_sip, threads]
 signal = declare_dependency(
   link_with: static_library('signal', signal_sources, dependencies: signal_dependencies),
   dependencies: signal_dependencies,

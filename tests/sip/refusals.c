@@ -152,6 +152,36 @@ static void malformed_and_oversized_messages_are_refused(void **state)
     site_finish(site);
 }
 
+/* South is where the Via would have the replies go. */
+static void replies_go_where_the_request_came_from(void **state)
+{
+    static const struct {
+        const char *header, *parameter, *end;
+    } cases[] = {
+        {"Via", "maddr", "\r\n"},
+        {"v", "MADDR", "\r\n"},
+        {"Via", "received", "\r\n"},
+        {"Via", "maddr", "Content-Length: x\r\n"}, /* the stack itself refuses this one */
+    };
+    struct site *site = *state;
+    struct wire north = wire_open(site, &site->north), south = wire_open(site, &site->south);
+    site_start(site, .deaf_north = true, .home = true);
+    for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
+        const char *aim = far_keep(north.far, ";%s=%s", cases[i].parameter, site->south.ip);
+        wire_send(&north,
+                  far_keep(north.far,
+                           "OPTIONS sip:p25dr SIP/2.0\r\n%s: SIP/2.0/UDP %s%s%s;"
+                           "branch=z9hG4bK%zu, SIP/2.0/UDP inner%s\r\nFrom: <sip:a>;tag=1\r\n"
+                           "To: <sip:p25dr>\r\nCall-ID: %zu\r\nCSeq: 1 OPTIONS\r\n%s",
+                           cases[i].header, site->north.ip, aim, aim, i, aim, i, cases[i].end));
+        assert_contains(wire_await(&north, "SIP/2.0 ", ""), far_keep(north.far, "inner%s", aim));
+    }
+    assert_int_equal(recv(south.listener, (char[1]){0}, 1, 0), -1);
+    wire_close(&north);
+    wire_close(&south);
+    site_finish(site);
+}
+
 static void faulty_settings_are_named(void **state)
 {
 #define LISTENS "[sip]\nlisten = 127.0.0.1:5060\n"
@@ -204,6 +234,7 @@ int main(void)
         site_test(calls_are_refused_with_their_warning_codes),
         site_test(only_peers_are_served),
         site_test(malformed_and_oversized_messages_are_refused),
+        site_test(replies_go_where_the_request_came_from),
         rig_test(faulty_settings_are_named),
         cmocka_unit_test(parts_hold_any_octets),
     };

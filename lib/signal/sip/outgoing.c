@@ -1,12 +1,7 @@
 /* Our requests, and the responses to them. */
-#include <sofia-sip/msg_mclass.h>
-#include <sofia-sip/sip_parser.h>
-
 #include "base/memory.h"
 #include "lib/signal/sip/private.h"
-
-/* Ends our branches, before the request's CSeq number. */
-#define SEQUENCE_MARK ".cseq"
+#include "lib/signal/stack/parser.h"
 
 struct sip_request {
     nta_leg_t *leg;
@@ -16,32 +11,6 @@ struct sip_request {
     struct timer failure;
     LIST_ENTRY(sip_request) link;
 };
-
-/* One real RFSS answers with a CSeq number of its own, which would match no transaction. */
-static issize_t extract_body(msg_t *message, msg_pub_t *public, char *buffer, isize_t size, int end)
-{
-    const sip_t *sip = (const sip_t *)public;
-    if (sip->sip_status && sip->sip_cseq && sip->sip_via && sip->sip_via->v_branch) {
-        const char *mark = strstr(sip->sip_via->v_branch, SEQUENCE_MARK);
-        if (mark)
-            sip->sip_cseq->cs_seq = strtoul(mark + strlen(SEQUENCE_MARK), NULL, 10);
-    }
-    return sip_default_mclass()->mc_extract_body(message, public, buffer, size, end);
-}
-
-msg_mclass_t *sip_tolerant_parser(void)
-{
-    msg_mclass_t *parser = memory_checked(msg_mclass_clone(sip_default_mclass(), 0, 0));
-    parser->mc_extract_body = extract_body;
-    /* The ISSI's Priority, such as "4;e", is more than the token that RFC 3261 allows. */
-    static struct msg_hclass_s any_priority;
-    memcpy(&any_priority, sip_priority_class, sizeof(any_priority));
-    any_priority.hc_parse = msg_generic_d;
-    for (int i = 0; i < parser->mc_hash_size; i++)
-        if (parser->mc_hash[i].hr_class == sip_priority_class)
-            parser->mc_hash[i].hr_class = &any_priority;
-    return parser;
-}
 
 void sip_content_make(const struct sip_peer *peer, const struct sip_body *body,
                       struct sip_content *content)

@@ -13,7 +13,6 @@ struct sip_service {
     struct section *section;
     const struct sip_config *config;
     char identity[CALL_URI_MAX];
-    msg_mclass_t *parser;
     nta_agent_t *agent; /* NULL without [sip] */
 
     struct sip_peer *peers;
@@ -61,8 +60,6 @@ nta_outgoing_t *sip_transmit(struct sip_peer *peer, nta_leg_t *leg,
                              const struct sip_outgoing *outgoing, nta_response_f *callback,
                              void *context);
 void sip_abandon_all(struct sip_service *sip);
-/* sofia-sip's parser, with repairs for what real RFSSs send. For free(). */
-msg_mclass_t *sip_tolerant_parser(void);
 
 /* A body as tags take it. */
 struct sip_content {

@@ -1,5 +1,4 @@
-
-#include "base/memory.h"
+/* The service: its agent, and what it reports. */
 #include "lib/control/config/node.h"
 #include "lib/signal/sip/private.h"
 
@@ -40,15 +39,13 @@ static bool open_agent(struct sip_service *sip, struct error *error)
                                        sip_take_stray, sip, error);
     if (!sip->agent)
         return false;
-    sip->parser = sip_tolerant_parser();
     const unsigned t1 = sip->config->t1 / MILLISECOND;
     /* A peer that is set to UDP may have no TCP to move large requests to. A response is dropped
      * only for a fault in a header that it needs: real ones have an empty Timestamp. */
-    nta_agent_set_params(sip->agent, NTATAG_MCLASS(sip->parser), NTATAG_SIP_T1(t1),
-                         NTATAG_SIP_T2(8 * t1), NTATAG_SIP_T4(10 * t1), NTATAG_SIP_T1X64(64 * t1),
-                         NTATAG_UDP_MTU(UDP_MAX), NTATAG_BAD_RESP_MASK(sip_mask_response),
-                         NTATAG_CANCEL_487(0), NTATAG_USE_NAPTR(0), NTATAG_USE_SRV(0),
-                         NTATAG_CLIENT_RPORT(0), TAG_END());
+    nta_agent_set_params(sip->agent, NTATAG_SIP_T1(t1), NTATAG_SIP_T2(8 * t1),
+                         NTATAG_SIP_T4(10 * t1), NTATAG_SIP_T1X64(64 * t1), NTATAG_UDP_MTU(UDP_MAX),
+                         NTATAG_BAD_RESP_MASK(sip_mask_response), NTATAG_CANCEL_487(0),
+                         NTATAG_USE_NAPTR(0), NTATAG_USE_SRV(0), NTATAG_CLIENT_RPORT(0), TAG_END());
     return listen_on(sip, SIP_OVER_UDP, error) && listen_on(sip, SIP_OVER_TCP, error) &&
            listen_on(sip, SIP_OVER_TLS, error);
 }
@@ -76,7 +73,6 @@ static void stop(void *state)
     sip_abandon_all(sip);
     sip_free_dialogs(sip);
     nta_agent_destroy(sip->agent);
-    free(sip->parser);
     sip_peers_close(sip);
     section_release(sip->section);
 }

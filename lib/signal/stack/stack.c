@@ -7,6 +7,7 @@
 #include <stdio.h>
 
 #include "base/log.h"
+#include "lib/signal/stack/parser.h"
 #include "lib/signal/stack/tls_folder.h"
 
 enum { TLS_CHAIN_DEPTH = 6, SEND_QUEUE_MESSAGES = 1000 };
@@ -64,8 +65,9 @@ nta_agent_t *sip_agent_create_with(su_root_t *root, size_t max_message, sip_stra
                                    void *context, struct error *error)
 {
     sip_stack_prepare(root);
-    nta_agent_t *agent = nta_agent_create(root, SIP_NONE, take, context, NTATAG_UA(1),
-                                          NTATAG_MAXSIZE(max_message), TAG_END());
+    nta_agent_t *agent =
+        nta_agent_create(root, SIP_NONE, take, context, NTATAG_UA(1),
+                         NTATAG_MCLASS(sip_stack_parser()), NTATAG_MAXSIZE(max_message), TAG_END());
     if (!agent)
         error_set(error, "cannot start the SIP stack: %s", strerror(errno));
     return agent;
