@@ -1,6 +1,6 @@
 fuzz_sources = files(
-  'calls.c', 'codecs.c', 'files.c', 'gms.c', 'main.c', 'offline.c', 'packets.c', 'requests.c',
-  'security.c', 'signalling.c',
+  'calls.c', 'codecs.c', 'daemon.c', 'files.c', 'gms.c', 'main.c', 'offline.c', 'packets.c',
+  'requests.c', 'security.c', 'signalling.c', 'sip.c',
 )
 fuzz_dependencies = [lab, declare_dependency(compile_args: '-Wno-missing-field-initializers')]
 
@@ -11,8 +11,11 @@ if get_option('fuzz')
     link_args: [
       '-fsanitize=fuzzer',
       '-Wl,--wrap=codec_select', # for codecs.c
-      '-Wl,--wrap=plane_start,--wrap=plane_descriptor,--wrap=loop_run', # for requests.c
-      '-Wl,--wrap=sip_next_peer,--wrap=sip_server_for', # the same
+      '-Wl,--wrap=plane_start,--wrap=plane_descriptor,--wrap=loop_run', # for daemon.c
+      # For sip.c.
+      '-Wl,--wrap=sip_agent_listen,--wrap=nta_leg_tcreate,--wrap=nta_leg_destroy',
+      '-Wl,--wrap=nta_outgoing_tcreate,--wrap=nta_outgoing_status,--wrap=nta_outgoing_cancel',
+      '-Wl,--wrap=nta_outgoing_destroy,--wrap=nta_incoming_treply',
       # This build has only the AVX2 kernels.
       '-Wl,--defsym=codec_catalog_baseline=codec_catalog_avx2',
       '-Wl,--defsym=codec_catalog_avx512=codec_catalog_avx2',

@@ -1,16 +1,11 @@
-/* The control socket of the whole daemon, which starts anew for each input. It stores nothing, and
- * has no device and no SIP. */
-#include <signal.h>
-#include <sys/eventfd.h>
+/* The control socket of the whole daemon, which starts anew for each input. */
 #include <sys/socket.h>
 #include <sys/un.h>
 #include <unistd.h>
 
 #include "lib/control/config/node.h"
-#include "lib/control/daemon/daemon.h"
-#include "lib/signal/sip/sip.h"
+#include "tests/fuzz/daemon.h"
 #include "tests/fuzz/fuzz.h"
-#include "tests/fuzz/offline.h"
 
 enum { INPUT_MAX = 32768 }; /* an input fits the socket's buffer */
 
@@ -18,53 +13,15 @@ enum { INPUT_MAX = 32768 }; /* an input fits the socket's buffer */
 #define PATIENCE (50 * MILLISECOND)
 
 #define CONFIGURATION                                                                              \
-    "[node]\nidentity = sip:gateway@iwf.example\nkeys = keys.ini\nsocket = control.sock\n"         \
-    "[port lan]\ndevice = memif:memif.sock\naddress = 198.18.0.1/24, 2001:db8::1/64\n"             \
-    "[calls]\nports = 50000-50031\n[log]\nlevel = error\n"                                         \
-    "[identities p25]\nunits = 9100-9103\nallow = sip:*@mc.example\n"                              \
+    FUZZ_DAEMON                                                                                    \
     "[group sdp]\nmcptt_id = sip:lab0@mc.example\nlmr_group = bee07.ad5.0444\nlmr_key = radio0\n"
 
 static struct sockaddr_un address = {AF_UNIX};
-static char config_file[PATH_MAX];
-static int never_ready;
 static const uint8_t *requests;
 static size_t requests_size;
 static struct watch replies;
 static struct timer patience;
 static bool refused;
-/* For the key relay to queue messages for. None is sent, since the daemon never ticks. */
-static struct sip_peer server = {.name = "server", .config = &(struct peer_config){0}};
-
-struct plane *__wrap_plane_start(const struct plane_config *config,
-                                 const struct call_context *calls, struct error *error);
-int __wrap_plane_descriptor(const struct plane *plane);
-struct sip_peer *__wrap_sip_next_peer(struct sip_service *sip, enum peer_kind kind,
-                                      struct sip_peer *last);
-struct sip_peer *__wrap_sip_server_for(struct sip_service *sip, const char *mcptt_id);
-void __wrap_loop_run(struct loop *loop);
-void __real_loop_run(struct loop *loop);
-
-struct plane *__wrap_plane_start(const struct plane_config *config,
-                                 const struct call_context *calls, struct error *error)
-{
-    return plane_start_offline(config, calls, NULL, error);
-}
-
-int __wrap_plane_descriptor(const struct plane *plane)
-{
-    return never_ready;
-}
-
-struct sip_peer *__wrap_sip_next_peer(struct sip_service *sip, enum peer_kind kind,
-                                      struct sip_peer *last)
-{
-    return kind == PEER_MCPTT && !last ? &server : NULL;
-}
-
-struct sip_peer *__wrap_sip_server_for(struct sip_service *sip, const char *mcptt_id)
-{
-    return &server;
-}
 
 static void give_up(void *loop)
 {
@@ -84,8 +41,7 @@ static void read_replies(void *loop, int events)
         loop_stop(loop);
 }
 
-/* The daemon is ready, so this is where its client comes in. */
-void __wrap_loop_run(struct loop *loop)
+static void send_requests(struct loop *loop)
 {
     const int client = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
     REQUIRE(connect(client, (const struct sockaddr *)&address, sizeof(address)) == 0);
@@ -94,34 +50,18 @@ void __wrap_loop_run(struct loop *loop)
     patience = (struct timer){.fire = give_up, .context = loop};
     REQUIRE(watch_start(loop, &replies, client, POLLIN));
     timer_start(loop, &patience, PATIENCE);
-    __real_loop_run(loop);
+    loop_run(loop);
     timer_stop(&patience);
     watch_stop(&replies);
     close(client);
 }
 
-/* In the file, it would need stored state and an MCPTT server. */
-static void add_entity(struct config *config)
-{
-    json_t *settings = json_pack("{ss,ss}", "system", "p25", "uri", "sip:kmf@iwf.example");
-    struct section *entity = section_from_json(&kme_section, "kmf", settings, &fuzz_error);
-    REQUIRE(entity && config_add(config, entity, &fuzz_error));
-    section_release(entity);
-    json_decref(settings);
-}
-
 static bool run(const uint8_t *input, size_t size)
 {
-    struct config *config = config_load(config_file, &fuzz_error);
-    REQUIRE(config);
-    add_entity(config);
     requests = input;
     requests_size = MIN(size, INPUT_MAX);
     refused = false;
-    sigset_t signals;
-    sigprocmask(SIG_BLOCK, NULL, &signals);
-    REQUIRE(daemon_run(config, &fuzz_error));
-    sigprocmask(SIG_SETMASK, &signals, NULL);
+    fuzz_daemon_run(send_requests);
     return !refused;
 }
 
@@ -152,7 +92,7 @@ static void seed_groups_and_keys(void)
          "{'command':'keyset','number':2}\n{'command':'key list'}\n"
          "{'command':'key remove','name':'k'}\n{'command':'zeroize','kind':'all'}\n");
     seed("{'command':'standby'}\n{'command':'status'}\n{'command':'active'}\n"
-         "{'command':'gms list'}\n{'command':'kms list'}\n");
+         "{'command':'gms list'}\n{'command':'kms list'}\n{'command':'sip groups'}\n");
 }
 
 #define SDP(host) "'sdp':'v=0\\no=- 1 1 IN IP4 " host "\\ns=-\\nc=IN IP4 " host "\\nt=0 0\\n"
@@ -190,13 +130,7 @@ static void seed_identities_and_messages(void)
 
 static void prepare(void)
 {
-    never_ready = eventfd(0, EFD_CLOEXEC);
-    char *keys = fuzz_keys(LMR_P25_ISSI);
-    fuzz_file("keys.ini", keys, strlen(keys));
-    free(keys);
-    snprintf(config_file, sizeof(config_file), "%s",
-             fuzz_file("crossband.ini", CONFIGURATION, strlen(CONFIGURATION)));
-    struct config *config = config_load(config_file, &fuzz_error);
+    struct config *config = config_load(fuzz_daemon_prepare(CONFIGURATION), &fuzz_error);
     REQUIRE(config);
     memcpy(address.sun_path, config_node(config)->socket, sizeof(address.sun_path));
     config_free(config);
