@@ -24,9 +24,12 @@ size_t text_character_size(const char *text)
     return code < shortest_form[size] || code > 0x10ffff || surrogate ? 0 : size;
 }
 
+/* U+FFFE and U+FFFF count too: they would make a whole XML document malformed. */
 static bool is_control(const char *character)
 {
     const uint8_t *octets = (const uint8_t *)character;
+    if (octets[0] == 0xef)
+        return octets[1] == 0xbf && octets[2] >= 0xbe;
     return octets[0] < 0x20 || octets[0] == 0x7f || (octets[0] == 0xc2 && octets[1] < 0xa0);
 }
 

@@ -8,6 +8,8 @@ static void hostile_text_stays_on_one_line(void **state)
     char shown[64];
     text_printable(shown, sizeof(shown), "a\nb\x1b[2J \xc3\xa9 \xff\xc2\x9b");
     assert_string_equal(shown, "a\\x0ab\\x1b[2J \xc3\xa9 \\xff\\xc2\\x9b");
+    text_printable(shown, sizeof(shown), "\xef\xbf\xbd\xef\xbf\xbe\xef\xbf\xbf");
+    assert_string_equal(shown, "\xef\xbf\xbd\\xef\\xbf\\xbe\\xef\\xbf\\xbf");
 
     struct error error;
     error_set(&error, "peer said %s", "x\r\ny");
