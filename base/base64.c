@@ -19,8 +19,7 @@ void base64_encode(const uint8_t *octets, size_t size, char *out)
     out[length] = '\0';
 }
 
-/* wolfSSL takes only padded text, with white space only between lines. Returns the padded length.
- */
+/* wolfSSL takes only padded text, with white space only between lines. Returns the new length. */
 static ptrdiff_t copy_strict(const char *text, byte *strict)
 {
     size_t length = 0;

@@ -6,24 +6,14 @@
 #include <string.h>
 #include <time.h>
 
-#include "base/log.h"
+#include "base/memory.h"
 #include "base/secret.h"
 #include "base/text.h"
-
-/* A document with a piece missing could mean something else, so none is ever handed out. */
-static void *allocated(void *pointer)
-{
-    if (!pointer) {
-        log_error("out of memory while writing XML");
-        abort();
-    }
-    return pointer;
-}
 
 static xmlChar *printable(const char *text)
 {
     const size_t capacity = 4 * strlen(text) + 1;
-    char *shown = allocated(malloc(capacity));
+    char *shown = memory_checked(malloc(capacity));
     text_printable(shown, capacity, text);
     return BAD_CAST shown;
 }
@@ -31,15 +21,15 @@ static xmlChar *printable(const char *text)
 static xmlNode *declare(xmlNode *element, const char *namespace)
 {
     if (namespace)
-        xmlSetNs(element, allocated(xmlNewNs(element, BAD_CAST namespace, NULL)));
+        xmlSetNs(element, memory_checked(xmlNewNs(element, BAD_CAST namespace, NULL)));
     return element;
 }
 
 xmlNode *xml_new(const char *namespace, const char *name)
 {
     xml_init();
-    xmlDoc *document = allocated(xmlNewDoc(BAD_CAST "1.0"));
-    xmlNode *root = allocated(xmlNewDocNode(document, NULL, BAD_CAST name, NULL));
+    xmlDoc *document = memory_checked(xmlNewDoc(BAD_CAST "1.0"));
+    xmlNode *root = memory_checked(xmlNewDocNode(document, NULL, BAD_CAST name, NULL));
     xmlDocSetRootElement(document, root);
     return declare(root, namespace);
 }
@@ -47,7 +37,7 @@ xmlNode *xml_new(const char *namespace, const char *name)
 xmlNode *xml_add(xmlNode *parent, const char *name, const char *text)
 {
     xmlChar *shown = text ? printable(text) : NULL;
-    xmlNode *element = allocated(xmlNewTextChild(parent, NULL, BAD_CAST name, shown));
+    xmlNode *element = memory_checked(xmlNewTextChild(parent, NULL, BAD_CAST name, shown));
     secret_release(shown);
     return element;
 }
@@ -76,7 +66,7 @@ xmlNode *xml_add_time(xmlNode *parent, const char *name, int64_t time)
 
 xmlNode *xml_add_hex(xmlNode *parent, const char *name, const uint8_t *octets, size_t size)
 {
-    char *hex = allocated(malloc(2 * size + 1));
+    char *hex = memory_checked(malloc(2 * size + 1));
     text_to_hex(octets, size, hex);
     xmlNode *element = xml_add(parent, name, hex);
     secret_release(hex);
@@ -86,7 +76,7 @@ xmlNode *xml_add_hex(xmlNode *parent, const char *name, const uint8_t *octets, s
 void xml_set(xmlNode *element, const char *attribute, const char *value)
 {
     xmlChar *shown = printable(value);
-    allocated(xmlSetProp(element, BAD_CAST attribute, shown));
+    memory_checked(xmlSetProp(element, BAD_CAST attribute, shown));
     secret_release(shown);
 }
 
@@ -97,7 +87,7 @@ char *xml_serialize(xmlDoc *document, size_t *size)
     xmlDocDumpMemoryEnc(document, &text, &length, "UTF-8");
     if (size)
         *size = (size_t)length;
-    return allocated(text);
+    return memory_checked(text);
 }
 
 char *xml_finish(xmlNode *root)

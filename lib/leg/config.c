@@ -1,6 +1,8 @@
 #include "lib/leg/config.h"
 
-enum { ALL_AMRWB_MODES = 0x1ff, AMRWB_12K65 = 2, DSCP_EXPEDITED = 46 };
+#include "codecs/amrwb/amrwb.h"
+
+enum { ALL_AMRWB_MODES = (1 << AMRWB_MODES) - 1, DSCP_EXPEDITED = 46 };
 
 const char *const lmr_kind_names[LMR_KIND_COUNT] = {"p25-issi", "p25-dfsi", "tetra", "tetra-isi"};
 
