@@ -1,4 +1,5 @@
 /* The files that an operator gives: configuration, keys, tables and coded speech. */
+#include <strings.h>
 #include <zlib.h>
 
 #include "base/base64.h"
@@ -6,7 +7,9 @@
 #include "base/secret.h"
 #include "base/text.h"
 #include "keys/import/formats.h"
+#include "keys/table/table.h"
 #include "lib/audio/frames.h"
+#include "lib/call/directory.h"
 #include "lib/control/config/config.h"
 #include "lib/control/directory/csv.h"
 #include "lib/rtp/amrwb_fmtp.h"
@@ -172,6 +175,20 @@ static void prepare_frame_file(void)
     fuzz_seed((const uint8_t[2 *TETRA_FRAME_SIZE]){0}, 2 * TETRA_FRAME_SIZE);
 }
 
+static struct directory *directory;
+
+/* A talker's ID that fits a template is the one that the template gives for its unit. */
+static void check_templates(const char *id)
+{
+    const uint32_t unit = directory_unit(directory, SYSTEM_P25, id);
+    char radio[CALL_URI_MAX], phone[CALL_URI_MAX];
+    if (!unit)
+        return;
+    REQUIRE(directory_radio_uri(directory, SYSTEM_P25, unit, radio));
+    REQUIRE(directory_phone_uri(directory, SYSTEM_P25, unit, phone));
+    REQUIRE(!strcasecmp(id, radio) || !strcasecmp(id, phone));
+}
+
 /* Encodings, and the small forms that many files share. */
 static bool run_text(const uint8_t *input, size_t size)
 {
@@ -186,6 +203,8 @@ static bool run_text(const uint8_t *input, size_t size)
     text_printable(again, sizeof(again), printable);
     base64_decode(text, (uint8_t *)again, sizeof(again));
     amrwb_fmtp_parse(text, &(struct amrwb_fmtp){0}, &fuzz_error);
+    text_from_hex(text, (uint8_t *)again, sizeof(again));
+    check_templates(text);
     text_to_number(text, UINT32_MAX, &(uint64_t){0});
     endpoint_from_text(text, &(struct endpoint){0});
     free(text);
@@ -196,6 +215,11 @@ static void prepare_text(void)
 {
     static const uint16_t wide[] = {0xfeff, 'a', '\r', '\n', 0xd83d, 0xde92};
     static const uint32_t wider[] = {0xfeff, 'a', '\r', 0x1f692};
+    directory = directory_create(memory_checked(key_table_create(&fuzz_error)));
+    directory_set_templates(directory, SYSTEM_P25,
+                            &(struct uri_templates){"sip:r{unit}@iwf.example", "tel:{unit}0"});
+    fuzz_seed_text("sip:r9001@IWF.example");
+    fuzz_seed_text("tel:770");
     fuzz_seed(wide, sizeof(wide));
     fuzz_seed(wider, sizeof(wider));
     fuzz_seed_text("mode-set=0,1,2; octet-align=1; crc=0");
