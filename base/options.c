@@ -64,7 +64,7 @@ static void print_help(const char *usage, const struct option_rule *rules)
     }
 }
 
-static int refuse(const struct error *error)
+int options_refuse(const struct error *error)
 {
     log_error("%s (see --help)", error->text);
     return EXIT_USAGE;
@@ -73,11 +73,18 @@ static int refuse(const struct error *error)
 int options_read(const char *usage, const struct option_rule *rules, const char **operand, int argc,
                  char **argv)
 {
+    return options_read_operands(usage, rules, operand, operand != NULL, argc, argv);
+}
+
+int options_read_operands(const char *usage, const struct option_rule *rules, const char **operands,
+                          int count, int argc, char **argv)
+{
     struct option options[OPTIONS_MAX + 2] = {{"help", no_argument, NULL, HELP}};
     for (int i = 0; i < OPTIONS_MAX && rules[i].name; i++)
         options[i + 1] = (struct option){
             rules[i].name, rules[i].flag ? no_argument : required_argument, NULL, FIRST_RULE + i};
     struct error error;
+    optind = 0;
     for (int option; (option = getopt_long(argc, argv, ":h", options, NULL)) != -1;) {
         if (option == HELP) {
             print_help(usage, rules);
@@ -91,12 +98,12 @@ int options_read(const char *usage, const struct option_rule *rules, const char 
             error_set(&error, "there is no option %s", argv[optind - 1]);
         else if (apply(&rules[option - FIRST_RULE], optarg, &error))
             continue;
-        return refuse(&error);
+        return options_refuse(&error);
     }
-    if (operand && optind < argc)
-        *operand = argv[optind++];
+    for (int i = 0; i < count && optind < argc; i++)
+        operands[i] = argv[optind++];
     if (optind == argc)
         return OPTIONS_READ;
     error_set(&error, "\"%s\" is one word too many", argv[optind]);
-    return refuse(&error);
+    return options_refuse(&error);
 }

@@ -21,3 +21,10 @@ enum { OPTIONS_MAX = 48, OPTIONS_READ = -1 };
  * with, having printed the help or the fault. */
 int options_read(const char *usage, const struct option_rule *rules, const char **operand, int argc,
                  char **argv);
+
+/* The same for up to `count` other words. */
+int options_read_operands(const char *usage, const struct option_rule *rules, const char **operands,
+                          int count, int argc, char **argv);
+
+/* Prints a fault in the arguments, and returns the status to exit with. */
+int options_refuse(const struct error *error);

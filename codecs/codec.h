@@ -5,13 +5,14 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "base/util.h"
+
 enum {
     CODEC_BATCH = 16,
     CODEC_RATE = 8000,       /* of all PCM that passes between codecs */
     CODEC_MAX_SAMPLES = 240, /* in one frame */
     CODEC_STATE_ALIGN = 64,
-    CODED_FRAME_MAX = 60,    /* octets: AMR-WB at 23.85 kbit/s */
-    PITCH_HINT_SAMPLES = 40, /* one hint describes 5 ms */
+    CODED_FRAME_MAX = 60, /* octets: AMR-WB at 23.85 kbit/s */
     IMBE_FRAME_SIZE = 11,
     TETRA_FRAME_SIZE = 18,
 };
@@ -33,12 +34,6 @@ struct coded_frame {
     uint8_t errors;                /* bits that the radio channel's FEC corrected */
 };
 
-/* What a decoder knows of the pitch in 5 ms of its output. */
-struct pitch_hint {
-    float period;   /* samples at CODEC_RATE; 0 if unknown. May be a multiple of the true one */
-    float strength; /* 0 for noise to 1 for fully periodic */
-};
-
 /* One call's share of a batch. */
 struct codec_job {
     void *state;
@@ -46,8 +41,6 @@ struct codec_job {
     struct coded_frame *frame;
     /* frame_samples on the 16-bit scale, at any alignment. A decoder keeps within +-32767. */
     float *pcm;
-    /* One for each PITCH_HINT_SAMPLES of `pcm`. A decoder fills them; no encoder reads them. */
-    struct pitch_hint *hints;
 };
 
 /* One direction of one format. A job's result never depends on its place or its neighbours. */
@@ -65,6 +58,12 @@ struct codec {
     void (*reset)(void *state);                                /* before each talk spurt */
     void (*run)(const struct codec_job *jobs, unsigned count); /* 1..CODEC_BATCH distinct states */
 };
+
+/* What a state takes when another follows it. */
+static inline size_t codec_state_room(const struct codec *codec)
+{
+    return ROUND_UP(codec->state_size, CODEC_STATE_ALIGN);
+}
 
 enum codec_engine { ENGINE_VECTOR, ENGINE_REFERENCE, ENGINE_COUNT };
 enum codec_isa { ISA_BASELINE, ISA_AVX2, ISA_AVX512, ISA_COUNT };

@@ -27,13 +27,6 @@ KERNEL const vf *acelp_opaque(const vf *pointer)
     return pointer;
 }
 
-/* Loads once, where the compiler would fold the load into each use. */
-KERNEL vf acelp_in_register(vf value)
-{
-    __asm__("" : "+v"(value));
-    return value;
-}
-
 /* Adds four terms to each sum. Only these, the sums and one sample are live: 16 registers do. */
 KERNEL void acelp_accumulate(vf *sums, int count, const vf *pattern, const vf *signal)
 {
@@ -41,7 +34,7 @@ KERNEL void acelp_accumulate(vf *sums, int count, const vf *pattern, const vf *s
     const vf terms[4] = {pattern[0], pattern[1], pattern[2], pattern[3]};
 #pragma GCC unroll 20
     for (int source = 0; source < count + 3; source++) {
-        const vf sample = acelp_in_register(signal[source]);
+        const vf sample = vf_held(signal[source]);
 #pragma GCC unroll 4
         for (int k = 0; k < 4; k++)
             if (source >= k && source - k < count)

@@ -26,7 +26,6 @@ enum {
     AMRWB_RATE = 16000,      /* of the RTP clock */
     AMRWB_FRAME_TICKS = 320, /* 20 ms of that clock */
     AMRWB_PCM_SAMPLES = 160, /* 20 ms at CODEC_RATE */
-    AMRWB_MAX_BITS = 477,
     AMRWB_MAX_OCTETS = 60,
 };
 

@@ -92,7 +92,7 @@ static const struct coded_frame *admit(struct reference_decoder *decoder,
 }
 
 void reference_decode(struct reference_decoder *decoder, const struct coded_frame *frame,
-                      int16_t pcm[AMRWB_FRAME_TICKS], struct pitch_hint hints[AMRWB_SUBFRAMES])
+                      int16_t pcm[AMRWB_FRAME_TICKS])
 {
     const struct coded_frame *admitted = admit(decoder, frame);
     const unsigned type = admitted ? admitted->type : AMRWB_NO_DATA;
@@ -103,13 +103,6 @@ void reference_decode(struct reference_decoder *decoder, const struct coded_fram
     decoder->used = true;
     if (frame->condition == FRAME_MUTED)
         memset(pcm, 0, AMRWB_FRAME_TICKS * sizeof(*pcm));
-
-    struct amrwb_pitch pitch[AMRWB_SUBFRAMES] = {0};
-    if (type < AMRWB_MODES)
-        amrwb_read_pitch(admitted, pitch);
-    for (int n = 0; n < AMRWB_SUBFRAMES; n++)
-        hints[n] = (struct pitch_hint){pitch[n].lag * AMRWB_PCM_SAMPLES / AMRWB_CORE_SAMPLES,
-                                       fminf(pitch[n].gain, 1)};
 }
 
 bool reference_encoder_open(struct reference_encoder *encoder)

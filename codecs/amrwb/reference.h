@@ -17,7 +17,7 @@ bool reference_decoder_open(struct reference_decoder *decoder);
 void reference_decoder_close(struct reference_decoder *decoder);
 void reference_decoder_reset(struct reference_decoder *decoder);
 void reference_decode(struct reference_decoder *decoder, const struct coded_frame *frame,
-                      int16_t pcm[AMRWB_FRAME_TICKS], struct pitch_hint hints[AMRWB_SUBFRAMES]);
+                      int16_t pcm[AMRWB_FRAME_TICKS]);
 
 struct reference_encoder {
     void *library;

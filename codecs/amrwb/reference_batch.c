@@ -42,7 +42,7 @@ static void decode_lanes(const struct codec_job *jobs, unsigned count)
     for (unsigned lane = 0; lane < count; lane++) {
         struct decoder *decoder = jobs[lane].state;
         int16_t pcm[AMRWB_FRAME_TICKS];
-        reference_decode(&decoder->reference, jobs[lane].frame, pcm, jobs[lane].hints);
+        reference_decode(&decoder->reference, jobs[lane].frame, pcm);
         for (int n = 0; n < AMRWB_FRAME_TICKS; n++)
             wide[n][lane] = pcm[n];
     }

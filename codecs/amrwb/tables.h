@@ -12,6 +12,7 @@ enum {
     AMRWB_TRACKS = 4,
     AMRWB_MIN_LAG = 34,
     AMRWB_MAX_LAG = 231,
+    AMRWB_ISF_GAP = 128, /* the least between two ISFs: 50 Hz */
 };
 
 /* A frame as an array of fields: the VAD flag, seven ISF indices, then each subframe's. */
@@ -76,13 +77,9 @@ extern const struct amrwb_gain amrwb_gain7[128];
 
 /* One side of a symmetric filter, in quarter samples. */
 extern const float amrwb_pitch_interpolator[65];
-extern const float amrwb_correlation_interpolator[17];
 
 /* The anti-sparseness responses: strong, then medium. */
 extern const float amrwb_dispersion[2][AMRWB_SUBFRAME];
-
-/* 32768 cos(pi k / 128), as the fixed-point codec rounds it. */
-extern const float amrwb_cosine[129];
 
 /* The frames that reset a decoder. Every sample of the one that resets an encoder is 8. */
 extern const uint8_t amrwb_homing_frames[AMRWB_MODES][AMRWB_MAX_OCTETS];

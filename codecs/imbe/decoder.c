@@ -3,7 +3,7 @@
 
 #include <math.h>
 
-#include "base/util.h"
+#include "base/prefetch.h"
 #include "codecs/dsp/batch.h"
 #include "codecs/dsp/vector_math.h"
 #include "codecs/imbe/synthesis.h"
@@ -13,7 +13,6 @@ enum {
     MAX_ERRORS = 15, /* all that a frame's seven code words can correct */
     MUTED_PITCH_CODE = 80,
     AMPLITUDE_LIMIT = 20480,
-    HINTS = IMBE_SAMPLES / PITCH_HINT_SAMPLES,
 };
 
 /* As noise, amplitudes of 2^-2 have the power of the standard's muting: uniform in -5..5. */
@@ -146,8 +145,8 @@ static vf enhance(struct imbe_model *model, vf *scale, vf *sum)
     return energy;
 }
 
-/* Clauses 8 and 9. Returns the voiced share of the energy. */
-static vf enhance_and_smooth(struct imbe_model *model, struct controls *controls)
+/* Clauses 8 and 9. */
+static void enhance_and_smooth(struct imbe_model *model, struct controls *controls)
 {
     vf scale, sum;
     const vf energy = enhance(model, &scale, &sum);
@@ -158,28 +157,14 @@ static vf enhance_and_smooth(struct imbe_model *model, struct controls *controls
     const vf always_voiced = vf_select(vf_less(vf_splat(0), limit), limit, vf_splat(INFINITY));
     const vf cut = controls->amplitude_limit / vf_max(sum, controls->amplitude_limit);
 
-    vf voiced_energy = {0};
     for (int l = 0; l < model->most_harmonics; l++) {
         const int band = MIN(l / IMBE_BAND_HARMONICS, IMBE_MAX_BANDS - 1);
         const vi flag = controls->voicing & (1 << (IMBE_MAX_BANDS - 1 - band));
         const vf amplitude = model->amplitudes[l] * scale;
         model->voiced[l] = (vi_less(vi_splat(0), flag) & vi_less(vi_splat(l), model->harmonics)) |
                            vf_less(always_voiced, amplitude);
-        voiced_energy += vf_where(model->voiced[l], amplitude) * amplitude;
         model->amplitudes[l] = amplitude * cut;
     }
-    return vf_min(voiced_energy / energy, vf_splat(1));
-}
-
-/* The first half of the output is mostly the frame before. */
-static void give_hints(struct pitch_hint *hints, struct imbe_decoder *decoder, float strength)
-{
-    const struct pitch_hint hint = {strength > 0 ? decoder->period : 0, strength};
-    for (int n = 0; n < HINTS / 2; n++) {
-        hints[n] = decoder->hint;
-        hints[HINTS / 2 + n] = hint;
-    }
-    decoder->hint = hint;
 }
 
 static void decode_lanes(const struct codec_job *jobs, unsigned count)
@@ -198,14 +183,12 @@ static void decode_lanes(const struct codec_job *jobs, unsigned count)
 
     read_frames(&model, &controls, jobs, count);
     lanes_load(model.amplitudes, controls.levels, 0, ROUND_UP(model.most_harmonics, LANES));
-    const vf strength = enhance_and_smooth(&model, &controls);
+    enhance_and_smooth(&model, &controls);
 
     float *pcm[LANES], *overlap[LANES];
     for (unsigned lane = 0; lane < count; lane++) {
         struct imbe_decoder *decoder = jobs[lane].state;
         decoder->local_energy = controls.local_energy[lane];
-        if (jobs[lane].hints)
-            give_hints(jobs[lane].hints, decoder, strength[lane]);
         pcm[lane] = jobs[lane].pcm;
         overlap[lane] = decoder->overlap;
     }

@@ -10,10 +10,9 @@ struct imbe_decoder {
     uint8_t pitch;    /* likewise */
     uint8_t repeats_left;
     uint32_t phase, seed;
-    float period;           /* of the last frame played */
-    struct pitch_hint hint; /* likewise */
-    float error_rate;       /* epsilon R */
-    float local_energy;     /* S E */
-    float amplitude_limit;  /* tau M */
+    float period;          /* of the last frame played */
+    float error_rate;      /* epsilon R */
+    float local_energy;    /* S E */
+    float amplitude_limit; /* tau M */
     struct imbe_envelope envelope;
 };

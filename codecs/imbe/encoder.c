@@ -1,5 +1,5 @@
 /* The IMBE encoder: moves each call's samples and memory into a lane, and its model into bits. */
-#include "base/util.h"
+#include "base/prefetch.h"
 #include "codecs/dsp/batch.h"
 #include "codecs/imbe/analysis.h"
 

@@ -3,7 +3,7 @@
 #include "codecs/dsp/batch.h"
 #include "codecs/tetra/gains.h"
 
-enum { INITIAL_LAG = 60, FADE_SAMPLES = 80, HINTS = TETRA_SAMPLES / PITCH_HINT_SAMPLES };
+enum { INITIAL_LAG = 60, FADE_SAMPLES = 80 };
 
 /* Every member is a vector, so the whole moves to and from the calls as one array. */
 struct decoder_memory {
@@ -28,7 +28,6 @@ struct decoder_batch {
     };
     vi fields[TETRA_FIELDS];
     vmask lost;
-    vf periods[TETRA_SUBFRAMES], strengths[TETRA_SUBFRAMES];
     struct model model;
 };
 
@@ -90,13 +89,7 @@ static void excite(struct decoder_batch *batch, int subframe)
     tetra_add_echoes(model, memory->lag);
     tetra_repeat_pitch(model, delay);
     tetra_place_pulses(model, field);
-    const struct gains gains = limited_gains(model, memory->energies);
-    tetra_mix(model, gains, field);
-
-    const vf voiced = gains.pitch * gains.pitch * model->adaptive_energy;
-    const vf unvoiced = gains.code * gains.code * model->code_energy / (CODE_UNIT * CODE_UNIT);
-    batch->periods[subframe] = vf_from_int(delay) * (1 / 3.0f);
-    batch->strengths[subframe] = voiced / (voiced + unvoiced + 1.0f);
+    tetra_mix(model, limited_gains(model, memory->energies), field);
 }
 
 /* The codec works at half the level of its input and output. */
@@ -122,23 +115,12 @@ __attribute__((noinline)) static void synthesise(struct decoder_batch *batch,
     }
 }
 
-static void give_hints(const struct decoder_batch *batch, const struct codec_job *job, int lane)
-{
-#pragma GCC unroll 6
-    for (int n = 0; n < HINTS; n++) {
-        const int subframe = (2 * n + 1) * PITCH_HINT_SAMPLES / 2 / TETRA_SUBFRAME;
-        job->hints[n] =
-            (struct pitch_hint){batch->periods[subframe][lane], batch->strengths[subframe][lane]};
-    }
-}
-
 /* Concealment never quite reaches silence, so this ends it and starts the call afresh. */
 static void fall_silent(const struct codec_job *job, int fade_samples)
 {
     for (int n = 0; n < fade_samples; n++)
         job->pcm[n] *= 1.0f - (float)(n + 1) / FADE_SAMPLES;
     memset(job->pcm + fade_samples, 0, (TETRA_SAMPLES - fade_samples) * sizeof(*job->pcm));
-    memset(job->hints, 0, HINTS * sizeof(*job->hints));
     reset(job->state);
 }
 
@@ -169,8 +151,6 @@ static void decode_lanes(const struct codec_job *jobs, unsigned count)
             fall_silent(&jobs[lane], 0);
         else if (jobs[lane].frame->condition == FRAME_MUTED)
             fall_silent(&jobs[lane], FADE_SAMPLES);
-        else
-            give_hints(&batch, &jobs[lane], (int)lane);
     }
 }
 

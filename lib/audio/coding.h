@@ -9,17 +9,15 @@
 void *codec_state_create(const struct codec *codec, struct error *error);
 void codec_state_destroy(const struct codec *codec, void *state);
 
-/* Gives frame_samples for each frame. If `hints` is not NULL it receives an array to be freed,
- * with one hint for each PITCH_HINT_SAMPLES. */
-bool clip_decode(struct clip *clip, struct pitch_hint **hints, const struct codec *decoder,
-                 const struct frame_list *list, struct error *error);
+/* Gives frame_samples for each frame. */
+bool clip_decode(struct clip *clip, const struct codec *decoder, const struct frame_list *list,
+                 struct error *error);
 
 struct encoding {
     const struct codec *encoder;
     enum codec_format format;
-    unsigned mode;                  /* for AMR-WB */
-    const struct pitch_hint *hints; /* from clip_decode, or NULL */
-    unsigned drain_samples;         /* silence to add, beyond the encoder's own delay */
+    unsigned mode;          /* for AMR-WB */
+    unsigned drain_samples; /* silence to add, beyond the encoder's own delay */
 };
 
 /* Encodes a clip at CODEC_RATE, and then silence until the encoder has drained. */

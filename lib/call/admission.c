@@ -23,7 +23,6 @@ struct trial {
     struct codec_job jobs[CODEC_BATCH];
     struct coded_frame frames[CODEC_BATCH];
     float pcm[CODEC_BATCH][CODEC_MAX_SAMPLES];
-    struct pitch_hint hints[CODEC_BATCH][CODEC_MAX_SAMPLES / PITCH_HINT_SAMPLES];
 };
 
 /* A buzz at another pitch in each lane. */
@@ -35,8 +34,8 @@ static void prepare_trial(struct trial *trial)
         for (unsigned i = 0; i < CODEC_MAX_SAMPLES; i++)
             trial->pcm[lane][i] = 6000 * ((float)(i % period) / (float)period - 0.5F);
         trial->frames[lane].type = call_config_defaults(LMR_P25_ISSI).mcptt.mode;
-        trial->jobs[lane] = (struct codec_job){
-            .frame = &trial->frames[lane], .pcm = trial->pcm[lane], .hints = trial->hints[lane]};
+        trial->jobs[lane] =
+            (struct codec_job){.frame = &trial->frames[lane], .pcm = trial->pcm[lane]};
     }
 }
 
@@ -56,7 +55,7 @@ static nanos quickest_batch(const struct codec *codec, const struct trial *trial
 /* In ns a sample, or NAN for want of memory. */
 static float time_codec(const struct codec *codec, struct trial *trial)
 {
-    const size_t room = ROUND_UP(codec->state_size, CODEC_STATE_ALIGN);
+    const size_t room = codec_state_room(codec);
     uint8_t *states = aligned_alloc(CODEC_STATE_ALIGN, room * CODEC_BATCH);
     if (!states)
         return NAN;

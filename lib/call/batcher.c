@@ -1,6 +1,6 @@
 #include "lib/call/batcher.h"
 
-#include "base/util.h"
+#include "base/prefetch.h"
 
 static struct route *route_of(struct batcher *batcher, const struct transcoder *transcoder)
 {
@@ -67,8 +67,6 @@ static void consume_fifo(struct transcoder *transcoder, unsigned samples)
     struct pcm_fifo *fifo = transcoder->fifo;
     transcoder->buffered -= samples;
     memmove(fifo->samples, fifo->samples + samples, transcoder->buffered * sizeof(float));
-    memmove(fifo->hints, fifo->hints + samples / PITCH_HINT_SAMPLES,
-            transcoder->buffered / PITCH_HINT_SAMPLES * sizeof(struct pitch_hint));
 }
 
 static void encode_from_fifos(struct batcher *batcher, struct route *route, nanos now)
@@ -76,10 +74,8 @@ static void encode_from_fifos(struct batcher *batcher, struct route *route, nano
     const struct batch batch = take_batch(&route->encoding);
     struct codec_job jobs[CODEC_BATCH];
     struct coded_frame frames[CODEC_BATCH];
-    for (unsigned i = 0; i < batch.count; i++) {
+    for (unsigned i = 0; i < batch.count; i++)
         jobs[i].pcm = batch.members[i]->fifo->samples;
-        jobs[i].hints = batch.members[i]->fifo->hints;
-    }
     encode(&batch, jobs, frames);
     for (unsigned i = 0; i < batch.count; i++) {
         struct transcoder *member = batch.members[i];
@@ -118,7 +114,6 @@ static void decode(struct batcher *batcher, struct route *route, const struct ba
             .state = member->chain.decoder_state,
             .frame = &route->frames[i],
             .pcm = fifo ? fifo->samples + member->buffered : batcher->pcm[i],
-            .hints = fifo ? fifo->hints + member->buffered / PITCH_HINT_SAMPLES : batcher->hints[i],
         };
     }
     const struct codec_chain *chain = &batch->members[0]->chain;

@@ -27,7 +27,6 @@ struct batcher {
     uint64_t frames[FORMAT_COUNT][FORMAT_COUNT]; /* decoded so far, on each route */
     struct route routes[FORMAT_COUNT][FORMAT_COUNT];
     _Alignas(64) float pcm[CODEC_BATCH][CODEC_MAX_SAMPLES];
-    struct pitch_hint hints[CODEC_BATCH][CODEC_MAX_SAMPLES / PITCH_HINT_SAMPLES];
 };
 
 /* Takes a transcoder that is not waiting, and returns where to put its frame. Runs nothing, so that

@@ -6,14 +6,9 @@
 
 #define FULL_SCALE 32768.0F
 
-static size_t state_room(const struct codec *codec)
-{
-    return ROUND_UP(codec->state_size, CODEC_STATE_ALIGN);
-}
-
 static size_t chain_room(const struct codec_chain *chain)
 {
-    return state_room(chain->decoder) + state_room(chain->encoder);
+    return codec_state_room(chain->decoder) + codec_state_room(chain->encoder);
 }
 
 static size_t fifo_room(const struct transcoder *transcoder)
@@ -66,7 +61,8 @@ bool transcoder_open(struct transcoder *transcoder, uint8_t *memory)
     for (enum side side = 0; side < SIDE_COUNT; side++) {
         struct codec_chain *chain = &transcoder->chains[side];
         if (!open_codec(chain->decoder, memory, &chain->decoder_state) ||
-            !open_codec(chain->encoder, memory + state_room(chain->decoder), &chain->encoder_state))
+            !open_codec(chain->encoder, memory + codec_state_room(chain->decoder),
+                        &chain->encoder_state))
             return false;
         if (!transcoder->shares_states)
             memory += chain_room(chain);

@@ -8,7 +8,6 @@ struct batch;
 /* PCM that waits for the encoder, where its frames are not as long as the decoder's. */
 struct pcm_fifo {
     float samples[2 * CODEC_MAX_SAMPLES];
-    struct pitch_hint hints[2 * CODEC_MAX_SAMPLES / PITCH_HINT_SAMPLES];
 };
 
 struct codec_chain {

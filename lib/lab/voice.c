@@ -79,5 +79,5 @@ bool voice_decode(struct clip *clip, const struct frame_list *speech, struct err
 {
     if (speech->format == FORMAT_AMRWB)
         return decode_amrwb(clip, speech, error);
-    return clip_decode(clip, NULL, radio_codecs(speech->format).decoder, speech, error);
+    return clip_decode(clip, radio_codecs(speech->format).decoder, speech, error);
 }

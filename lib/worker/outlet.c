@@ -1,6 +1,7 @@
 /* From this worker to the devices' queues. */
 #include <rte_mbuf.h>
 
+#include "base/prefetch.h"
 #include "lib/worker/poller.h"
 #include "lib/worker/ring.h"
 

@@ -1,12 +1,13 @@
 /* The decoders on any bits, and the encoders on what comes of those. Each frame of an input has an
- * octet for its type and condition, and then its bits. */
+ * octet for its type and condition, and then its bits. The last octet also picks the encoder, and
+ * now and then the reference engine, whose guards read the bits too. */
 #include <math.h>
 
 #include "codecs/amrwb/amrwb.h"
-#include "codecs/codec.h"
+#include "lib/audio/coding.h"
 #include "tests/fuzz/fuzz.h"
 
-enum { MAX_FRAMES = 24, MAX_ENCODED = 3, CONDITION_SHIFT = 4 };
+enum { MAX_FRAMES = 24, MAX_ENCODED = 3, CONDITION_SHIFT = 4, REFERENCE_FROM = 0xe0 };
 
 struct codec_pair __real_codec_select(enum codec_format format, enum codec_engine engine,
                                       enum codec_isa isa);
@@ -20,14 +21,6 @@ static uint8_t frame_size(enum codec_format of, unsigned type)
     return of == FORMAT_AMRWB  ? amrwb_frame_octets(type)
            : of == FORMAT_IMBE ? IMBE_FRAME_SIZE
                                : TETRA_FRAME_SIZE;
-}
-
-static void *open_state(const struct codec *codec)
-{
-    const size_t size = ROUND_UP(codec->state_size, CODEC_STATE_ALIGN);
-    void *state = memset(memory_checked(aligned_alloc(CODEC_STATE_ALIGN, size)), 0, size);
-    codec->reset(state);
-    return state;
 }
 
 /* Returns the octets that it took, or 0 for a frame that no payload parser would pass on. */
@@ -47,46 +40,39 @@ static size_t take_frame(const uint8_t *input, size_t size, struct coded_frame *
 static void encode(enum codec_format to, unsigned mode, struct codec_job speech, unsigned samples)
 {
     const struct codec *encoder = __real_codec_select(to, ENGINE_VECTOR, ISA_AVX2).encoder;
-    speech.state = open_state(encoder);
+    speech.state = memory_checked(codec_state_create(encoder, &fuzz_error));
     const unsigned count = MIN(samples / encoder->frame_samples, MAX_ENCODED);
     const unsigned skipped = samples - count * encoder->frame_samples;
     speech.pcm += skipped;
-    speech.hints += skipped / PITCH_HINT_SAMPLES;
     for (unsigned i = 0; i < count; i++) {
         struct coded_frame frame = {.type = to == FORMAT_AMRWB ? mode : 0};
         speech.frame = &frame;
         encoder->run(&speech, 1);
         REQUIRE(frame.size == frame_size(to, frame.type));
         speech.pcm += encoder->frame_samples;
-        speech.hints += encoder->frame_samples / PITCH_HINT_SAMPLES;
     }
-    free(speech.state);
+    codec_state_destroy(encoder, speech.state);
 }
 
 static bool run(const uint8_t *input, size_t size)
 {
     static float pcm[MAX_FRAMES * CODEC_MAX_SAMPLES];
-    static struct pitch_hint hints[ARRAY_SIZE(pcm) / PITCH_HINT_SAMPLES];
-    const struct codec *decoder = __real_codec_select(format, ENGINE_VECTOR, ISA_AVX2).decoder;
-    void *state = open_state(decoder);
+    const unsigned choice = size ? input[size - 1] : 0;
+    const enum codec_engine engine = choice >= REFERENCE_FROM ? ENGINE_REFERENCE : ENGINE_VECTOR;
+    const struct codec *decoder = __real_codec_select(format, engine, ISA_AVX2).decoder;
+    void *state = memory_checked(codec_state_create(decoder, &fuzz_error));
     unsigned samples = 0;
     struct coded_frame frame;
     for (size_t at = 0, taken, n = 0;
          n < MAX_FRAMES && at < size && (taken = take_frame(input + at, size - at, &frame));
          at += taken, n++, samples += decoder->frame_samples)
-        decoder->run(
-            &(struct codec_job){state, &frame, pcm + samples, hints + samples / PITCH_HINT_SAMPLES},
-            1);
-    free(state);
+        decoder->run(&(struct codec_job){state, &frame, pcm + samples}, 1);
+    codec_state_destroy(decoder, state);
     for (unsigned i = 0; i < samples; i++)
         REQUIRE(fabsf(pcm[i]) <= 32767); /* which a NaN is not */
-    for (unsigned i = 0; i < samples / PITCH_HINT_SAMPLES; i++)
-        REQUIRE(isfinite(hints[i].period) && isfinite(hints[i].strength));
-    if (samples) {
-        const unsigned choice = input[size - 1];
+    if (samples)
         encode(format == FORMAT_AMRWB ? FORMAT_IMBE + choice % 2 : FORMAT_AMRWB,
-               choice % AMRWB_MODES, (struct codec_job){.pcm = pcm, .hints = hints}, samples);
-    }
+               choice % AMRWB_MODES, (struct codec_job){.pcm = pcm}, samples);
     return samples;
 }
 
@@ -135,7 +121,6 @@ static void check_frames(const struct codec_job *jobs, unsigned count, enum code
                     frame->size == frame_size(of, frame->type));
         const unsigned samples = of == FORMAT_TETRA ? CODEC_MAX_SAMPLES : AMRWB_PCM_SAMPLES;
         memset(job->pcm, 0, samples * sizeof(*job->pcm));
-        memset(job->hints, 0, samples / PITCH_HINT_SAMPLES * sizeof(*job->hints));
     }
 }
 

@@ -37,22 +37,20 @@ struct frame_list frames_load(const char *path)
 }
 
 struct frame_list speech_encode(const struct codec *encoder, enum codec_format format,
-                                unsigned mode, const struct clip *clip,
-                                const struct pitch_hint *hints)
+                                unsigned mode, const struct clip *clip)
 {
     struct frame_list list;
-    const struct encoding encoding = {encoder, format, mode, hints, 0};
+    const struct encoding encoding = {encoder, format, mode, 0};
     codec_prepare_thread();
     MUST(clip_encode(&list, clip, &encoding, &error));
     return list;
 }
 
-struct clip speech_decode(const struct codec *decoder, const struct frame_list *list,
-                          struct pitch_hint **hints)
+struct clip speech_decode(const struct codec *decoder, const struct frame_list *list)
 {
     struct clip clip;
     codec_prepare_thread();
-    MUST(clip_decode(&clip, hints, decoder, list, &error));
+    MUST(clip_decode(&clip, decoder, list, &error));
     return clip;
 }
 
@@ -88,7 +86,6 @@ void frame_randomise(struct coded_frame *frame, enum codec_format format, uint64
 struct step {
     struct coded_frame frame;
     float pcm[CODEC_MAX_SAMPLES];
-    struct pitch_hint hints[CODEC_MAX_SAMPLES / PITCH_HINT_SAMPLES];
 };
 
 struct script {
@@ -97,7 +94,7 @@ struct script {
 
 static struct codec_job job_for(void *state, struct step *step)
 {
-    return (struct codec_job){state, &step->frame, step->pcm, step->hints};
+    return (struct codec_job){state, &step->frame, step->pcm};
 }
 
 static void run_in_shuffled_batches(const struct codec *codec, void *states[CALLS],
@@ -155,8 +152,6 @@ void assert_encoder_lanes_independent(const struct codec *encoder, enum codec_fo
             struct step *step = &script.steps[call][n];
             memcpy(step->pcm, pcm + n * samples, samples * sizeof(float));
             step->frame.type = format == FORMAT_AMRWB ? (call + n / 8) % AMRWB_MODES : 0;
-            for (size_t hint = 0; call % 2 && hint < ARRAY_SIZE(step->hints); hint++)
-                step->hints[hint] = (struct pitch_hint){40.5f + 3 * call, 0.05f * call};
         }
     }
     clip_free(&speech);
@@ -182,19 +177,13 @@ void assert_decoder_lanes_independent(const struct codec *decoder, const struct 
     assert_script_independent(decoder, &script);
 }
 
-/* The decoded clip, once its samples and hints are found to be within bounds. */
+/* The decoded clip, once its samples are found to be within bounds. */
 static struct clip decode_bounded(const struct codec *decoder, const struct frame_list *list)
 {
-    struct pitch_hint *hints;
-    const struct clip clip = speech_decode(decoder, list, &hints);
-    for (size_t n = 0; n < clip.count; n++) {
-        const struct pitch_hint hint = hints[n / PITCH_HINT_SAMPLES];
+    const struct clip clip = speech_decode(decoder, list);
+    for (size_t n = 0; n < clip.count; n++)
         if (!(fabsf(clip.samples[n]) <= INT16_MAX))
             fail_msg("sample %zu is %g", n, clip.samples[n]);
-        if (!(hint.period >= 0 && hint.period < 200 && hint.strength >= 0 && hint.strength <= 1))
-            fail_msg("the hint at sample %zu is %g, %g", n, hint.period, hint.strength);
-    }
-    free(hints);
     return clip;
 }
 
@@ -217,7 +206,7 @@ void assert_decoder_recovers(const struct codec *decoder, const struct frame_lis
         frame_randomise(&list.frames[n], good.format, &seed);
     memcpy(list.frames + RANDOM_FRAMES, good.frames, good.count * sizeof(*good.frames));
 
-    struct clip clean = speech_decode(decoder, &good, NULL);
+    struct clip clean = speech_decode(decoder, &good);
     struct clip disturbed = decode_bounded(decoder, &list);
     const size_t count = clean.count - settling;
     const struct speech_quality quality = speech_measure(

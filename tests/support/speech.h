@@ -19,12 +19,10 @@ struct clip speech_load(unsigned index, unsigned rate);
 
 struct frame_list frames_load(const char *path);
 
-/* `mode` matters for AMR-WB alone. `hints` may be NULL in both. */
+/* `mode` matters for AMR-WB alone. */
 struct frame_list speech_encode(const struct codec *encoder, enum codec_format format,
-                                unsigned mode, const struct clip *clip,
-                                const struct pitch_hint *hints);
-struct clip speech_decode(const struct codec *decoder, const struct frame_list *list,
-                          struct pitch_hint **hints);
+                                unsigned mode, const struct clip *clip);
+struct clip speech_decode(const struct codec *decoder, const struct frame_list *list);
 
 struct speech_quality speech_measure(const struct clip *source, const struct clip *heard);
 
@@ -39,9 +37,9 @@ void frame_randomise(struct coded_frame *frame, enum codec_format format, uint64
 void assert_encoder_lanes_independent(const struct codec *encoder, enum codec_format format);
 void assert_decoder_lanes_independent(const struct codec *decoder, const struct frame_list *speech);
 
-/* Every sample and hint is a number within its range. */
+/* Every sample is a number within its range. */
 void assert_decoder_bounded(const struct codec *decoder, const struct frame_list *list);
 
-/* Random frames give bounded samples and hints, and the speech after them is as without them:
+/* Random frames give bounded samples, and the speech after them is as without them:
  * from half a second in, within 1 dB in level and 0.05 in STOI. It needs 2 s of speech. */
 void assert_decoder_recovers(const struct codec *decoder, const struct frame_list *speech);

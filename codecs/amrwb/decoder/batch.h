@@ -33,7 +33,6 @@ struct decoder_batch {
     vf words[LANE_WORDS];                                  /* enum lane_word */
     vf plan[PLAN_WORDS];                                   /* enum plan_word */
     vf stability;                                          /* of the spectrum, from 0 to 1 */
-    vf voicing[AMRWB_SUBFRAMES];                           /* from -1 to 1 */
     vf isp[AMRWB_ORDER];                                   /* at the end of this frame */
     vi speech[RESAMPLER_HISTORY + AMRWB_CORE_SAMPLES / 2]; /* pairs of 16-bit samples */
 
@@ -57,7 +56,7 @@ struct decoder_batch {
 /* parameters.c: fills `fields`, `plans` and the sets of lanes. */
 void decoder_plan_frames(struct decoder_batch *batch);
 
-/* excitation.c: decoder_excite fills each row's `enhanced`, and `voicing`. */
+/* excitation.c: decoder_excite fills each row's `enhanced`. */
 void decoder_begin_excitation(struct decoder_batch *batch);
 void decoder_excite(struct decoder_batch *batch, int subframe);
 void decoder_end_excitation(struct decoder_batch *batch);

@@ -1,24 +1,14 @@
 /* The vector AMR-WB decoder: the 12.8 kHz core of TS 26.190, resampled straight to 8 kHz. */
-#include "base/util.h"
+#include "base/prefetch.h"
 #include "codecs/amrwb/decoder/batch.h"
 #include "codecs/amrwb/fields.h"
 
 enum { DELAY_SAMPLES = 8 }; /* the resampler's 7.5 */
 
-static void give_hints(const struct decoder_batch *batch, unsigned lane)
-{
-    const float samples_a_quarter = 0.25f * AMRWB_PCM_SAMPLES / AMRWB_CORE_SAMPLES;
-    struct pitch_hint *hints = batch->jobs[lane].hints;
-    for (int n = 0; n < AMRWB_SUBFRAMES; n++)
-        hints[n] = (struct pitch_hint){samples_a_quarter * batch->plans[lane].lag[n],
-                                       0.5f + 0.5f * batch->voicing[n][lane]};
-}
-
 static void replace_output(const struct codec_job *job, float value)
 {
     for (int n = 0; n < AMRWB_PCM_SAMPLES; n++)
         job->pcm[n] = value;
-    memset(job->hints, 0, AMRWB_SUBFRAMES * sizeof(*job->hints));
 }
 
 /* A homing frame resets the decoder. Another after it gives the signal that resets an encoder. */
@@ -41,12 +31,10 @@ static void finish_call(const struct decoder_batch *batch, unsigned lane)
     const struct codec_job *job = &batch->jobs[lane];
     struct decoder_state *state = job->state;
     if (batch->speech_lanes >> lane & 1) {
-        give_hints(batch, lane);
         state->restarting = false;
         for (int i = 0; i < AMRWB_ORDER; i++)
             state->recent_isf[state->newest][i] = (int16_t)state->words[WORD_ISF + i];
     } else {
-        memset(job->hints, 0, AMRWB_SUBFRAMES * sizeof(*job->hints));
         amrwb_decoder_restart(state);
     }
     if (job->frame->condition == FRAME_MUTED)

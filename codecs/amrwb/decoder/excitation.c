@@ -19,14 +19,6 @@ struct weights {
     vf sparseness;    /* 0 calls for the most dispersion, 2 for none */
 };
 
-/* Unrolled, as a compiler would otherwise use a slow string instruction. */
-KERNEL void clear_lanes(vf parts[LANES])
-{
-#pragma GCC unroll 16
-    for (int lane = 0; lane < LANES; lane++)
-        parts[lane] = vf_splat(0);
-}
-
 KERNEL float sum_of_lanes(vf parts)
 {
     float sum = 0;
@@ -70,14 +62,12 @@ static void make_comfort_noise(vf noise[FRAME_VECTORS], float energy, uint16_t *
 
 void decoder_begin_excitation(struct decoder_batch *batch)
 {
-    clear_lanes(batch->energy_parts);
+    vf_clear(batch->energy_parts, LANES);
     for (unsigned lane = 0; lane < batch->count; lane++) {
         struct decoder_state *state = batch->jobs[lane].state;
         struct excitation_row *row = &batch->rows[lane];
         batch->rings[lane] = state->excitation;
-#pragma GCC unroll 16
-        for (size_t n = 0; n < ARRAY_SIZE(row->zeros); n++)
-            row->zeros[n] = vf_splat(0);
+        vf_clear(row->zeros, ARRAY_SIZE(row->zeros));
         row->innovation[0] = row->innovation[1 + SUBFRAME_VECTORS] = vf_splat(0);
         if (batch->plans[lane].kind == KIND_NOISE)
             make_comfort_noise((vf *)state->excitation, batch->plans[lane].noise_energy,
@@ -107,9 +97,7 @@ static void find_pulses(struct decoder_batch *batch, int subframe)
                 pulses[n] /= 512;
             continue;
         }
-#pragma GCC unroll 16
-        for (int n = 0; n < SUBFRAME_VECTORS; n++)
-            pulses[n] = vf_splat(0);
+        vf_clear(pulses, SUBFRAME_VECTORS);
         place_pulses((float *)pulses, batch->plans[lane].mode,
                      &batch->fields[AMRWB_FIELD(subframe, AMRWB_TRACK)], lane);
     }
@@ -140,7 +128,7 @@ static void repeat_one_more(struct decoder_batch *batch, int subframe)
     const int start = subframe * AMRWB_SUBFRAME;
     const vi lags = (vi)batch->plan[PLAN_LAG + subframe];
     vf terms[LANES];
-    clear_lanes(terms);
+    vf_clear(terms, LANES);
     for (unsigned lanes = batch->speech_lanes; lanes; lanes &= lanes - 1) {
         const int lane = FIRST_LANE(lanes);
         terms[lane] = repeat_pitch_terms(batch->rings[lane], start + AMRWB_SUBFRAME, lags[lane]);
@@ -156,7 +144,7 @@ static vf shape_innovation(struct decoder_batch *batch, int subframe)
 {
     const float periodicity = 0.85f;
     vf energies[LANES];
-    clear_lanes(energies);
+    vf_clear(energies, LANES);
     for (unsigned lanes = batch->speech_lanes; lanes; lanes &= lanes - 1) {
         const int lane = FIRST_LANE(lanes);
         struct excitation_row *row = &batch->rows[lane];
@@ -187,7 +175,7 @@ static vf smooth_adaptive(struct decoder_batch *batch, int subframe)
         vi_equal((vi)batch->plan[PLAN_KIND], vi_splat(KIND_LOST));
     const vf sides = vf_select(bypass, vf_splat(0), vf_splat(0.18f)), centres = 1.0f - 2.0f * sides;
     vf energies[LANES];
-    clear_lanes(energies);
+    vf_clear(energies, LANES);
     for (unsigned lanes = batch->speech_lanes; lanes; lanes &= lanes - 1) {
         const int lane = FIRST_LANE(lanes);
         struct excitation_row *row = &batch->rows[lane];
@@ -238,12 +226,10 @@ KERNEL struct weights find_weights(struct decoder_batch *batch, int subframe, vf
     const vf level = batch->plan[PLAN_LEVEL + subframe];
     const vf code = level * vf_sqrt(AMRWB_SUBFRAME / (innovation_energy + tiny));
     const vf periodic = pitch * pitch * adaptive_energy, random = AMRWB_SUBFRAME * level * level;
-    const vf voicing = batch->voicing[subframe] =
-        vf_clamp((periodic - random) / (periodic + random + tiny), -1, 1);
+    const vf voicing = vf_clamp((periodic - random) / (periodic + random + tiny), -1, 1);
     words[WORD_TILT] = 0.25f + 0.25f * voicing;
 
-    /* The noise enhancer: in steady noise the gain follows a threshold that moves 1.5 dB from it.
-     */
+    /* The noise enhancer: in steady noise the gain follows a threshold within 1.5 dB of it. */
     const vf threshold = vf_max(vf_min(words[WORD_GAIN_THRESHOLD], 1.19f * code), 0.8403f * code);
     words[WORD_GAIN_THRESHOLD] = threshold;
     const vf smoothed = code + batch->stability * (0.5f - 0.5f * voicing) * (threshold - code);

@@ -5,9 +5,9 @@
 
 enum {
     PITCH_TAPS = 24,
-    PITCH_ROW = 32 /* padded to whole vectors */,
+    PITCH_ROW = 32, /* padded to whole vectors */
     RESAMPLER_PHASES = 5,
-    RESAMPLER_PAIRS = 13
+    RESAMPLER_PAIRS = 13,
 };
 
 /* For each quarter of a sample, the weights from PITCH_TAPS / 2 before the whole lag. They stand

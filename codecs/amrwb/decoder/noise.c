@@ -65,7 +65,7 @@ static void read_sid(struct noise_state *noise, const uint8_t *bits)
     for (int i = 0; i < AMRWB_ORDER; i++)
         isf[i] += amrwb_sid_isf_mean[i];
     for (int i = 0; i < AMRWB_ORDER - 1; i++)
-        isf[i] = fmaxf(isf[i], (i > 0 ? isf[i - 1] : 0) + ISF_GAP);
+        isf[i] = fmaxf(isf[i], (i > 0 ? isf[i - 1] : 0) + AMRWB_ISF_GAP);
     noise->target_log_energy = (get_be16(bits + 3) >> 6 & 63) / 2.625f;
     noise->dithered = bits[4] & 0x20;
 }
@@ -82,8 +82,8 @@ static void dither(float isf[AMRWB_ORDER], float *log_energy, uint16_t *seed)
     enum { GAP = 448, NYQUIST = 16384 };
     *log_energy = fmaxf(0, *log_energy + 0.293f * dither_draw(seed));
     for (int i = 0; i < AMRWB_ORDER - 1; i++)
-        isf[i] =
-            fmaxf(isf[i] + (256 + 2 * i) * dither_draw(seed), i > 0 ? isf[i - 1] + GAP : ISF_GAP);
+        isf[i] = fmaxf(isf[i] + (256 + 2 * i) * dither_draw(seed),
+                       i > 0 ? isf[i - 1] + GAP : AMRWB_ISF_GAP);
     isf[AMRWB_ORDER - 2] = fminf(isf[AMRWB_ORDER - 2], NYQUIST);
 }
 

@@ -1,5 +1,5 @@
 /* From the bits of each frame to its plan (TS 26.190 clause 6.1). */
-#include "base/util.h"
+#include "base/prefetch.h"
 #include "codecs/amrwb/decoder/batch.h"
 #include "codecs/amrwb/fields.h"
 

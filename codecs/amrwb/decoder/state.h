@@ -10,7 +10,6 @@ enum {
     RESAMPLER_HISTORY = 12,            /* pairs of samples */
     RECENT_SUBFRAMES = 5,
     RECENT_FRAMES = 8,
-    ISF_GAP = 128, /* 50 Hz */
 };
 
 /* The 32-bit words that are moved into a lane for each frame. */

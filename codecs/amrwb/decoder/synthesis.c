@@ -16,7 +16,7 @@ KERNEL vf round_to(vf value, float step)
     return (value + big) - big;
 }
 
-/* amrwb_cosine[index], by a polynomial that rounds to the same values. */
+/* 32768 cos(pi index / 128), by a polynomial that rounds to the fixed-point codec's table. */
 KERNEL vf cosine_entry(vf index)
 {
     const vf x = index * (1 / 64.0f) - 1.0f, square = x * x;
@@ -37,7 +37,7 @@ void decoder_find_spectrum(struct decoder_batch *batch)
     vf *last_isf = batch->words + WORD_ISF, *last_isp = batch->words + WORD_ISP;
     vf isf = {0}, movement = {0};
     for (int i = 0; i < AMRWB_ORDER - 1; i++) {
-        isf = vf_max(batch->plan[PLAN_ISF + i], isf + ISF_GAP);
+        isf = vf_max(batch->plan[PLAN_ISF + i], isf + AMRWB_ISF_GAP);
         movement += (isf - last_isf[i]) * (isf - last_isf[i]);
         last_isf[i] = isf;
         batch->isp[i] = isf_cosine(isf);

@@ -10,6 +10,7 @@
 #include <stdalign.h>
 
 #include "base/util.h"
+#include "codecs/acelp/open_loop.h"
 #include "codecs/amrwb/gain_predictor.h"
 #include "codecs/amrwb/tables.h"
 #include "codecs/codec.h"
@@ -22,8 +23,7 @@ enum {
     LOOK_AHEAD = 64,
     SPEECH_KEPT = 64 + LOOK_AHEAD,
     ANALYSIS_SAMPLES = SPEECH_KEPT + AMRWB_CORE_SAMPLES,
-    DECIMATION = 4, /* for the open-loop pitch search */
-    COARSE_KEPT = (AMRWB_MAX_LAG + 1) / DECIMATION,
+    COARSE_KEPT = (AMRWB_MAX_LAG + 1) / ACELP_DECIMATION,
     EXCITATION_KEPT = 256,
     STAND_IN_SAMPLES = 32, /* of a subframe that its own lag search reads */
     GROWTH_BLOCK = 16,     /* samples that share one figure of error growth */

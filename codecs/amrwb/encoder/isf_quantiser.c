@@ -7,9 +7,8 @@
 
 enum {
     ROW_BITS = 8,
-    SPLIT = 9 /* the first component of the upper part */,
-    IN_BAND = 12,
-    /* components that shape what is below 4 kHz */ ISF_SPACING = 128,
+    SPLIT = 9,    /* the first component of the upper part */
+    IN_BAND = 12, /* components that shape what is below 4 kHz */
 };
 
 struct codebook {
@@ -111,5 +110,5 @@ void amrwb_quantise_isf(struct encoder_batch *batch, vf isf[AMRWB_ORDER])
     }
     vf below = {0};
     for (int i = 0; i < AMRWB_ORDER - 1; i++)
-        below = isf[i] = vf_max(isf[i], below + (float)ISF_SPACING);
+        below = isf[i] = vf_max(isf[i], below + (float)AMRWB_ISF_GAP);
 }

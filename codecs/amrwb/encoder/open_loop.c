@@ -3,13 +3,11 @@
 #include "codecs/amrwb/encoder/batch.h"
 
 enum {
-    COARSE_SAMPLES = AMRWB_CORE_SAMPLES / DECIMATION,
+    COARSE_SAMPLES = AMRWB_CORE_SAMPLES / ACELP_DECIMATION,
     HALF = COARSE_SAMPLES / 2,
-    LONGEST = (AMRWB_MAX_LAG + 1) / DECIMATION,
-    CANDIDATES = LONGEST - AMRWB_MIN_LAG / DECIMATION + 1,
+    LONGEST = (AMRWB_MAX_LAG + 1) / ACELP_DECIMATION,
+    CANDIDATES = LONGEST - AMRWB_MIN_LAG / ACELP_DECIMATION + 1,
 };
-
-_Static_assert((int)DECIMATION == ACELP_DECIMATION, "the shared search fixes the rate");
 
 /* Both are indexed by LONGEST less the lag. */
 struct likeness {

@@ -78,7 +78,7 @@ static void store_match(void *const searches[LANES], const struct subframe *subf
     const vf scale = (float)MATCH_PEAK / vf_peak(match, POSITIONS);
 #pragma GCC unroll 4
     for (int n = 0; n < POSITIONS; n += 2)
-        words[n / 2] = (vf)vu_pair(vf_to_short(match[n], scale), vf_to_short(match[n + 1], scale));
+        words[n / 2] = vf_to_pair(match[n], match[n + 1], scale);
     lanes_store(searches, offsetof(struct search, match), words, POSITIONS / 2);
 }
 

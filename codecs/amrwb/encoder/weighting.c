@@ -28,13 +28,12 @@ KERNEL void add_tile(vi sums[TILE], const vf *pairs, const vi *taps)
     const vf inputs[TILE / 2] = {pairs[0], pairs[1], pairs[2], pairs[3]};
 #pragma GCC unroll 16
     for (int distance = 2 - TILE; distance < TILE; distance++) {
-        const vf tap = acelp_in_register((vf)taps[distance]);
+        const vf tap = vf_held((vf)taps[distance]);
 #pragma GCC unroll 4
         for (int pair = 0; pair < TILE / 2; pair++) {
             const int n = distance + 2 * pair;
             if (n >= 0 && n < TILE)
-                sums[n] = (vi)acelp_in_register(
-                    (vf)(sums[n] + vs_multiply_pairs((vs)inputs[pair], (vs)tap)));
+                sums[n] = (vi)vf_held((vf)(sums[n] + vs_multiply_pairs((vs)inputs[pair], (vs)tap)));
         }
     }
 }
@@ -47,7 +46,7 @@ void amrwb_weigh(vf out[AMRWB_SUBFRAME], const struct subframe *subframe, const 
     vf padded[(REACH + AMRWB_SUBFRAME) / 2], *pairs = padded + REACH / 2;
 #pragma GCC unroll 4
     for (int n = -past; n < AMRWB_SUBFRAME; n += 2)
-        pairs[n >> 1] = (vf)vu_pair(vf_to_short(in[n], scale), vf_to_short(in[n + 1], scale));
+        pairs[n >> 1] = vf_to_pair(in[n], in[n + 1], scale);
 
     for (int first = 0; first < AMRWB_SUBFRAME; first += TILE) {
         const int end = MIN(first + REACH + TILE, AMRWB_SUBFRAME);

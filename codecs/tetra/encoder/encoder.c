@@ -62,7 +62,7 @@ static void find_residual(vf *signal, const vf a[TETRA_ORDER + 1])
             const vf older = a[TETRA_ORDER - k], newer = a[TETRA_ORDER - k - 1];
 #pragma GCC unroll 11
             for (int n = 0; n <= BLOCK; n++) {
-                const vf sample = acelp_in_register(window[n]);
+                const vf sample = vf_held(window[n]);
                 if (n < BLOCK)
                     sums[n] += older * sample;
                 if (n > 0)

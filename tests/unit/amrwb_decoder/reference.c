@@ -12,12 +12,12 @@ static struct codec_pair reference(enum codec_isa isa)
 
 static struct frame_list encode(const struct clip *clip, unsigned mode)
 {
-    return speech_encode(reference(codec_best_isa()).encoder, FORMAT_AMRWB, mode, clip, NULL);
+    return speech_encode(reference(codec_best_isa()).encoder, FORMAT_AMRWB, mode, clip);
 }
 
 static struct clip decode(const struct frame_list *list)
 {
-    return speech_decode(reference(codec_best_isa()).decoder, list, NULL);
+    return speech_decode(reference(codec_best_isa()).decoder, list);
 }
 
 static struct clip speech;

@@ -19,7 +19,7 @@ static const struct codec *decoder_for(enum codec_isa isa)
 
 static struct clip decode(const struct frame_list *list)
 {
-    return speech_decode(decoder_for(codec_best_isa()), list, NULL);
+    return speech_decode(decoder_for(codec_best_isa()), list);
 }
 
 /* vo-amrwbenc on wideband speech, as from a phone. A mode of AMRWB_MODES changes in every frame. */
@@ -96,7 +96,7 @@ static double least_snr_db(const struct frame_list *list, struct clip expected)
     const double signal = speech_rms(&expected, 0, expected.count);
     double least = INFINITY;
     FOR_EACH_ISA (isa) {
-        struct clip got = telephone_band(speech_decode(decoder_for(isa), list, NULL));
+        struct clip got = telephone_band(speech_decode(decoder_for(isa), list));
         assert_int_equal(got.count, expected.count);
         for (size_t n = 0; n < got.count; n++)
             got.samples[n] -= expected.samples[n];
@@ -276,30 +276,6 @@ static void a_homing_frame_resets_in_every_mode(void **unused)
     frame_list_free(&list);
 }
 
-static void hints_give_the_pitch_of_a_vowel(void **unused)
-{
-    enum { PERIOD = 35 }; /* short enough to put a pulse in every subframe */
-    struct clip vowel;
-    struct error error;
-    assert_true(clip_create(&vowel, AMRWB_RATE / 2, AMRWB_RATE, &error));
-    for (size_t n = 0; n < vowel.count; n++)
-        vowel.samples[n] = 8000 * exp(-0.05 * (n % (2 * PERIOD))) * sin(0.3 * (n % (2 * PERIOD)));
-    struct frame_list list = encode(&vowel, AMRWB_12K65);
-    for (int engine = 0; engine < ENGINE_COUNT; engine++) {
-        struct pitch_hint *hints;
-        struct clip heard = speech_decode(
-            codec_select(FORMAT_AMRWB, engine, codec_best_isa()).decoder, &list, &hints);
-        for (size_t n = 20; n < heard.count / PITCH_HINT_SAMPLES; n++) {
-            assert_true(hints[n].period > 0 && fabsf(remainderf(hints[n].period, PERIOD)) < 1);
-            assert_true(hints[n].strength > 0.5f);
-        }
-        free(hints);
-        clip_free(&heard);
-    }
-    clip_free(&vowel);
-    frame_list_free(&list);
-}
-
 static void lanes_are_independent(void **unused)
 {
     struct frame_list list = coded_speech(AMRWB_MODES);
@@ -350,7 +326,6 @@ int main(void)
         cmocka_unit_test(isolated_losses_are_concealed),
         cmocka_unit_test(a_long_loss_fades_and_muting_is_silent),
         cmocka_unit_test(a_homing_frame_resets_in_every_mode),
-        cmocka_unit_test(hints_give_the_pitch_of_a_vowel),
         cmocka_unit_test(lanes_are_independent),
         cmocka_unit_test(recovers_from_random_bits),
         cmocka_unit_test(any_sequence_of_frames_stays_bounded),

@@ -24,7 +24,6 @@ struct call {
 static inline void carry_calls(const struct codec *encoder, struct call *calls, unsigned count)
 {
     size_t most_frames = 0;
-    struct pitch_hint hints[AMRWB_PCM_SAMPLES / PITCH_HINT_SAMPLES] = {0};
     void *states[CODEC_BATCH];
     struct frame_list lists[CODEC_BATCH];
     struct error error;
@@ -47,12 +46,12 @@ static inline void carry_calls(const struct codec *encoder, struct call *calls, 
             frame->type =
                 calls[n].mode < AMRWB_MODES ? calls[n].mode : seeded_random(&seed) % AMRWB_MODES;
             float *pcm = calls[n].input->samples + step * AMRWB_PCM_SAMPLES;
-            jobs[running++] = (struct codec_job){states[n], frame, pcm, hints};
+            jobs[running++] = (struct codec_job){states[n], frame, pcm};
         }
         encoder->run(jobs, running);
     }
     for (unsigned n = 0; n < count; n++) {
-        calls[n].heard = speech_decode(libraries().decoder, &lists[n], NULL);
+        calls[n].heard = speech_decode(libraries().decoder, &lists[n]);
         frame_list_free(&lists[n]);
         codec_state_destroy(encoder, states[n]);
     }

@@ -87,8 +87,8 @@ struct score {
 
 static struct score library_score(const struct clip *source, unsigned mode)
 {
-    struct frame_list list = speech_encode(libraries().encoder, FORMAT_AMRWB, mode, source, NULL);
-    struct clip heard = speech_decode(libraries().decoder, &list, NULL);
+    struct frame_list list = speech_encode(libraries().encoder, FORMAT_AMRWB, mode, source);
+    struct clip heard = speech_decode(libraries().decoder, &list);
     struct score score = {.snr = segmental_snr(source, &heard, libraries().encoder)};
     if (judges_intelligibility(codec_best_isa(), mode))
         score.stoi = speech_measure(source, &heard).stoi;
@@ -145,7 +145,7 @@ static void radio_speech_reaches_the_phone(void **unused)
         struct call calls[SPEECH_CLIPS];
         for (unsigned n = 0; n < SPEECH_CLIPS; n++) {
             struct frame_list radio = frames_load(reference_path(files[n]));
-            vocoded[n] = speech_decode(imbe, &radio, NULL);
+            vocoded[n] = speech_decode(imbe, &radio);
             calls[n] = (struct call){.input = &vocoded[n], .mode = AMRWB_12K65};
             frame_list_free(&radio);
         }

@@ -47,12 +47,12 @@ static struct clip make_signal(const struct signal *signal, size_t seconds)
 
     /* One IMBE frame over and over is as regular as a radio's speech can be. */
     const struct codec_pair imbe = codec_select(FORMAT_IMBE, ENGINE_VECTOR, codec_best_isa());
-    struct frame_list once = speech_encode(imbe.encoder, FORMAT_IMBE, 0, &clip, NULL), held;
+    struct frame_list once = speech_encode(imbe.encoder, FORMAT_IMBE, 0, &clip), held;
     assert_true(frame_list_create(&held, FORMAT_IMBE, seconds * 50, &error));
     for (size_t n = 0; n < held.count; n++)
         held.frames[n] = once.frames[once.count / 2];
     clip_free(&clip);
-    clip = speech_decode(imbe.decoder, &held, NULL);
+    clip = speech_decode(imbe.decoder, &held);
     frame_list_free(&once);
     frame_list_free(&held);
     return clip;

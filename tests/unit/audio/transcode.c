@@ -81,7 +81,7 @@ static void options_choose_the_mode_and_the_engine(void **unused)
     assert_true(clip_read(&narrow, "in.wav", CODEC_RATE, &error));
     struct frame_list expected =
         speech_encode(codec_select(FORMAT_AMRWB, ENGINE_REFERENCE, ISA_BASELINE).encoder,
-                      FORMAT_AMRWB, AMRWB_23K05, &narrow, NULL);
+                      FORMAT_AMRWB, AMRWB_23K05, &narrow);
     assert_true(saved.count >= expected.count);
     assert_memory_equal(saved.frames, expected.frames, expected.count * sizeof(*saved.frames));
     frame_list_free(&saved);
@@ -93,6 +93,7 @@ static void options_choose_the_mode_and_the_engine(void **unused)
 static void wrong_usage_and_bad_files_write_nothing(void **unused)
 {
     assert_int_equal(TRANSCODE("in.wav"), EXIT_USAGE);
+    assert_int_equal(TRANSCODE("in.wav", "a.awb", "b.awb"), EXIT_USAGE);
     assert_int_equal(TRANSCODE("in.wav", "a.mp3"), EXIT_USAGE);
     assert_int_equal(TRANSCODE("--mode", "9", "in.wav", "a.awb"), EXIT_USAGE);
     assert_int_equal(TRANSCODE("--engine", "fast", "in.wav", "a.awb"), EXIT_USAGE);

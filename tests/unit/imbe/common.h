@@ -27,13 +27,13 @@ static inline const struct codec *encoder_for(enum codec_isa isa)
 
 static inline struct frame_list encode(enum codec_isa isa, const struct clip *clip)
 {
-    return speech_encode(encoder_for(isa), FORMAT_IMBE, 0, clip, NULL);
+    return speech_encode(encoder_for(isa), FORMAT_IMBE, 0, clip);
 }
 
 static inline struct clip round_trip(enum codec_isa isa, const struct clip *clip)
 {
     struct frame_list list = encode(isa, clip);
-    const struct clip heard = speech_decode(decoder_for(isa), &list, NULL);
+    const struct clip heard = speech_decode(decoder_for(isa), &list);
     frame_list_free(&list);
     return heard;
 }

@@ -3,7 +3,7 @@
 #include "codecs/imbe/imbe.h"
 #include "tests/unit/imbe/common.h"
 
-enum { FRAMES = 100, HINTS = IMBE_SAMPLES / PITCH_HINT_SAMPLES };
+enum { FRAMES = 100 };
 
 /* The test pattern of TIA-102.CAAA: the third harmonic of a period of 23.75 samples. */
 static const uint8_t tone[IMBE_FRAME_SIZE] = {0x09, 0xb0, 0x88, 0x0c, 0xc6, 0x21,
@@ -23,7 +23,7 @@ static void fill_script(const uint8_t *bits)
 
 static struct clip play(enum codec_isa isa)
 {
-    return speech_decode(decoder_for(isa), &script, NULL);
+    return speech_decode(decoder_for(isa), &script);
 }
 
 /* A row is: frame, type, w0, L, voicing, and L log amplitudes. */
@@ -54,8 +54,7 @@ static void assert_parameters_match(const struct codec *codec, const char *name)
     assert_true(list.count > 200);
     for (size_t n = 0; n < list.count; n++) {
         float pcm[IMBE_SAMPLES];
-        struct pitch_hint hints[HINTS];
-        codec->run(&(struct codec_job){&decoder, &list.frames[n], pcm, hints}, 1);
+        codec->run(&(struct codec_job){&decoder, &list.frames[n], pcm}, 1);
         assert_model_is(&decoder, strsep(&rest, "\n"));
     }
     free(text);
@@ -75,17 +74,10 @@ static void test_pattern_is_a_clean_tone(void **state)
 {
     fill_script(tone);
     FOR_EACH_ISA (isa) {
-        struct pitch_hint *hints;
-        struct clip heard = speech_decode(decoder_for(isa), &script, &hints);
+        struct clip heard = play(isa);
         assert_between(frames_rms(&heard, 20, 80), 1200, 1400);
         assert_between(tone_rms(&heard, 20, 80, TONE_HERTZ) / frames_rms(&heard, 20, 80), 0.99,
                        1.01);
-        assert_true(hints[1].period == 0 && hints[1].strength == 0);
-        for (int n = HINTS / 2; n < FRAMES * HINTS; n++) {
-            assert_true(hints[n].period == 23.75f);
-            assert_between(hints[n].strength, 0.9, 1);
-        }
-        free(hints);
         clip_free(&heard);
     }
 }
@@ -165,6 +157,17 @@ static void few_errors_pass_and_a_high_rate_mutes(void **state)
     }
 }
 
+/* Around each frame's centre, as a harmonic among unvoiced ones strays in phase between frames. */
+static double tone_share(const struct clip *heard, size_t first, size_t count)
+{
+    const size_t half = IMBE_SAMPLES / 2;
+    const struct clip centred = {heard->samples + half, heard->count - half, heard->rate};
+    double sum = 0;
+    for (size_t n = first; n < first + count; n++)
+        sum += tone_rms(&centred, n, 1, TONE_HERTZ) / frames_rms(&centred, n, 1);
+    return sum / (double)count;
+}
+
 /* Errors most often strike the voicing bits, which have the weaker code (clause 9). */
 static void errors_make_loud_harmonics_voiced(void **state)
 {
@@ -174,11 +177,9 @@ static void errors_make_loud_harmonics_voiced(void **state)
         frames[n].errors = n < 50 ? 0 : 5;
     }
     FOR_EACH_ISA (isa) {
-        struct pitch_hint *hints;
-        struct clip heard = speech_decode(decoder_for(isa), &script, &hints);
-        assert_true(hints[40 * HINTS].period == 0 && hints[40 * HINTS].strength == 0);
-        assert_between(hints[60 * HINTS].strength, 0.9, 1);
-        free(hints);
+        struct clip heard = play(isa);
+        assert_between(tone_share(&heard, 10, 35), 0, 0.7);
+        assert_between(tone_share(&heard, 60, 35), 0.85, 1.01);
         clip_free(&heard);
     }
 }

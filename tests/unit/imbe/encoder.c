@@ -127,20 +127,6 @@ static void packing_reverses_unpacking(void **state)
     }
 }
 
-static void wrong_hints_change_nothing(void **state)
-{
-    struct pitch_hint hints[SAMPLES / PITCH_HINT_SAMPLES];
-    for (size_t n = 0; n < ARRAY_SIZE(hints); n++)
-        hints[n] = (struct pitch_hint){33, 1};
-    make_vowel(80, 1);
-    const enum codec_isa isa = codec_best_isa();
-    struct frame_list plain = encode(isa, &input);
-    struct frame_list hinted = speech_encode(encoder_for(isa), FORMAT_IMBE, 0, &input, hints);
-    assert_memory_equal(plain.frames, hinted.frames, FRAMES * sizeof(*plain.frames));
-    frame_list_free(&plain);
-    frame_list_free(&hinted);
-}
-
 static void calls_are_independent(void **state)
 {
     FOR_EACH_ISA (isa)
@@ -151,7 +137,7 @@ static void instruction_sets_agree(void **state)
 {
     struct clip clip = speech_load(0, CODEC_RATE);
     struct frame_list plain = encode(ISA_BASELINE, &clip);
-    struct clip expected = speech_decode(decoder_for(ISA_BASELINE), &plain, NULL);
+    struct clip expected = speech_decode(decoder_for(ISA_BASELINE), &plain);
     FOR_EACH_ISA (isa) {
         struct frame_list list = encode(isa, &clip);
         double same = 0;
@@ -161,7 +147,7 @@ static void instruction_sets_agree(void **state)
                 a.pitch == b.pitch && a.voicing == b.voicing && abs((int)(a.gain - b.gain)) <= 1;
         }
         assert_between(same / (double)list.count, 0.95, 1);
-        struct clip heard = speech_decode(decoder_for(isa), &plain, NULL);
+        struct clip heard = speech_decode(decoder_for(isa), &plain);
         for (size_t n = 0; n < heard.count; n++)
             heard.samples[n] -= expected.samples[n];
         assert_between(frames_rms(&heard, 0, plain.count) / frames_rms(&expected, 0, plain.count),
@@ -256,7 +242,6 @@ int main(void)
         cmocka_unit_test(silence_and_an_offset_are_quiet),
         cmocka_unit_test(recovers_from_any_input),
         cmocka_unit_test(packing_reverses_unpacking),
-        cmocka_unit_test(wrong_hints_change_nothing),
         cmocka_unit_test(calls_are_independent),
         cmocka_unit_test(instruction_sets_agree),
         cmocka_unit_test(decoded_voice_leaves_headroom),

@@ -36,8 +36,8 @@ static struct speech_quality measure(path_function *path, enum codec_isa isa)
 static struct clip through_amrwb(const struct clip *clip)
 {
     const struct codec_pair amrwb = codec_select(FORMAT_AMRWB, ENGINE_REFERENCE, codec_best_isa());
-    struct frame_list list = speech_encode(amrwb.encoder, FORMAT_AMRWB, AMRWB_12K65, clip, NULL);
-    const struct clip heard = speech_decode(amrwb.decoder, &list, NULL);
+    struct frame_list list = speech_encode(amrwb.encoder, FORMAT_AMRWB, AMRWB_12K65, clip);
+    const struct clip heard = speech_decode(amrwb.decoder, &list);
     frame_list_free(&list);
     return heard;
 }
@@ -50,7 +50,7 @@ static struct clip our_path(enum codec_isa isa, const struct clip *source, unsig
 static struct clip op25_path(enum codec_isa isa, const struct clip *source, unsigned index)
 {
     struct frame_list list = peer_frames(index);
-    const struct clip heard = speech_decode(decoder_for(isa), &list, NULL);
+    const struct clip heard = speech_decode(decoder_for(isa), &list);
     frame_list_free(&list);
     return heard;
 }

@@ -9,7 +9,7 @@ static void assert_matches(const struct frame_list *frames, const char *name, do
     struct clip expected;
     MUST(clip_read(&expected, vector_path(name, "dec.wav"), CODEC_RATE, &error));
     FOR_EACH_ISA (isa) {
-        struct clip heard = speech_decode(tetra(isa).decoder, frames, NULL);
+        struct clip heard = speech_decode(tetra(isa).decoder, frames);
         assert_int_equal(heard.count, expected.count);
         const double snr = snr_db(&expected, &heard, 0, 0);
         print_message("%s with %s: %.1f dB\n", name, codec_isa_names[isa], snr);
@@ -79,8 +79,8 @@ static void assert_starts_afresh(enum codec_isa isa, const struct frame_list *fr
                                  size_t silent_from, size_t first)
 {
     const struct frame_list rest = {frames->frames + first, frames->count - first, FORMAT_TETRA};
-    struct clip heard = speech_decode(tetra(isa).decoder, frames, NULL);
-    struct clip expected = speech_decode(tetra(isa).decoder, &rest, NULL);
+    struct clip heard = speech_decode(tetra(isa).decoder, frames);
+    struct clip expected = speech_decode(tetra(isa).decoder, &rest);
     assert_true(speech_rms(&heard, silent_from, first * TETRA_SAMPLES - silent_from) == 0);
     assert_memory_equal(heard.samples + first * TETRA_SAMPLES, expected.samples,
                         expected.count * sizeof(float));
@@ -111,12 +111,12 @@ static size_t loudest_frame(const struct clip *clip)
 static void a_muted_frame_fades_out_in_10_ms(void **unused)
 {
     struct frame_list frames = some_speech();
-    struct clip whole = speech_decode(tetra(ISA_BASELINE).decoder, &frames, NULL);
+    struct clip whole = speech_decode(tetra(ISA_BASELINE).decoder, &frames);
     const size_t muted = loudest_frame(&whole), start = muted * TETRA_SAMPLES;
     frames.frames[muted].condition = frames.frames[muted + 1].condition = FRAME_MUTED;
     frames.frames[muted + 2].condition = FRAME_LOST;
     FOR_EACH_ISA (isa) {
-        struct clip heard = speech_decode(tetra(isa).decoder, &frames, NULL);
+        struct clip heard = speech_decode(tetra(isa).decoder, &frames);
         assert_true(speech_rms(&heard, start, 40) > 0.1 * speech_rms(&whole, start - 40, 40));
         assert_true(speech_rms(&heard, start + 72, 8) < 0.2 * speech_rms(&heard, start, 72));
         assert_starts_afresh(isa, &frames, start + CODEC_RATE / 100, muted + 3);
@@ -124,28 +124,6 @@ static void a_muted_frame_fades_out_in_10_ms(void **unused)
     }
     clip_free(&whole);
     frame_list_free(&frames);
-}
-
-static void hints_give_the_period(void **unused)
-{
-    enum { PERIOD = 57, HINTS = CODEC_RATE / PITCH_HINT_SAMPLES };
-    struct clip buzz;
-    MUST(clip_create(&buzz, CODEC_RATE, CODEC_RATE, &error));
-    for (size_t n = 0; n < buzz.count; n++)
-        buzz.samples[n] = 200 * ((float)(n % PERIOD) - PERIOD / 2.0f);
-    FOR_EACH_ISA (isa) {
-        struct frame_list frames = tetra_encode(isa, &buzz);
-        struct pitch_hint *hints;
-        struct clip heard = speech_decode(tetra(isa).decoder, &frames, &hints);
-        for (int n = HINTS / 4; n < HINTS * 3 / 4; n++) {
-            assert_float_equal(hints[n].period, PERIOD, 1);
-            assert_true(hints[n].strength > 0.7f);
-        }
-        free(hints);
-        clip_free(&heard);
-        frame_list_free(&frames);
-    }
-    clip_free(&buzz);
 }
 
 static void any_lane_and_any_bits(void **unused)
@@ -186,7 +164,6 @@ int main(void)
         cmocka_unit_test(reads_the_fields_of_a_known_frame),
         cmocka_unit_test(bad_frames_at_the_start_are_silent),
         cmocka_unit_test(a_muted_frame_fades_out_in_10_ms),
-        cmocka_unit_test(hints_give_the_period),
         cmocka_unit_test(any_lane_and_any_bits),
         cmocka_unit_test(a_repeated_frame_stays_bounded),
     };

@@ -32,7 +32,7 @@ static void steady_signals_keep_their_level(void **unused)
             struct frame_list frames = tetra_encode(isa, &input);
             for (int lost = 0; lost < 10; lost++)
                 frames.frames[lost].condition = FRAME_LOST;
-            struct clip heard = speech_decode(tetra(ISA_BASELINE).decoder, &frames, NULL);
+            struct clip heard = speech_decode(tetra(ISA_BASELINE).decoder, &frames);
             for (size_t first = CODEC_RATE; first < input.count; first += CODEC_RATE / 2) {
                 const double ratio = speech_rms(&heard, first, CODEC_RATE / 2) /
                                      speech_rms(&input, first, CODEC_RATE / 2);
@@ -66,7 +66,7 @@ static void silence_stays_quiet_in_well_formed_frames(void **unused)
             assert_int_equal(frames.frames[n].size, TETRA_FRAME_SIZE);
             assert_int_equal(frames.frames[n].bits[TETRA_FRAME_SIZE - 1] & 0x7f, 0);
         }
-        struct clip heard = speech_decode(tetra(isa).decoder, &frames, NULL);
+        struct clip heard = speech_decode(tetra(isa).decoder, &frames);
         assert_true(speech_rms(&heard, 0, heard.count) < 5);
         clip_free(&heard);
         frame_list_free(&frames);

@@ -22,9 +22,9 @@ static struct clip alone(enum codec_isa isa, unsigned index, const struct clip *
 /* From a phone's vo-amrwbenc. */
 static struct clip down(enum codec_isa isa, unsigned index, const struct clip *source)
 {
-    struct frame_list sent = speech_encode(amrwb(ENGINE_REFERENCE, isa).encoder, FORMAT_AMRWB,
-                                           AMRWB_12K65, source, NULL);
-    struct clip between = speech_decode(amrwb(ENGINE_VECTOR, isa).decoder, &sent, NULL);
+    struct frame_list sent =
+        speech_encode(amrwb(ENGINE_REFERENCE, isa).encoder, FORMAT_AMRWB, AMRWB_12K65, source);
+    struct clip between = speech_decode(amrwb(ENGINE_VECTOR, isa).decoder, &sent);
     const struct clip heard = through_tetra(isa, &between);
     clip_free(&between);
     frame_list_free(&sent);
@@ -35,14 +35,11 @@ static struct clip down(enum codec_isa isa, unsigned index, const struct clip *s
 static struct clip up(enum codec_isa isa, unsigned index, const struct clip *source)
 {
     struct frame_list frames = frames_load(vector_path(names[index], "tetra"));
-    struct pitch_hint *hints;
-    struct clip clip = speech_decode(tetra(isa).decoder, &frames, &hints);
+    struct clip clip = speech_decode(tetra(isa).decoder, &frames);
     frame_list_free(&frames);
-    frames =
-        speech_encode(amrwb(ENGINE_VECTOR, isa).encoder, FORMAT_AMRWB, AMRWB_12K65, &clip, hints);
+    frames = speech_encode(amrwb(ENGINE_VECTOR, isa).encoder, FORMAT_AMRWB, AMRWB_12K65, &clip);
     clip_free(&clip);
-    clip = speech_decode(amrwb(ENGINE_REFERENCE, isa).decoder, &frames, NULL);
-    free(hints);
+    clip = speech_decode(amrwb(ENGINE_REFERENCE, isa).decoder, &frames);
     frame_list_free(&frames);
     return clip;
 }

@@ -14,13 +14,13 @@ static inline struct codec_pair tetra(enum codec_isa isa)
 
 static inline struct frame_list tetra_encode(enum codec_isa isa, const struct clip *clip)
 {
-    return speech_encode(tetra(isa).encoder, FORMAT_TETRA, 0, clip, NULL);
+    return speech_encode(tetra(isa).encoder, FORMAT_TETRA, 0, clip);
 }
 
 static inline struct clip through_tetra(enum codec_isa isa, const struct clip *clip)
 {
     struct frame_list frames = tetra_encode(isa, clip);
-    const struct clip heard = speech_decode(tetra(isa).decoder, &frames, NULL);
+    const struct clip heard = speech_decode(tetra(isa).decoder, &frames);
     frame_list_free(&frames);
     return heard;
 }
