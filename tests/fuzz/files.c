@@ -48,6 +48,27 @@ static void seed_group(enum lmr_kind kind, const char *settings)
     fuzz_seed_text(text);
 }
 
+/* `check` contacts none of them. */
+static void seed_peers(void)
+{
+    fuzz_seed_text("[node]\nidentity = sip:gateway@iwf.example\nstate = state.db\ncores = 0,2-3\n"
+                   "[port lan]\ndevice = 0000:3b:00.0\naddress = 198.18.0.1/24\n"
+                   "[calls]\nports = 50000-50999\nlmr_address = 198.18.0.1\n"
+                   "[kms mc]\nuri = kms.mc.example\nurl = https://kms.mc.example/\n"
+                   "quirks = ignore-status\n"
+                   "[gms mc]\nuri = sip:gms@mc.example\nserver = [2001:db8::9]:5061\nrole = peer\n"
+                   "tls_name = gms.mc.example\nxcap_root = https://gms.mc.example\n"
+                   "groups = sip:fire@mc.example\n"
+                   "[sip]\nlisten = 192.0.2.10:5060\nrfss = 01.001.bee07\n"
+                   "[rfss north]\nid = 02.ad5.bee07\naddress = 192.0.2.30:5060\n"
+                   "[mcptt county]\naddress = 192.0.2.20:5060\nfloor_key = clear\n"
+                   "controlling = sip:controlling@mc.example\n"
+                   "participating = sip:participating@mc.example\n"
+                   "[kme kmf]\nsystem = p25\nuri = sip:kmf@iwf.example\n"
+                   "address = 192.0.2.30:64414\nlisten = 0.0.0.0:64414\n"
+                   "radio_network = 10.64.0.0/16\n");
+}
+
 static void prepare_config(void)
 {
     char *keys = fuzz_keys(LMR_P25_ISSI);
@@ -58,6 +79,7 @@ static void prepare_config(void)
     seed_group(LMR_P25_DFSI, "lmr_control_local = [2001:db8::1]:7000\n"
                              "lmr_control_remote = [2001:db8::3]:7000\nlmr_channel = 2");
     seed_group(LMR_TETRA, "lmr_frames = 4");
+    seed_peers();
     fuzz_seed_text("\xef\xbb\xbf" FUZZ_NODE "gateway = 198.18.0.9\nvlan = 7\n"
                    "mac = 02:00:00:00:00:01\r\n[log]\nlevel = \"debug\"\n[metrics]\nlisten = 9464\n"
                    "[identities p25]\ntable = units.csv\nunits = 9100-9499, 9600-9699\n"
