@@ -1,5 +1,6 @@
 #include "app/crossband/gateway.h"
 
+#include <errno.h>
 #include <getopt.h>
 #include <stdio.h>
 
@@ -65,7 +66,9 @@ static int invoke(const struct gateway_command *command, int argc, char **argv)
 
     struct error error;
     struct config *config = config_load(path, &error);
-    if (config && command->perform(config, &invocation, &error))
+    if (config && command->perform(config, &invocation, &error) &&
+        ((fflush(stdout) == 0 && !ferror(stdout)) ||
+         failure(&error, "standard output: %s", strerror(errno))))
         return EXIT_DONE;
     log_error("%s", error.text);
     return EXIT_FAILED;

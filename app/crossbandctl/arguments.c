@@ -5,6 +5,7 @@
 
 #include "base/file.h"
 #include "base/secret.h"
+#include "base/text.h"
 #include "lib/control/protocol.h"
 
 enum { WORD_MAX = 48 };
@@ -60,11 +61,15 @@ static int take_option(const struct verb *verb, char **arguments, json_t *reques
     if (strstr(verb->usage, word) && !name[length])
         return json_object_set_new(request, name, json_true()) == 0;
     word[strlen(word) - 1] = '=';
-    if (!strstr(verb->usage, word))
+    const char *rule = strstr(verb->usage, word);
+    if (!rule)
         return failure(error, "%s has no option --%.*s", verb->name, (int)length, name);
     const char *value = name[length] ? name + length + 1 : arguments[1];
     if (!value)
         return failure(error, "a value must follow --%s", name);
+    if (!strncmp(rule + strlen(word), "N]", 2) &&
+        !text_to_number(value, UINT32_MAX, &(uint64_t){0}))
+        return failure(error, "--%.*s needs a whole number", (int)length, name);
     return set_text(request, name, length, value, error) ? 1 + !name[length] : 0;
 }
 

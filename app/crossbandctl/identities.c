@@ -1,7 +1,5 @@
 #include "app/crossbandctl/identities.h"
 
-#include <errno.h>
-
 #include "base/memory.h"
 #include "base/util.h"
 #include "lib/control/directory/csv.h"
@@ -65,5 +63,5 @@ bool run_identity_export(const struct invocation *invocation, struct error *erro
     identity_table_write(&table, stdout);
     identity_table_free(&table);
     json_decref(result);
-    return fflush(stdout) == 0 || failure(error, "standard output: %s", strerror(errno));
+    return true;
 }

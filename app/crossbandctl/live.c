@@ -13,15 +13,12 @@ enum { CAPTURED_FRAME_MAX = 2048, TOP_OTHER_LINES = 7 };
 
 #define CLEAR_SCREEN "\033[H\033[J"
 
-/* Takes an option that is for this program out of the request. */
-static bool take_limit(json_t *request, const char *name, uint64_t *limit, struct error *error)
+/* An option that is for this program, and not for the daemon. */
+static uint64_t limit_in(const json_t *request, const char *name)
 {
     const char *text = json_string_value(json_object_get(request, name));
-    *limit = UINT32_MAX;
-    if (text && !text_to_number(text, UINT32_MAX, limit))
-        return failure(error, "--%s needs a whole number", name);
-    json_object_del(request, name);
-    return true;
+    uint64_t limit;
+    return text && text_to_number(text, UINT32_MAX, &limit) ? limit : UINT32_MAX;
 }
 
 static json_int_t number_in(const json_t *object, const char *name)
@@ -64,9 +61,7 @@ static void draw_top(json_t *status, json_t *calls)
 
 bool run_top(const struct invocation *invocation, struct error *error)
 {
-    uint64_t frames;
-    if (!take_limit(invocation->request, "frames", &frames, error))
-        return false;
+    const uint64_t frames = limit_in(invocation->request, "frames");
     for (uint64_t frame = 0; frame < frames; frame++) {
         if (frame)
             sleep(1);
@@ -82,17 +77,16 @@ bool run_top(const struct invocation *invocation, struct error *error)
             print_json(screen);
         else
             draw_top(status, json_object_get(talking, "calls"));
-        fflush(stdout);
         json_decref(screen);
+        if (!print_flush(error))
+            return false;
     }
     return true;
 }
 
 bool run_events(const struct invocation *invocation, struct error *error)
 {
-    uint64_t count;
-    if (!take_limit(invocation->request, "count", &count, error))
-        return false;
+    uint64_t count = limit_in(invocation->request, "count");
     json_t *result = ask(invocation, json_pack("{ss}", "command", "subscribe"), error);
     if (!result)
         return false;
@@ -109,8 +103,9 @@ bool run_events(const struct invocation *invocation, struct error *error)
             json_object_del(event, "version");
             print_line(event, stdout);
         }
-        fflush(stdout);
         json_decref(event);
+        if (!print_flush(error))
+            return false;
         count--;
     }
     return true;
@@ -142,10 +137,7 @@ static bool save_frames(struct connection *connection, struct pcap_file *file, u
 bool run_capture(const struct invocation *invocation, struct error *error)
 {
     json_t *request = invocation->request;
-    uint64_t count, seconds;
-    if (!take_limit(request, "count", &count, error) ||
-        !take_limit(request, "seconds", &seconds, error))
-        return false;
+    const uint64_t count = limit_in(request, "count"), seconds = limit_in(request, "seconds");
     json_t *result =
         ask(invocation,
             json_pack("{ss,ss}", "command", "capture", "name", text_in(request, "name")), error);

@@ -2,6 +2,7 @@
 #include <stdlib.h>
 
 #include "app/crossbandctl/arguments.h"
+#include "app/crossbandctl/print.h"
 #include "base/log.h"
 #include "base/secret.h"
 #include "base/util.h"
@@ -17,7 +18,7 @@ static void print_usage(FILE *out, const char *family)
     fputs("usage: crossbandctl [--json] [-s SOCKET] COMMAND [ARGUMENT...]\n\n", out);
     for (const struct verb *verb = verbs; verb->name; verb++)
         if (!strncmp(verb->name, family, strlen(family)))
-            fprintf(out, "  %-18s%s\n", verb->name, verb->summary);
+            fprintf(out, "  %-17s  %s\n", verb->name, verb->summary);
     fputs("\ncrossbandctl help COMMAND describes one. The socket is that of -s, or else of\n"
           "CROSSBAND_SOCKET, or else " SOCKET_DEFAULT_PATH ".\n",
           out);
@@ -93,8 +94,9 @@ static int perform(const struct verb *verb, const struct options *options, int c
     enum exit_status status = EXIT_USAGE;
     if (arguments_parse(verb, count, arguments, invocation.request, &error)) {
         invocation.connection = connection_open(options->socket, &error);
-        const bool done =
-            invocation.connection && (verb->run ? verb->run : ask_and_print)(&invocation, &error);
+        const bool done = invocation.connection &&
+                          (verb->run ? verb->run : ask_and_print)(&invocation, &error) &&
+                          print_flush(&error);
         status = done ? EXIT_DONE : EXIT_FAILED;
     }
     if (status != EXIT_DONE)

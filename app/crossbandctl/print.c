@@ -1,6 +1,7 @@
 #include "app/crossbandctl/print.h"
 
 #include <ctype.h>
+#include <errno.h>
 
 #include "base/memory.h"
 #include "base/text.h"
@@ -14,6 +15,12 @@ void print_json(const json_t *value)
 {
     json_dumpf(value, stdout, DUMP_FLAGS);
     putchar('\n');
+}
+
+bool print_flush(struct error *error)
+{
+    return (fflush(stdout) == 0 && !ferror(stdout)) ||
+           failure(error, "standard output: %s", strerror(errno));
 }
 
 static bool is_empty(const json_t *value)

@@ -16,7 +16,8 @@ struct verb {
     const char *name; /* "group add": the socket's command too, unless `run` sends others */
     /* Also the grammar. Each word sets the request's member of that name, in lower case:
      *   WORD  [WORD]  [--flag]  [--option=VALUE]
-     * and SETTING=VALUE... sets "settings". Values go as strings. */
+     * and SETTING=VALUE... sets "settings". Values go as strings; that of [--option=N] must be a
+     * number. */
     const char *usage;
     const char *summary;
     const char *details; /* optional: more help */
