@@ -86,7 +86,9 @@ const struct verb verbs[] = {
     {"key remove", "NAME", "wipe a key",
      .details = "One that is in the key file returns at the next reload."},
     {"key revoke", "ID [GROUP]", "wipe a GMK, and refuse its ID from now on",
-     .details = "Without a group, it is revoked in each group that has it."},
+     .details = "ID is decimal, or hex after 0x. Without a group, it is revoked in each group that "
+                "has it.\n"
+                "The GROUP * stands for every group, whether or not it has the key yet."},
     {"keyset", "NUMBER", "change over to another P25 keyset",
      .details = "Groups with lmr_key = sln:N use its keys from their next spurt."},
     {"zeroize", "KIND", "wipe every key of a kind: gmk, p25, srtp, spk or all",

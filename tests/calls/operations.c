@@ -207,6 +207,7 @@ static void commands_change_the_daemon_or_say_why_not(void **state)
         {"group add 'Süd 1' mcptt_id=sip:s@x lmr=p25-issi lmr_group=1.2.3 lmr_key=clear",
          "status 0"},
         {"group list", "\nSüd 1  socket  sip:s@x "},
+        {"call show 'Süd 1'", "SDP or SIP sets its calls up\nstatus 1"},
         {"group remove 'Süd 1'", "status 0"},
         {"group remove 'Süd 1'", "no group named Süd 1\nstatus 1"},
         {"group add x lmr_unti=1", "did you mean lmr_unit?\nstatus 1"},
@@ -215,12 +216,20 @@ static void commands_change_the_daemon_or_say_why_not(void **state)
         {"keyset 2", "status 0"},
         {"--json status", "\"keyset\":2"},
         {"key remove next", "status 0"},
+        {"key add p25 key=0102030405060708 algorithm=des id=1",
+         "[p25 (hidden, as it looks like a key)]"},
+        {"key revoke 04000000", "no group has GMK 0x003d0900"},
         {"key revoke 0x04000000 lab0", "status 0"},
+        {"key revoke 0x04000000", "status 0"},
+        {"--json reload", "\"keys_changed\":0,\"keys_refused\":1"},
         {"key list lab0", "revoked"},
         {"call show lab0", "there is no active GMK for sip:lab0@mc.example"},
         {"help key revoke", "usage: crossbandctl key revoke ID [GROUP]"},
         {"zeroize", "status 2"},
         {"calls --loud", "status 2"},
+        {"top --frames=few", "status 2"},
+        {"status >/dev/full", "status 1"},
+        {"help", "\n  identity allocate  give"}, /* the man page is made from that gap */
         {"frobnicate", "status 2"},
     };
     struct rig *rig = *state;

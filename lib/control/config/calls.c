@@ -61,7 +61,7 @@ static const struct setting calls_settings[] = {
     {CALLS("mcptt_address", parse_ip, addresses[SIDE_MCPTT])},
     {CALLS("lmr_address", parse_ip, addresses[SIDE_LMR])},
     {CALLS("answer_time", parse_duration, answer_time), .min = SECOND, .max = 3600 * SECOND},
-    {CALLS("idle_time", parse_duration, idle_time), .min = SECOND, .max = 86400 * SECOND},
+    {CALLS("idle_time", parse_duration, idle_time), .min = SECOND, .max = DAY},
     {CALLS("key_skew", parse_duration, key_skew), .min = SECOND, .max = 3600 * SECOND},
     {0},
 };

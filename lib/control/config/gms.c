@@ -213,7 +213,6 @@ static void gms_release(void *values)
 }
 
 #define GMS(name, parser, member) SETTING(name, parser, struct gms_config, member)
-#define DAY (SECOND * 24 * 3600)
 
 static const struct setting gms_settings[] = {
     {GMS("uri", parse_sip_uri, uri), .required = true},

@@ -71,7 +71,7 @@ static bool gmk_finish(struct section *section, struct error *error)
         if (strcmp(key->groups.items[i], EVERY_GROUP) != 0 && !strchr(key->groups.items[i], ':'))
             return section_failure(section, "groups", error,
                                    "expected MCPTT IDs such as sip:fire@mc.example, or *");
-    return !key->gmk.expiry || key->gmk.expiry > key->gmk.activation ||
+    return !section_text(section, "expiry") || key->gmk.expiry > key->gmk.activation ||
            section_failure(section, "expiry", error, "is not after the activation");
 }
 

@@ -4,11 +4,10 @@
 
 #include "base/file.h"
 #include "base/memory.h"
+#include "base/secret.h"
 #include "keys/kms/saved.h"
 #include "lib/control/config/node.h"
 #include "lib/control/state/seal.h"
-
-#define DAY (SECOND * 24 * 3600)
 
 const char *config_kms_uri(const struct config *config, const char *name)
 {
@@ -60,8 +59,7 @@ static bool check_privacy(const char *path, struct error *error)
     if (!text)
         return false;
     const bool secret = strstr(text, "KmsKeySet");
-    explicit_bzero(text, size);
-    free(text);
+    secret_free(text, size);
     return !secret || file_check_private(path, error);
 }
 

@@ -87,8 +87,10 @@ void section_release(struct section *section)
 static void blame_line(const struct section *section, const char *setting, unsigned line,
                        struct error *error)
 {
-    error_prefix(error, "[%s%s%s]%s%s", section->type->kind, *section->name ? " " : "",
-                 section->name, setting ? " " : "", setting ? setting : "");
+    /* In `key add p25 key=...` the name has been left out, and the key has taken its place. */
+    const char *name = section->type->in_key_file ? quotable(section->name) : section->name;
+    error_prefix(error, "[%s%s%s]%s%s", section->type->kind, *name ? " " : "", name,
+                 setting ? " " : "", setting ? setting : "");
     if (section->file && line)
         error_prefix(error, "%s:%u", section->file, line);
     else if (section->file)

@@ -151,7 +151,7 @@ bool parse_duration(const struct section *section, const struct setting *setting
 {
     static const char *const units[] = {"us", "ms", "s", "min", "h", "d"};
     static const nanos lengths[] = {MICROSECOND, MILLISECOND,   SECOND,
-                                    60 * SECOND, 3600 * SECOND, 86400 * SECOND};
+                                    60 * SECOND, 3600 * SECOND, DAY};
     char *end;
     const double count = strtod(text, &end);
     const int unit =

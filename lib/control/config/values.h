@@ -1,8 +1,11 @@
 /* The kinds of value that a setting can have. Each comment names the field's type. */
 #pragma once
 
+#include "base/clock.h"
 #include "base/util.h"
 #include "lib/control/config/section.h"
+
+#define DAY (SECOND * 24 * 3600)
 
 enum { SETTING_OCTETS_MAX = 64 };
 

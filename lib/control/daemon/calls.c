@@ -78,7 +78,12 @@ static json_t *describe_side(const struct live_call *call, const struct call_sta
 static json_t *handle_show(void *state, struct request *request, struct error *error)
 {
     const struct gateway *gateway = ((struct daemon *)state)->gateway;
-    const struct live_call *call = calls_require(gateway, request_text(request, "name"), error);
+    const char *name = request_text(request, "name");
+    const struct live_call *call = calls_require(gateway, name, error);
+    if (!call && groups_find(gateway, name))
+        return refusal(error,
+                       "%s: that group lacks a side's addresses, so SDP or SIP sets its calls up",
+                       error->text);
     if (!call)
         return NULL;
     struct plane_call_status status;

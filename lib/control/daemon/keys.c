@@ -35,14 +35,6 @@ static void list_key(void *context, const struct key_summary *key)
     json_array_append_new(listing->rows, row);
 }
 
-/* A group may be given by its name or by its MCPTT ID. NULL if none was asked for. */
-static const char *requested_group_id(const struct gateway *gateway, const struct request *request)
-{
-    const char *text = request_text(request, "group");
-    const struct group *group = text ? groups_find(gateway, text) : NULL;
-    return group ? group_configuration(group)->call.mcptt.group_id : text;
-}
-
 static bool check_group_id(const char *group_id, struct error *error)
 {
     return !group_id || strchr(group_id, ':') || !strcmp(group_id, EVERY_GROUP) ||
@@ -52,7 +44,7 @@ static bool check_group_id(const char *group_id, struct error *error)
 static json_t *handle_list(void *state, struct request *request, struct error *error)
 {
     const struct gateway *gateway = gateway_of(state);
-    const char *group_id = requested_group_id(gateway, request);
+    const char *group_id = groups_mcptt_id(gateway, request_text(request, "group"));
     if (!check_group_id(group_id, error))
         return NULL;
     struct listing listing = {.rows = json_array(), .from = request_number(request, "from", 0)};
@@ -98,16 +90,43 @@ static void record_revocation(void *daemon, const struct key_summary *key)
         ledger_add_revocation(daemon, key->group_id, key->id);
 }
 
+struct gmk_search {
+    uint64_t id;
+    bool found;
+};
+
+static void match_gmk(void *context, const struct key_summary *key)
+{
+    struct gmk_search *search = context;
+    search->found |= key->kind == KEY_GMK && key->id == search->id;
+}
+
+static bool is_known(const struct key_table *table, uint64_t id)
+{
+    struct gmk_search search = {.id = id};
+    key_table_list(table, NULL, match_gmk, &search);
+    return search.found;
+}
+
 static json_t *handle_revoke(void *state, struct request *request, struct error *error)
 {
     const struct gateway *gateway = gateway_of(state);
-    const char *group_id = requested_group_id(gateway, request);
+    struct key_table *table = gateway->context.keys;
+    const char *group_id = groups_mcptt_id(gateway, request_text(request, "group"));
     const uint64_t id = request_number(request, "id", 0);
     if (id > UINT32_MAX)
         return refusal(error, "a GMK-ID has 32 bits");
-    if (!check_group_id(group_id, error) || !keyring_revoke(gateway->keyring, group_id, id, error))
+    if (!check_group_id(group_id, error))
         return NULL;
-    key_table_list(gateway->context.keys, group_id, record_revocation, state);
+    /* Whoever mistypes an ID must not go away believing that the key is gone. */
+    if (!group_id && !is_known(table, id))
+        return refusal(error,
+                       "no group has GMK 0x%08x; to refuse that ID all the same, name a group or *",
+                       (uint32_t)id);
+    if (!key_table_revoke_gmk(table, group_id, id, error))
+        return NULL;
+    key_table_list(table, group_id, record_revocation, state);
+    keyring_drop_revoked(gateway->keyring);
     return json_object();
 }
 
@@ -140,8 +159,11 @@ static bool prepare(void *state, struct config *next, struct error *error)
 
 static void commit(void *state, json_t *summary)
 {
-    const size_t changed = keyring_commit(gateway_of(state)->keyring);
+    struct keyring *keyring = gateway_of(state)->keyring;
+    const size_t changed = keyring_commit(keyring), refused = keyring_refused(keyring);
     json_object_set_new(summary, "keys_changed", json_integer((json_int_t)changed));
+    if (refused)
+        json_object_set_new(summary, "keys_refused", json_integer((json_int_t)refused));
 }
 
 static void abandon(void *state)

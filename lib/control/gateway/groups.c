@@ -30,6 +30,12 @@ struct group *groups_find(const struct gateway *gateway, const char *name)
     return found ? *found : NULL;
 }
 
+const char *groups_mcptt_id(const struct gateway *gateway, const char *text)
+{
+    const struct group *group = text ? groups_find(gateway, text) : NULL;
+    return group ? group_configuration(group)->call.mcptt.group_id : text;
+}
+
 const char *group_origin(const struct section *section)
 {
     return section->file ? "file" : "socket";
@@ -116,16 +122,12 @@ static bool conclude(struct gateway *gateway, struct plan *plan, bool whole, str
 }
 
 /* So that no group keeps an old configuration's memory, or names its line. */
-static void adopt_sections(struct gateway *gateway, struct section_list sections)
+static void adopt_section(struct group *group)
 {
-    for (size_t i = 0; i < sections.count; i++) {
-        struct group *group = groups_find(gateway, sections.items[i]->name);
-        struct section *old = group->section;
-        group->section = section_hold(sections.items[i]);
-        section_release(old);
-        if (group->call)
-            group->call->origin = group_origin(group->section);
-    }
+    section_release(group->section);
+    group->section = section_hold(group->next);
+    if (group->call)
+        group->call->origin = group_origin(group->section);
 }
 
 bool groups_load(struct gateway *gateway, const struct config *config,
@@ -133,18 +135,14 @@ bool groups_load(struct gateway *gateway, const struct config *config,
 {
     struct plan plan = {0};
     *changes = (struct group_changes){0};
-    struct group *group;
-    TAILQ_FOREACH (group, &gateway->groups, link) {
-        if (group->section->file && !config_find(config, &group_section, group->name)) {
-            plan_removal(&plan, group);
-            changes->removed++;
-        }
-    }
     const struct section_list sections = config_sections(config, &group_section);
+    struct group *group;
     bool whole = true;
     for (size_t i = 0; whole && i < sections.count; i++) {
         group = groups_find(gateway, sections.items[i]->name);
-        if (group && !section_difference(group->section, sections.items[i])) {
+        if (group)
+            group->next = sections.items[i];
+        if (group && !section_difference(group->section, group->next)) {
             changes->kept++;
             continue;
         }
@@ -153,10 +151,19 @@ bool groups_load(struct gateway *gateway, const struct config *config,
         ++*(group ? &changes->changed : &changes->added);
         whole = plan_addition(gateway, &plan, sections.items[i], error);
     }
-    if (!conclude(gateway, &plan, whole, error))
-        return whole ? failure_in(error, "%s", config_path(config)) : false;
-    adopt_sections(gateway, sections);
-    return true;
+    TAILQ_FOREACH (group, &gateway->groups, link) {
+        if (group->section->file && !group->next) {
+            plan_removal(&plan, group);
+            changes->removed++;
+        }
+    }
+    const bool done = conclude(gateway, &plan, whole, error);
+    TAILQ_FOREACH (group, &gateway->groups, link) {
+        if (done && group->next)
+            adopt_section(group);
+        group->next = NULL;
+    }
+    return done || (whole && failure_in(error, "%s", config_path(config)));
 }
 
 static bool check_link_keys(struct gateway *gateway, const struct section *section,

@@ -8,6 +8,7 @@ struct group {
     struct section *section;  /* its values are a struct group_config */
     struct live_call *call;   /* NULL unless it is standing */
     uint64_t serial;          /* a group that changes is replaced, and gets a new one */
+    struct section *next;     /* while a configuration is being loaded, its section there */
     TAILQ_ENTRY(group) link;
 };
 
@@ -25,6 +26,8 @@ bool groups_add(struct gateway *gateway, struct section *section, struct error *
 void groups_remove(struct gateway *gateway, struct group *group);
 
 struct group *groups_find(const struct gateway *gateway, const char *name);
+/* The MCPTT ID of the group with that name. Any other text, and NULL, is returned as it is. */
+const char *groups_mcptt_id(const struct gateway *gateway, const char *text);
 
 static inline const struct group_config *group_configuration(const struct group *group)
 {

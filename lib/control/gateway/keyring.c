@@ -3,6 +3,8 @@
 #include "base/log.h"
 #include "base/memory.h"
 
+enum { REFUSALS_LOGGED = 10 }; /* in one reload */
+
 struct keyring {
     struct key_table *table;
     struct section_index keys; /* those that are in the table */
@@ -10,16 +12,76 @@ struct keyring {
     /* A change in progress. Each list holds its sections. */
     struct section_list coming, going;
     size_t installed; /* of `coming` */
+    size_t refused;
+
+    revocation_test *is_revoked;
+    void *revocations;
 };
+
+struct revocation_search {
+    uint32_t id;
+    bool found;
+};
+
+static void match_revocation(void *context, const struct key_summary *key)
+{
+    struct revocation_search *search = context;
+    search->found |= key->id == search->id && key->revoked;
+}
+
+static bool is_revoked(const struct keyring *keyring, const char *group_id, uint32_t id)
+{
+    struct revocation_search search = {.id = id};
+    key_table_list(keyring->table, group_id, match_revocation, &search);
+    return search.found ||
+           (keyring->is_revoked && keyring->is_revoked(keyring->revocations, group_id, id));
+}
+
+/* The first of a GMK's groups that has revoked it, or that has not; or NULL. */
+static const char *first_group(const struct keyring *keyring, const struct section *section,
+                               bool revoked)
+{
+    const struct key_config *key = section->values;
+    for (size_t i = 0; i < key->groups.count; i++)
+        if (is_revoked(keyring, key->groups.items[i], key->gmk.material.id) == revoked)
+            return key->groups.items[i];
+    return NULL;
+}
+
+static bool is_void(const struct keyring *keyring, const struct section *section)
+{
+    return section->type == &gmk_section && !first_group(keyring, section, false);
+}
+
+/* False, with the reason, if any of its groups has revoked it. */
+static bool check_not_revoked(const struct keyring *keyring, const struct section *section,
+                              struct error *error)
+{
+    const struct key_config *key = section->values;
+    const char *group_id = first_group(keyring, section, true);
+    return !group_id || section_failure(section, NULL, error, "GMK 0x%08x has been revoked for %s",
+                                        key->gmk.material.id, group_id);
+}
+
+/* In those of its groups that have not revoked it. */
+static bool install_gmk(struct keyring *keyring, const struct key_config *key, struct error *error)
+{
+    const char **groups = memory_zeroed(key->groups.count * sizeof(*groups));
+    size_t count = 0;
+    for (size_t i = 0; i < key->groups.count; i++)
+        if (!is_revoked(keyring, key->groups.items[i], key->gmk.material.id))
+            groups[count++] = key->groups.items[i];
+    const bool added = !count || key_table_add_gmk(keyring->table, &key->gmk, groups, count, error);
+    free(groups);
+    return added;
+}
 
 static bool install(struct keyring *keyring, const struct section *section, struct error *error)
 {
     struct key_config *key = section->values;
     key->gmk.source = key->link.source = section->file ? KEY_FROM_FILE : KEY_FROM_SOCKET;
-    const char *const *groups = (const char *const *)key->groups.items;
-    if (section->type == &gmk_section
-            ? key_table_add_gmk(keyring->table, &key->gmk, groups, key->groups.count, error)
-            : key_table_add_link_key(keyring->table, &key->link, error))
+    if (section->type == &gmk_section ? install_gmk(keyring, key, error)
+                                      : key_table_add_link_key(keyring->table, &key->link, error))
         return true;
     section_blame(section, NULL, error);
     return false;
@@ -106,7 +168,7 @@ static bool install_coming(struct keyring *keyring, struct error *error)
 
 static bool is_same(const struct section *old, const struct section *next)
 {
-    return old && next && old->type == next->type && !old->file == !next->file &&
+    return old && old->type == next->type && !old->file == !next->file &&
            !section_difference(old, next);
 }
 
@@ -118,22 +180,55 @@ static struct section *find_in_config(const struct config *config, const char *n
     return found;
 }
 
-bool keyring_prepare(struct keyring *keyring, const struct config *config, struct error *error)
+/* Returns whether the file had a key of that name before. */
+static bool plan_key(struct keyring *keyring, struct section *key)
+{
+    struct section *old = section_index_find(&keyring->keys, key->name);
+    if (is_same(old, key))
+        return true;
+    struct error why;
+    if (!check_not_revoked(keyring, key, &why) && ++keyring->refused <= REFUSALS_LOGGED)
+        log_warning("%s, and stays so", why.text);
+    if (old)
+        section_list_append(&keyring->going, old);
+    if (!is_void(keyring, key))
+        section_list_append(&keyring->coming, key);
+    return old && old->file;
+}
+
+/* Searching is most of the cost of a large reload, so it stops once the count is right. */
+static void plan_removals(struct keyring *keyring, const struct config *config, size_t still_named)
 {
     struct section_list all = section_index_list(&keyring->keys);
-    for (size_t i = 0; i < all.count; i++) {
-        const struct section *next = find_in_config(config, all.items[i]->name);
-        if ((next || all.items[i]->file) && !is_same(all.items[i], next))
+    size_t missing = 0;
+    for (size_t i = 0; i < all.count; i++)
+        missing += all.items[i]->file != NULL;
+    missing -= still_named;
+    for (size_t i = 0; missing && i < all.count; i++) {
+        if (all.items[i]->file && !find_in_config(config, all.items[i]->name)) {
             section_list_append(&keyring->going, all.items[i]);
+            missing--;
+        }
     }
     section_list_clear(&all);
+}
+
+bool keyring_prepare(struct keyring *keyring, const struct config *config, struct error *error)
+{
+    size_t still_named = 0;
+    keyring->refused = 0;
     for (enum key_kind kind = 0; kind < KEY_KIND_COUNT; kind++) {
         const struct section_list keys = config_sections(config, key_sections[kind]);
         for (size_t i = 0; i < keys.count; i++)
-            if (!is_same(section_index_find(&keyring->keys, keys.items[i]->name), keys.items[i]))
-                section_list_append(&keyring->coming, keys.items[i]);
+            still_named += plan_key(keyring, keys.items[i]);
     }
+    plan_removals(keyring, config, still_named);
     return install_coming(keyring, error);
+}
+
+size_t keyring_refused(const struct keyring *keyring)
+{
+    return keyring->refused;
 }
 
 static void end_change(struct keyring *keyring)
@@ -182,6 +277,8 @@ bool keyring_add(struct keyring *keyring, struct section *key, struct error *err
     struct section *old = section_index_find(&keyring->keys, key->name);
     if (old && old->type != key->type)
         return section_failure(key, NULL, error, "a [%s] key has this name", old->type->kind);
+    if (!check_not_revoked(keyring, key, error))
+        return false;
     if (old)
         section_list_append(&keyring->going, old);
     section_list_append(&keyring->coming, key);
@@ -212,21 +309,19 @@ size_t keyring_zeroize(struct keyring *keyring, unsigned kinds)
     return key_table_zeroize(keyring->table, kinds);
 }
 
-bool keyring_revoke(struct keyring *keyring, const char *group_id, uint32_t id, struct error *error)
+void keyring_heed(struct keyring *keyring, revocation_test *test, void *context)
 {
-    if (!key_table_revoke_gmk(keyring->table, group_id, id, error))
-        return false;
+    keyring->is_revoked = test;
+    keyring->revocations = context;
+}
+
+void keyring_drop_revoked(struct keyring *keyring)
+{
     struct section_list all = section_index_list(&keyring->keys);
-    for (size_t i = 0; i < all.count; i++) {
-        const struct key_config *key = all.items[i]->values;
-        bool in_use = all.items[i]->type != &gmk_section || key->gmk.material.id != id;
-        for (size_t j = 0; !in_use && j < key->groups.count; j++)
-            in_use = group_has(keyring, key->groups.items[j], &key->gmk);
-        if (!in_use)
+    for (size_t i = 0; i < all.count; i++)
+        if (is_void(keyring, all.items[i]))
             section_index_remove(&keyring->keys, all.items[i]);
-    }
     section_list_clear(&all);
-    return true;
 }
 
 struct keyring *keyring_create(struct key_table *table)

@@ -15,6 +15,8 @@ void keyring_destroy(struct keyring *keyring);
 bool keyring_prepare(struct keyring *keyring, const struct config *config, struct error *error);
 size_t keyring_commit(struct keyring *keyring);
 void keyring_abandon(struct keyring *keyring);
+/* How many GMKs the last `prepare` kept from a group that has revoked them. That is no failure. */
+size_t keyring_refused(const struct keyring *keyring);
 
 /* Adds a finished key section, or replaces the key of that name. */
 bool keyring_add(struct keyring *keyring, struct section *key, struct error *error);
@@ -22,6 +24,9 @@ bool keyring_remove(struct keyring *keyring, const char *name);
 
 /* Wipes every key of those kinds (KEY_KIND_BIT), whatever its source. Returns how many. */
 size_t keyring_zeroize(struct keyring *keyring, unsigned kinds);
-/* As key_table_revoke_gmk. It also wipes the keyring's copy, once no group has the key. */
-bool keyring_revoke(struct keyring *keyring, const char *group_id, uint32_t id,
-                    struct error *error);
+
+/* The key table remembers only a group's latest revocations. This names who knows them all. */
+typedef bool revocation_test(void *context, const char *group_id, uint32_t id);
+void keyring_heed(struct keyring *keyring, revocation_test *test, void *context);
+/* After a revocation: wipes the keyring's copy of each GMK that all of its groups have revoked. */
+void keyring_drop_revoked(struct keyring *keyring);

@@ -184,6 +184,7 @@ static void accept_revocation(struct follower *follower, struct held_gmk *held,
         }
     }
     state_end(service->state);
+    keyring_drop_revoked(service->daemon->gateway->keyring);
     server->keys_revoked++;
     log_always("[gms %s] %s: GMK 0x%08x is revoked", server->section->name, follower->id, held->id);
 }

@@ -73,8 +73,7 @@ static bool find_requested(const struct gms_service *service, const struct reque
                            struct follower **follower, struct error *error)
 {
     const char *text = request_text(request, "group");
-    const struct group *group = text ? groups_find(service->daemon->gateway, text) : NULL;
-    const char *id = group ? group_configuration(group)->call.mcptt.group_id : text;
+    const char *id = groups_mcptt_id(service->daemon->gateway, text);
     *follower = id ? follower_find(service, id) : NULL;
     return !id || *follower || failure(error, "no GMS has the group %.64s", quotable(text));
 }

@@ -236,7 +236,7 @@ bool server_listen(struct server *server, const char *path, struct error *error)
     return true;
 }
 
-void server_close(struct server *server)
+static void hang_up(struct server *server)
 {
     for (struct client *client = TAILQ_FIRST(&server->clients), *next; client; client = next) {
         next = TAILQ_NEXT(client, link);
@@ -263,7 +263,7 @@ struct server *server_create(struct loop *loop)
 
 void server_destroy(struct server *server)
 {
-    server_close(server);
+    hang_up(server);
     free(server->tables);
     free(server);
 }

@@ -16,8 +16,6 @@ void server_destroy(struct server *server);
 
 /* With mode 0660. It replaces a socket that nobody listens on, and no other file. */
 bool server_listen(struct server *server, const char *path, struct error *error);
-/* Stops listening, and hangs up on every client. */
-void server_close(struct server *server);
 
 /* `commands` ends with {0}. Their handlers get `state`. */
 void server_add_commands(struct server *server, const struct command *commands, void *state);

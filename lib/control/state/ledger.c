@@ -112,13 +112,21 @@ static void restore_revocation(void *context, const struct state_row *row)
         log_error("a stored revocation: %s", error.text);
 }
 
+static bool test_revocation(void *daemon, const char *group_id, uint32_t id)
+{
+    return ledger_is_revoked(daemon, group_id, id);
+}
+
 static bool start(void *state, struct daemon *daemon, struct error *error)
 {
     struct state *stored = daemon_stored_state(daemon);
     ((struct ledger *)state)->daemon = daemon;
-    return state_read(stored, "SELECT group_id, id FROM gmk_revocations ORDER BY rowid",
-                      restore_revocation, state, error) &&
-           state_read(stored, "SELECT configured, chosen FROM keyset", restore_keyset, daemon,
+    keyring_heed(daemon->gateway->keyring, test_revocation, daemon);
+    if (!state_read(stored, "SELECT group_id, id FROM gmk_revocations ORDER BY rowid",
+                    restore_revocation, state, error))
+        return false;
+    keyring_drop_revoked(daemon->gateway->keyring);
+    return state_read(stored, "SELECT configured, chosen FROM keyset", restore_keyset, daemon,
                       error);
 }
 

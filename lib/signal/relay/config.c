@@ -8,8 +8,6 @@
 #include "lib/control/config/node.h"
 #include "lib/signal/sip/config.h"
 
-#define DAY (SECOND * 24 * 3600)
-
 enum { DSCP_EXPEDITED = 46 };
 
 const char *const relay_carrier_names[CARRIER_COUNT] = {"security-data", "mcdata-security-data",

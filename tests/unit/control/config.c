@@ -183,6 +183,7 @@ static void faults_in_the_key_file_echo_no_secret(void **state)
         {GMK("k", "*", "1", HEX_16 "0"), "keys.ini:4: [gmk k] key: expected 32 hex digits"},
         {GMK("k", "*", "a1b2c3d4", HEX_16), "keys.ini:3: [gmk k] id: expected a whole number"},
         {GMK("k", "fire", "1", HEX_16), "keys.ini:2: [gmk k] groups: expected MCPTT IDs"},
+        {GMK("k", "*", "1", HEX_16) "expiry = 1970-01-01", "expiry: is not after the activation"},
         {GMK("k", "*", "1", HEX_16) "expiry = 2027-02-30",
          "keys.ini:6: [gmk k] expiry: expected a date"},
         {GMK("k", "*", "1", HEX_16) P25("k", "1"),

@@ -127,12 +127,44 @@ static void zeroized_keys_explain_the_silence_and_return_on_reload(void **state)
     assert_first_keys();
 }
 
-static void a_reload_cannot_undo_a_revocation(void **state)
+static void revoke_gmk(const char *group_id, uint32_t id)
 {
-    assert_true(keyring_revoke(gateway->keyring, NULL, 1, &error));
-    assert_false(prepare_keys(FIRE_GMK DISPATCH));
-    assert_contains(error.text, "revoked");
-    assert_true(!gmk_of("fire", 1) && !gmk_of("ems", 1));
+    assert_true(key_table_revoke_gmk(gateway->context.keys, group_id, id, &error));
+    keyring_drop_revoked(gateway->keyring);
+}
+
+static void a_revoked_key_stays_out_and_the_rest_of_the_file_loads(void **state)
+{
+    revoke_gmk(NULL, 1);
+    assert_false(keyring_remove(gateway->keyring, "k"));
+    assert_int_equal(load_keys(FIRE_GMK GMK("next", FIRE_ID, "2", OTHER_HEX_16) DISPATCH), 1);
+    assert_int_equal(keyring_refused(gateway->keyring), 1);
+    assert_true(!gmk_of("fire", 1) && !gmk_of("ems", 1) && gmk_of("fire", 2));
+    assert_false(keyring_remove(gateway->keyring, "k"));
+}
+
+static void a_key_that_one_group_has_revoked_still_serves_the_others(void **state)
+{
+    revoke_gmk(FIRE_ID, 1);
+    keyring_zeroize(gateway->keyring, ALL_KEY_KINDS);
+    assert_int_equal(load_keys(FIRE_GMK DISPATCH), 2);
+    assert_true(!gmk_of("fire", 1) && gmk_of("ems", 1));
+}
+
+static bool is_second(void *context, const char *group_id, uint32_t id)
+{
+    return id == 2;
+}
+
+static void a_revocation_holds_after_the_table_has_forgotten_it(void **state)
+{
+    keyring_heed(gateway->keyring, is_second, NULL);
+    assert_int_equal(load_keys(FIRE_GMK GMK("old", FIRE_ID, "2", HEX_16) DISPATCH), 0);
+    struct config *config = files_load(NODE_AND_PORT, GMK("old", FIRE_ID, "2", HEX_16));
+    assert_false(keyring_add(gateway->keyring, config_find(config, &gmk_section, "old"), &error));
+    assert_contains(error.text, "GMK 0x00000002 has been revoked for " FIRE_ID);
+    config_free(config);
+    assert_first_keys();
 }
 
 static bool load_groups(const char *text, struct group_changes *changes)
@@ -213,7 +245,9 @@ int main(void)
         TEST(an_abandoned_change_leaves_the_keys_as_they_were),
         TEST(a_refused_key_undoes_those_before_it),
         TEST(zeroized_keys_explain_the_silence_and_return_on_reload),
-        TEST(a_reload_cannot_undo_a_revocation),
+        TEST(a_revoked_key_stays_out_and_the_rest_of_the_file_loads),
+        TEST(a_key_that_one_group_has_revoked_still_serves_the_others),
+        TEST(a_revocation_holds_after_the_table_has_forgotten_it),
         TEST(only_changed_groups_get_a_new_call),
         TEST(a_group_from_the_socket_outlasts_reloads_and_keeps_its_ports),
         TEST(call_names_are_unique),
