@@ -9,7 +9,7 @@
 #include "base/text.h"
 #include "base/util.h"
 
-enum { HELP = 'h', FIRST_RULE = 256, HELP_COLUMN = 24 };
+enum { HELP = 'h', HELP_COLUMN = 24 };
 
 static bool read_choice(const struct option_rule *rule, const char *value, struct error *error)
 {
@@ -64,6 +64,15 @@ static void print_help(const char *usage, const struct option_rule *rules)
     }
 }
 
+bool options_explain(int option, char **argv, struct error *error)
+{
+    if (option == ':')
+        return failure(error, "%s needs a value", argv[optind - 1]);
+    if (optopt > 0 && optopt < OPTIONS_FIRST_LONG) /* optind stays within a word of letters */
+        return failure(error, "there is no option -%c", optopt);
+    return failure(error, "there is no option %s", argv[optind - 1]);
+}
+
 int options_refuse(const struct error *error)
 {
     log_error("%s (see --help)", error->text);
@@ -81,8 +90,9 @@ int options_read_operands(const char *usage, const struct option_rule *rules, co
 {
     struct option options[OPTIONS_MAX + 2] = {{"help", no_argument, NULL, HELP}};
     for (int i = 0; i < OPTIONS_MAX && rules[i].name; i++)
-        options[i + 1] = (struct option){
-            rules[i].name, rules[i].flag ? no_argument : required_argument, NULL, FIRST_RULE + i};
+        options[i + 1] =
+            (struct option){rules[i].name, rules[i].flag ? no_argument : required_argument, NULL,
+                            OPTIONS_FIRST_LONG + i};
     struct error error;
     optind = 0;
     for (int option; (option = getopt_long(argc, argv, ":h", options, NULL)) != -1;) {
@@ -90,13 +100,9 @@ int options_read_operands(const char *usage, const struct option_rule *rules, co
             print_help(usage, rules);
             return EXIT_DONE;
         }
-        if (option == ':')
-            error_set(&error, "%s needs a value", argv[optind - 1]);
-        else if (option < FIRST_RULE && optopt > 0 && optopt < FIRST_RULE)
-            error_set(&error, "there is no option -%c", optopt);
-        else if (option < FIRST_RULE)
-            error_set(&error, "there is no option %s", argv[optind - 1]);
-        else if (apply(&rules[option - FIRST_RULE], optarg, &error))
+        if (option < OPTIONS_FIRST_LONG)
+            options_explain(option, argv, &error);
+        else if (apply(&rules[option - OPTIONS_FIRST_LONG], optarg, &error))
             continue;
         return options_refuse(&error);
     }

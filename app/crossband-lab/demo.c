@@ -9,6 +9,7 @@
 #include "app/crossband-lab/demo_speech.h"
 #include "app/crossband-lab/interruption.h"
 #include "base/log.h"
+#include "base/options.h"
 #include "base/text.h"
 #include "base/util.h"
 #include "codecs/amrwb/amrwb.h"
@@ -61,8 +62,7 @@ static bool read_options(struct demo *demo, int argc, char **argv, bool *help, s
         else if (option == 'h')
             *help = true;
         else if (option != 's')
-            return failure(error, option == ':' ? "%s needs a value" : "there is no option %s",
-                           argv[optind - 1]);
+            return options_explain(option, argv, error);
         else if (!text_to_number(optarg, CLIP_MAX_SECONDS, &demo->seconds) || !demo->seconds)
             return failure(error, "--seconds is a number from 1 to %d", CLIP_MAX_SECONDS);
     }

@@ -4,6 +4,7 @@
 #include <getopt.h>
 #include <stdio.h>
 
+#include "base/options.h"
 #include "lib/control/config/gms.h"
 #include "lib/control/daemon/daemon.h"
 #include "lib/control/gateway/diagnosis.h"
@@ -12,7 +13,7 @@
 
 #define CONFIG_OPTION "  -c, --config FILE  the default is " CONFIG_DEFAULT_PATH "\n"
 
-enum { KEYLESS_SHOWN = 10 };
+enum { KEYLESS_SHOWN = 10, STRICT = OPTIONS_FIRST_LONG };
 
 struct invocation {
     bool strict;
@@ -39,24 +40,26 @@ static int invoke(const struct gateway_command *command, int argc, char **argv)
 {
     static const struct option options[] = {
         {"config", required_argument, NULL, 'c'},
-        {"strict", no_argument, NULL, 's'},
+        {"strict", no_argument, NULL, STRICT},
         {"help", no_argument, NULL, 'h'},
         {0},
     };
     const char *path = CONFIG_DEFAULT_PATH;
     struct invocation invocation = {0};
+    struct error error;
     for (int option; (option = getopt_long(argc, argv, ":c:h", options, NULL)) != -1;) {
         if (option == 'h') {
             fputs(command->usage, stdout);
             return EXIT_DONE;
         }
-        if (option == 'c')
+        if (option == 'c') {
             path = optarg;
-        else if (option == 's' && command->takes_strict)
+        } else if (option == STRICT && command->takes_strict) {
             invocation.strict = true;
-        else
-            return wrong_usage(command, option == ':' ? "a value must follow " : "unknown option ",
-                               argv[optind - 1]);
+        } else {
+            options_explain(option, argv, &error);
+            return wrong_usage(command, error.text, "");
+        }
     }
     if (argc - optind > command->operand_count)
         return wrong_usage(command, "unexpected argument ", argv[optind + command->operand_count]);
@@ -64,7 +67,6 @@ static int invoke(const struct gateway_command *command, int argc, char **argv)
         return wrong_usage(command, "too few arguments", "");
     invocation.operands = argv + optind;
 
-    struct error error;
     struct config *config = config_load(path, &error);
     if (config && command->perform(config, &invocation, &error) &&
         ((fflush(stdout) == 0 && !ferror(stdout)) ||

@@ -11,6 +11,7 @@
 #include <jansson.h>
 
 #include "base/file.h"
+#include "base/options.h"
 #include "base/secret.h"
 #include "base/text.h"
 #include "base/util.h"
@@ -18,6 +19,7 @@
 #include "keys/mikey/mikey.h"
 
 enum {
+    SHOW_SECRETS = OPTIONS_FIRST_LONG,
     KMS_FILE_LIMIT = 256,
     MESSAGE_FILE_MAX = 16 * MIKEY_MESSAGE_MAX, /* as spaced hex in UTF-32 */
 };
@@ -53,8 +55,7 @@ static bool add_kms_file(struct arguments *arguments, const char *path, struct e
     return true;
 }
 
-static bool take_option(struct arguments *arguments, int option, const char *word,
-                        struct error *error)
+static bool take_option(struct arguments *arguments, int option, char **argv, struct error *error)
 {
     switch (option) {
     case 'k':
@@ -65,7 +66,7 @@ static bool take_option(struct arguments *arguments, int option, const char *wor
     case 'f':
         arguments->expected.initiator = optarg;
         return true;
-    case 's':
+    case SHOW_SECRETS:
         arguments->show_secrets = true;
         return true;
     case 'q':
@@ -74,7 +75,7 @@ static bool take_option(struct arguments *arguments, int option, const char *wor
         arguments->help = true;
         return true;
     default:
-        return failure(error, option == ':' ? "%s needs a value" : "unknown option %s", word);
+        return options_explain(option, argv, error);
     }
 }
 
@@ -84,7 +85,7 @@ static bool parse_arguments(int argc, char **argv, struct arguments *arguments, 
         {"kms", required_argument, NULL, 'k'},
         {"to", required_argument, NULL, 't'},
         {"from", required_argument, NULL, 'f'},
-        {"show-secrets", no_argument, NULL, 's'},
+        {"show-secrets", no_argument, NULL, SHOW_SECRETS},
         {"quirk", required_argument, NULL, 'q'},
         {"help", no_argument, NULL, 'h'},
         {0},
@@ -94,7 +95,7 @@ static bool parse_arguments(int argc, char **argv, struct arguments *arguments, 
     bool in_kms_list = false, message_in_kms_list = false;
     for (int option; (option = getopt_long(argc, argv, "-:h", options, NULL)) != -1;) {
         if (option != PLAIN_WORD) {
-            if (!take_option(arguments, option, argv[optind - 1], error))
+            if (!take_option(arguments, option, argv, error))
                 return false;
             in_kms_list = option == 'k';
             continue;

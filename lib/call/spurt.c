@@ -31,6 +31,7 @@ enum verdict spurt_open(struct call *call, enum side from, const struct talker *
     struct spurt *spurt = &call->spurts[taken == &call->spurts[0]];
     memset(spurt, 0, offsetof(struct spurt, playout));
     spurt->from = from;
+    spurt->phase = SPURT_QUEUED;
     spurt->talker = *talker;
     spurt->began = spurt->last_frame = now;
     identity_complete(call, from, &spurt->talker);

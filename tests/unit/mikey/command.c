@@ -175,6 +175,8 @@ static void refusals_say_why(void **state)
     assert_int_equal(RUN("--kms", init, PARTIES, message, message), EXIT_USAGE);
     assert_int_equal(RUN("--kms", init, PARTIES, "--quirk", "odd", message), EXIT_USAGE);
     assert_int_equal(RUN("--kms"), EXIT_USAGE);
+    assert_int_equal(RUN("-xy"), EXIT_USAGE);
+    assert_contains(output, "there is no option -x");
     assert_int_equal(RUN("--help"), EXIT_DONE);
 }
 
