@@ -1,6 +1,6 @@
 #include "lib/call/batcher.h"
 
-#include "base/prefetch.h"
+#include "base/util.h"
 
 static struct route *route_of(struct batcher *batcher, const struct transcoder *transcoder)
 {
@@ -19,9 +19,6 @@ static void join(struct batcher *batcher, struct batch *batch, struct transcoder
 struct coded_frame *batcher_feed(struct batcher *batcher, struct transcoder *transcoder, nanos now)
 {
     struct route *route = route_of(batcher, transcoder);
-    const struct codec_chain *chain = &transcoder->chain;
-    prefetch_range(chain->decoder_state, chain->decoder->state_size);
-    prefetch_range(chain->encoder_state, chain->encoder->state_size);
     join(batcher, &route->decoding, transcoder, now + BATCH_WAIT);
     if (route->decoding.count == CODEC_BATCH)
         batcher->full = route;
