@@ -211,6 +211,13 @@ bool key_ring_find_set(struct key_ring *ring, const struct kms_certificate *cert
     return look_up(ring, certificate, user_uri, period_number, set, error) == SET_FOUND;
 }
 
+void key_ring_pause_sources(struct key_ring *ring, bool paused)
+{
+    pthread_mutex_lock(&ring->lock);
+    ring->sources_paused = paused;
+    pthread_mutex_unlock(&ring->lock);
+}
+
 static void cache(struct key_ring *ring, const struct kms_certificate *certificate,
                   const struct kms_key_set *set)
 {
@@ -220,7 +227,8 @@ static void cache(struct key_ring *ring, const struct kms_certificate *certifica
     pthread_mutex_lock(&ring->lock);
     held.last_use = ++ring->uses;
     ring_make_room_in_cache(ring);
-    ring_store_sets(ring, &held, 1, &ignored);
+    if (!ring->sources_paused)
+        ring_store_sets(ring, &held, 1, &ignored);
     pthread_mutex_unlock(&ring->lock);
     explicit_bzero(&held, sizeof(held));
 }
@@ -236,7 +244,7 @@ bool key_ring_key_set(struct key_ring *ring, const struct kms_certificate *certi
 
     pthread_mutex_lock(&ring->lock);
     const struct source *slot = ring_source_of(ring, certificate->kms_uri);
-    const struct source source = slot ? *slot : (struct source){0};
+    const struct source source = slot && !ring->sources_paused ? *slot : (struct source){0};
     pthread_mutex_unlock(&ring->lock);
     if (!source.supply || !source.supply(source.context, certificate, user_uri, time, set, error))
         return false;

@@ -32,6 +32,9 @@ bool key_ring_add(struct key_ring *ring, const struct kms_keys *keys, struct err
 bool key_ring_set_source(struct key_ring *ring, const char *kms_uri, key_ring_source *source,
                          void *context, struct error *error);
 
+/* Meanwhile no source is asked, and what one was already supplying is not kept. */
+void key_ring_pause_sources(struct key_ring *ring, bool paused);
+
 /* The newest certificate of that KMS that is valid at that time and not revoked. */
 bool key_ring_certificate(struct key_ring *ring, const char *kms_uri, int64_t time,
                           struct kms_certificate *certificate, struct error *error);

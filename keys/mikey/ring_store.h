@@ -34,6 +34,7 @@ struct key_ring {
     size_t set_count;
     uint64_t uses;
     struct source sources[KEY_RING_SOURCE_LIMIT];
+    bool sources_paused;
 };
 
 /* Whether any certificate has that KMS URI and those public keys. */

@@ -167,6 +167,11 @@ static void a_krr_goes_in_the_488_and_is_followed(void **state)
     assert_string_equal(header_of(refusal, "Content-Type"), KMS_REDIRECT_CONTENT_TYPE);
     assert_contains(refusal, HOME_KMS);
     assert_int_equal(far_count(&site->north, "INVITE "), 0);
+
+    /* No KMS is asked for the keys that the operator has wiped, until the operator says so. */
+    rig_ask(site->rig, "zeroize", "all");
+    assert_status(server_calls(site, &dialog, offer_under(site, ring, HOME_KMS)), 488);
+    rig_ask(site->rig, "reload");
     assert_status(server_calls(site, &dialog, offer_under(site, ring, HOME_KMS)), 200);
     far_hang_up(&site->server, &dialog);
 

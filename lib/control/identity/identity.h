@@ -30,9 +30,6 @@ const char *identity_kms_of(const struct identity_keys *keys, const char *user_u
 bool identity_initiator(const struct identity_keys *keys, const char *user_uri,
                         struct kms_initiator *initiator);
 
-/* For kms_redirect_as_receiver: the KMSs that the sections name, and those that key our users. */
-struct kms_receiver identity_receiver(const struct identity_keys *keys);
-
 /* Rises whenever the ring may have gained keys, so that what failed for want of one is worth trying
  * again. */
 uint64_t identity_generation(const struct identity_keys *keys);

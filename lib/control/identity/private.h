@@ -31,8 +31,6 @@ struct identity_keys {
     struct work_queue *urgent, *bulk, *refreshes;
     struct kms_peer *peers;
     size_t peer_count;
-    const char **uris, **keying_uris; /* of every peer, and of those that key our users */
-    size_t keying_count;
     struct text_list saved_uris; /* KMSs whose certificates came from files */
     uint64_t generation;
     bool zeroized, stopped;

@@ -65,14 +65,6 @@ bool identity_initiator(const struct identity_keys *keys, const char *user_uri,
     return peer != NULL;
 }
 
-struct kms_receiver identity_receiver(const struct identity_keys *keys)
-{
-    return (struct kms_receiver){.acceptable = {
-                                     [KMS_INITIATOR] = {keys->uris, keys->peer_count},
-                                     [KMS_RECEIVER] = {keys->keying_uris, keys->keying_count},
-                                 }};
-}
-
 static bool export_certificate(const struct kms_peer *peer, struct error *error)
 {
     const char *path = peer->config->export_path;
@@ -107,18 +99,16 @@ static struct kms_keys take_saved(struct identity_keys *keys, const struct secti
     const struct kms_keys saved = config->saved_keys;
     config->saved_keys = (struct kms_keys){0};
     for (size_t i = 0; i < saved.certificate_count; i++)
-        text_list_add(&keys->saved_uris, saved.certificates[i].kms_uri);
+        if (!text_list_has(&keys->saved_uris, saved.certificates[i].kms_uri))
+            text_list_add(&keys->saved_uris, saved.certificates[i].kms_uri);
     return saved;
 }
 
 static bool add_peer(struct identity_keys *keys, struct section *section, struct error *error)
 {
     const struct kms_config *config = section->values;
-    struct kms_peer *peer = &keys->peers[keys->peer_count];
+    struct kms_peer *peer = &keys->peers[keys->peer_count++];
     *peer = (struct kms_peer){.keys = keys, .section = section_hold(section), .config = config};
-    keys->uris[keys->peer_count++] = config->uri;
-    if (config->own || config->users.count)
-        keys->keying_uris[keys->keying_count++] = config->uri;
     struct kms_keys saved = take_saved(keys, section);
     const bool added = key_ring_add(keys->ring, &saved, error) &&
                        (!config->own || open_authority(peer, error)) &&
@@ -132,6 +122,7 @@ static bool add_peer(struct identity_keys *keys, struct section *section, struct
 static void resume(struct identity_keys *keys, const char *name)
 {
     keys->zeroized = false;
+    key_ring_pause_sources(keys->ring, false);
     for (struct kms_peer *peer = keys->peers; peer < keys->peers + keys->peer_count; peer++)
         if (peer->client && (!name || !strcmp(name, peer->section->name)))
             kms_peer_refresh(peer);
@@ -155,8 +146,6 @@ static bool start(void *state, struct daemon *daemon, struct error *error)
         .bulk = work_queue_create(daemon->loop, BULK_THREADS, true),
         .refreshes = work_queue_create(daemon->loop, sections.count, false),
         .peers = memory_zeroed(sections.count * sizeof(*keys->peers)),
-        .uris = memory_zeroed(sections.count * sizeof(*keys->uris)),
-        .keying_uris = memory_zeroed(sections.count * sizeof(*keys->keying_uris)),
     };
     for (size_t i = 0; i < sections.count; i++)
         if (!add_peer(keys, sections.items[i], error))
@@ -179,8 +168,6 @@ static void release(void *state)
     key_ring_free(keys->ring);
     text_list_free(&keys->saved_uris);
     free(keys->peers);
-    free(keys->uris);
-    free(keys->keying_uris);
 }
 
 static void stop(void *state)
@@ -257,6 +244,7 @@ static void zeroize(void *state, unsigned kinds)
     if (kinds != ALL_KEY_KINDS)
         return;
     keys->zeroized = true;
+    key_ring_pause_sources(keys->ring, true);
     for (size_t i = 0; i < keys->peer_count; i++)
         timer_stop(&keys->peers[i].timer);
     key_ring_forget_before(keys->ring, INT64_MAX);
