@@ -54,7 +54,8 @@ static int feed(void *mac, const char *octets, int size)
     return size;
 }
 
-static void authenticate(const struct xml_keys *keys, xmlNode *info,
+/* False if it has no canonical form: the value then covers only a part of it, or nothing. */
+static bool authenticate(const struct xml_keys *keys, xmlNode *info,
                          uint8_t value[SHA256_DIGEST_SIZE])
 {
     char method[TEXT_MAX] = "";
@@ -64,12 +65,13 @@ static void authenticate(const struct xml_keys *keys, xmlNode *info,
     struct hmac_sha256_ctx mac;
     hmac_sha256_set_key(&mac, sizeof(keys->integrity), keys->integrity);
     xmlOutputBuffer *out = memory_checked(xmlOutputBufferCreateIO(feed, NULL, &mac, NULL));
-    xmlC14NExecute(info->doc, is_within, info,
-                   !strcmp(method, EXCLUSIVE_C14N) ? XML_C14N_EXCLUSIVE_1_0 : XML_C14N_1_0, NULL, 0,
-                   out);
+    const int status = xmlC14NExecute(
+        info->doc, is_within, info,
+        !strcmp(method, EXCLUSIVE_C14N) ? XML_C14N_EXCLUSIVE_1_0 : XML_C14N_1_0, NULL, 0, out);
     xmlOutputBufferClose(out);
     hmac_sha256_digest(&mac, SHA256_DIGEST_SIZE, value);
     explicit_bzero(&mac, sizeof(mac));
+    return status >= 0;
 }
 
 static void add_algorithm(xmlNode *parent, const char *name, const char *algorithm)
@@ -143,10 +145,8 @@ static bool is_signed(const xmlNode *root, const struct sip_part *part, const st
     hash_part(part, digest);
     for (xmlNode *signature = signature_of(root); signature; signature = xml_next(signature)) {
         xmlNode *info = xml_optional(signature, "SignedInfo");
-        if (has_value(xml_optional(info, "Reference"), "DigestValue", digest)) {
-            authenticate(keys, info, value);
-            return has_value(signature, "SignatureValue", value);
-        }
+        if (has_value(xml_optional(info, "Reference"), "DigestValue", digest))
+            return authenticate(keys, info, value) && has_value(signature, "SignatureValue", value);
     }
     return false;
 }

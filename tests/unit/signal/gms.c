@@ -172,6 +172,30 @@ static void a_csk_hides_and_signs_a_request(void **state)
     su_home_deinit(home);
 }
 
+/* A relative namespace has no canonical form, so nothing of this SignedInfo reaches the MAC. */
+static void a_signature_over_nothing_is_refused(void **state)
+{
+    const struct xml_keys keys = {true, .integrity = {1}};
+    uint8_t value[32];
+    char digest[64], mac[64], text[512];
+    EVP_Digest("<a/>", 4, value, NULL, EVP_sha256(), NULL);
+    EVP_EncodeBlock((uint8_t *)digest, value, sizeof(value));
+    HMAC(EVP_sha256(), keys.integrity, sizeof(keys.integrity), value, 0, value, NULL);
+    EVP_EncodeBlock((uint8_t *)mac, value, sizeof(value));
+    const int size = snprintf(
+        text, sizeof(text),
+        "<signatures xmlns:r='relative'><Signature xmlns='http://www.w3.org/2000/09/xmldsig#'>"
+        "<SignedInfo><Reference><DigestValue>%s</DigestValue></Reference></SignedInfo>"
+        "<SignatureValue>%s</SignatureValue></Signature></signatures>",
+        digest, mac);
+    struct sip_body body = {0};
+    const struct sip_part *part = sip_body_add(&body, GMS_NOTICE_TYPE, "<a/>", 4);
+    sip_body_add(&body, SIGNATURES_TYPE, text, size);
+    struct error error;
+    assert_false(gms_body_verify(&body, part, &keys, &error));
+    assert_contains(error.text, "is not that of the CSK");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -181,6 +205,7 @@ int main(void)
         cmocka_unit_test(any_group_id_survives_its_path),
         cmocka_unit_test(notices_mean_what_rfc_5874_says),
         cmocka_unit_test(a_csk_hides_and_signs_a_request),
+        cmocka_unit_test(a_signature_over_nothing_is_refused),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
