@@ -1,29 +1,5 @@
+# Formats and the SIP stack. lib/control builds on these, and they know nothing of it.
 signal_sources = files(
-  'sdp/read.c',
-  'sdp/write.c',
-  'stack/parser.c',
-  'stack/stack.c',
-  'stack/tls_folder.c',
-)
-signal_dependencies = [base, kms, sofia_sip, threads]
-signal = declare_dependency(
-  link_with: static_library('signal', signal_sources, dependencies: signal_dependencies),
-  dependencies: signal_dependencies,
-)
-
-# Services of the daemon, which are built with the rest of it.
-signal_service_sources = files(
-  'relay/commands.c',
-  'relay/config.c',
-  'relay/formats.c',
-  'relay/from_mcptt.c',
-  'relay/kmf.c',
-  'relay/ledger.c',
-  'relay/parties.c',
-  'relay/queue.c',
-  'relay/sealed.c',
-  'relay/service.c',
-  'relay/to_mcptt.c',
   'gms/document.c',
   'gms/hiding.c',
   'gms/names.c',
@@ -32,6 +8,32 @@ signal_service_sources = files(
   'gms/request.c',
   'gms/signing.c',
   'gms/subscription.c',
+  'sdp/read.c',
+  'sdp/write.c',
+  'stack/body.c',
+  'stack/message.c',
+  'stack/parser.c',
+  'stack/stack.c',
+  'stack/tls_folder.c',
+)
+signal_dependencies = [base, key_table, kms, nettle, sofia_sip, threads]
+signal = declare_dependency(
+  link_with: static_library('signal', signal_sources, dependencies: signal_dependencies),
+  dependencies: signal_dependencies,
+)
+
+# Services of the daemon. They build on lib/control, which names them only in its .def lists.
+signal_service_sources = files(
+  'relay/commands.c',
+  'relay/config.c',
+  'relay/formats.c',
+  'relay/from_mcptt.c',
+  'relay/kmf.c',
+  'relay/ledger.c',
+  'relay/queue.c',
+  'relay/sealed.c',
+  'relay/service.c',
+  'relay/to_mcptt.c',
   'bridge/bridge.c',
   'bridge/home.c',
   'bridge/party.c',
@@ -45,7 +47,6 @@ signal_service_sources = files(
   'mcptt/info.c',
   'mcptt/members.c',
   'mcptt/presence.c',
-  'sip/body.c',
   'sip/config.c',
   'sip/dialog.c',
   'sip/incoming.c',

@@ -4,7 +4,7 @@
 #include "lib/signal/mcptt/presence.h"
 #include "lib/signal/relay/formats.h"
 #include "lib/signal/sdp/description.h"
-#include "lib/signal/sip/body.h"
+#include "lib/signal/stack/body.h"
 #include "tests/fuzz/fuzz.h"
 
 static bool run_sip_body(const uint8_t *input, size_t size)
@@ -88,11 +88,16 @@ static bool run_mcptt_xml(const uint8_t *input, size_t size)
 {
     struct sip_body body = {0};
     const struct sip_part *part = sip_body_add(&body, MCPTT_INFO_TYPE, input, size);
-    struct mcptt_info info;
     char uri[CALL_URI_MAX];
-    bool good = mcptt_info_read(&body, &info, &fuzz_error);
-    if (good)
+    bool good = false;
+    sip_body_add(&body, info_types[SERVICE_MCDATA], input, size);
+    for (enum mc_service service = 0; service < MC_SERVICE_COUNT; service++) {
+        struct mcptt_info info;
+        if (!mcptt_info_read(&body, service, &info, &fuzz_error))
+            continue;
         secret_release(mcptt_info_write(&info));
+        good = true;
+    }
     good |= resource_list_read(part, uri, &fuzz_error);
     good |= presence_read(part, USER, &(struct presence_report){0}, &fuzz_error);
     return good;
@@ -103,6 +108,7 @@ static void prepare_mcptt_xml(void)
     const char *const group = "sip:fire@mc.example";
     char *const documents[] = {
         mcptt_info_write(&(struct mcptt_info){"prearranged", USER, USER, USER, USER, MCPTT_TRUE}),
+        mcptt_info_write(&(struct mcptt_info){.calling_user = USER, .service = SERVICE_MCDATA}),
         resource_list_write(USER),
         presence_write(&(struct presence){group, USER, "urn:uuid:1", "7"}),
     };

@@ -6,7 +6,7 @@ sip_support = declare_dependency(
 
 sip_programs = []
 foreach name : ['captured', 'faults', 'groups', 'home', 'private', 'proxy', 'refusals', 'roles']
-  sip_programs += executable('sip_' + name, name + '.c', dependencies: [sip_support, kms, control])
+  sip_programs += executable('sip_' + name, name + '.c', dependencies: [sip_support, signal])
 endforeach
 
 test('sip_calls', tap, args: [files('support/together'), sip_programs],

@@ -3,7 +3,7 @@
 #include <poll.h>
 #include <unistd.h>
 
-#include "lib/signal/sip/body.h"
+#include "lib/signal/stack/body.h"
 #include "tests/sip/support/wire.h"
 #include "tests/support/command.h"
 

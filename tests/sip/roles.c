@@ -1,5 +1,6 @@
 /* The gateway as a controlling function, and before a radio system that has no SIP. */
 #include "tests/sip/support/site.h"
+#include "tests/support/command.h"
 
 #define AFFILIATION(status)                                                                        \
     INFO(ID("request-uri", GROUP_ID) ID("calling-user-id", PHONE_ID))                              \
@@ -61,6 +62,22 @@ static void a_group_that_we_control_serves_its_affiliated_members(void **state)
     site_finish(site);
 }
 
+static void a_removed_group_forgets_who_had_registered(void **state)
+{
+    struct site *site = *state;
+    site->rig->setup.node_settings = "state = state.db";
+    site_start(site, .home = true);
+    assert_status(rfss_registers(&site->north, 3600), 200);
+    site_await_group(site, "lmr", "home of 1");
+    run_command("sed -i s/bee07.ad5.0002/bee07.ad5.0003/ %s", site->rig->gateway.config.text);
+    rig_ask(site->rig, "reload");
+    site_await_group(site, "lmr", "home of 0");
+    rig_stop(site->rig);
+    site_start(site, .home = true);
+    site_await_group(site, "lmr", "home of 0");
+    site_finish(site);
+}
+
 static void a_radio_at_a_fixed_address_calls_the_server(void **state)
 {
     struct site *site = *state;
@@ -68,6 +85,8 @@ static void a_radio_at_a_fixed_address_calls_the_server(void **state)
     lmr->local.port = lmr->remote.port = 30000;
     site_start(site, .home = true,
                .group = "lmr_local = 198.18.0.1:30000\nlmr_remote = 198.18.0.3:30000");
+    rig_ask(site->rig, "delete", "fire"); /* it must go back to listening */
+    site_await(site, "sessions", 1);
     struct live_group call = {site->group,
                               {NULL, rig_actor(site->rig, SIDE_LMR, site->group, NULL)}};
     station_talk(call.at[SIDE_LMR]->station, utterance(SIDE_LMR, 1), site->rig->scene.now);
@@ -88,6 +107,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         site_test(a_group_that_we_control_serves_its_affiliated_members),
+        site_test(a_removed_group_forgets_who_had_registered),
         site_test(a_radio_at_a_fixed_address_calls_the_server),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -59,8 +59,6 @@ static void take_options(struct exchange *exchange, const struct session_options
     exchange->options = (struct session_options){.floor_role = options->floor_role,
                                                  .implicit_request = options->implicit_request,
                                                  .carriage = options->carriage};
-    snprintf(exchange->peer_kms, sizeof(exchange->peer_kms), "%s",
-             options->peer_kms ? options->peer_kms : "");
 }
 
 static struct exchange *begin(struct session *session, enum side side, enum exchange_kind kind,
@@ -155,7 +153,6 @@ void session_take_answer(struct session *session, enum side side, const char *sd
     }
     const struct exchange *offer = session->sides[side].offer;
     exchange->dialect = offer->dialect;
-    memcpy(exchange->peer_kms, offer->peer_kms, sizeof(exchange->peer_kms));
     memcpy(&exchange->next, &offer->next, sizeof(exchange->next));
     if (session->call) /* the other side may have started it since the offer */
         exchange->next.floor.implicit_request = exchange->next.floor.granted = false;

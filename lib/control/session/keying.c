@@ -147,8 +147,6 @@ void keying_start(struct exchange *exchange)
 static const char *kms_of_phones(const struct exchange *exchange)
 {
     const struct config *config = session_gateway(exchange->session)->config;
-    if (*exchange->peer_kms)
-        return exchange->peer_kms;
     if (*exchange->session->policy.kms)
         return config_kms_uri(config, exchange->session->policy.kms);
     const struct section_list sections = config_sections(config, &kms_section);

@@ -85,7 +85,6 @@ struct exchange {
 
     struct sdp_dialect dialect;     /* with the defaults filled in */
     struct session_options options; /* without its pointers */
-    char peer_kms[IDENTITY_URI_MAX];
 
     struct sdp_description theirs, ours;
     struct call_config next; /* of which this side's part counts */

@@ -3,14 +3,6 @@
 
 #define SWEEP_INTERVAL (250 * MILLISECOND)
 
-/* One spurt may outlast the time, and its events may have been lost. */
-static bool is_talking(const struct session *session)
-{
-    struct plane_call_status status;
-    plane_read_calls(session_gateway(session)->plane, &session->call->call, 1, &status);
-    return status.call.state != CALL_IDLE;
-}
-
 /* At most one thing a sweep, since the listener may delete the session. */
 static void sweep_one(struct session *session, nanos now)
 {
@@ -22,7 +14,7 @@ static void sweep_one(struct session *session, nanos now)
     }
     if (!session->persistent &&
         now - session->last_activity > (session->call ? limits->idle_time : limits->answer_time)) {
-        if (session->call && is_talking(session))
+        if (session_is_talking(session)) /* one spurt may outlast the time */
             session->last_activity = now;
         else
             session_end(session, session->call ? SESSION_SILENT : SESSION_UNANSWERED);

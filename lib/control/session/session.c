@@ -52,11 +52,6 @@ const char *session_name(const struct session *session)
     return session->name;
 }
 
-void *session_owner(const struct session *session)
-{
-    return session->owner;
-}
-
 enum session_side_state session_side_state(const struct session *session, enum side side)
 {
     if (session->sides[side].up)
@@ -77,6 +72,14 @@ const struct call_config *session_configuration(const struct session *session)
 struct live_call *session_call(const struct session *session)
 {
     return session->call;
+}
+
+bool session_is_talking(const struct session *session)
+{
+    struct plane_call_status status = {0};
+    if (session->call)
+        plane_read_calls(session_gateway(session)->plane, &session->call->call, 1, &status);
+    return status.call.state != CALL_IDLE;
 }
 
 void session_count_refusal(struct sessions *sessions, const char *name,
@@ -135,7 +138,7 @@ static bool take_settings(struct session *session, const struct session_setup *s
     memcpy(base->name, session->name, sizeof(base->name));
     for (enum side side = 0; side < SIDE_COUNT; side++) {
         /* The addresses are the group call's. */
-        if (session->is_private && !setup->config)
+        if (session->is_private)
             *local_of(base, side) = *remote_of(base, side) = (struct endpoint){0};
         const struct endpoint *local = local_of(base, side);
         session->sides[side].up = session->sides[side].fixed = local->port != 0;

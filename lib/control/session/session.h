@@ -91,7 +91,6 @@ struct session_options {
     enum floor_role floor_role; /* in place of the group's, if neither is FLOOR_NONE */
     bool implicit_request;      /* in our offer: a radio has already keyed up */
     enum carriage carriage;     /* what our offer asks for, if more than the group's setting */
-    const char *peer_kms;       /* the phone's KMS, in place of the group's mcptt_kms */
     const char *krr;            /* the KRR that refused our last offer, to do better this time */
     size_t krr_size;
 };
@@ -133,10 +132,11 @@ void session_release(struct session *session, enum side side);
 struct session *session_find(const struct sessions *sessions, const char *name);
 
 const char *session_name(const struct session *session);
-void *session_owner(const struct session *session);
 enum session_side_state session_side_state(const struct session *session, enum side side);
 bool session_side_is_fixed(const struct session *session, enum side side);
 /* What has been agreed so far. */
 const struct call_config *session_configuration(const struct session *session);
 /* NULL while the media plane has no call for it. An update may replace the call. */
 struct live_call *session_call(const struct session *session);
+/* It asks the media plane, so it is right even if a spurt's events were lost. */
+bool session_is_talking(const struct session *session);

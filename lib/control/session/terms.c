@@ -9,7 +9,6 @@
 
 enum {
     AMRWB_CLOCK = 16000,
-    LMR_CLOCK = 8000,
     FIRST_DYNAMIC_TYPE = 96,
     FRAME_MS = 20,
     TETRA_FRAME_MS = 30,
@@ -17,19 +16,13 @@ enum {
 };
 
 #define AMRWB_NAME "AMR-WB"
-#define FULL_RATE_NAME "X-TIA-P25-FullRate" /* another name for the first of these */
 
 static const char *const lmr_codecs[LMR_KIND_COUNT] = {
-    [LMR_P25_ISSI] = "X-TIA-P25-IMBE", [LMR_TETRA] = "TETRA", [LMR_TETRA_ISI] = "TETRA_ACELP"};
+    [LMR_P25_ISSI] = SDP_IMBE_NAME, [LMR_TETRA] = "TETRA", [LMR_TETRA_ISI] = "TETRA_ACELP"};
 
 static bool is_tetra(const struct call_config *config)
 {
     return radio_system_of(config->lmr.kind) == SYSTEM_TETRA;
-}
-
-static bool is_named(const struct sdp_format *format, const char *name, unsigned rate)
-{
-    return format->rate == rate && !strcasecmp(format->name, name);
 }
 
 static struct sdp_format *add_format(struct sdp_description *ours, uint8_t payload_type,
@@ -49,8 +42,7 @@ static bool choose_lmr_format(struct exchange *exchange)
     struct lmr_config *lmr = &exchange->next.lmr;
     for (unsigned i = 0; i < theirs->format_count; i++) {
         const struct sdp_format *format = &theirs->formats[i];
-        if (!is_named(format, lmr_codecs[lmr->kind], LMR_CLOCK) &&
-            !(lmr->kind == LMR_P25_ISSI && is_named(format, FULL_RATE_NAME, LMR_CLOCK)))
+        if (!sdp_format_is(format, lmr_codecs[lmr->kind], SDP_LMR_CLOCK))
             continue;
         memcpy(exchange->codec, format->name, sizeof(exchange->codec));
         lmr->payload_type = format->payload_type;
@@ -61,7 +53,7 @@ static bool choose_lmr_format(struct exchange *exchange)
         return true;
     }
     return refuse(&exchange->result, NO_CODEC, "the SDP has no %s/%d", lmr_codecs[lmr->kind],
-                  LMR_CLOCK);
+                  SDP_LMR_CLOCK);
 }
 
 static void describe_lmr(struct exchange *exchange)
@@ -69,7 +61,7 @@ static void describe_lmr(struct exchange *exchange)
     const struct lmr_config *lmr = &exchange->next.lmr;
     struct sdp_description *ours = &exchange->ours;
     add_format(ours, lmr->payload_type, *exchange->codec ? exchange->codec : lmr_codecs[lmr->kind],
-               LMR_CLOCK);
+               SDP_LMR_CLOCK);
     if (is_tetra(&exchange->next))
         ours->ptime = lmr->frames_per_packet * TETRA_FRAME_MS;
     else
@@ -89,12 +81,12 @@ static int carriage_of(const struct exchange *exchange, const struct sdp_format 
     const unsigned marked_type = format->payload_type + RTP_MARKER_BIT;
     if (marked_type >= RTCP_FIRST_TYPE && marked_type <= RTCP_LAST_TYPE) /* RFC 5761 4 */
         return -1;
-    if (is_named(format, relayed_codec(exchange), LMR_CLOCK))
+    if (sdp_format_is(format, relayed_codec(exchange), SDP_LMR_CLOCK))
         return sdp_has_parameter(format->fmtp, exchange->dialect.e2ee) ? CARRY_END_TO_END
                                                                        : CARRY_PASSED;
     struct amrwb_fmtp fmtp;
     struct error ignored;
-    return is_named(format, AMRWB_NAME, AMRWB_CLOCK) &&
+    return sdp_format_is(format, AMRWB_NAME, AMRWB_CLOCK) &&
                    amrwb_fmtp_parse(format->fmtp, &fmtp, &ignored)
                ? CARRY_TRANSCODED
                : -1;
@@ -150,11 +142,11 @@ static bool choose_mcptt_format(struct exchange *exchange, enum carriage least, 
                       relayed_codec(exchange), exchange->dialect.e2ee);
     if (least == CARRY_PASSED)
         return refuse(result, LMR_CODEC_REQUIRED, "the call is not transcoded: it needs %s/%d",
-                      relayed_codec(exchange), LMR_CLOCK);
+                      relayed_codec(exchange), SDP_LMR_CLOCK);
     return refuse(result, NO_CODEC,
                   "the SDP has neither %s/%d nor " AMRWB_NAME "/%d in one channel, without CRCs, "
                   "sorting or interleaving",
-                  relayed_codec(exchange), LMR_CLOCK, AMRWB_CLOCK);
+                  relayed_codec(exchange), SDP_LMR_CLOCK, AMRWB_CLOCK);
 }
 
 /* Some servers leave a=rtpmap out. In an offer, a lone dynamic type is then MCPTT's own codec. */
@@ -195,7 +187,7 @@ static void describe_amrwb(struct exchange *exchange, uint16_t mode_set)
 static void describe_relayed(struct exchange *exchange, uint8_t payload_type, bool e2ee)
 {
     struct sdp_format *format =
-        add_format(&exchange->ours, payload_type, relayed_codec(exchange), LMR_CLOCK);
+        add_format(&exchange->ours, payload_type, relayed_codec(exchange), SDP_LMR_CLOCK);
     snprintf(format->fmtp, sizeof(format->fmtp), "%s", e2ee ? exchange->dialect.e2ee : "");
     if (is_tetra(&exchange->next) && exchange->ours.format_count == 1)
         exchange->ours.ptime = TETRA_FRAME_MS;

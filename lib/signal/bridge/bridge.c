@@ -36,18 +36,14 @@ struct party *bridge_find_party(const struct bridge *bridge, enum side side,
     return NULL;
 }
 
-bool bridge_is_talking(const struct bridge *bridge)
-{
-    const struct live_call *call = session_call(bridge->session);
-    struct plane_call_status status = {0};
-    if (call)
-        plane_read_calls(bridge->board->daemon->gateway->plane, &call->call, 1, &status);
-    return status.call.state != CALL_IDLE;
-}
-
 static bool has_fixed_side(const struct talkgroup *group)
 {
     return group && (group->sides[SIDE_MCPTT].fixed || group->sides[SIDE_LMR].fixed);
+}
+
+static enum side fixed_side(const struct talkgroup *group)
+{
+    return group->sides[SIDE_MCPTT].fixed ? SIDE_MCPTT : SIDE_LMR;
 }
 
 /* A chat group's MCPTT side needs nobody to talk to. */
@@ -61,7 +57,7 @@ bool bridge_is_under_way(const struct bridge *bridge)
     FOR_EACH_PARTY (party, bridge)
         if (!stays_alone(party))
             return true;
-    return bridge_is_talking(bridge);
+    return session_is_talking(bridge->session);
 }
 
 void bridge_make_way(struct bridge *bridge, enum side side, const struct sip_peer *peer)
@@ -175,7 +171,7 @@ static void end_hang_time(void *context)
     bool waiting = false;
     FOR_EACH_PARTY (party, bridge)
         waiting |= party->state == PARTY_HELD;
-    if (waiting || bridge_is_talking(bridge))
+    if (waiting || session_is_talking(bridge->session))
         start_timer(bridge, &bridge->hang, bridge->hang_time);
     else
         hang_up(bridge, "the hang time has passed");
@@ -262,6 +258,8 @@ static void hear_session(void *owner, struct session *session, const struct sess
             if (party->side == event->side)
                 party_leave(party, "it did not answer");
     } else {
+        if (has_fixed_side(bridge->group)) /* once the session has let go of its name */
+            standing_wait(bridge->group, fixed_side(bridge->group), 0);
         bridge_destroy(bridge);
     }
 }
@@ -351,9 +349,17 @@ struct bridge *bridge_for_group(struct talkgroup *group, struct sip_peer *caller
 
 void bridge_keep_listening(struct talkgroup *group)
 {
+    if (!has_fixed_side(group))
+        return;
+    struct standing *standing = &group->sides[fixed_side(group)].standing;
     struct session_result refusal;
-    if (has_fixed_side(group) && !bridge_for_group(group, NULL, &refusal))
+    if (bridge_for_group(group, NULL, &refusal)) {
+        standing->failures = 0;
+        return;
+    }
+    if (!standing->failures)
         log_warning("group %s: %s", group->name, refusal.error.text);
+    standing_retry(group, fixed_side(group));
 }
 
 struct bridge *bridge_for_private_call(struct switchboard *board, const struct group *settings,
@@ -361,8 +367,6 @@ struct bridge *bridge_for_private_call(struct switchboard *board, const struct g
                                        struct session_result *refusal)
 {
     struct call_config config = settings_of(settings->section, ends->peers[SIDE_MCPTT]);
-    config.mcptt.local = config.mcptt.remote = (struct endpoint){0};
-    config.lmr.local = config.lmr.remote = (struct endpoint){0};
     char name[CALL_NAME_MAX];
     snprintf(name, sizeof(name), "private-%" PRIu64, ++board->private_calls);
     const struct session_setup setup = {.name = name,

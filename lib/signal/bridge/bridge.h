@@ -142,7 +142,6 @@ void bridge_note_departure(struct bridge *bridge, const struct party *party);
 void bridge_make_way(struct bridge *bridge, enum side side, const struct sip_peer *peer);
 /* More than a chat group that waits for a talker. */
 bool bridge_is_under_way(const struct bridge *bridge);
-bool bridge_is_talking(const struct bridge *bridge);
 /* With a NULL peer, any of that side. */
 struct party *bridge_find_party(const struct bridge *bridge, enum side side,
                                 const struct sip_peer *peer);

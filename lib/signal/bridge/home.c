@@ -4,11 +4,6 @@
 #include "lib/control/config/node.h"
 #include "lib/signal/bridge/bridge.h"
 
-#define IMBE_NAME "X-TIA-P25-IMBE"
-#define FULL_RATE_NAME "X-TIA-P25-FullRate"
-
-enum { IMBE_CLOCK = 8000 };
-
 static const struct lmr_config *radio_side(const struct bridge *bridge)
 {
     return &session_configuration(bridge->session)->lmr;
@@ -24,7 +19,7 @@ static char *write_sdp(const struct party *party, struct endpoint at)
         .receives = true,
         .format_count = 1,
         .formats = {{agreed ? party->link.payload_type : radio_side(party->bridge)->payload_type,
-                     IMBE_NAME, IMBE_CLOCK, ""}},
+                     SDP_IMBE_NAME, SDP_LMR_CLOCK, ""}},
         .id = at.port + 1,
         .version = party->sdp_version,
         .subject = "TIA-P25-Groupcall",
@@ -38,8 +33,7 @@ static bool choose_format(struct party *party, const struct sdp_description *the
 {
     for (unsigned i = 0; i < theirs->format_count; i++) {
         const struct sdp_format *format = &theirs->formats[i];
-        if (format->rate != IMBE_CLOCK || (strcasecmp(format->name, IMBE_NAME) != 0 &&
-                                           strcasecmp(format->name, FULL_RATE_NAME) != 0))
+        if (!sdp_format_is(format, SDP_IMBE_NAME, SDP_LMR_CLOCK))
             continue;
         memcpy(party->codec, format->name, sizeof(party->codec));
         party->link.payload_type = format->payload_type;
@@ -62,7 +56,7 @@ static enum session_cause read_link(struct party *party, const struct sip_part *
                                  &theirs.voice, error))
         return SESSION_BAD_ADDRESS;
     if (theirs.voice.port && (theirs.secure || !choose_format(party, &theirs))) {
-        error_set(error, "the SDP has no " IMBE_NAME "/%d over RTP/AVP", IMBE_CLOCK);
+        error_set(error, "the SDP has no " SDP_IMBE_NAME "/%d over RTP/AVP", SDP_LMR_CLOCK);
         return SESSION_NO_CODEC;
     }
     party->sdp_version += !theirs.voice.port != !party->link.remote.port;

@@ -135,6 +135,8 @@ static void step(struct talkgroup *group, enum side side)
 {
     if (!switchboard_is_open(group->board))
         standing_wait(group, side, SECOND);
+    else if (group->sides[side].fixed)
+        bridge_keep_listening(group);
     else if (!group->sides[side].standing.request)
         protocols[side]->keep_standing(group);
 }
@@ -210,6 +212,10 @@ static void remove_group(struct talkgroup *group, bool for_good)
             free(old);
         }
     }
+    if (for_good)
+        state_write(daemon_stored_state(group->board->daemon),
+                    "DELETE FROM sip_followers WHERE group_id IN (?, ?)",
+                    STATE_TEXT(group->mcptt_id), STATE_TEXT(group->sgid));
     tdelete(group->name, &roster->by_name, compare_names);
     roster_unindex(&roster->by_mcptt_id, group->mcptt_id);
     roster_unindex(&roster->by_sgid, group->sgid);

@@ -22,7 +22,8 @@ struct follower {
     TAILQ_ENTRY(follower) link;
 };
 
-/* Our own place in a group that a peer owns: an affiliation or a registration. */
+/* Our own place in a group that a peer owns: an affiliation or a registration. On a fixed side it
+ * only times the attempts to listen there. */
 struct standing {
     struct timer timer;
     struct sip_request *request;
@@ -55,7 +56,6 @@ struct talkgroup {
     TAILQ_ENTRY(talkgroup) link;
 };
 
-/* All zeros is an empty one, after roster_open. */
 struct roster {
     TAILQ_HEAD(, talkgroup) groups;
     void *by_name, *by_mcptt_id, *by_sgid, *by_subscription;

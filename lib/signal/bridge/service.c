@@ -87,7 +87,7 @@ static void tick(void *state)
     if (switchboard_is_open(board))
         return;
     FOR_EACH_BRIDGE (bridge, board)
-        if (!LIST_EMPTY(&bridge->parties) && !bridge_is_talking(bridge))
+        if (!LIST_EMPTY(&bridge->parties) && !session_is_talking(bridge->session))
             FOR_EACH_PARTY (party, bridge)
                 party_leave(party, "the gateway is stopping, or is a standby");
 }

@@ -4,10 +4,10 @@
 #include <stdbool.h>
 
 #include "keys/table/table.h"
+#include "lib/signal/stack/services.h"
 
 #define GMS_EVENT "xcap-diff"
-#define GMS_SERVICE "urn:urn-7:3gpp-service.ims.icsi.mcptt"
-#define GMS_FEATURE_TAG "+g.3gpp.icsi-ref=\"urn%3Aurn-7%3A3gpp-service.ims.icsi.mcptt\""
+#define GMS_SERVICE SERVICE_URN("mcptt")
 #define GMS_GROUPS_APPLICATION "org.openmobilealliance.groups"
 #define GMS_KEYS_APPLICATION "org.3gpp.MCPTT-GKTP"
 #define GMS_DIRECTORY "byGroupID"

@@ -7,13 +7,11 @@
 #include <strings.h>
 
 #include "base/clock.h"
+#include "base/log.h"
 #include "base/memory.h"
 #include "base/util.h"
 #include "lib/signal/gms/notice.h"
-#include "lib/signal/sip/sip.h"
-
-/* After sip.h, which chooses the types of the callbacks' contexts. */
-#include <sofia-sip/nta_tport.h>
+#include "lib/signal/stack/message.h"
 
 struct gms_notifier {
     nta_agent_t *agent;
@@ -131,9 +129,8 @@ void gms_watcher_notify_text(struct gms_watcher *watcher, const char *text)
     queue_body(dialog_of(watcher), &body);
 }
 
-void gms_watcher_dismiss(struct gms_watcher *watcher)
+static void dismiss(struct dialog *dialog)
 {
-    struct dialog *dialog = dialog_of(watcher);
     if (dialog->outgoing)
         nta_outgoing_destroy(dialog->outgoing);
     forget_waiting(dialog);
@@ -171,7 +168,7 @@ static int answer(struct dialog *dialog, nta_incoming_t *incoming, const sip_t *
     if (granted.ex_delta)
         notifier->host->admitted(notifier->context, &dialog->watcher);
     else
-        gms_watcher_dismiss(&dialog->watcher);
+        dismiss(dialog);
     return 0;
 }
 
@@ -190,7 +187,7 @@ static bool read_request(struct dialog *dialog, const sip_t *sip, struct error *
     struct sip_body body;
     if (!sip_read_body(sip, &body, error))
         return false;
-    const struct sip_part *csk = sip_body_find(&body, GMS_CSK_TYPE);
+    const struct sip_part *csk = sip_body_find(&body, MIKEY_TYPE);
     if (csk && !notifier->host->open_csk)
         return failure(error, "it has a CSK, and we take none");
     return (!csk || notifier->host->open_csk(notifier->context, csk, &watcher->keys, error)) &&

@@ -53,6 +53,3 @@ void gms_notifier_sweep(struct gms_notifier *notifier);
 void gms_watcher_notify(struct gms_watcher *watcher, xmlNode *notice);
 /* The same with any text, which need not be XML. */
 void gms_watcher_notify_text(struct gms_watcher *watcher, const char *text);
-
-/* Tells it that its subscription is over, and drops it. */
-void gms_watcher_dismiss(struct gms_watcher *watcher);

@@ -4,9 +4,6 @@
 #include "base/secret.h"
 #include "lib/signal/gms/notice.h"
 
-#define INFO_TYPE "application/vnd.3gpp.mcptt-info+xml"
-#define LIST_TYPE "application/resource-lists+xml"
-
 static const char *const grounds_names[GMS_ROLE_COUNT] = {
     [GMS_AS_CLIENT] = "mcptt-access-token",
     [GMS_AS_PEER] = "mcptt-calling-user-id",
@@ -26,21 +23,21 @@ static void add_entry(xmlNode *list, enum gms_resource resource, const struct gm
 void gms_request_write(su_home_t *home, const struct gms_request *request,
                        const struct xml_keys *keys, struct sip_body *body)
 {
-    xmlNode *info = xml_new("urn:3gpp:ns:mcpttInfo:1.0", "mcpttinfo");
+    xmlNode *info = xml_new(INFO_NAMESPACE("mcptt"), "mcpttinfo");
     xmlNode *grounds =
         xml_add(xml_add(info, "mcptt-Params", NULL), grounds_names[request->role], NULL);
     xml_set(grounds, "type", keys->present ? "Encrypted" : "Normal");
     xml_add(grounds, request->role == GMS_AS_CLIENT ? "mcpttString" : "mcpttURI", request->grounds);
     xml_hide_content(keys, grounds);
-    gms_body_add_xml(home, body, keys, INFO_TYPE, info);
+    gms_body_add_xml(home, body, keys, MCPTT_INFO_TYPE, info);
 
-    xmlNode *lists = xml_new("urn:ietf:params:xml:ns:resource-lists", "resource-lists");
+    xmlNode *lists = xml_new(RESOURCE_LISTS_NAMESPACE, "resource-lists");
     xmlNode *list = xml_add(lists, "list", NULL);
     if (request->document)
         add_entry(list, GMS_DOCUMENT, request, keys);
     if (request->keys)
         add_entry(list, GMS_KEYS, request, keys);
-    gms_body_add_xml(home, body, keys, LIST_TYPE, lists);
+    gms_body_add_xml(home, body, keys, RESOURCE_LISTS_TYPE, lists);
     gms_body_sign(home, body, keys);
 }
 
@@ -97,8 +94,8 @@ bool gms_request_read(su_home_t *home, const struct sip_body *body, const struct
                       struct gms_request *request, struct error *error)
 {
     *request = (struct gms_request){0};
-    xmlDoc *info = open_part(body, INFO_TYPE, keys, error);
-    xmlDoc *list = info ? open_part(body, LIST_TYPE, keys, error) : NULL;
+    xmlDoc *info = open_part(body, MCPTT_INFO_TYPE, keys, error);
+    xmlDoc *list = info ? open_part(body, RESOURCE_LISTS_TYPE, keys, error) : NULL;
     const bool read = list && read_grounds(home, xmlDocGetRootElement(info), request, error) &&
                       read_entries(home, xmlDocGetRootElement(list), request, error);
     xmlFreeDoc(info);

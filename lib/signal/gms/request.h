@@ -4,8 +4,6 @@
 #include "lib/signal/gms/names.h"
 #include "lib/signal/gms/signing.h"
 
-#define GMS_CSK_TYPE "application/mikey"
-
 /* On what grounds a subscriber asks. */
 enum gms_role {
     GMS_AS_CLIENT,  /* a member's access token (6.3.13.2.1) */

@@ -5,7 +5,7 @@
 #include <sofia-sip/sip.h>
 
 #include "lib/signal/gms/hiding.h"
-#include "lib/signal/sip/body.h"
+#include "lib/signal/stack/body.h"
 
 #define SIGNATURES_TYPE "application/vnd.3gpp.mcptt-signed+xml"
 

@@ -9,11 +9,8 @@
 #include "base/text.h"
 #include "base/util.h"
 #include "keys/kms/redirect.h"
-#include "lib/signal/sip/sip.h"
+#include "lib/signal/stack/message.h"
 #include "lib/signal/stack/stack.h"
-
-/* After sip.h, which chooses the types of the callbacks' contexts. */
-#include <sofia-sip/nta_tport.h>
 
 const char *const gms_problem_names[GMS_PROBLEM_COUNT] = {
     [GMS_NO_PROBLEM] = "none",
@@ -210,7 +207,7 @@ static nta_outgoing_t *send_subscribe(struct gms_subscription *subscription, su_
     const struct gms_subscriber *subscriber = subscription->subscriber;
     const char *contact = su_sprintf(
         home, "<%s>;%s", url_as_string(home, nta_agent_contact(subscriber->agent)->m_url),
-        GMS_FEATURE_TAG);
+        SERVICE_TAG("mcptt"));
     return nta_outgoing_tcreate(
         subscription->leg, take_response, subscription, URL_STRING_MAKE(subscriber->route),
         SIP_METHOD_SUBSCRIBE, NULL, SIPTAG_CONTACT_STR(contact), SIPTAG_EVENT_STR(GMS_EVENT),
@@ -232,7 +229,7 @@ bool gms_subscription_send(struct gms_subscription *subscription, const struct g
         subscription->keys = csk->keys;
     gms_request_write(home, request, &subscription->keys, &body);
     if (csk && csk->message)
-        sip_body_add(&body, GMS_CSK_TYPE, csk->message, csk->size);
+        sip_body_add(&body, MIKEY_TYPE, csk->message, csk->size);
     const char *headers =
         request->role == GMS_AS_CLIENT
             ? "P-Preferred-Service: " GMS_SERVICE

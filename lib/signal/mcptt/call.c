@@ -74,7 +74,7 @@ static bool send_invite(struct party *party, const char *sdp)
 static bool read_emergency(const struct sip_incoming *request, bool *emergency, struct error *error)
 {
     struct mcptt_info info;
-    if (!mcptt_info_read(&request->body, &info, error))
+    if (!mcptt_info_read(&request->body, SERVICE_MCPTT, &info, error))
         return false;
     if (info.emergency != MCPTT_UNSAID)
         *emergency = info.emergency == MCPTT_TRUE;
@@ -243,7 +243,7 @@ static void take_invite(void *board, struct sip_incoming *invite)
     struct mcptt_info info;
     struct error error;
     const char *type = info.session_type;
-    if (!mcptt_info_read(&invite->body, &info, &error))
+    if (!mcptt_info_read(&invite->body, SERVICE_MCPTT, &info, &error))
         sip_reply_with(invite, .status = 400, .warning = error.text);
     else if (!sip_body_find(&invite->body, MCPTT_INFO_TYPE))
         sip_reply_with(invite, .status = 403,

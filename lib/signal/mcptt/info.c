@@ -5,18 +5,29 @@
 #include "base/secret.h"
 #include "base/xml.h"
 
-#define INFO_NAMESPACE "urn:3gpp:ns:mcpttInfo:1.0"
-#define LISTS_NAMESPACE "urn:ietf:params:xml:ns:resource-lists"
+enum { REQUEST_URI, CALLING_USER, CALLED_PARTY, CALLING_GROUP, IDENTITY_COUNT };
 
-/* In the schema's order. */
-static const struct identity_element {
-    const char *name;
-    size_t offset;
-} identities[] = {
-    {"mcptt-request-uri", offsetof(struct mcptt_info, request_uri)},
-    {"mcptt-calling-user-id", offsetof(struct mcptt_info, calling_user)},
-    {"mcptt-called-party-id", offsetof(struct mcptt_info, called_party)},
-    {"mcptt-calling-group-id", offsetof(struct mcptt_info, calling_group)},
+const char *const info_types[MC_SERVICE_COUNT] = {MCPTT_INFO_TYPE, INFO_TYPE("mcdata")};
+
+/* The identities are in the schema's order. */
+#define VOCABULARY(name)                                                                           \
+    {                                                                                              \
+        INFO_NAMESPACE(name), name "info", name "-info", name "-Params", name "URI",               \
+        {                                                                                          \
+            name "-request-uri", name "-calling-user-id", name "-called-party-id",                 \
+                name "-calling-group-id"                                                           \
+        }                                                                                          \
+    }
+
+static const struct vocabulary {
+    const char *namespace, *root, *title, *parameters, *uri, *identities[IDENTITY_COUNT];
+} vocabularies[MC_SERVICE_COUNT] = {VOCABULARY("mcptt"), VOCABULARY("mcdata")};
+
+static const size_t identity_offsets[IDENTITY_COUNT] = {
+    [REQUEST_URI] = offsetof(struct mcptt_info, request_uri),
+    [CALLING_USER] = offsetof(struct mcptt_info, calling_user),
+    [CALLED_PARTY] = offsetof(struct mcptt_info, called_party),
+    [CALLING_GROUP] = offsetof(struct mcptt_info, calling_group),
 };
 
 static bool is_encrypted(const xmlNode *element)
@@ -30,12 +41,13 @@ static bool is_encrypted(const xmlNode *element)
 /* An element's text is the same whether or not it is wrapped in mcpttURI or mcpttBoolean. */
 static bool read_parameters(const xmlNode *parameters, struct mcptt_info *info, struct error *error)
 {
-    for (size_t i = 0; i < ARRAY_SIZE(identities); i++) {
-        const xmlNode *element = xml_child(parameters, NULL, identities[i].name);
+    for (size_t i = 0; i < IDENTITY_COUNT; i++) {
+        const xmlNode *element =
+            xml_child(parameters, NULL, vocabularies[info->service].identities[i]);
         if (element && is_encrypted(element))
             return xml_failure(error, element, "XML encryption is not supported: turn it off");
         if (element &&
-            !xml_read_text(element, (char *)info + identities[i].offset, CALL_URI_MAX, error))
+            !xml_read_text(element, (char *)info + identity_offsets[i], CALL_URI_MAX, error))
             return false;
     }
     const xmlNode *type = xml_child(parameters, NULL, "session-type");
@@ -47,18 +59,20 @@ static bool read_parameters(const xmlNode *parameters, struct mcptt_info *info, 
     return !type || xml_read_text(type, info->session_type, sizeof(info->session_type), error);
 }
 
-bool mcptt_info_read(const struct sip_body *body, struct mcptt_info *info, struct error *error)
+bool mcptt_info_read(const struct sip_body *body, enum mc_service service, struct mcptt_info *info,
+                     struct error *error)
 {
-    *info = (struct mcptt_info){0};
-    const struct sip_part *part = sip_body_find(body, MCPTT_INFO_TYPE);
+    *info = (struct mcptt_info){.service = service};
+    const struct vocabulary *words = &vocabularies[service];
+    const struct sip_part *part = sip_body_find(body, info_types[service]);
     if (!part)
         return true;
     xmlDoc *document = xml_parse(part->octets, part->size, MCPTT_XML_MAX, error);
-    const bool good =
-        document && read_parameters(xml_child(xmlDocGetRootElement(document), NULL, "mcptt-Params"),
-                                    info, error);
+    const bool good = document && read_parameters(xml_child(xmlDocGetRootElement(document), NULL,
+                                                            words->parameters),
+                                                  info, error);
     xmlFreeDoc(document);
-    return good || failure_in(error, "mcptt-info");
+    return good || failure_in(error, "%s", words->title);
 }
 
 static void add_wrapped(xmlNode *parent, const char *name, const char *wrapper, const char *text)
@@ -70,14 +84,17 @@ static void add_wrapped(xmlNode *parent, const char *name, const char *wrapper, 
 
 char *mcptt_info_write(const struct mcptt_info *info)
 {
-    xmlNode *root = xml_new(INFO_NAMESPACE, "mcpttinfo");
-    xmlNode *parameters = xml_add(root, "mcptt-Params", NULL);
+    const struct vocabulary *words = &vocabularies[info->service];
+    xmlNode *root = xml_new(words->namespace, words->root);
+    xmlNode *parameters = xml_add(root, words->parameters, NULL);
+    if (info->request_type)
+        xml_add(parameters, "request-type", info->request_type);
     if (*info->session_type)
         xml_add(parameters, "session-type", info->session_type);
-    for (size_t i = 0; i < ARRAY_SIZE(identities); i++) {
-        const char *uri = (const char *)info + identities[i].offset;
+    for (size_t i = 0; i < IDENTITY_COUNT; i++) {
+        const char *uri = (const char *)info + identity_offsets[i];
         if (*uri)
-            add_wrapped(parameters, identities[i].name, "mcpttURI", uri);
+            add_wrapped(parameters, words->identities[i], words->uri, uri);
     }
     if (info->emergency != MCPTT_UNSAID)
         add_wrapped(parameters, "emergency-ind", "mcpttBoolean",
@@ -102,19 +119,15 @@ bool resource_list_read(const struct sip_part *part, char uri[CALL_URI_MAX], str
 
 char *resource_list_write(const char *uri)
 {
-    xmlNode *root = xml_new(LISTS_NAMESPACE, "resource-lists");
+    xmlNode *root = xml_new(RESOURCE_LISTS_NAMESPACE, "resource-lists");
     xml_set(xml_add(xml_add(root, "list", NULL), "entry", NULL), "uri", uri);
     return xml_finish(root);
 }
 
 void mcptt_headers(const struct sip_peer *peer, const char *more, char out[MCPTT_HEADERS_MAX])
 {
-    snprintf(out, MCPTT_HEADERS_MAX,
-             "Accept-Contact: *;+g.3gpp.mcptt;require;explicit\r\n"
-             "Accept-Contact: *;%s;require;explicit\r\n"
-             "P-Asserted-Service: urn:urn-7:3gpp-service.ims.icsi.mcptt\r\n"
-             "P-Asserted-Identity: <%s>\r\n%s",
-             MCPTT_SERVICE_TAG, sip_identity(peer->sip), more);
+    snprintf(out, MCPTT_HEADERS_MAX, "%sP-Asserted-Identity: <%s>\r\n%s", SERVICE_HEADERS("mcptt"),
+             sip_identity(peer->sip), more);
 }
 
 void mcptt_contact(const struct sip_peer *peer, bool focus, char out[MCPTT_CONTACT_MAX])
@@ -126,5 +139,5 @@ void mcptt_contact(const struct sip_peer *peer, bool focus, char out[MCPTT_CONTA
     if (focus)
         snprintf(user, sizeof(user), "session-%08x%08x", arc4random(), arc4random());
     snprintf(out, MCPTT_CONTACT_MAX, "<sip:%s@%s;transport=%s>;+g.3gpp.mcptt;%s%s", user, address,
-             sip_transport_names[transport], MCPTT_SERVICE_TAG, focus ? ";isfocus" : "");
+             sip_transport_names[transport], SERVICE_TAG("mcptt"), focus ? ";isfocus" : "");
 }

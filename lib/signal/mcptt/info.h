@@ -2,13 +2,14 @@
 #pragma once
 
 #include "lib/signal/sip/sip.h"
+#include "lib/signal/stack/services.h"
 
-#define MCPTT_INFO_TYPE "application/vnd.3gpp.mcptt-info+xml"
-#define RESOURCE_LISTS_TYPE "application/resource-lists+xml"
+enum { MCPTT_XML_MAX = 64 << 10, MCPTT_HEADERS_MAX = 1024, MCPTT_CONTACT_MAX = 256 };
 
-#define MCPTT_SERVICE_TAG "+g.3gpp.icsi-ref=\"urn%3Aurn-7%3A3gpp-service.ims.icsi.mcptt\""
+/* The two services name the same elements, each with its own prefix. */
+enum mc_service { SERVICE_MCPTT, SERVICE_MCDATA, MC_SERVICE_COUNT };
 
-enum { MCPTT_XML_MAX = 64 << 10, MCPTT_HEADERS_MAX = 768, MCPTT_CONTACT_MAX = 256 };
+extern const char *const info_types[MC_SERVICE_COUNT];
 
 enum mcptt_flag { MCPTT_UNSAID, MCPTT_FALSE, MCPTT_TRUE };
 
@@ -18,10 +19,13 @@ struct mcptt_info {
     char request_uri[CALL_URI_MAX], calling_user[CALL_URI_MAX];
     char called_party[CALL_URI_MAX], calling_group[CALL_URI_MAX];
     enum mcptt_flag emergency;
+    enum mc_service service;
+    const char *request_type; /* only written; or NULL */
 };
 
-/* A body without the part reads as all empty. */
-bool mcptt_info_read(const struct sip_body *body, struct mcptt_info *info, struct error *error);
+/* A body without that service's part reads as all empty. */
+bool mcptt_info_read(const struct sip_body *body, enum mc_service service, struct mcptt_info *info,
+                     struct error *error);
 /* For secret_release. */
 char *mcptt_info_write(const struct mcptt_info *info);
 

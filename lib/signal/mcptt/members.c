@@ -92,7 +92,7 @@ static bool read_event_request(struct switchboard *board, struct sip_incoming *r
         sip_reply_with(request, .status = 489, .headers = "Allow-Events: presence\r\n");
         return false;
     }
-    if (!mcptt_info_read(&request->body, &event->info, &error)) {
+    if (!mcptt_info_read(&request->body, SERVICE_MCPTT, &event->info, &error)) {
         sip_reply_with(request, .status = 400, .warning = error.text);
         return false;
     }

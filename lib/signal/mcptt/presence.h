@@ -1,7 +1,7 @@
 /* Affiliation between servers, as a presence document of one group (TS 24.379 9.3.1). */
 #pragma once
 
-#include "lib/signal/sip/body.h"
+#include "lib/signal/stack/body.h"
 
 #define PIDF_TYPE "application/pidf+xml"
 #define FILTER_TYPE "application/simple-filter+xml"

@@ -6,7 +6,6 @@
 #define SECURITY_DATA_TYPE "application/vnd.3gpp.interworking-data"
 #define SDS_SIGNALLING_TYPE "application/vnd.3gpp.mcdata-signalling"
 #define SDS_PAYLOAD_TYPE "application/vnd.3gpp.mcdata-payload"
-#define MIKEY_TYPE "application/mikey"
 
 enum {
     SHORT_DATA_MAX = 1000,

@@ -2,8 +2,8 @@
 #include "base/memory.h"
 #include "lib/control/directory/service.h"
 #include "lib/control/identity/identity.h"
+#include "lib/signal/mcptt/info.h"
 #include "lib/signal/relay/formats.h"
-#include "lib/signal/relay/parties.h"
 #include "lib/signal/relay/relay.h"
 #include "lib/signal/relay/sealed.h"
 
@@ -13,7 +13,7 @@ enum { MAX_WAITING_TO_OPEN = 256 };
 struct intake {
     struct relay *relay;
     struct sip_incoming *request;
-    struct parties parties;
+    struct mcptt_info parties;
     struct carried carried;
     struct relay_entity *entity;
     struct error error;
@@ -102,7 +102,7 @@ static enum relay_refusal find_entity(struct intake *intake)
 {
     struct relay *relay = intake->relay;
     const struct carried *carried = &intake->carried;
-    const char *uri = *carried->entity ? carried->entity : intake->parties.target;
+    const char *uri = *carried->entity ? carried->entity : intake->parties.request_uri;
     const bool for_gateway = !*uri || !strcasecmp(uri, sip_identity(relay->sip)) ||
                              !strcasecmp(uri, relay->daemon->gateway->context.identity);
     unsigned candidates = 0;
@@ -123,10 +123,21 @@ static enum relay_refusal find_entity(struct intake *intake)
                                                   : "there is no such key management entity");
 }
 
+/* From mcdata-info or mcptt-info, and from a resource list if that names no target. */
+static bool read_parties(const struct sip_body *body, struct mcptt_info *info, struct error *error)
+{
+    const bool of_data = sip_body_find(body, info_types[SERVICE_MCDATA]);
+    if (!mcptt_info_read(body, of_data ? SERVICE_MCDATA : SERVICE_MCPTT, info, error))
+        return false;
+    const struct sip_part *list = sip_body_find(body, RESOURCE_LISTS_TYPE);
+    return *info->request_uri || !list || resource_list_read(list, info->request_uri, error) ||
+           failure_in(error, "the resource list");
+}
+
 static enum relay_refusal read_request(struct intake *intake)
 {
-    const char *sender = intake->parties.sender;
-    if (!parties_read(&intake->request->body, &intake->parties, &intake->error))
+    const char *sender = intake->parties.calling_user;
+    if (!read_parties(&intake->request->body, &intake->parties, &intake->error))
         return REFUSAL_MALFORMED;
     if (!*sender)
         return lacks(intake, "the calling user's ID");
@@ -143,7 +154,7 @@ static uint32_t sender_unit(struct intake *intake)
 {
     struct daemon *daemon = intake->relay->daemon;
     const enum radio_system system = intake->entity->config->system;
-    const char *sender = intake->parties.sender;
+    const char *sender = intake->parties.calling_user;
     const uint32_t unit = daemon_allocate_unit(daemon, system, sender, &intake->error);
     char owner[CALL_URI_MAX];
     if (!unit)
@@ -177,7 +188,7 @@ static enum relay_refusal offer_to_queue(struct intake *intake)
         .direction = TO_LMR,
         .priority = is_urgent(intake->request) ? RELAY_URGENT : RELAY_ROUTINE,
         .entity = intake->entity,
-        .client = intake->parties.sender,
+        .client = intake->parties.calling_user,
         .unit = sender_unit(intake),
         .body = intake->carried.octets,
         .size = intake->carried.size,
@@ -218,8 +229,8 @@ static void begin_opening(struct intake *intake)
     const struct carrier_config *config = &intake->request->peer->config->relay;
     intake->route = (struct sealed_route){
         .ring = identity_ring(daemon_identity_keys(relay->daemon)),
-        .sender = intake->parties.sender,
-        .sender_kms = relay_server_for(relay, intake->parties.sender)->kms_uri,
+        .sender = intake->parties.calling_user,
+        .sender_kms = relay_server_for(relay, intake->parties.calling_user)->kms_uri,
         .receiver = intake->entity->config->uri,
         .purpose = config->purpose,
         .quirks = config->quirks,

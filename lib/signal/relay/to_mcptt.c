@@ -2,19 +2,13 @@
 #include "base/memory.h"
 #include "base/secret.h"
 #include "lib/control/identity/identity.h"
+#include "lib/signal/mcptt/info.h"
 #include "lib/signal/relay/formats.h"
-#include "lib/signal/relay/parties.h"
 #include "lib/signal/relay/relay.h"
 #include "lib/signal/relay/sealed.h"
 
 /* A small window for MIKEY, so that an urgent message waits behind little slow work. */
 enum { WINDOW = 32, SEALED_WINDOW = 8 };
-
-#define SERVICE_HEADERS(name)                                                                      \
-    "Accept-Contact: *;+g.3gpp." name ";require;explicit\r\n"                                      \
-    "Accept-Contact: *;+g.3gpp.icsi-ref=\"urn%3Aurn-7%3A3gpp-service.ims.icsi." name               \
-    "\";require;explicit\r\n"                                                                      \
-    "P-Asserted-Service: urn:urn-7:3gpp-service.ims.icsi." name "\r\n"
 
 static const struct form {
     const char *headers;
@@ -82,11 +76,12 @@ static void transmit(struct attempt *attempt)
     const struct carrier_config *config = &peer->config->relay;
     const struct form *form = &forms[config->carrier];
 
-    struct parties parties;
-    memcpy(parties.sender, attempt->entity->uri, CALL_URI_MAX);
-    memcpy(parties.target, message->client, CALL_URI_MAX);
+    struct mcptt_info parties = {.service = form->service, .request_type = form->request_type};
+    memcpy(parties.calling_user, attempt->entity->uri, CALL_URI_MAX);
+    memcpy(parties.request_uri, message->client, CALL_URI_MAX);
+    char *info = mcptt_info_write(&parties);
     struct sip_body body = {0};
-    char *info = parties_write(form->service, form->request_type, &parties, &body);
+    sip_body_add(&body, info_types[form->service], info, strlen(info));
     const char *type = config->carrier == CARRIER_MIKEY_SAKKE ? MIKEY_TYPE : SECURITY_DATA_TYPE;
     uint8_t signalling[SDS_SIGNALLING_SIZE];
     if (config->carrier == CARRIER_SHORT_DATA) {
@@ -97,7 +92,7 @@ static void transmit(struct attempt *attempt)
     }
     sip_body_add(&body, type, attempt->octets, attempt->size);
 
-    char headers[512 + CALL_URI_MAX];
+    char headers[MCPTT_HEADERS_MAX];
     snprintf(headers, sizeof(headers), "%sP-Asserted-Identity: <%s>\r\n%s", form->headers,
              sip_identity(peer->sip),
              message->priority == RELAY_URGENT ? "Priority: urgent\r\n" : "");

@@ -13,6 +13,10 @@ enum {
     SDP_FMTP_MAX = 256,   /* with the terminator. A format with more is left out */
 };
 
+#define SDP_IMBE_NAME "X-TIA-P25-IMBE"
+
+enum { SDP_LMR_CLOCK = 8000 };
+
 enum sdp_purpose { SDP_UNUSED, SDP_VOICE, SDP_FLOOR };
 
 /* The m= lines, which an answer and every later offer must repeat in order (RFC 3264 6, 8). */
@@ -63,6 +67,9 @@ bool sdp_read(const char *text, size_t size, struct sdp_description *description
 
 /* For free. Adds the voice and the floor if the layout lacks them. */
 char *sdp_write(struct sdp_description *description);
+
+/* Letter case does not count, and SDP_IMBE_NAME stands for the ISSI's other name for it too. */
+bool sdp_format_is(const struct sdp_format *format, const char *name, unsigned rate);
 
 /* Whether an a=fmtp has that parameter: "name=value" exactly, or for a bare "name" any value but
  * 0. Letter case and spaces do not count. */

@@ -265,6 +265,13 @@ bool sdp_read(const char *text, size_t size, struct sdp_description *description
     return good || failure_in(error, "SDP");
 }
 
+bool sdp_format_is(const struct sdp_format *format, const char *name, unsigned rate)
+{
+    return format->rate == rate &&
+           (!strcasecmp(format->name, name) ||
+            (!strcmp(name, SDP_IMBE_NAME) && !strcasecmp(format->name, "X-TIA-P25-FullRate")));
+}
+
 /* Lower case, with no spaces. */
 static void squeeze(const char *text, char out[SDP_FMTP_MAX])
 {

@@ -3,18 +3,9 @@
  * Without a [sip] section it has no peers and opens nothing. */
 #pragma once
 
-/* The types of the contexts that sofia-sip hands back. */
-#define NTA_LEG_MAGIC_T void
-#define NTA_INCOMING_MAGIC_T void
-#define NTA_OUTGOING_MAGIC_T void
-#include <sofia-sip/nta.h>
-#include <sofia-sip/nta_stateless.h>
-#include <sofia-sip/nta_tport.h>
-#include <sofia-sip/sip_header.h>
-
 #include "lib/control/daemon/daemon.h"
-#include "lib/signal/sip/body.h"
 #include "lib/signal/sip/config.h"
+#include "lib/signal/stack/message.h"
 
 struct sip_service;
 struct sip_request;
@@ -105,8 +96,3 @@ struct sip_request *sip_send(struct sip_peer *peer, const struct sip_outgoing *o
                              sip_answered *answered, void *context);
 /* Before it is answered: its callback is then not called. NULL is allowed. */
 void sip_abandon(struct sip_request *request);
-
-/* The parts of a message's body, which point into it. */
-bool sip_read_body(const sip_t *message, struct sip_body *body, struct error *error);
-/* The value of a header that sofia-sip does not know, such as P-Asserted-Service; or NULL. */
-const char *sip_other_header(const sip_t *message, const char *name);

@@ -50,12 +50,6 @@ const char *sip_stack_tls_failure(void)
     return fresh ? tls_failure.reason.text : NULL;
 }
 
-void sip_stack_prepare(su_root_t *root)
-{
-    su_log_redirect(su_log_default, take_log, NULL);
-    su_root_threading(root, 0);
-}
-
 nta_agent_t *sip_agent_create(su_root_t *root, size_t max_message, struct error *error)
 {
     return sip_agent_create_with(root, max_message, NULL, NULL, error);
@@ -64,7 +58,8 @@ nta_agent_t *sip_agent_create(su_root_t *root, size_t max_message, struct error 
 nta_agent_t *sip_agent_create_with(su_root_t *root, size_t max_message, sip_stray_handler *take,
                                    void *context, struct error *error)
 {
-    sip_stack_prepare(root);
+    su_log_redirect(su_log_default, take_log, NULL);
+    su_root_threading(root, 0);
     nta_agent_t *agent =
         nta_agent_create(root, SIP_NONE, take, context, NTATAG_UA(1),
                          NTATAG_MCLASS(sip_stack_parser()), NTATAG_MAXSIZE(max_message), TAG_END());

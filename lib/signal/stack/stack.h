@@ -16,15 +16,13 @@ enum sip_transport { SIP_OVER_TCP, SIP_OVER_TLS, SIP_OVER_UDP, SIP_TRANSPORT_COU
 
 extern const char *const sip_transport_names[SIP_TRANSPORT_COUNT]; /* "tcp" and so on */
 
-/* Sends the library's log to ours, as debug lines, and keeps it from starting threads. */
-void sip_stack_prepare(su_root_t *root);
-
 /* Why a TLS handshake on this thread last failed, or NULL. Asking forgets it. The library reports
  * every such failure as a 503, and gives the reason only to its log. */
 const char *sip_stack_tls_failure(void);
 
-/* A user agent with no transport yet, for nta_agent_destroy. It calls sip_stack_prepare. Requests
- * that match no leg get 481 or 501, and a larger message than `max_message` ends its connection. */
+/* A user agent with no transport yet, for nta_agent_destroy. The library then logs to us, as
+ * debug lines, and starts no thread. Requests that match no leg get 481 or 501, and a larger
+ * message than `max_message` ends its connection. */
 struct nta_agent_s *sip_agent_create(su_root_t *root, size_t max_message, struct error *error);
 
 /* The same, but messages that match no leg or transaction go to `take`, which owns them. */

@@ -1,5 +1,5 @@
 unit_tests += {
-  'signal/gms': [control, dependency('libcrypto')],
+  'signal/gms': [signal, dependency('libcrypto')],
   'signal/relay_formats': [control],
   'signal/relay_queue': [control],
 }

@@ -1,4 +1,4 @@
-#include "lib/signal/sip/body.h"
+#include "lib/signal/stack/body.h"
 
 #include <assert.h>
 #include <stdio.h>
