@@ -38,12 +38,13 @@ static bool owns_gateway(const struct load *load)
 static void advance_rekeying(struct load *load, struct crowd *crowd, nanos elapsed)
 {
     const struct load_options *options = &load->options;
-    if (load->keys == KEYS_OLD && elapsed >= options->rekey) {
+    /* Another's gateway may be given the keys at any time before the phones change over. */
+    if (load->keys == KEYS_OLD && (elapsed >= options->rekey || !owns_gateway(load))) {
         for (unsigned i = 0; i < options->trial.crowd.calls; i++)
             crowd_offer_gmk(crowd, i, &load->next_gmks[i]);
         if (load->gms)
             load_gms_rotate(load->gms, load->groups, load->next_gmks);
-        else
+        else if (owns_gateway(load))
             kill(load->gateway.process.pid, SIGHUP);
         load->keys = KEYS_OFFERED;
     } else if (load->keys == KEYS_OFFERED && (load->gms ? load_gms_has_rotated(load->gms)
@@ -87,11 +88,11 @@ static bool start_gateway(struct load *load, struct error *error)
     if (!load_gateway_configure(gateway->folder, &load->options, error) ||
         !lab_gateway_start(gateway, error))
         return false;
-    if (load->gms)
-        load->next_gmks = load_gms_await(load->gms, load->options.trial.crowd.calls, error);
-    else if (load->options.rekey)
-        load->next_gmks = load_gateway_add_gmks(gateway, &load->options.trial.crowd, error);
-    return !load->options.rekey || load->next_gmks;
+    if (!load->gms) /* for the reload */
+        return !load->options.rekey ||
+               load_gateway_add_gmks(gateway->folder, "keys.ini", &load->options, error);
+    load->next_gmks = load_gms_await(load->gms, load->options.trial.crowd.calls, error);
+    return load->next_gmks;
 }
 
 /* After the daemon has started, which would otherwise inherit it. */
@@ -209,6 +210,8 @@ static bool run(struct load *load, struct error *error)
         return false;
     if (options->folder)
         return load_gateway_write(options, error);
+    if (options->rekey && !options->gms)
+        load->next_gmks = load_next_gmks(options);
     catch_interruptions();
     if (!connect_gateway(load, error))
         return false;

@@ -1,15 +1,18 @@
 #include "app/crossband-lab/load_gateway.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include "base/memory.h"
-#include "base/secret.h"
+#include "base/util.h"
 #include "lib/control/pcap_file.h"
+#include "lib/lab/load/chance.h"
 #include "lib/lab/load/reel.h"
 
 #define CAPTURE_STEP (100 * MILLISECOND)
+#define NEXT_KEYS "next-keys.ini"
 
 bool load_gateway_configure(const char *folder, const struct load_options *options,
                             struct error *error)
@@ -25,6 +28,36 @@ bool load_gateway_configure(const char *folder, const struct load_options *optio
         .device = options->gateway_device,
         .other_sections = options->sections ? options->sections : "[log]\nlevel = warning"};
     return lab_write_configuration(folder, &setup, error);
+}
+
+struct mc_key *load_next_gmks(const struct load_options *options)
+{
+    const struct crowd_config *crowd = &options->trial.crowd;
+    struct mc_key *gmks = memory_zeroed(crowd->calls * sizeof(*gmks));
+    struct chance chance = chance_from(~options->seed);
+    for (unsigned i = 0; i < crowd->calls; i++) {
+        gmks[i] = crowd->groups[i].gmk;
+        gmks[i].id += LAB_MAX_GROUPS;
+        chance_fill(&chance, gmks[i].key, sizeof(gmks[i].key));
+    }
+    return gmks;
+}
+
+bool load_gateway_add_gmks(const char *folder, const char *name, const struct load_options *options,
+                           struct error *error)
+{
+    FILE *out = lab_open_private(folder, name, O_APPEND, error);
+    if (!out)
+        return false;
+    struct mc_key *gmks = load_next_gmks(options);
+    for (unsigned i = 0; i < options->trial.crowd.calls; i++) {
+        struct lab_group group = options->trial.crowd.groups[i];
+        snprintf(group.call.name, sizeof(group.call.name), "next%u", i);
+        group.gmk = gmks[i];
+        lab_group_write_gmk(&group, out);
+    }
+    free(gmks);
+    return lab_close_written(out, folder, name, error);
 }
 
 static bool record(const struct crowd_config *config, struct pcap_file *file, struct error *error)
@@ -53,10 +86,15 @@ bool load_gateway_write(const struct load_options *options, struct error *error)
     if (mkdir(options->folder, 0777) != 0 && errno != EEXIST)
         return failure(error, "%s: %s", options->folder, strerror(errno));
     char path[PATH_MAX];
-    snprintf(path, sizeof(path), "%s/keys.ini", options->folder);
-    if (access(path, F_OK) == 0) /* it might be a real gateway's */
-        return failure(error, "%s exists: remove it, or name another folder", path);
+    static const char *const key_files[] = {"keys.ini", NEXT_KEYS};
+    for (size_t i = 0; i < ARRAY_SIZE(key_files); i++) {
+        snprintf(path, sizeof(path), "%s/%s", options->folder, key_files[i]);
+        if (access(path, F_OK) == 0) /* it might be a real gateway's */
+            return failure(error, "%s exists: remove it, or name another folder", path);
+    }
     if (!load_gateway_configure(options->folder, options, error))
+        return false;
+    if (options->rekey && !load_gateway_add_gmks(options->folder, NEXT_KEYS, options, error))
         return false;
     if (!options->capture)
         return true;
@@ -66,27 +104,6 @@ bool load_gateway_write(const struct load_options *options, struct error *error)
         return false;
     const bool recorded = record(&options->trial.crowd, file, error);
     return pcap_file_close(file, error) && recorded;
-}
-
-struct mc_key *load_gateway_add_gmks(const struct lab_gateway *gateway,
-                                     const struct crowd_config *crowd, struct error *error)
-{
-    const struct lab_path path = lab_gateway_file(gateway, "keys.ini");
-    struct mc_key *gmks = memory_zeroed(crowd->calls * sizeof(*gmks));
-    FILE *out = fopen(path.text, "ae");
-    for (unsigned i = 0; out && i < crowd->calls; i++) {
-        struct lab_group group = crowd->groups[i];
-        snprintf(group.call.name, sizeof(group.call.name), "next%u", i);
-        group.gmk.id += LAB_MAX_GROUPS;
-        secret_random(group.gmk.key, sizeof(group.gmk.key));
-        lab_group_write_gmk(&group, out);
-        gmks[i] = group.gmk;
-    }
-    if (out && fclose(out) == 0)
-        return gmks;
-    error_set(error, "%s: %s", path.text, strerror(errno));
-    free(gmks);
-    return NULL;
 }
 
 static long resident_kib(pid_t pid)

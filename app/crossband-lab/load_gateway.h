@@ -10,10 +10,12 @@ bool load_gateway_configure(const char *folder, const struct load_options *optio
 /* The configuration and, if it is asked for, the capture, in the user's folder. */
 bool load_gateway_write(const struct load_options *options, struct error *error);
 
-/* Adds a second GMK for each group to the key file, for the daemon's next reload. They are to be
- * freed. */
-struct mc_key *load_gateway_add_gmks(const struct lab_gateway *gateway,
-                                     const struct crowd_config *crowd, struct error *error);
+/* A second GMK for each group, which follows from the seed. They are to be freed. */
+struct mc_key *load_next_gmks(const struct load_options *options);
+
+/* Adds those to the key file of that name. */
+bool load_gateway_add_gmks(const char *folder, const char *name, const struct load_options *options,
+                           struct error *error);
 
 struct gateway_reading {
     json_t *counters;

@@ -80,14 +80,16 @@ static const char *find_conflict(const struct load_options *options)
     const struct crowd_config *crowd = &options->trial.crowd;
     if (options->capture && !options->folder)
         return "--capture needs --write";
-    if (options->folder && (options->search || options->rekey || options->trial.flood))
-        return "--search, --rekey and --flood are for a live run, not for --write";
+    if (options->folder && (options->search || options->gms || options->trial.flood))
+        return "--search, --gms and --flood are for a live run, not for --write";
     if (options->gateway_device && !options->device && !options->folder)
         return "--gateway-device needs --device, or --write";
     if (options->gms && !options->rekey)
         return "--gms needs --rekey";
-    if (options->rekey && (options->search || (options->device && !options->gateway_device)))
-        return "--rekey is for a single run, on a daemon that the generator starts";
+    if (options->gms && options->device && !options->gateway_device)
+        return "--gms is for a daemon that the generator starts";
+    if (options->rekey && options->search)
+        return "--rekey is for a single run, not for --search";
     if (options->rekey && options->rekey + SECOND > crowd->duration)
         return "--rekey must be at least a second less than --seconds";
     if (crowd->emergency > 0 && (crowd->direction == DIRECTION_DOWN || options->kind == LMR_TETRA ||

@@ -84,17 +84,30 @@ static void write_keys(const struct lab_gateway_setup *setup, FILE *out)
     }
 }
 
+FILE *lab_open_private(const char *folder, const char *name, int how, struct error *error)
+{
+    char path[PATH_MAX];
+    snprintf(path, sizeof(path), "%s/%s", folder, name);
+    const int descriptor = open(path, O_WRONLY | O_CREAT | O_CLOEXEC | how, 0600);
+    FILE *out = descriptor < 0 ? NULL : fdopen(descriptor, "w");
+    if (!out)
+        error_set(error, "%s: %m", path);
+    return out;
+}
+
+bool lab_close_written(FILE *out, const char *folder, const char *name, struct error *error)
+{
+    return fclose(out) == 0 || failure(error, "%s/%s: %m", folder, name);
+}
+
 static bool write_private(const char *folder, const char *name,
                           void (*compose)(const struct lab_gateway_setup *, FILE *),
                           const struct lab_gateway_setup *setup, struct error *error)
 {
-    char path[PATH_MAX];
-    snprintf(path, sizeof(path), "%s/%s", folder, name);
-    const int descriptor = open(path, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0600);
-    FILE *out = descriptor < 0 ? NULL : fdopen(descriptor, "w");
+    FILE *out = lab_open_private(folder, name, O_TRUNC, error);
     if (out)
         compose(setup, out);
-    return (out && fclose(out) == 0) || failure(error, "%s: %s", path, strerror(errno));
+    return out && lab_close_written(out, folder, name, error);
 }
 
 bool lab_write_configuration(const char *folder, const struct lab_gateway_setup *setup,

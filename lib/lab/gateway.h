@@ -49,6 +49,10 @@ bool lab_gateway_configure(const struct lab_gateway *gateway, const struct lab_g
 bool lab_write_configuration(const char *folder, const struct lab_gateway_setup *setup,
                              struct error *error);
 
+/* A file that only its owner can read. `how` is O_TRUNC or O_APPEND. */
+FILE *lab_open_private(const char *folder, const char *name, int how, struct error *error);
+bool lab_close_written(FILE *out, const char *folder, const char *name, struct error *error);
+
 /* Returns when the daemon answers on its socket. */
 bool lab_gateway_start(struct lab_gateway *gateway, struct error *error);
 
