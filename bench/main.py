@@ -12,12 +12,14 @@ from pathlib import Path
 
 import page
 import rtpengine
-from programs import FRAME_MICROSECONDS, BenchError, Figures, live, offline, replay_cost, timed_keys
+from programs import (FRAME_MICROSECONDS, BenchError, Figures, idle_load, live, offline,
+                      replay_cost, timed_keys)
 
 ROOT = Path(__file__).resolve().parent.parent
 ISAS = ["baseline", "avx2", "avx512"]
 MOST_CALLS = 20_000
 SUSTAINED_SHARE = 0.7
+FLOODED_CALLS, FLOOD_RATE = 500, 250_000
 RETRY_UNTIL_SECONDS = 330  # so that the whole run ends within 8 minutes
 
 
@@ -35,7 +37,7 @@ FULL = Plan(8, (1_000, 10_000), (0.2, 0.35, 0.45, 0.55, SUSTAINED_SHARE), 4, 60,
 QUICK = Plan(3, (1_000, 2_000), (0.2,), 2, 3, (50, 8))
 
 
-class Session:
+class Benchmark:
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
         self.cores = sorted(os.sched_getaffinity(0))[-2:]
@@ -103,6 +105,17 @@ class Session:
                                                  "--ramp", self.plan.short_seconds,
                                                  "--emergency", 5)
 
+    def measure_flood(self) -> None:
+        self.results["flood"] = [
+            self.run_live("down", FLOODED_CALLS, 2 * self.plan.short_seconds, "--flood", rate)
+            | {"rate": rate} for rate in (0, FLOOD_RATE)]
+
+    def measure_idle(self) -> None:
+        self.say("an idle daemon")
+        groups = self.plan.scales[0]
+        self.results["idle"] = {"groups": groups,
+                                "load": idle_load(groups, self.plan.short_seconds)}
+
     def measure_sustained(self) -> None:
         """From the highest point of the curve that passed, downwards while there is time."""
         self.results["sustained"] = {}
@@ -130,6 +143,8 @@ class Session:
         self.measure_scale()
         self.measure_curves()
         self.measure_overload()
+        self.measure_flood()
+        self.measure_idle()
         self.measure_keys()
         self.measure_sustained()
         return self.results
@@ -144,7 +159,7 @@ def main() -> int:
     arguments = parser.parse_args()
     try:
         arguments.output.mkdir(parents=True, exist_ok=True)
-        results = Session(QUICK if arguments.quick else FULL).measure()
+        results = Benchmark(QUICK if arguments.quick else FULL).measure()
         (arguments.output / "results.json").write_text(json.dumps(results, indent=1) + "\n")
         sections = page.sections(results)
         (arguments.output / "results.md").write_text("\n\n".join(sections.values()) + "\n")

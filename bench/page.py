@@ -117,6 +117,23 @@ def overload(results: Figures) -> str:
             f"{cost(trial['latency_ms'].get('p99'))} ms.")
 
 
+def flood(results: Figures) -> str:
+    return table(
+        ["forged a second", "calls", "frames sent", "lost", "concealed", "99%, ms", "daemon, µs",
+         "resident, KiB", "verdict"],
+        ([f"{trial['rate']:,}", f"{trial['calls']:,}", f"{trial['frames']['sent']:,}",
+          f"{trial['frames']['lost']:,}",
+          f"{trial['gateway']['counters'].get('frames_concealed', 0):,}",
+          cost(trial["latency_ms"].get("p99")), cost(trial["gateway"]["us"]),
+          f"{trial['gateway']['resident_kib']:,}", trial["reason"] or "passed"]
+         for trial in results["flood"]))
+
+
+def idle(results: Figures) -> str:
+    return (f"With {results['idle']['groups']:,} standing calls and no talker, the whole daemon "
+            f"uses {results['idle']['load']:.1%} of a core.")
+
+
 def keys(results: Figures) -> str:
     timed, trial = results["keys"], results["rotation"]
     seconds = trial["gms"]["rotation_seconds"]
@@ -135,8 +152,8 @@ def keys(results: Figures) -> str:
 
 
 def sections(results: Figures) -> dict[str, str]:
-    return {section.__name__: section(results)
-            for section in (machine, headline, paths, stages, scale, live, overload, keys)}
+    every = machine, headline, paths, stages, scale, live, overload, flood, idle, keys
+    return {section.__name__: section(results) for section in every}
 
 
 def rewrite(document: Path, texts: dict[str, str]) -> None:

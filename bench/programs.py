@@ -1,9 +1,13 @@
 """Runs Crossband's programs, which are on PATH, and reads their figures."""
 
 import json
+import os
 import resource
 import subprocess
 import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -42,6 +46,36 @@ def live(cores: list[int], *options: object) -> Figures:
 def timed_keys() -> Figures:
     figures: Figures = json.loads(run("crossband-lab", "keys"))
     return figures
+
+
+@contextmanager
+def daemon(folder: Path) -> Iterator[int]:
+    """Runs the folder's crossband.ini, and gives the process's ID once its socket is there."""
+    with subprocess.Popen(["crossband", "run", "-c", folder / "crossband.ini"]) as process:
+        try:
+            while not (folder / "control.sock").exists():
+                if process.poll() is not None:
+                    raise BenchError("the daemon did not start")
+                time.sleep(0.1)
+            run("crossbandctl", "-s", folder / "control.sock", "status")
+            yield process.pid
+        finally:
+            process.terminate()
+
+
+def cpu_seconds(pid: int) -> float:
+    times = Path(f"/proc/{pid}/stat").read_text().rsplit(")", 1)[1].split()[11:13]
+    return sum(map(int, times)) / os.sysconf("SC_CLK_TCK")
+
+
+def idle_load(groups: int, seconds: int) -> float:
+    """The share of a core that a daemon uses while nobody talks."""
+    with tempfile.TemporaryDirectory() as name:
+        run("crossband-lab", "load", "--write", name, "--calls", groups, "--lmr", "all")
+        with daemon(Path(name)) as pid:
+            before = cpu_seconds(pid)
+            time.sleep(seconds)
+            return (cpu_seconds(pid) - before) / seconds
 
 
 def children_cpu_seconds() -> float:

@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import os
 import re
 import select
 import socket
@@ -14,7 +13,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from programs import BenchError, Figures, run
+from programs import BenchError, Figures, cpu_seconds, run
 
 SPEECH = Path("/usr/share/pocketsphinx/test/data/librivox")
 LOOPBACK = "127.0.0.1"
@@ -103,11 +102,6 @@ def set_up_call(control: socket.socket, name: str, wide: socket.socket,
     narrow.connect((LOOPBACK, negotiate(control, offer, wide, AMR_WB)))
     answer = call | {"command": "answer", "to-tag": "b"}
     wide.connect((LOOPBACK, negotiate(control, answer, narrow, G711)))
-
-
-def cpu_seconds(pid: int) -> float:
-    times = Path(f"/proc/{pid}/stat").read_text().rsplit(")", 1)[1].split()[11:13]
-    return sum(map(int, times)) / os.sysconf("SC_CLK_TCK")
 
 
 def collect(listeners: list[socket.socket], heard: list[list[bytes]], least: int) -> None:

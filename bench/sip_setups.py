@@ -16,7 +16,6 @@ import re
 import select
 import socket
 import struct
-import subprocess
 import sys
 import tempfile
 import time
@@ -25,7 +24,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from programs import BenchError, Figures, run
+from programs import BenchError, Figures, daemon, run
 
 GATEWAY, FAR = "198.18.0.1", "198.18.0.2"
 GATEWAY_SIP, SERVER_SIP, RFSS_SIP = (("127.0.0.%d" % host, 5060) for host in (1, 2, 3))
@@ -240,19 +239,13 @@ def measure(folder: Path, rate: int, seconds: int, worker_core: int | None) -> F
     run("ethtool", "-K", "far0", "tx", "off")
     far = FarEnds(groups=3 * rate)
     configure(folder, far.groups, worker_core)
-    with subprocess.Popen(["crossband", "run", "-c", folder / "crossband.ini"]) as daemon:
-        try:
-            while daemon.poll() is None and not (folder / "control.sock").exists():
-                time.sleep(0.1)
-            ask(folder, "status")
-            run("ping", "-c", 1, "-w", 10, GATEWAY)
-            start = time.time()
-            for number in range(rate * seconds):
-                far.at(start + number / rate, far.dial)
-            far.play(until=start + seconds + 2)
-            return summarise(far.calls, seconds, ask(folder, "counters"), ask(folder, "status"))
-        finally:
-            daemon.terminate()
+    with daemon(folder):
+        run("ping", "-c", 1, "-w", 10, GATEWAY)
+        start = time.time()
+        for number in range(rate * seconds):
+            far.at(start + number / rate, far.dial)
+        far.play(until=start + seconds + 2)
+        return summarise(far.calls, seconds, ask(folder, "counters"), ask(folder, "status"))
 
 
 def main() -> int:
