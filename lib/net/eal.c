@@ -4,6 +4,7 @@
 #include <pthread.h>
 #include <stdarg.h>
 #include <stdio.h>
+#include <string.h>
 
 #include <rte_eal.h>
 #include <rte_errno.h>
@@ -56,7 +57,13 @@ __attribute__((format(printf, 2, 0))) static int take_bpf_message(int level, con
 {
     char text[256];
     vsnprintf(text, sizeof(text), format, values);
-    log_debug("%.*s", (int)strcspn(text, "\n"), text);
+    text[strcspn(text, "\n")] = '\0';
+    /* Such as that a driver has no XDP. DPDK itself says only that it failed. */
+    static const char from_kernel[] = "Kernel error message: ";
+    const char *cause = strstr(text, from_kernel);
+    if (cause && !complaint[0])
+        snprintf(complaint, sizeof(complaint), "%s", cause + strlen(from_kernel));
+    log_debug("%s", text);
     return 0;
 }
 
@@ -141,17 +148,6 @@ bool eal_start(const struct eal_config *config, struct error *error)
     return false;
 }
 
-#ifdef __SANITIZE_ADDRESS__
-#include <sanitizer/lsan_interface.h>
-
-/* The af_xdp driver never frees libxdp's record of a queue's memory, nor sofia-sip the
- * OpenSSL objects of a TLS connection. */
-const char *__lsan_default_suppressions(void)
-{
-    return "leak:libxdp.so\nleak:libssl.so\nleak:libcrypto.so";
-}
-#endif
-
 struct rte_mempool *eal_create_pool(unsigned buffers, struct error *error)
 {
     static unsigned pools;
@@ -178,3 +174,14 @@ struct rte_mempool *eal_create_pool(unsigned buffers, struct error *error)
     rte_mempool_obj_iter(pool, rte_pktmbuf_init, NULL);
     return pool;
 }
+
+#ifdef __SANITIZE_ADDRESS__
+#include <sanitizer/lsan_interface.h>
+
+/* The af_xdp driver never frees libxdp's record of a queue's memory, nor sofia-sip the
+ * OpenSSL objects of a TLS connection. */
+const char *__lsan_default_suppressions(void)
+{
+    return "leak:libxdp.so\nleak:libssl.so\nleak:libcrypto.so";
+}
+#endif

@@ -86,10 +86,25 @@ static void af_packet_with_two_workers(void **state)
     carry_calls(*state, "af_packet:" VETH_GATEWAY_END, 2);
 }
 
+static void a_driver_without_xdp_is_explained(void **state)
+{
+    struct rig *rig = *state;
+    veth_enter();
+    rig->setup.device = "af_xdp:lo";
+    rig->setup.other_sections = "[log]\nlevel = debug";
+    struct error error;
+    assert_true(lab_gateway_configure(&rig->gateway, &rig->setup, &error));
+    const char *log =
+        run_command("crossband run -c %s 2>&1; test $? = 1", rig->gateway.config.text);
+    assert_contains(log, "cannot start it: Underlying driver does not support XDP");
+    assert_contains(log, "debug: libxdp: ");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         rig_test(af_xdp_with_two_workers),
+        rig_test(a_driver_without_xdp_is_explained),
         rig_test(af_packet_with_one_worker),
         rig_test(af_packet_with_two_workers),
     };

@@ -173,6 +173,9 @@ static void stop_services(struct daemon_private *self)
 static bool serve(struct daemon_private *self, struct config *config, struct error *error)
 {
     struct daemon *daemon = &self->public;
+    /* Before the ports open, since their drivers explain a failure at the debug level. */
+    const struct log_config *log = config_values(config, &log_section);
+    log_set_level(log->level);
     if (!catch_signals(self, error) || !open_socket(daemon, config, error)) {
         config_free(config);
         return false;
