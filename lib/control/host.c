@@ -70,9 +70,9 @@ static void inspect_cpu(const struct host_inspection *host)
     const char *cure = "use a newer CPU; in a virtual machine, pass the host's CPU model through";
     if (file_lacks(path, " aes") || file_lacks(path, " pclmulqdq"))
         report(host, "the CPU lacks AES-NI or PCLMULQDQ, which encryption needs\n%s", cure);
-    if (host->isa < ISA_AVX512)
-        report(host, "the CPU lacks %s, so a core carries fewer calls\n%s",
-               host->isa == ISA_AVX2 ? "AVX-512" : "AVX2 and AVX-512", cure);
+    /* To lack AVX-512 is usual, and must not fail a strict check. */
+    if (host->isa < ISA_AVX2)
+        report(host, "the CPU lacks AVX2, so a core carries fewer calls\n%s", cure);
 }
 
 static void inspect_cores(const struct host_inspection *host, const struct plane_config *plane)

@@ -51,7 +51,8 @@ static void each_lack_is_one_finding_with_a_remedy(void **state)
         {"echo 1-2 > $cpu/cpu2/topology/thread_siblings_list", "cores 1 and 2 are threads of one"},
     };
     assert_string_equal(inspect("true", ISA_AVX512), "");
-    assert_contains(inspect("true", ISA_AVX2), "lacks AVX-512");
+    assert_string_equal(inspect("true", ISA_AVX2), "");
+    assert_contains(inspect("true", ISA_BASELINE), "lacks AVX2");
     for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
         assert_contains(inspect(cases[i][0], ISA_AVX512), cases[i][1]);
         assert_string_equal(strchr(findings, '\n'), "\n");
