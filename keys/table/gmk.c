@@ -129,9 +129,19 @@ static bool may_add(const struct group_keys *group, const struct gmk *gmk, struc
     return true;
 }
 
-/* A copy of the set with the key in it. A revocation goes last, and keeps no secret. */
-static struct gmk_set *set_with(const struct gmk_set *old, const struct gmk *gmk, uint64_t serial)
+/* To forget this revocation would give the group a key that is held for every group. */
+static bool hides_common_key(const struct group_keys *group, const struct gmk *revocation)
 {
+    const struct gmk *common =
+        gmk_set_find(group->table->every_group->gmks, revocation->material.id);
+    return common && !common->revoked;
+}
+
+/* A copy of the group's set with the key in it. A revocation goes last, and keeps no secret. */
+static struct gmk_set *set_with(const struct group_keys *group, const struct gmk *gmk,
+                                uint64_t serial)
+{
+    const struct gmk_set *old = group->gmks;
     struct gmk_set *set = create_set(gmk_set_count(old) + 1);
     if (!set)
         return NULL;
@@ -144,7 +154,7 @@ static struct gmk_set *set_with(const struct gmk_set *old, const struct gmk *gmk
         if (key == held && !gmk->revoked) {
             place = &set->keys[set->count++];
             serial = key->serial;
-        } else if (key->revoked && forget_one) {
+        } else if (key->revoked && forget_one && !hides_common_key(group, key)) {
             forget_one = false;
         } else if (key != held) {
             set->keys[set->count++] = *key;
@@ -171,7 +181,7 @@ static bool prepare_change(struct key_table *table, const struct gmk *gmk, const
     change->group = hold_or_explain(table, group_id, error);
     if (!change->group || !may_add(change->group, gmk, error))
         return false;
-    change->set = set_with(change->group->gmks, gmk, table->last_serial);
+    change->set = set_with(change->group, gmk, table->last_serial);
     return change->set || failure(error, "no memory for the keys of %s", group_id);
 }
 
@@ -186,7 +196,7 @@ static bool revoke_everywhere(struct key_table *table, uint32_t id, struct error
         struct gmk revocation = *held;
         revocation.revoked = true;
         revocation.material = (struct mc_key){.id = id};
-        struct gmk_set *set = set_with(group->gmks, &revocation, ++table->last_serial);
+        struct gmk_set *set = set_with(group, &revocation, ++table->last_serial);
         if (!set)
             return failure(error, "no memory for the keys of %s", group->id);
         publish_set(group, set);

@@ -168,6 +168,16 @@ static void limits_are_kept(void **state)
     assert_contains(error.text, "at most 255");
 }
 
+static void a_common_key_stays_revoked_past_the_limit(void **state)
+{
+    assert_true(add(EVERY_GROUP, 1, 0, 0));
+    for (uint32_t id = 1; id <= 2 * GROUP_MAX_REVOKED; id++)
+        assert_true(key_table_revoke_gmk(table, FIRE, id, &error));
+    assert_true(group_keys_find_gmk(fire, 1)->revoked);
+    assert_null(group_keys_find_gmk(fire, 2));
+    assert_false(group_keys_find_gmk(police, 1)->revoked);
+}
+
 static void p25_keys_are_found_three_ways(void **state)
 {
     assert_true(add_p25("old", 0x11, 7, 1) && add_p25("new", 0x22, 7, 2));
@@ -259,6 +269,7 @@ int main(void)
         TEST(a_key_serves_only_its_groups),       TEST(the_newest_active_key_sends),
         TEST(a_refused_key_reaches_no_group),     TEST(nothing_undoes_a_revocation),
         TEST(a_revocation_can_reach_every_group), TEST(limits_are_kept),
+        TEST(a_revocation_can_reach_every_group), TEST(a_common_key_stays_revoked_past_the_limit),
         TEST(p25_keys_are_found_three_ways),      TEST(the_aes_schedule_is_that_of_fips_197),
         TEST(an_srtp_key_must_differ_each_way),   TEST(a_dropped_key_outlives_its_readers),
         TEST(ten_thousand_groups_are_listed),
