@@ -55,4 +55,5 @@ signal_service_sources = files(
   'sip/peer.c',
   'sip/service.c',
   'sip/session_timer.c',
+  'sip/strangers.c',
 )

@@ -92,15 +92,46 @@ static const char *options(struct far *far, const char *protocol, const char *re
                     protocol, number, number, rest);
 }
 
-/* Returns what the gateway says before it closes the connection, or answers. */
-static const char *send_over_tcp(struct site *site, const char *text)
+static int connect_from(struct site *site, unsigned host)
 {
     const int descriptor = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0);
-    struct sockaddr_in address = {AF_INET, .sin_addr = {inet_addr(site->north.ip)}};
+    struct sockaddr_in address = {AF_INET, .sin_addr = {inet_addr(site_host(site, host))}};
     assert_int_equal(bind(descriptor, (struct sockaddr *)&address, sizeof(address)), 0);
     address = (struct sockaddr_in){AF_INET, htons(5060),
                                    .sin_addr = {inet_addr(site_host(site, HOST_GATEWAY))}};
     assert_int_equal(connect(descriptor, (struct sockaddr *)&address, sizeof(address)), 0);
+    return descriptor;
+}
+
+static unsigned count_closed(struct pollfd *connections, unsigned count)
+{
+    return (unsigned)poll(connections, count, 0);
+}
+
+static void strangers_hold_few_connections(void **state)
+{
+    enum { PEERS = 40, STRANGERS = 50, KEPT = 32 };
+    struct site *site = *state;
+    site_start(site, .home = true);
+    struct pollfd all[PEERS + STRANGERS], *strangers = all + PEERS;
+    for (unsigned i = 0; i < ARRAY_SIZE(all); i++)
+        all[i] = (struct pollfd){connect_from(site, i < PEERS ? HOST_NORTH : HOST_OTHER),
+                                 .events = POLLIN};
+    for (unsigned tries = 0; tries < 3000 && count_closed(strangers, STRANGERS) < STRANGERS - KEPT;
+         tries++)
+        scene_play(&site->rig->scene, 10 * MILLISECOND);
+    rig_ask(site->rig, "status");
+    assert_int_equal(count_closed(strangers, STRANGERS), STRANGERS - KEPT);
+    assert_int_equal(count_closed(all, PEERS), 0);
+    for (unsigned i = 0; i < ARRAY_SIZE(all); i++)
+        close(all[i].fd);
+    site_finish(site);
+}
+
+/* Returns what the gateway says before it closes the connection, or answers. */
+static const char *send_over_tcp(struct site *site, const char *text)
+{
+    const int descriptor = connect_from(site, HOST_NORTH);
     send(descriptor, text, strlen(text), MSG_NOSIGNAL);
     assert_int_equal(poll(&(struct pollfd){descriptor, .events = POLLIN}, 1, 30000), 1);
     char reply[64] = "";
@@ -233,6 +264,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         site_test(calls_are_refused_with_their_warning_codes),
         site_test(only_peers_are_served),
+        site_test(strangers_hold_few_connections),
         site_test(malformed_and_oversized_messages_are_refused),
         site_test(replies_go_where_the_request_came_from),
         rig_test(faulty_settings_are_named),

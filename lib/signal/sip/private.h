@@ -24,6 +24,7 @@ struct sip_service {
     struct sip_route routes[PEER_KIND_COUNT][sip_method_publish + 1];
     uint64_t strangers, refused;
     nanos next_complaint;
+    struct timer sweep_timer;
 };
 
 /* peer.c */
@@ -31,6 +32,10 @@ void sip_peers_open(struct sip_service *sip);
 void sip_peers_close(struct sip_service *sip);
 /* NULL for a stranger. With `expected`, that peer or NULL. */
 struct sip_peer *sip_identify(struct sip_service *sip, msg_t *request, struct sip_peer *expected);
+bool sip_is_from_a_peer(const struct sip_service *sip, const su_addrinfo_t *address);
+
+/* strangers.c. Until sweep_timer is stopped. */
+void sip_limit_strangers(struct sip_service *sip);
 
 /* incoming.c */
 sip_stray_handler sip_take_stray;

@@ -46,6 +46,7 @@ static bool open_agent(struct sip_service *sip, struct error *error)
                          NTATAG_SIP_T4(10 * t1), NTATAG_SIP_T1X64(64 * t1), NTATAG_UDP_MTU(UDP_MAX),
                          NTATAG_BAD_RESP_MASK(sip_mask_response), NTATAG_CANCEL_487(0),
                          NTATAG_USE_NAPTR(0), NTATAG_USE_SRV(0), NTATAG_CLIENT_RPORT(0), TAG_END());
+    sip_limit_strangers(sip);
     return listen_on(sip, SIP_OVER_UDP, error) && listen_on(sip, SIP_OVER_TCP, error) &&
            listen_on(sip, SIP_OVER_TLS, error);
 }
@@ -70,6 +71,7 @@ static bool start(void *state, struct daemon *daemon, struct error *error)
 static void stop(void *state)
 {
     struct sip_service *sip = state;
+    timer_stop(&sip->sweep_timer);
     sip_abandon_all(sip);
     sip_free_dialogs(sip);
     nta_agent_destroy(sip->agent);
