@@ -104,3 +104,8 @@ void text_to_hex(const uint8_t *octets, size_t size, char *out)
         sprintf(out + 2 * i, "%02x", octets[i]);
     out[2 * size] = '\0';
 }
+
+int text_compare(const void *a, const void *b)
+{
+    return strcmp(a, b);
+}

@@ -11,6 +11,9 @@ void text_printable(char *out, size_t capacity, const char *text);
 /* The length of the well-formed UTF-8 character at `text`, or 0 if there is none. */
 size_t text_character_size(const char *text);
 
+/* strcmp, for qsort, bsearch and tsearch on things that begin with their name. */
+int text_compare(const void *a, const void *b);
+
 /* Reads a whole decimal or 0x-prefixed number that is at most `limit`. */
 bool text_to_number(const char *text, uint64_t limit, uint64_t *number);
 

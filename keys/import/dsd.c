@@ -48,7 +48,7 @@ static bool read_line(const char *line, uint8_t short_key_algorithm, struct impo
         put_be64(key->key + count * VALUE_SIZE, value);
     }
     key->size = count * VALUE_SIZE;
-    key->algorithm = count == VALUE_LIMIT ? IMPORT_AES_256 : short_key_algorithm;
+    key->algorithm = count == VALUE_LIMIT ? P25_AES_256 : short_key_algorithm;
     return key->algorithm || count == 0 ||
            failure(error, "a key of %u bits could be of several algorithms; say which",
                    8 * key->size);

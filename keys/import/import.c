@@ -14,7 +14,7 @@ void imported_keys_clear(struct imported_keys *keys)
 
 size_t import_key_size(uint8_t algorithm)
 {
-    return algorithm == IMPORT_AES_256 ? 32 : algorithm == IMPORT_DES ? 8 : 0;
+    return algorithm == P25_AES_256 ? 32 : algorithm == P25_DES ? 8 : 0;
 }
 
 bool import_append(struct imported_keys *keys, const struct imported_key *key, struct error *error)

@@ -6,6 +6,7 @@
 #include <stdint.h>
 
 #include "base/error.h"
+#include "keys/table/group.h"
 
 enum {
     IMPORT_FILE_MAX = 16 << 20,
@@ -14,13 +15,10 @@ enum {
     IMPORT_KEY_MAX = 32,
 };
 
-/* The ALGIDs that the gateway has ciphers for. Keys of other algorithms are listed too. */
-enum { IMPORT_DES = 0x81, IMPORT_AES_256 = 0x84 };
-
 enum key_file_format { KEY_FILE_DETECT, KEY_FILE_EKC, KEY_FILE_OP25, KEY_FILE_DSD };
 
 struct imported_key {
-    uint8_t algorithm; /* P25's ALGID */
+    uint8_t algorithm; /* any ALGID, not only one of enum p25_algorithm */
     uint16_t id;
     bool has_sln; /* only an .ekc has SLNs, keysets, names and KEKs */
     uint16_t sln;

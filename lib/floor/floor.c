@@ -13,8 +13,7 @@ void floor_open(struct floor *floor, struct flow *flow)
 /* RFC 5761 4. */
 bool floor_claims(const struct datagram *datagram)
 {
-    return datagram->size > 1 && datagram->payload[1] >= RTCP_FIRST_TYPE &&
-           datagram->payload[1] <= RTCP_LAST_TYPE;
+    return datagram->size > 1 && rtp_octet_means_rtcp(datagram->payload[1]);
 }
 
 static void schedule(struct floor *floor)

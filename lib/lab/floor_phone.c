@@ -197,7 +197,7 @@ static bool floor_phone_receive(struct station *station, const uint8_t *payload,
     struct floor_phone *phone = floor_phone_of(station);
     if (size < RTP_HEADER_SIZE)
         return false;
-    if (payload[1] >= RTCP_FIRST_TYPE && payload[1] <= RTCP_LAST_TYPE)
+    if (rtp_octet_means_rtcp(payload[1]))
         return receive_floor(phone, payload, size, now);
     if (get_be32(payload + 8) == phone->gateway_ssrc)
         phone->last_voice = now;

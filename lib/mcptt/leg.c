@@ -21,8 +21,7 @@ static bool mcptt_open(struct leg *leg, struct error *error)
     if (!config->mode_set || config->mode_set > AMRWB_ALL_MODES || config->mode >= AMRWB_MODES)
         return failure(error, "AMR-WB has modes 0 to 8, and at least one must be allowed");
     const unsigned marked_type = config->payload_type + RTP_MARKER_BIT;
-    if (marked_type > UINT8_MAX ||
-        (marked_type >= RTCP_FIRST_TYPE && marked_type <= RTCP_LAST_TYPE))
+    if (marked_type > UINT8_MAX || rtp_octet_means_rtcp(marked_type))
         return failure(error, "payload type %u is not one for RTP", config->payload_type);
     rtp_prepare_ssrcs();
     receiver_prepare();

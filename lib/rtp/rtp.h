@@ -34,13 +34,19 @@ struct rtp_packet {
     bool padded;
 };
 
+/* By a packet's second octet, which in RTP is the marker and the payload type. */
+static inline bool rtp_octet_means_rtcp(unsigned octet)
+{
+    return octet >= RTCP_FIRST_TYPE && octet <= RTCP_LAST_TYPE;
+}
+
 /* Leaves padding on the payload, since SRTP encrypts it. Returns PACKETS_USED, DROP_RTCP or
  * DROP_RTP_MALFORMED. */
 static inline enum counter rtp_parse_header(uint8_t *octets, size_t size, struct rtp_packet *packet)
 {
     if (size < 2 || octets[0] >> 6 != RTP_VERSION)
         return DROP_RTP_MALFORMED;
-    if (octets[1] >= RTCP_FIRST_TYPE && octets[1] <= RTCP_LAST_TYPE)
+    if (rtp_octet_means_rtcp(octets[1]))
         return DROP_RTCP;
     size_t header_size = RTP_HEADER_SIZE + 4 * (size_t)(octets[0] & RTP_CSRC_COUNT_MASK);
     if (octets[0] & RTP_EXTENSION_BIT) {

@@ -109,7 +109,7 @@ static void prepare_key_file(void)
 static bool run_key_import(const uint8_t *input, size_t size)
 {
     struct imported_keys keys = {0};
-    const struct import_options options = {.short_key_algorithm = IMPORT_DES};
+    const struct import_options options = {.short_key_algorithm = P25_DES};
     bool good = key_import(input, size, &options, &keys, &fuzz_error);
     imported_keys_clear(&keys);
     good |= import_ekc_contents(input, size, &keys, &(struct error){0});

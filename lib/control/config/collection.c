@@ -3,6 +3,7 @@
 #include <search.h>
 
 #include "base/memory.h"
+#include "base/text.h"
 #include "base/util.h"
 
 void section_list_append(struct section_list *list, struct section *section)
@@ -19,12 +20,6 @@ void section_list_clear(struct section_list *list)
     *list = (struct section_list){0};
 }
 
-/* The tree holds the sections' names, so that a bare name can be the key of a search. */
-static int compare_names(const void *a, const void *b)
-{
-    return strcmp(a, b);
-}
-
 static struct section *section_named(const void *name)
 {
     return CONTAINER_OF(name, struct section, name);
@@ -32,18 +27,18 @@ static struct section *section_named(const void *name)
 
 struct section *section_index_find(const struct section_index *index, const char *name)
 {
-    char **found = tfind(name, &index->root, compare_names);
+    char **found = tfind(name, &index->root, text_compare);
     return found ? section_named(*found) : NULL;
 }
 
 void section_index_add(struct section_index *index, struct section *section)
 {
-    memory_checked(tsearch(section_hold(section)->name, &index->root, compare_names));
+    memory_checked(tsearch(section_hold(section)->name, &index->root, text_compare));
 }
 
 void section_index_remove(struct section_index *index, struct section *section)
 {
-    tdelete(section->name, &index->root, compare_names);
+    tdelete(section->name, &index->root, text_compare);
     section_release(section);
 }
 

@@ -124,11 +124,6 @@ bool gms_keys_group(const struct config *config, const struct call_config *group
     return false;
 }
 
-static int compare_text(const void *a, const void *b)
-{
-    return strcmp(a, b);
-}
-
 static void keep(void *text)
 {
 }
@@ -148,11 +143,11 @@ static bool check_groups(const struct section *section, const struct config *con
                                "is missing: [gms %s] already has the groups that none lists",
                                all.items[i]->name);
         for (size_t j = 0; j < theirs->count; j++)
-            memory_checked(tsearch(gms_group_id(config, theirs->items[j]), &taken, compare_text));
+            memory_checked(tsearch(gms_group_id(config, theirs->items[j]), &taken, text_compare));
     }
     for (size_t i = 0; good && i < ours->count; i++) {
         const char *id = gms_group_id(config, ours->items[i]);
-        if (!id || tfind(id, &taken, compare_text))
+        if (!id || tfind(id, &taken, text_compare))
             good = section_failure(section, "groups", error, "%.64s %s", quotable(ours->items[i]),
                                    id ? "already has another GMS"
                                       : "is neither a group's name nor an MCPTT ID");

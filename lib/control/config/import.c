@@ -24,8 +24,7 @@ static void name_key(const char *prefix, const struct imported_key *key, char na
     const int used = snprintf(name, CALL_NAME_MAX, "%.*s/", IMPORT_SECTION_NAME_MAX, prefix);
     const size_t room = CALL_NAME_MAX - used;
     if (!key->has_sln || !key->sln)
-        snprintf(name + used, room, "0x%04x%s", key->id,
-                 key->algorithm == IMPORT_DES ? "/des" : "");
+        snprintf(name + used, room, "0x%04x%s", key->id, key->algorithm == P25_DES ? "/des" : "");
     else if (key->keyset)
         snprintf(name + used, room, "sln%u/%u", key->sln, key->keyset);
     else
@@ -49,7 +48,7 @@ static bool fill_section(struct section *section, const struct imported_key *key
     explicit_bzero(hex, sizeof(hex));
     const bool located = key->has_sln && key->sln;
     return keyed && set_number(section, "id", key->id, error) &&
-           section_set(section, "algorithm", key->algorithm == IMPORT_DES ? "des" : "aes-256",
+           section_set(section, "algorithm", key->algorithm == P25_DES ? "des" : "aes-256",
                        key->line, error) &&
            (!located || set_number(section, "sln", key->sln, error)) &&
            (!located || !key->keyset || set_number(section, "keyset", key->keyset, error)) &&
@@ -78,7 +77,7 @@ static bool import_expand(const struct section *section, struct config *config, 
     const struct import_options options = {
         .format = import->format,
         .password = *import->password ? import->password : NULL,
-        .short_key_algorithm = import->short_keys_are_des ? IMPORT_DES : 0,
+        .short_key_algorithm = import->short_keys_are_des ? P25_DES : 0,
     };
     if (strlen(section->name) > IMPORT_SECTION_NAME_MAX)
         return section_failure(section, NULL, error, "this name may have at most %d bytes",
@@ -92,7 +91,7 @@ static bool import_expand(const struct section *section, struct config *config, 
     bool good = true;
     size_t skipped = 0;
     for (const struct imported_key *key = keys.keys; good && key < keys.keys + keys.count; key++) {
-        if (key->is_kek || (key->algorithm != IMPORT_DES && key->algorithm != IMPORT_AES_256))
+        if (key->is_kek || (key->algorithm != P25_DES && key->algorithm != P25_AES_256))
             skipped++;
         else
             good = add_key(section, key, config, error);

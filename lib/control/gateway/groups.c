@@ -3,6 +3,7 @@
 #include <search.h>
 
 #include "base/memory.h"
+#include "base/text.h"
 #include "lib/control/config/spelling.h"
 #include "lib/control/gateway/calls.h"
 #include "lib/control/gateway/diagnosis.h"
@@ -19,14 +20,9 @@ struct plan {
     struct call_list added, removed;
 };
 
-static int compare_names(const void *a, const void *b)
-{
-    return strcmp(a, b);
-}
-
 struct group *groups_find(const struct gateway *gateway, const char *name)
 {
-    struct group **found = tfind(name, &gateway->groups_by_name, compare_names);
+    struct group **found = tfind(name, &gateway->groups_by_name, text_compare);
     return found ? *found : NULL;
 }
 
@@ -50,7 +46,7 @@ static void free_group(struct group *group)
 static void unlist(struct gateway *gateway, struct group *group)
 {
     TAILQ_REMOVE(&gateway->groups, group, link);
-    tdelete(group, &gateway->groups_by_name, compare_names);
+    tdelete(group, &gateway->groups_by_name, text_compare);
     gateway->group_count--;
     free_group(group);
 }
@@ -59,7 +55,7 @@ static void enlist(struct gateway *gateway, struct group *group)
 {
     group->serial = ++gateway->last_group_serial;
     TAILQ_INSERT_TAIL(&gateway->groups, group, link);
-    memory_checked(tsearch(group, &gateway->groups_by_name, compare_names));
+    memory_checked(tsearch(group, &gateway->groups_by_name, text_compare));
     gateway->group_count++;
 }
 

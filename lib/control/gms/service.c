@@ -4,6 +4,7 @@
 
 #include "base/memory.h"
 #include "base/secret.h"
+#include "base/text.h"
 #include "lib/control/gms/private.h"
 #include "lib/control/state/service.h"
 
@@ -11,21 +12,16 @@
 
 enum { ERRAND_THREADS = 4, DOCUMENT_THREADS = 4 };
 
-static int compare_ids(const void *a, const void *b)
-{
-    return strcmp(a, b);
-}
-
 struct follower *follower_find(const struct gms_service *service, const char *id)
 {
-    struct follower *const *found = tfind(id, &service->followers_by_id, compare_ids);
+    struct follower *const *found = tfind(id, &service->followers_by_id, text_compare);
     return found ? *found : NULL;
 }
 
 static void free_follower(struct follower *follower)
 {
     struct gms_service *service = follower->service;
-    tdelete(follower, &service->followers_by_id, compare_ids);
+    tdelete(follower, &service->followers_by_id, text_compare);
     TAILQ_REMOVE(&service->followers, follower, link);
     key_table_release_group(service->table, follower->keys);
     secret_release(follower->held);
@@ -42,7 +38,7 @@ static void follow(struct gms_server *server, const char *id)
         snprintf(follower->id, sizeof(follower->id), "%s", id);
         follower->service = service;
         follower->keys = memory_checked(key_table_hold_group(service->table, id));
-        memory_checked(tsearch(follower, &service->followers_by_id, compare_ids));
+        memory_checked(tsearch(follower, &service->followers_by_id, text_compare));
         TAILQ_INSERT_TAIL(&service->followers, follower, link);
     }
     if (follower->review != service->review && follower->server != server) {

@@ -36,14 +36,9 @@ struct sessions *daemon_sessions(struct daemon *daemon)
     return daemon_state(daemon, &session_service);
 }
 
-static int compare_names(const void *a, const void *b)
-{
-    return strcmp(a, b);
-}
-
 struct session *session_find(const struct sessions *sessions, const char *name)
 {
-    struct session **found = tfind(name, &sessions->by_name, compare_names);
+    struct session **found = tfind(name, &sessions->by_name, text_compare);
     return found ? *found : NULL;
 }
 
@@ -253,7 +248,7 @@ struct session *session_create(struct sessions *sessions, const struct session_s
         return NULL;
     }
     TAILQ_INSERT_TAIL(&sessions->all, session, link);
-    memory_checked(tsearch(session, &sessions->by_name, compare_names));
+    memory_checked(tsearch(session, &sessions->by_name, text_compare));
     sessions->count++;
     sessions->created++;
     return session;
@@ -297,7 +292,7 @@ static void destroy(struct session *session, enum session_cause cause)
     if (sessions->next_swept == session)
         sessions->next_swept = TAILQ_NEXT(session, link);
     TAILQ_REMOVE(&sessions->all, session, link);
-    tdelete(session, &sessions->by_name, compare_names);
+    tdelete(session, &sessions->by_name, text_compare);
     sessions->count--;
     free(session);
 }

@@ -78,8 +78,7 @@ static const char *relayed_codec(const struct exchange *exchange)
 /* How a call in that format would be carried; or -1 if it cannot be. */
 static int carriage_of(const struct exchange *exchange, const struct sdp_format *format)
 {
-    const unsigned marked_type = format->payload_type + RTP_MARKER_BIT;
-    if (marked_type >= RTCP_FIRST_TYPE && marked_type <= RTCP_LAST_TYPE) /* RFC 5761 4 */
+    if (rtp_octet_means_rtcp(format->payload_type + RTP_MARKER_BIT))
         return -1;
     if (sdp_format_is(format, relayed_codec(exchange), SDP_LMR_CLOCK))
         return sdp_has_parameter(format->fmtp, exchange->dialect.e2ee) ? CARRY_END_TO_END

@@ -2,6 +2,7 @@
 #include <search.h>
 
 #include "base/memory.h"
+#include "base/text.h"
 #include "lib/lab/gms/private.h"
 
 struct command_to_gms {
@@ -11,11 +12,6 @@ struct command_to_gms {
     struct lab_key key;
     bool clear;
 };
-
-static int compare_ids(const void *a, const void *b)
-{
-    return strcmp(a, b);
-}
 
 struct mc_key lab_gms_make_key(void)
 {
@@ -42,7 +38,7 @@ static void replace_key(struct lab_key *key, const struct lab_key *wanted)
 
 struct gms_group *lab_group_find(const struct lab_gms *gms, const char *id)
 {
-    struct gms_group *const *found = tfind(id, &gms->groups_by_id, compare_ids);
+    struct gms_group *const *found = tfind(id, &gms->groups_by_id, text_compare);
     return found ? *found : NULL;
 }
 
@@ -56,7 +52,7 @@ struct gms_group *lab_group_get(struct lab_gms *gms, const char *id)
     if (!gms->for_load)
         replace_key(&group->key, &(struct lab_key){0});
     pthread_mutex_lock(&gms->lock);
-    memory_checked(tsearch(group, &gms->groups_by_id, compare_ids));
+    memory_checked(tsearch(group, &gms->groups_by_id, text_compare));
     TAILQ_INSERT_TAIL(&gms->groups, group, link);
     pthread_mutex_unlock(&gms->lock);
     return group;

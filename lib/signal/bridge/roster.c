@@ -1,6 +1,7 @@
 #include <search.h>
 
 #include "base/memory.h"
+#include "base/text.h"
 #include "lib/control/backoff.h"
 #include "lib/control/state/service.h"
 #include "lib/signal/bridge/bridge.h"
@@ -8,12 +9,6 @@
 static int compare_keys(const void *a, const void *b)
 {
     return strcasecmp(a, b);
-}
-
-/* Names, unlike identities, differ by their letter case. */
-static int compare_names(const void *a, const void *b)
-{
-    return strcmp(a, b);
 }
 
 void roster_index(void **index, const char *key)
@@ -37,7 +32,7 @@ struct talkgroup *roster_search(void *const *index, const char *key, size_t offs
 
 static struct talkgroup *find_named(const struct roster *roster, const char *name)
 {
-    char **found = tfind(name, &roster->by_name, compare_names);
+    char **found = tfind(name, &roster->by_name, text_compare);
     return found ? CONTAINER_OF(*found, struct talkgroup, name) : NULL;
 }
 
@@ -216,7 +211,7 @@ static void remove_group(struct talkgroup *group, bool for_good)
         state_write(daemon_stored_state(group->board->daemon),
                     "DELETE FROM sip_followers WHERE group_id IN (?, ?)",
                     STATE_TEXT(group->mcptt_id), STATE_TEXT(group->sgid));
-    tdelete(group->name, &roster->by_name, compare_names);
+    tdelete(group->name, &roster->by_name, text_compare);
     roster_unindex(&roster->by_mcptt_id, group->mcptt_id);
     roster_unindex(&roster->by_sgid, group->sgid);
     TAILQ_REMOVE(&roster->groups, group, link);
@@ -289,7 +284,7 @@ static void add_group(struct switchboard *board, const struct group *source, nan
             (struct timer){.fire = side == SIDE_MCPTT ? step_mcptt : step_lmr, .context = group};
     }
     TAILQ_INSERT_TAIL(&roster->groups, group, link);
-    memory_checked(tsearch(group->name, &roster->by_name, compare_names));
+    memory_checked(tsearch(group->name, &roster->by_name, text_compare));
     roster_index(&roster->by_mcptt_id, group->mcptt_id);
     roster_index(&roster->by_sgid, group->sgid);
     begin(group, delay);

@@ -93,7 +93,7 @@ static void faults_inside_a_container_name_the_key(void **state)
         {"CDEF<", "CDEG<", "key 1: Key is not"},
     };
     assert_done(import_ekc_contents(good, strlen(good), &keys, &error));
-    assert_key(0, 1, IMPORT_DES, 6, "0123456789abcdef");
+    assert_key(0, 1, P25_DES, 6, "0123456789abcdef");
     assert_true(keys.keys[0].is_kek && keys.keys[0].keyset == 2);
     for (size_t i = 0; i < ARRAY_SIZE(edits); i++) {
         char *text = replaced(good, edits[i][0], edits[i][1]);
@@ -111,8 +111,8 @@ static void op25_files_read_as_people_write_them(void **state)
                             " \"3\": {\"algid\": \"0xaa\", \"key\": [1, 2, 3, 4, 5]},\r\n}",
                             0));
     assert_int_equal(keys.count, 3);
-    assert_key(0, 2, IMPORT_DES, 1, "01234567000000ef");
-    assert_key(1, 4, IMPORT_AES_256, 20,
+    assert_key(0, 2, P25_DES, 1, "01234567000000ef");
+    assert_key(1, 4, P25_AES_256, 20,
                "0000000000000000000000000000000000000000000000000000000000000102");
     assert_key(2, 5, 0xaa, 3, "0102030405");
     assert_false(keys.keys[0].has_sln);
@@ -123,18 +123,18 @@ static void dsd_files_read_as_people_write_them(void **state)
     assert_done(import_text("keyid(hex),value0,value1,value2,value3\r\n"
                             "0001,123456789ABCDEF,,,\r\n\r\n"
                             "\"0x2b17\"; 1; 2 ;ffffffffffffffff;4",
-                            IMPORT_DES));
+                            P25_DES));
     assert_int_equal(keys.count, 2);
-    assert_key(0, 2, IMPORT_DES, 1, "0123456789abcdef");
-    assert_key(1, 4, IMPORT_AES_256, 0x2b17,
+    assert_key(0, 2, P25_DES, 1, "0123456789abcdef");
+    assert_key(1, 4, P25_AES_256, 0x2b17,
                "00000000000000010000000000000002ffffffffffffffff0000000000000004");
 
     static const char headless[] = "\xff\xfe"
                                    "7\0,\0"
                                    "9\0\n\0";
     assert_done(import_octets(headless, sizeof(headless) - 1,
-                              (struct import_options){.short_key_algorithm = IMPORT_DES}));
-    assert_key(0, 1, IMPORT_DES, 7, "0000000000000009");
+                              (struct import_options){.short_key_algorithm = P25_DES}));
+    assert_key(0, 1, P25_DES, 7, "0000000000000009");
 }
 
 static void errors_name_the_line_and_no_key(void **state)
