@@ -1,7 +1,7 @@
 /* Compiled once for each instruction set. */
 #include "codecs/catalog.h"
 
-#include "codecs/dsp/simd.h"
+#include "codecs/isa_name.h"
 
 extern const struct codec ISA_NAME(amrwb_decoder);
 extern const struct codec ISA_NAME(amrwb_encoder);

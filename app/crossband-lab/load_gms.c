@@ -4,9 +4,9 @@
 #include <stdatomic.h>
 
 #include "app/crossband-lab/interruption.h"
-#include "app/crossbandctl/connection.h"
 #include "base/memory.h"
 #include "base/util.h"
+#include "lib/control/connection.h"
 #include "lib/lab/gms/gms.h"
 
 #define ASKING_PERIOD (50 * MILLISECOND)

@@ -13,9 +13,9 @@ program_specs += {
       'load_options.c',
       'load_report.c',
       'main.c',
-      '../crossbandctl/connection.c',
     ),
     'dependencies': [
+      control_connection,
       lab,
       load,
     ],

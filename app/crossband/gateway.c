@@ -6,10 +6,10 @@
 
 #include "base/options.h"
 #include "lib/control/config/gms.h"
+#include "lib/control/config/host.h"
 #include "lib/control/daemon/daemon.h"
 #include "lib/control/gateway/diagnosis.h"
 #include "lib/control/gateway/replay.h"
-#include "lib/control/host.h"
 
 #define CONFIG_OPTION "  -c, --config FILE  the default is " CONFIG_DEFAULT_PATH "\n"
 

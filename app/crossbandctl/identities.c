@@ -2,7 +2,7 @@
 
 #include "base/memory.h"
 #include "base/util.h"
-#include "lib/control/directory/csv.h"
+#include "lib/control/identity_csv.h"
 #include "lib/control/protocol.h"
 
 /* A page at a time. `totals` collects the answers. */

@@ -1,7 +1,7 @@
 /* crossbandctl's commands. */
 #pragma once
 
-#include "app/crossbandctl/connection.h"
+#include "lib/control/connection.h"
 
 struct verb;
 

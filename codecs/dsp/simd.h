@@ -5,18 +5,16 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-/* ISA_NAME marks every external symbol of a kernel, so that the three builds link together. */
+#include "codecs/isa_name.h"
+
 #if defined(__AVX512F__)
 #define LANES 16
-#define ISA_NAME(name) name##_avx512
 #define INTRINSIC(name) _mm512_##name
 #elif defined(__AVX2__)
 #define LANES 8
-#define ISA_NAME(name) name##_avx2
 #define INTRINSIC(name) _mm256_##name
 #else
 #define LANES 4
-#define ISA_NAME(name) name##_baseline
 #define INTRINSIC(name) _mm_##name
 #endif
 

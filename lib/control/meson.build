@@ -4,8 +4,13 @@ pcap_file = declare_dependency(
 )
 
 identity_csv = declare_dependency(
-  link_with: static_library('identity_csv', 'directory/csv.c', dependencies: base),
+  link_with: static_library('identity_csv', 'identity_csv.c', dependencies: base),
   dependencies: base,
+)
+
+control_connection = declare_dependency(
+  link_with: static_library('control_connection', 'connection.c', dependencies: [base, jansson]),
+  dependencies: [base, jansson],
 )
 
 control_sources = files(
@@ -15,6 +20,8 @@ control_sources = files(
   'config/config.c',
   'config/gms.c',
   'config/group.c',
+  'config/host.c',
+  'config/identities.c',
   'config/import.c',
   'config/ini.c',
   'config/keys.c',
@@ -27,15 +34,16 @@ control_sources = files(
   'daemon/capture.c',
   'daemon/daemon.c',
   'daemon/describe.c',
+  'daemon/directory.c',
   'daemon/groups.c',
   'daemon/journal.c',
   'daemon/keys.c',
+  'daemon/ledger.c',
   'daemon/metrics.c',
   'daemon/node.c',
   'daemon/reload.c',
+  'daemon/stored_state.c',
   'daemon/systemd.c',
-  'directory/section.c',
-  'directory/service.c',
   'gateway/calls.c',
   'gateway/diagnosis.c',
   'gateway/gateway.c',
@@ -52,11 +60,11 @@ control_sources = files(
   'gms/server.c',
   'gms/service.c',
   'gms/stored.c',
-  'host.c',
   'identity/client.c',
   'identity/service.c',
   'identity/stored.c',
   'loop.c',
+  'seal.c',
   'session/commands.c',
   'session/exchange.c',
   'session/floor_terms.c',
@@ -70,9 +78,6 @@ control_sources = files(
   'socket/request.c',
   'socket/server.c',
   'state/database.c',
-  'state/ledger.c',
-  'state/seal.c',
-  'state/service.c',
   'state/state.c',
   'work.c',
 )

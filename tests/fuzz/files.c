@@ -11,7 +11,7 @@
 #include "lib/audio/frames.h"
 #include "lib/call/directory.h"
 #include "lib/control/config/config.h"
-#include "lib/control/directory/csv.h"
+#include "lib/control/identity_csv.h"
 #include "lib/rtp/amrwb_fmtp.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/fuzz/offline.h"

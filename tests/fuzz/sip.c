@@ -123,7 +123,7 @@ static bool take_response(const sip_t *response)
 
 static struct switchboard *switchboard(void)
 {
-    return daemon_state(service->daemon, &bridge_service);
+    return daemon_state(service->daemon, &switchboard_service);
 }
 
 static void take_request(msg_t *message, sip_t *request)

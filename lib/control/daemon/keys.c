@@ -2,8 +2,8 @@
 #include "lib/control/config/spelling.h"
 #include "lib/control/daemon/daemon.h"
 #include "lib/control/daemon/describe.h"
+#include "lib/control/daemon/ledger.h"
 #include "lib/control/protocol.h"
-#include "lib/control/state/ledger.h"
 
 static struct gateway *gateway_of(void *state)
 {

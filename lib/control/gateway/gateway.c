@@ -3,8 +3,8 @@
 #include <stdio.h>
 
 #include "base/memory.h"
+#include "lib/control/config/identities.h"
 #include "lib/control/config/node.h"
-#include "lib/control/directory/section.h"
 #include "lib/control/gateway/calls.h"
 #include "lib/control/gateway/groups.h"
 

@@ -3,8 +3,8 @@
 #include "base/memory.h"
 #include "base/secret.h"
 #include "base/text.h"
+#include "lib/control/daemon/ledger.h"
 #include "lib/control/gms/private.h"
-#include "lib/control/state/ledger.h"
 
 /* Leaves room for keys that were loaded by hand. */
 enum { HELD_LIMIT = GROUP_MAX_GMKS - 4 };

@@ -5,8 +5,8 @@
 #include "base/memory.h"
 #include "base/secret.h"
 #include "base/text.h"
+#include "lib/control/daemon/stored_state.h"
 #include "lib/control/gms/private.h"
-#include "lib/control/state/service.h"
 
 #define HOUSEKEEPING_PERIOD SECOND
 

@@ -4,8 +4,8 @@
 #include "base/memory.h"
 #include "base/secret.h"
 #include "lib/control/config/spelling.h"
+#include "lib/control/daemon/stored_state.h"
 #include "lib/control/identity/private.h"
-#include "lib/control/state/service.h"
 
 /* Either kind of job may wait for a KMS, for a key set that the ring lacks. */
 enum { URGENT_THREADS = 4, BULK_THREADS = 2 };

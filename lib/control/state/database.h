@@ -3,7 +3,7 @@
 
 #include <sqlite3.h>
 
-#include "lib/control/state/seal.h"
+#include "lib/control/seal.h"
 
 struct database {
     sqlite3 *handle;

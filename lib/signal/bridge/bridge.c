@@ -381,3 +381,15 @@ struct bridge *bridge_for_private_call(struct switchboard *board, const struct g
         bridge->ends = *ends;
     return bridge;
 }
+
+bool switchboard_admits(struct switchboard *board, struct sip_incoming *invite)
+{
+    roster_follow(board);
+    if (!switchboard_is_open(board))
+        sip_reply_with(invite, .status = 503);
+    else if (!sip_body_find(&invite->body, SDP_TYPE))
+        sip_reply_with(invite, .status = 488, .warning = "the INVITE needs an SDP offer");
+    else
+        return sip_dialog_is_acceptable(invite);
+    return false;
+}

@@ -3,7 +3,7 @@
 #include "base/memory.h"
 #include "base/text.h"
 #include "lib/control/backoff.h"
-#include "lib/control/state/service.h"
+#include "lib/control/daemon/stored_state.h"
 #include "lib/signal/bridge/bridge.h"
 
 static int compare_keys(const void *a, const void *b)

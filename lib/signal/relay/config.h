@@ -4,7 +4,7 @@
 #include <net/if.h>
 
 #include "lib/call/directory.h"
-#include "lib/signal/relay/carrier.h"
+#include "lib/signal/sip/carrier.h"
 
 enum { RELAY_MAX_ENTITIES = 64, RELAY_BODY_MAX = 32000 };
 

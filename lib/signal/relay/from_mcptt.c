@@ -1,6 +1,6 @@
 /* A client's key message, in a SIP MESSAGE from its MCPTT server. */
 #include "base/memory.h"
-#include "lib/control/directory/service.h"
+#include "lib/control/daemon/directory.h"
 #include "lib/control/identity/identity.h"
 #include "lib/signal/mcptt/info.h"
 #include "lib/signal/relay/formats.h"

@@ -5,7 +5,7 @@
 #include "base/memory.h"
 #include "base/secret.h"
 #include "base/text.h"
-#include "lib/control/state/service.h"
+#include "lib/control/daemon/stored_state.h"
 #include "lib/signal/relay/formats.h"
 #include "lib/signal/relay/relay.h"
 

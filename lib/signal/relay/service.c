@@ -1,5 +1,5 @@
-#include "lib/control/state/service.h"
 #include "lib/control/config/kms.h"
+#include "lib/control/daemon/stored_state.h"
 #include "lib/signal/relay/relay.h"
 
 #define SWEEP_PERIOD (100 * MILLISECOND)

@@ -5,8 +5,8 @@
 
 #include "lib/control/config/config.h"
 #include "lib/control/config/values.h"
-#include "lib/signal/relay/carrier.h"
 #include "lib/signal/sdp/dialect.h"
+#include "lib/signal/sip/carrier.h"
 #include "lib/signal/stack/stack.h"
 
 enum { SIP_MAX_PEERS = 256, PEER_MAX_SOURCES = 8, SIP_HOST_MAX = 256 };

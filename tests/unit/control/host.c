@@ -1,5 +1,5 @@
 /* The host check, on made-up /proc and /sys trees. */
-#include "lib/control/host.h"
+#include "lib/control/config/host.h"
 
 #include <stdio.h>
 

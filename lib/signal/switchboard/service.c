@@ -35,18 +35,6 @@ static void follow_peer(void *context, struct sip_peer *peer)
     }
 }
 
-bool switchboard_admits(struct switchboard *board, struct sip_incoming *invite)
-{
-    roster_follow(board);
-    if (!switchboard_is_open(board))
-        sip_reply_with(invite, .status = 503);
-    else if (!sip_body_find(&invite->body, SDP_TYPE))
-        sip_reply_with(invite, .status = 488, .warning = "the INVITE needs an SDP offer");
-    else
-        return sip_dialog_is_acceptable(invite);
-    return false;
-}
-
 static bool is_standby(const struct daemon *daemon)
 {
     struct plane_status status;
@@ -160,7 +148,7 @@ static const struct command commands[] = {
     {0},
 };
 
-const struct service bridge_service = {
+const struct service switchboard_service = {
     .size = sizeof(struct switchboard),
     .commands = commands,
     .start = start,

@@ -1,12 +1,12 @@
-#include "lib/control/directory/service.h"
+#include "lib/control/daemon/directory.h"
 
 #include <fnmatch.h>
 
 #include "base/memory.h"
 #include "base/text.h"
-#include "lib/control/directory/section.h"
+#include "lib/control/config/identities.h"
+#include "lib/control/daemon/stored_state.h"
 #include "lib/control/protocol.h"
-#include "lib/control/state/service.h"
 
 struct registry {
     struct daemon *daemon;

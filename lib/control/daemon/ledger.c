@@ -1,10 +1,10 @@
-#include "lib/control/state/ledger.h"
+#include "lib/control/daemon/ledger.h"
 
 #include <search.h>
 
 #include "base/memory.h"
 #include "lib/control/config/node.h"
-#include "lib/control/state/service.h"
+#include "lib/control/daemon/stored_state.h"
 
 struct ledger {
     struct daemon *daemon;

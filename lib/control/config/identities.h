@@ -6,7 +6,7 @@
 #include "lib/call/directory.h"
 #include "lib/control/config/config.h"
 #include "lib/control/config/values.h"
-#include "lib/control/directory/csv.h"
+#include "lib/control/identity_csv.h"
 
 enum { MAX_UNIT_RANGES = 32 };
 

@@ -1,4 +1,4 @@
-#include "lib/control/state/service.h"
+#include "lib/control/daemon/stored_state.h"
 
 #include "lib/control/config/node.h"
 

@@ -1,4 +1,4 @@
-#include "lib/control/state/seal.h"
+#include "lib/control/seal.h"
 
 #include <nettle/gcm.h>
 #include <nettle/memops.h>

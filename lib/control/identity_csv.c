@@ -1,4 +1,4 @@
-#include "lib/control/directory/csv.h"
+#include "lib/control/identity_csv.h"
 
 #include <ctype.h>
 #include <strings.h>

@@ -1,4 +1,4 @@
-#include "lib/control/host.h"
+#include "lib/control/config/host.h"
 
 #include <stdarg.h>
 #include <stdio.h>

@@ -1,4 +1,4 @@
-#include "app/crossbandctl/connection.h"
+#include "lib/control/connection.h"
 
 #include <errno.h>
 #include <poll.h>

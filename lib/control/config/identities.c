@@ -1,4 +1,4 @@
-#include "lib/control/directory/section.h"
+#include "lib/control/config/identities.h"
 
 #include "base/log.h"
 #include "base/text.h"
