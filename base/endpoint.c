@@ -48,3 +48,18 @@ const char *endpoint_to_text(const struct endpoint *endpoint, char out[ENDPOINT_
              ip_to_text(&endpoint->ip, address), v4 ? "" : "]", endpoint->port);
     return out;
 }
+
+struct endpoint endpoint_from_sockaddr(const struct sockaddr *address)
+{
+    struct endpoint endpoint = {0};
+    if (address->sa_family == AF_INET) {
+        const struct sockaddr_in *v4 = (const struct sockaddr_in *)address;
+        endpoint.ip = ip_from_v4((const uint8_t *)&v4->sin_addr);
+        endpoint.port = ntohs(v4->sin_port);
+    } else if (address->sa_family == AF_INET6) {
+        const struct sockaddr_in6 *v6 = (const struct sockaddr_in6 *)address;
+        memcpy(endpoint.ip.octets, &v6->sin6_addr, sizeof(endpoint.ip.octets));
+        endpoint.port = ntohs(v6->sin6_port);
+    }
+    return endpoint;
+}

@@ -34,6 +34,14 @@ static inline bool ip_equal(const struct ip_address *a, const struct ip_address 
     return !memcmp(a->octets, b->octets, sizeof(a->octets));
 }
 
+/* 0.0.0.0 or ::, at which a socket listens on every address. */
+static inline bool ip_is_unspecified(const struct ip_address *ip)
+{
+    static const struct ip_address none;
+    const size_t first = ip_is_v4(ip) ? 12 : 0;
+    return !memcmp(ip->octets + first, none.octets, sizeof(ip->octets) - first);
+}
+
 static inline bool endpoint_equal(const struct endpoint *a, const struct endpoint *b)
 {
     return a->port == b->port && ip_equal(&a->ip, &b->ip);
@@ -46,3 +54,7 @@ const char *ip_to_text(const struct ip_address *ip, char out[ENDPOINT_TEXT_MAX])
 /* "198.18.0.1:20000" or "[2001:db8::1]:20000". The port is 1 to 65535. */
 bool endpoint_from_text(const char *text, struct endpoint *endpoint);
 const char *endpoint_to_text(const struct endpoint *endpoint, char out[ENDPOINT_TEXT_MAX]);
+
+struct sockaddr;
+/* All zeros for a family other than IPv4 and IPv6. */
+struct endpoint endpoint_from_sockaddr(const struct sockaddr *address);

@@ -11,15 +11,6 @@
 
 enum { STOP_CHECK_MILLISECONDS = 100 };
 
-static struct ip_address ip_of(const struct sockaddr *address)
-{
-    struct ip_address ip;
-    if (address->sa_family == AF_INET)
-        return ip_from_v4((const uint8_t *)&((const struct sockaddr_in *)address)->sin_addr);
-    memcpy(ip.octets, &((const struct sockaddr_in6 *)address)->sin6_addr, sizeof(ip.octets));
-    return ip;
-}
-
 /* Returns an errno. */
 static int await_connection(const struct errand *errand, int fd, nanos timeout)
 {
@@ -45,8 +36,8 @@ static int try_address(struct errand *errand, const struct addrinfo *address, na
     struct sockaddr_storage local = {0};
     getsockname(fd, (struct sockaddr *)&local, &(socklen_t){sizeof(local)});
     close(fd);
-    errand->local = ip_of((struct sockaddr *)&local);
-    errand->remote = ip_of(address->ai_addr);
+    errand->local = endpoint_from_sockaddr((struct sockaddr *)&local).ip;
+    errand->remote = endpoint_from_sockaddr(address->ai_addr).ip;
     return result;
 }
 

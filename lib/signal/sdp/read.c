@@ -96,13 +96,6 @@ static unsigned read_time(const sdp_media_t *media, const char *name)
     return text && text_to_number(text, PTIME_MAX, &time) ? (unsigned)time : 0;
 }
 
-/* How RFC 2543 put a call on hold. */
-static bool is_unspecified(const struct ip_address *ip)
-{
-    const struct ip_address v4 = ip_from_v4((const uint8_t[4]){0});
-    return ip_equal(ip, &v4) || ip_equal(ip, &(struct ip_address){0});
-}
-
 static bool read_voice(const sdp_media_t *media, struct sdp_description *description,
                        struct error *error)
 {
@@ -122,7 +115,9 @@ static bool read_voice(const sdp_media_t *media, struct sdp_description *descrip
         return false;
     description->secure = media->m_proto == sdp_proto_srtp;
     description->sends = media->m_mode & sdp_sendonly;
-    description->receives = media->m_mode & sdp_recvonly && !is_unspecified(&description->voice.ip);
+    /* RFC 2543 put a call on hold with an unspecified address. */
+    description->receives =
+        media->m_mode & sdp_recvonly && !ip_is_unspecified(&description->voice.ip);
     description->ptime = read_time(media, "ptime");
     description->max_ptime = read_time(media, "maxptime");
     return true;

@@ -60,17 +60,6 @@ static void set_lost(struct sip_peer *peer, bool lost)
         watcher->changed(watcher->context, peer);
 }
 
-static struct endpoint endpoint_of(const su_addrinfo_t *info)
-{
-    const su_sockaddr_t *address = (const su_sockaddr_t *)info->ai_addr;
-    struct endpoint source = {.port = ntohs(address->su_port)};
-    if (address->su_family == AF_INET)
-        source.ip = ip_from_v4((const uint8_t *)&address->su_sin.sin_addr);
-    else
-        memcpy(source.ip.octets, &address->su_sin6.sin6_addr, sizeof(source.ip.octets));
-    return source;
-}
-
 static bool sends_from(const struct peer_config *peer, const struct ip_address *ip)
 {
     for (unsigned i = 0; i < peer->sources.count; i++)
@@ -79,11 +68,10 @@ static bool sends_from(const struct peer_config *peer, const struct ip_address *
     return ip_equal(&peer->address.ip, ip);
 }
 
-bool sip_is_from_a_peer(const struct sip_service *sip, const su_addrinfo_t *address)
+bool sip_is_from_a_peer(const struct sip_service *sip, const struct ip_address *ip)
 {
-    const struct endpoint source = endpoint_of(address);
     for (size_t i = 0; i < sip->peer_count; i++)
-        if (sends_from(sip->peers[i].config, &source.ip))
+        if (sends_from(sip->peers[i].config, ip))
             return true;
     return false;
 }
@@ -118,7 +106,7 @@ static unsigned likeness(const struct sip_peer *peer, const sip_t *message, uint
 
 struct sip_peer *sip_identify(struct sip_service *sip, msg_t *request, struct sip_peer *expected)
 {
-    const struct endpoint source = endpoint_of(msg_addrinfo(request));
+    const struct endpoint source = endpoint_from_sockaddr(msg_addrinfo(request)->ai_addr);
     struct sip_peer *best = NULL;
     unsigned best_likeness = 0;
     for (struct sip_peer *peer = sip->peers; peer < sip->peers + sip->peer_count; peer++) {

@@ -1,6 +1,8 @@
 /* What the files of this folder share. */
 #pragma once
 
+#include <dirent.h>
+
 #include "lib/signal/sip/sip.h"
 
 struct sip_route {
@@ -25,6 +27,7 @@ struct sip_service {
     uint64_t strangers, refused;
     nanos next_complaint;
     struct timer sweep_timer;
+    DIR *descriptors;
 };
 
 /* peer.c */
@@ -32,10 +35,11 @@ void sip_peers_open(struct sip_service *sip);
 void sip_peers_close(struct sip_service *sip);
 /* NULL for a stranger. With `expected`, that peer or NULL. */
 struct sip_peer *sip_identify(struct sip_service *sip, msg_t *request, struct sip_peer *expected);
-bool sip_is_from_a_peer(const struct sip_service *sip, const su_addrinfo_t *address);
+bool sip_is_from_a_peer(const struct sip_service *sip, const struct ip_address *ip);
 
-/* strangers.c. Until sweep_timer is stopped. */
-void sip_limit_strangers(struct sip_service *sip);
+/* strangers.c */
+bool sip_strangers_open(struct sip_service *sip, struct error *error);
+void sip_strangers_close(struct sip_service *sip);
 
 /* incoming.c */
 sip_stray_handler sip_take_stray;

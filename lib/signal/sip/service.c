@@ -46,7 +46,6 @@ static bool open_agent(struct sip_service *sip, struct error *error)
                          NTATAG_SIP_T4(10 * t1), NTATAG_SIP_T1X64(64 * t1), NTATAG_UDP_MTU(UDP_MAX),
                          NTATAG_BAD_RESP_MASK(sip_mask_response), NTATAG_CANCEL_487(0),
                          NTATAG_USE_NAPTR(0), NTATAG_USE_SRV(0), NTATAG_CLIENT_RPORT(0), TAG_END());
-    sip_limit_strangers(sip);
     return listen_on(sip, SIP_OVER_UDP, error) && listen_on(sip, SIP_OVER_TCP, error) &&
            listen_on(sip, SIP_OVER_TLS, error);
 }
@@ -65,13 +64,13 @@ static bool start(void *state, struct daemon *daemon, struct error *error)
     if (!sip_uri_is_plain(sip->identity))
         return failure(error, "[sip] needs an identity that is a SIP URI");
     sip_peers_open(sip);
-    return open_agent(sip, error);
+    return open_agent(sip, error) && sip_strangers_open(sip, error);
 }
 
 static void stop(void *state)
 {
     struct sip_service *sip = state;
-    timer_stop(&sip->sweep_timer);
+    sip_strangers_close(sip);
     sip_abandon_all(sip);
     sip_free_dialogs(sip);
     nta_agent_destroy(sip->agent);
