@@ -18,6 +18,7 @@ from programs import (FRAME_MICROSECONDS, BenchError, Figures, idle_load, live, 
 ROOT = Path(__file__).resolve().parent.parent
 ISAS = ["baseline", "avx2", "avx512"]
 MOST_CALLS = 20_000
+SCALE_TURNS = 2
 SUSTAINED_SHARE = 0.7
 FLOODED_CALLS, FLOOD_RATE = 500, 250_000
 RETRY_UNTIL_SECONDS = 330  # so that the whole run ends within 8 minutes
@@ -33,7 +34,7 @@ class Plan:
     rotation: tuple[int, int]  # calls, and seconds for a GMS to give each a new key
 
 
-FULL = Plan(8, (1_000, 10_000), (0.2, 0.35, 0.45, 0.55, SUSTAINED_SHARE), 4, 60, (1_000, 50))
+FULL = Plan(8, (1_000, 10_000), (0.2, 0.3, 0.4, 0.5, SUSTAINED_SHARE), 4, 60, (1_000, 50))
 QUICK = Plan(3, (1_000, 2_000), (0.2,), 2, 3, (50, 8))
 
 
@@ -69,10 +70,13 @@ class Benchmark:
             for direction in ("down", "up")}
 
     def measure_scale(self) -> None:
+        """The sizes take turns, so that a slow stretch of the machine is not taken for growth."""
+        self.say("cost and memory of many calls")
+        turns = [[offline("--calls", calls, "--only", "p25", "--rounds", self.plan.rounds // 2)
+                  for calls in self.plan.scales] for _ in range(SCALE_TURNS)]
         self.results["scale"] = []
-        for calls in self.plan.scales:
-            self.say(f"cost and memory at {calls} calls")
-            costs = offline("--calls", calls, "--only", "p25", "--rounds", self.plan.rounds // 2)
+        for calls, runs in zip(self.plan.scales, zip(*turns)):
+            costs = min(runs, key=lambda run: float(sum(run["us"].values())))
             run = live(self.cores, "--calls", calls, "--direction", "both", "--seconds", 1)
             self.results["scale"].append(costs | {"resident_kib": run["gateway"]["resident_kib"]})
 
