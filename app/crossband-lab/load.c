@@ -15,6 +15,8 @@
 
 #define MEETING_PATIENCE (30 * SECOND)
 #define REKEY_LEAD SECOND /* from the gateway's reload until the phones change over */
+/* Each trial has new radios, which the gateway must not take for the last ones' stragglers. */
+#define REST_BETWEEN_TRIALS (5 * SECOND) /* RFC 2544 23 */
 
 enum { SEARCH_RESOLUTION = 32 }; /* parts of the result */
 
@@ -177,13 +179,26 @@ static bool run_once(struct load *load, json_t *trials, struct error *error)
     return passed;
 }
 
+static bool rest(struct load *load, struct error *error)
+{
+    const nanos end = clock_read(CLOCK_MONOTONIC) + REST_BETWEEN_TRIALS;
+    while (clock_read(CLOCK_MONOTONIC) < end) {
+        if (!may_go_on(error))
+            return false;
+        if (!tester_receive(load->tester, NULL))
+            clock_sleep(MILLISECOND);
+    }
+    return true;
+}
+
 /* RFC 2544 26.1: the whole load first, and then by halves. */
 static bool search(struct load *load, json_t *trials, struct error *error)
 {
     unsigned calls = load->options.trial.crowd.calls, most = 0, too_many = calls + 1;
     for (; too_many - most > MAX(most / SEARCH_RESOLUTION, 1); calls = (most + too_many) / 2) {
         bool passed;
-        if (!try_calls(load, calls, trials, &passed, error))
+        if ((json_array_size(trials) && !rest(load, error)) ||
+            !try_calls(load, calls, trials, &passed, error))
             return false;
         *(passed ? &most : &too_many) = calls;
     }

@@ -3,7 +3,7 @@
 
 #define ENDED_FOR SECOND
 
-enum { BOTH_PARTS = (1 << DFSI_HEADER_PARTS) - 1, MAX_MISORDER = 50 };
+enum { BOTH_PARTS = (1 << DFSI_HEADER_PARTS) - 1 };
 
 static void close_stream(struct dfsi_leg *dfsi, nanos now)
 {
@@ -106,7 +106,7 @@ static enum counter sort_packet(struct dfsi_leg *dfsi, const struct dfsi_packet 
 {
     struct dfsi_inbound *in = &dfsi->in;
     const int ahead = rtp_sequence_ahead(sequence, in->sequence);
-    const bool overtaken = ahead <= 0 && ahead > -MAX_MISORDER;
+    const bool overtaken = p25_is_overtaken(ahead);
     const bool in_stream = packet->start || packet->header_parts || packet->voice_count;
     if (in_stream && !in->open && overtaken && now < in->ended_until)
         return DROP_LMR_SPURT_ENDED;

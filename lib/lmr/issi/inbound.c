@@ -86,7 +86,8 @@ static enum counter screen(struct issi_leg *issi, const struct issi_packet *pack
 {
     struct issi_ended *ended = find_ended(issi, packet->tsn, now);
     const bool opens = packet->type == ISSI_REQUEST || packet->type == ISSI_START;
-    if (ended && !ended->echo && opens && rtp_sequence_ahead(sequence, ended->sequence) > 0) {
+    if (ended && !ended->echo && opens &&
+        !p25_is_overtaken(rtp_sequence_ahead(sequence, ended->sequence))) {
         ended->until = 0; /* the peer has restarted */
         ended = NULL;
     }

@@ -12,6 +12,13 @@
 #define P25_FIRST_VOICE_WITHIN SECOND
 #define P25_VOICE_GAP (600 * MILLISECOND)
 
+/* For a packet that is `ahead` of the newest. One that is further behind is of a new sequence. */
+static inline bool p25_is_overtaken(int ahead)
+{
+    enum { MAX_MISORDER = 50 };
+    return ahead <= 0 && ahead > -MAX_MISORDER;
+}
+
 enum { P25_HELD_MAX = 48 }; /* enough to miss one encryption sync */
 
 /* What applies from a superframe on. */

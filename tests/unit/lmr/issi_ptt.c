@@ -59,6 +59,26 @@ static void the_home_grants_one_talker_and_denies_the_next(void **state)
     lmr_bench_close(bench);
 }
 
+static void a_restarted_peer_may_use_its_last_tsn_again(void **state)
+{
+    enum { LAST = 1000 };
+    static const struct {
+        int ahead;
+        bool restarted;
+    } cases[] = {{1, true}, {20000, true}, {-20000, true}, {-50, true}, {-49, false}, {-1, false}};
+    const struct issi_packet request = {.type = ISSI_REQUEST, .tsn = 2, .talker.unit = 201};
+    for (unsigned i = 0; i < ARRAY_SIZE(cases); i++) {
+        struct leg_bench *bench = issi_bench_open(LMR_HOME, P25_CLEAR, 1);
+        issi_deliver_as(bench, request, LAST - 1);
+        issi_deliver_as(bench, (struct issi_packet){.type = ISSI_END, .tsn = 2}, LAST);
+        assert_false(bench->leg->inbound);
+        assert_int_equal(issi_deliver_as(bench, request, (uint16_t)(LAST + cases[i].ahead)),
+                         cases[i].restarted ? PACKETS_USED : DROP_LMR_SPURT_ENDED);
+        assert_int_equal(bench->leg->inbound, cases[i].restarted);
+        lmr_bench_close(bench);
+    }
+}
+
 static void the_home_passes_on_what_the_call_decides(void **state)
 {
     struct leg_bench *bench = issi_bench_open(LMR_HOME, P25_CLEAR, 1);
@@ -201,6 +221,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(the_home_grants_one_talker_and_denies_the_next),
+        cmocka_unit_test(a_restarted_peer_may_use_its_last_tsn_again),
         cmocka_unit_test(the_home_passes_on_what_the_call_decides),
         cmocka_unit_test(the_home_starts_and_ends_its_spurts),
         cmocka_unit_test(a_new_process_starts_from_any_tsn_of_its_role),

@@ -92,12 +92,17 @@ struct issi_packet issi_sent(const struct leg_bench *bench, unsigned index)
     return packet;
 }
 
-enum counter issi_deliver(struct leg_bench *bench, struct issi_packet packet)
+enum counter issi_deliver_as(struct leg_bench *bench, struct issi_packet packet, uint16_t sequence)
 {
-    static uint16_t sequence;
     uint8_t octets[FLOW_MAX_PAYLOAD];
     packet.has_talker = packet.talker.unit != 0;
     uint8_t *payload =
-        rtp_write_header(octets, &(struct rtp_header){.payload_type = 100, .sequence = sequence++});
+        rtp_write_header(octets, &(struct rtp_header){.payload_type = 100, .sequence = sequence});
     return bench_receive(bench, octets, RTP_HEADER_SIZE + issi_write(&packet, payload));
+}
+
+enum counter issi_deliver(struct leg_bench *bench, struct issi_packet packet)
+{
+    static uint16_t sequence;
+    return issi_deliver_as(bench, packet, sequence++);
 }

@@ -32,3 +32,4 @@ struct issi_packet issi_sent(const struct leg_bench *bench, unsigned index);
 
 /* As the leg's peer, with the next sequence number. */
 enum counter issi_deliver(struct leg_bench *bench, struct issi_packet packet);
+enum counter issi_deliver_as(struct leg_bench *bench, struct issi_packet packet, uint16_t sequence);
