@@ -1,6 +1,7 @@
 #include "lib/control/daemon/reload.h"
 
 #include "base/memory.h"
+#include "lib/control/work.h"
 
 /* Who is waiting for one reading of the files. */
 struct askers {
@@ -11,6 +12,9 @@ struct askers {
 
 struct reloader {
     struct daemon *daemon;
+    /* One lasting thread. A new one for each reading would move between malloc's arenas, and each
+     * would stay as large as a configuration. NULL once the daemon is stopping. */
+    struct work_queue *reader;
     /* Those who ask during a reading wait for the next, since the files may have changed. */
     struct askers current, waiting;
     bool reading;
@@ -18,7 +22,7 @@ struct reloader {
     bool last_refused;
     json_t *summary; /* NULL for a refusal */
 
-    /* The reading thread's, while there is one. */
+    /* The reading thread's, during a reading. */
     const char *path;
     struct config *next;
     struct error error;
@@ -35,13 +39,13 @@ static size_t prepare_services(struct daemon *daemon, struct config *next, struc
     return count;
 }
 
-/* On success `*next` is left as the old configuration. */
+/* `*next` is NULL if it was not read. On success it is left as the old configuration. */
 static json_t *apply(struct daemon *daemon, struct config **next, struct error *error)
 {
     struct gateway *gateway = daemon->gateway;
     if (daemon->stopping)
         return refusal(error, "the daemon is stopping");
-    if (!config_check_reload(gateway->config, *next, error))
+    if (!*next || !config_check_reload(gateway->config, *next, error))
         return NULL;
     size_t prepared = prepare_services(daemon, *next, error);
     struct group_changes groups;
@@ -73,7 +77,9 @@ static void read_files(void *context)
 
 static void free_leftover(void *context)
 {
-    config_free(((struct reloader *)context)->next);
+    struct reloader *reloader = context;
+    config_free(reloader->next);
+    reloader->next = NULL;
 }
 
 static void start_reading(struct reloader *reloader);
@@ -97,11 +103,11 @@ static void conclude(void *context)
         start_reading(reloader);
 }
 
-static void take_effect(void *context)
+static void take_effect(void *context, bool ran)
 {
     struct reloader *reloader = context;
     struct daemon *daemon = reloader->daemon;
-    reloader->summary = reloader->next ? apply(daemon, &reloader->next, &reloader->error) : NULL;
+    reloader->summary = apply(daemon, &reloader->next, &reloader->error);
     loop_offload(daemon->loop, free_leftover, conclude, reloader);
 }
 
@@ -111,7 +117,10 @@ static void start_reading(struct reloader *reloader)
     reloader->current = reloader->waiting;
     reloader->waiting = (struct askers){0};
     reloader->path = config_path(reloader->daemon->gateway->config);
-    loop_offload(reloader->daemon->loop, read_files, take_effect, reloader);
+    if (reloader->reader)
+        work_queue_add(reloader->reader, read_files, take_effect, reloader);
+    else
+        take_effect(reloader, false);
 }
 
 void reload_begin(struct daemon *daemon, struct request *request)
@@ -136,8 +145,17 @@ static json_t *handle_reload(void *state, struct request *request, struct error 
 
 static bool start(void *state, struct daemon *daemon, struct error *error)
 {
-    ((struct reloader *)state)->daemon = daemon;
+    struct reloader *reloader = state;
+    reloader->daemon = daemon;
+    reloader->reader = work_queue_create(daemon->loop, 1, false);
     return true;
+}
+
+static void stop(void *state)
+{
+    struct reloader *reloader = state;
+    work_queue_destroy(reloader->reader);
+    reloader->reader = NULL;
 }
 
 static void add_status(void *state, json_t *status)
@@ -161,6 +179,7 @@ const struct service reload_service = {
     .size = sizeof(struct reloader),
     .commands = (const struct command[]){{"reload", handle_reload, .audited = true}, {0}},
     .start = start,
+    .stop = stop,
     .status = add_status,
     .metrics = add_metrics,
 };
