@@ -7,6 +7,7 @@
 #include <rte_ethdev.h>
 #include <rte_flow.h>
 
+#include "base/clock.h"
 #include "base/util.h"
 #include "lib/net/eal.h"
 #include "lib/net/kernel.h"
@@ -264,8 +265,12 @@ unsigned nic_receive(struct nic *nic, unsigned queue, struct rte_mbuf **mbufs, u
 
 unsigned nic_transmit(struct nic *nic, unsigned queue, struct rte_mbuf **mbufs, unsigned count)
 {
-    if (nic->guarded && !memif_guard_enter())
-        return 0;
+    while (nic->guarded && !memif_guard_enter()) {
+        if (!nic->config.memif_client)
+            return 0; /* a worker keeps its packets for its next turn */
+        /* The generator would take this for a full ring, and count its packets as lost. */
+        clock_sleep(20 * MICROSECOND);
+    }
     const uint16_t port = port_of_queue(nic, &queue);
     const unsigned sent = rte_eth_tx_burst(port, (uint16_t)queue, mbufs, (uint16_t)count);
     if (nic->guarded)

@@ -69,12 +69,8 @@ void tester_flush(struct tester *tester)
 static void send_frame(void *context, const uint8_t *frame, size_t size, nanos now)
 {
     struct tester *tester = context;
-    /* A memif pauses for some microseconds now and then. A full ring lasts far longer. */
-    for (unsigned tries = 0; tester->waiting == BURST && tries < 3; tries++) {
-        if (tries)
-            clock_sleep(20 * MICROSECOND);
+    if (tester->waiting == BURST)
         tester_flush(tester);
-    }
     if (tester->waiting == BURST) {
         rte_pktmbuf_free_bulk(tester->outgoing, BURST);
         tester->unsent += BURST;
