@@ -27,7 +27,8 @@ unsigned nic_queues(const struct nic *nic);
 struct mac nic_mac(const struct nic *nic);
 
 /* As rte_eth_rx_burst and rte_eth_tx_burst, but safe while a memif peer comes or goes. One thread
- * uses each queue. The caller keeps what was not sent, and may try again. */
+ * uses each queue. The caller keeps what was not sent, and may try again. Only a memif client's
+ * sending can sleep, so a worker's never does. */
 unsigned nic_receive(struct nic *nic, unsigned queue, struct rte_mbuf **mbufs, unsigned capacity);
 unsigned nic_transmit(struct nic *nic, unsigned queue, struct rte_mbuf **mbufs, unsigned count);
 
