@@ -13,74 +13,15 @@ control_connection = declare_dependency(
   dependencies: [base, jansson],
 )
 
-control_sources = files(
-  'config/access.c',
-  'config/calls.c',
-  'config/collection.c',
-  'config/config.c',
-  'config/gms.c',
-  'config/group.c',
-  'config/host.c',
-  'config/identities.c',
-  'config/import.c',
-  'config/ini.c',
-  'config/keys.c',
-  'config/kms.c',
-  'config/node.c',
-  'config/section.c',
-  'config/spelling.c',
-  'config/values.c',
-  'daemon/calls.c',
-  'daemon/capture.c',
-  'daemon/daemon.c',
-  'daemon/describe.c',
-  'daemon/directory.c',
-  'daemon/groups.c',
-  'daemon/journal.c',
-  'daemon/keys.c',
-  'daemon/ledger.c',
-  'daemon/metrics.c',
-  'daemon/node.c',
-  'daemon/reload.c',
-  'daemon/stored_state.c',
-  'daemon/systemd.c',
-  'gateway/calls.c',
-  'gateway/diagnosis.c',
-  'gateway/gateway.c',
-  'gateway/groups.c',
-  'gateway/keyring.c',
-  'gateway/replay.c',
-  'gms/documents.c',
-  'gms/errand.c',
-  'gms/follower.c',
-  'gms/intake.c',
-  'gms/keys.c',
-  'gms/members.c',
-  'gms/report.c',
-  'gms/server.c',
-  'gms/service.c',
-  'gms/stored.c',
-  'identity/client.c',
-  'identity/service.c',
-  'identity/stored.c',
-  'loop.c',
-  'seal.c',
-  'session/commands.c',
-  'session/exchange.c',
-  'session/floor_terms.c',
-  'session/keying.c',
-  'session/media.c',
-  'session/ports.c',
-  'session/replay_cache.c',
-  'session/service.c',
-  'session/session.c',
-  'session/terms.c',
-  'socket/request.c',
-  'socket/server.c',
-  'state/database.c',
-  'state/state.c',
-  'work.c',
-)
+control_sources = files('loop.c', 'seal.c', 'work.c')
+subdir('config')
+subdir('daemon')
+subdir('gateway')
+subdir('gms')
+subdir('identity')
+subdir('session')
+subdir('socket')
+subdir('state')
 control_sources += signal_service_sources
 control_dependencies = [
   dependency('libsystemd'),

@@ -1,0 +1,18 @@
+control_sources += files(
+  'access.c',
+  'calls.c',
+  'collection.c',
+  'config.c',
+  'gms.c',
+  'group.c',
+  'host.c',
+  'identities.c',
+  'import.c',
+  'ini.c',
+  'keys.c',
+  'kms.c',
+  'node.c',
+  'section.c',
+  'spelling.c',
+  'values.c',
+)

@@ -1,0 +1,16 @@
+control_sources += files(
+  'calls.c',
+  'capture.c',
+  'daemon.c',
+  'describe.c',
+  'directory.c',
+  'groups.c',
+  'journal.c',
+  'keys.c',
+  'ledger.c',
+  'metrics.c',
+  'node.c',
+  'reload.c',
+  'stored_state.c',
+  'systemd.c',
+)

@@ -1,0 +1,12 @@
+control_sources += files(
+  'commands.c',
+  'exchange.c',
+  'floor_terms.c',
+  'keying.c',
+  'media.c',
+  'ports.c',
+  'replay_cache.c',
+  'service.c',
+  'session.c',
+  'terms.c',
+)

@@ -1,0 +1,4 @@
+control_sources += files(
+  'request.c',
+  'server.c',
+)

@@ -1,0 +1,4 @@
+control_sources += files(
+  'database.c',
+  'state.c',
+)
