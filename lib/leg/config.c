@@ -25,5 +25,6 @@ struct call_config call_config_defaults(enum lmr_kind kind)
         .dscp = DSCP_EXPEDITED,
         /* At the ISI's uneven rate, every 17th packet comes 53 ms later than the rest suggest. */
         .jitter_wait = (kind == LMR_TETRA_ISI ? 115 : 60) * MILLISECOND,
+        .talk_limit = 180 * SECOND,
     };
 }

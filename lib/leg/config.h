@@ -106,6 +106,7 @@ struct call_config {
     bool down[SIDE_COUNT]; /* signalling has given that side no peer: what arrives is dropped */
     uint8_t dscp;
     nanos jitter_wait;         /* for a missing frame, before it is concealed */
+    nanos talk_limit;          /* the longest spurt; 0 for no limit */
     float gain_db[SIDE_COUNT]; /* on what that side says */
 };
 

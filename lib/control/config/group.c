@@ -329,6 +329,7 @@ static const struct setting group_settings[] = {
     {CALL("carriage", parse_choice, carriage), CHOICES_FROM(carriage_names)},
     {CALL("dscp", parse_number, dscp), .max = 63},
     {CALL("jitter_wait", parse_duration, jitter_wait), .max = 500 * MILLISECOND},
+    {CALL("talk_limit", parse_duration, talk_limit), .max = 86400 * SECOND},
     {0},
 };
 
