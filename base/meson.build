@@ -1,9 +1,9 @@
 base = declare_dependency(
   link_with: static_library('base', 'endpoint.c', 'error.c', 'file.c', 'log.c', 'secret.c', 'text.c',
-                            'options.c', 'subcommand.c',
-                            include_directories: root),
+                            'log_background.c', 'log_queue.c', 'options.c', 'subcommand.c',
+                            include_directories: root, dependencies: threads),
   include_directories: root,
-  dependencies: libm,
+  dependencies: [libm, threads],
 )
 
 xml = declare_dependency(

@@ -4,6 +4,7 @@
 #include <getopt.h>
 #include <stdio.h>
 
+#include "base/log_background.h"
 #include "base/options.h"
 #include "lib/control/config/gms.h"
 #include "lib/control/config/host.h"
@@ -24,6 +25,7 @@ struct gateway_command {
     const char *usage;
     int operand_count;
     bool takes_strict;
+    bool logs_in_background;
     /* It takes the configuration. */
     bool (*perform)(struct config *config, const struct invocation *invocation,
                     struct error *error);
@@ -67,7 +69,8 @@ static int invoke(const struct gateway_command *command, int argc, char **argv)
         return wrong_usage(command, "too few arguments", "");
     invocation.operands = argv + optind;
 
-    struct config *config = config_load(path, &error);
+    const bool can_log = !command->logs_in_background || log_in_background(&error);
+    struct config *config = can_log ? config_load(path, &error) : NULL;
     if (config && command->perform(config, &invocation, &error) &&
         ((fflush(stdout) == 0 && !ferror(stdout)) ||
          failure(&error, "standard output: %s", strerror(errno))))
@@ -87,6 +90,7 @@ int run_command(int argc, char **argv)
         .usage = "usage: crossband run [-c FILE]\n\n"
                  "Runs the gateway. SIGHUP reloads the files; SIGTERM drains and then stops "
                  "it.\n" CONFIG_OPTION,
+        .logs_in_background = true,
         .perform = run,
     };
     return invoke(&command, argc, argv);
