@@ -3,6 +3,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/memory.h"
+#include "base/secret.h"
 #include "keys/table/private.h"
 
 static size_t bucket_of(const char *group_id)
@@ -99,6 +101,30 @@ static void publish_set(struct group_keys *group, struct gmk_set *set)
     key_table_retire(group->table, old);
 }
 
+/* As the draft would leave them. */
+static const struct gmk_set *keys_of(const struct group_keys *group)
+{
+    return group->drafted ? group->draft : group->gmks;
+}
+
+static void free_unpublished(struct gmk_set *set)
+{
+    if (set)
+        secret_free(set, set->block.size);
+}
+
+static void draft_set(struct group_keys *group, struct gmk_set *set)
+{
+    if (!group->drafted) {
+        group->drafted = true;
+        group->holds++;
+        group->next_drafted = group->table->draft.groups;
+        group->table->draft.groups = group;
+    }
+    free_unpublished(group->draft);
+    group->draft = set;
+}
+
 static unsigned count_keys(const struct gmk_set *set, bool revoked)
 {
     unsigned count = 0;
@@ -116,15 +142,15 @@ static bool same_material(const struct mc_key *a, const struct mc_key *b)
 static bool may_add(const struct group_keys *group, const struct gmk *gmk, struct error *error)
 {
     const uint32_t id = gmk->material.id;
-    const struct gmk *held = gmk_set_find(group->gmks, id);
-    const struct gmk *common = gmk_set_find(group->table->every_group->gmks, id);
+    const struct gmk *held = gmk_set_find(keys_of(group), id);
+    const struct gmk *common = gmk_set_find(keys_of(group->table->every_group), id);
     if (gmk->revoked)
         return true;
     if ((held && held->revoked) || (common && common->revoked))
         return failure(error, "GMK 0x%08x has been revoked for %s", id, group->id);
     if (held && !same_material(&held->material, &gmk->material))
         return failure(error, "%s already has another GMK with ID 0x%08x", group->id, id);
-    if (!held && count_keys(group->gmks, false) >= GROUP_MAX_GMKS)
+    if (!held && count_keys(keys_of(group), false) >= GROUP_MAX_GMKS)
         return failure(error, "%s already has %d GMKs: remove one", group->id, GROUP_MAX_GMKS);
     return true;
 }
@@ -138,10 +164,9 @@ static bool hides_common_key(const struct group_keys *group, const struct gmk *r
 }
 
 /* A copy of the group's set with the key in it. A revocation goes last, and keeps no secret. */
-static struct gmk_set *set_with(const struct group_keys *group, const struct gmk *gmk,
-                                uint64_t serial)
+static struct gmk_set *set_with(const struct group_keys *group, const struct gmk *gmk)
 {
-    const struct gmk_set *old = group->gmks;
+    const struct gmk_set *old = keys_of(group);
     struct gmk_set *set = create_set(gmk_set_count(old) + 1);
     if (!set)
         return NULL;
@@ -153,7 +178,6 @@ static struct gmk_set *set_with(const struct group_keys *group, const struct gmk
         const struct gmk *key = &old->keys[i];
         if (key == held && !gmk->revoked) {
             place = &set->keys[set->count++];
-            serial = key->serial;
         } else if (key->revoked && forget_one && !hides_common_key(group, key)) {
             forget_one = false;
         } else if (key != held) {
@@ -163,26 +187,107 @@ static struct gmk_set *set_with(const struct group_keys *group, const struct gmk
     if (!place)
         place = &set->keys[set->count++];
     *place = *gmk;
-    place->serial = serial;
     place->name[KEY_NAME_MAX - 1] = '\0';
     if (gmk->revoked)
         place->material = (struct mc_key){.id = gmk->material.id};
+    place->serial = mc_key_serial(group->table, KEY_GMK, &place->material);
     return set;
 }
 
-struct change {
-    struct group_keys *group;
-    struct gmk_set *set;
-};
-
-static bool prepare_change(struct key_table *table, const struct gmk *gmk, const char *group_id,
-                           struct change *change, struct error *error)
+/* Past the last if the group's readers do not have that key. */
+static unsigned published_place(const struct group_keys *group, const struct gmk *gmk)
 {
-    change->group = hold_or_explain(table, group_id, error);
-    if (!change->group || !may_add(change->group, gmk, error))
-        return false;
-    change->set = set_with(change->group, gmk, table->last_serial);
-    return change->set || failure(error, "no memory for the keys of %s", group_id);
+    unsigned place = 0;
+    while (place < gmk_set_count(group->gmks) && group->gmks->keys[place].serial != gmk->serial)
+        place++;
+    return place;
+}
+
+/* The order decides which key is sent with, so a key that comes back takes its old place. */
+static void restore_place(const struct group_keys *group, struct gmk_set *set)
+{
+    struct gmk *at = &set->keys[set->count - 1], last = *at;
+    const unsigned place = published_place(group, &last);
+    for (; at > set->keys && published_place(group, at - 1) > place; at--)
+        *at = at[-1];
+    *at = last;
+    explicit_bzero(&last, sizeof(last));
+}
+
+static bool draft_with(struct group_keys *group, const struct gmk *gmk, struct error *error)
+{
+    struct gmk_set *set = set_with(group, gmk);
+    if (!set)
+        return failure(error, "no memory for the keys of %s", group->id);
+    if (!gmk->revoked)
+        restore_place(group, set);
+    draft_set(group, set);
+    return true;
+}
+
+bool key_draft_add_gmk(struct key_table *table, const struct gmk *gmk, const char *group_id,
+                       struct error *error)
+{
+    if (gmk->material.rand_size > MC_RAND_MAX)
+        return failure(error, "a RAND has at most %d octets", MC_RAND_MAX);
+    struct group_keys *group = hold_or_explain(table, group_id, error);
+    const bool added = group && may_add(group, gmk, error) && draft_with(group, gmk, error);
+    key_table_release_group(table, group);
+    return added;
+}
+
+const struct gmk *key_draft_find_gmk(const struct key_table *table, const char *group_id,
+                                     uint32_t id)
+{
+    const struct group_keys *group = find_group(table, group_id);
+    return group ? gmk_set_find(keys_of(group), id) : NULL;
+}
+
+bool key_draft_drops_gmk(const struct key_table *table, const char *group_id, uint32_t id)
+{
+    const struct group_keys *group = find_group(table, group_id);
+    return group && gmk_set_find(group->gmks, id) && !gmk_set_find(keys_of(group), id);
+}
+
+/* The keys for every group that are to stay or come, after those that are to go. */
+static struct gmk_set *old_and_new(const struct group_keys *common)
+{
+    const struct gmk_set *old = common->gmks, *next = common->draft;
+    struct gmk_set *set = memory_checked(create_set(gmk_set_count(old) + gmk_set_count(next)));
+    for (unsigned i = 0; i < gmk_set_count(old); i++)
+        if (!gmk_set_find(next, old->keys[i].material.id))
+            set->keys[set->count++] = old->keys[i];
+    for (unsigned i = 0; i < gmk_set_count(next); i++)
+        set->keys[set->count++] = next->keys[i];
+    return set;
+}
+
+static void end_group_draft(struct group_keys *group, bool publish)
+{
+    if (publish)
+        publish_set(group, group->draft);
+    else
+        free_unpublished(group->draft);
+    group->draft = NULL;
+    group->drafted = false;
+    key_table_release_group(group->table, group);
+}
+
+/* A key may be moving to or from the set for every group, so that set gains first and loses last.
+ */
+void gmks_end_draft(struct key_table *table, bool publish)
+{
+    struct group_keys *common = table->every_group;
+    if (publish && common->drafted)
+        publish_set(common, old_and_new(common));
+    for (struct group_keys *group = table->draft.groups, *next; group; group = next) {
+        next = group->next_drafted;
+        if (group != common)
+            end_group_draft(group, publish);
+    }
+    if (common->drafted)
+        end_group_draft(common, publish);
+    table->draft.groups = NULL;
 }
 
 /* In each group that has a key of its own with that ID. */
@@ -196,7 +301,7 @@ static bool revoke_everywhere(struct key_table *table, uint32_t id, struct error
         struct gmk revocation = *held;
         revocation.revoked = true;
         revocation.material = (struct mc_key){.id = id};
-        struct gmk_set *set = set_with(group, &revocation, ++table->last_serial);
+        struct gmk_set *set = set_with(group, &revocation);
         if (!set)
             return failure(error, "no memory for the keys of %s", group->id);
         publish_set(group, set);
@@ -209,25 +314,12 @@ bool key_table_add_gmk(struct key_table *table, const struct gmk *gmk, const cha
 {
     if (!group_count)
         return failure(error, "GMK 0x%08x is for no group", gmk->material.id);
-    if (gmk->material.rand_size > MC_RAND_MAX)
-        return failure(error, "a RAND has at most %d octets", MC_RAND_MAX);
-    struct change *changes = calloc(group_count, sizeof(*changes));
-    if (!changes)
-        return failure(error, "no memory for the keys of %zu groups", group_count);
-
-    table->last_serial++;
     bool done = true, for_every_group = false;
-    for (size_t i = 0; done && i < group_count; i++)
-        done = prepare_change(table, gmk, group_ids[i], &changes[i], error);
-    for (size_t i = 0; i < group_count; i++) {
-        for_every_group |= changes[i].group == table->every_group;
-        if (done)
-            publish_set(changes[i].group, changes[i].set);
-        else
-            key_table_retire(table, changes[i].set);
-        key_table_release_group(table, changes[i].group);
+    for (size_t i = 0; done && i < group_count; i++) {
+        done = key_draft_add_gmk(table, gmk, group_ids[i], error);
+        for_every_group |= !strcmp(group_ids[i], EVERY_GROUP);
     }
-    free(changes);
+    gmks_end_draft(table, done);
     if (done && gmk->revoked && for_every_group)
         done = revoke_everywhere(table, gmk->material.id, error);
     key_table_commit(table);
@@ -256,9 +348,9 @@ static bool is_selected(const struct gmk *gmk, const uint32_t *id)
     return !gmk->revoked && (!id || *id == gmk->material.id);
 }
 
-static size_t remove_from_group(struct group_keys *group, const uint32_t *id)
+/* Returns how many are selected. If any are, `*rest` becomes a copy of the others. */
+static size_t set_without(const struct gmk_set *old, const uint32_t *id, struct gmk_set **rest)
 {
-    const struct gmk_set *old = group->gmks;
     const unsigned count = gmk_set_count(old);
     unsigned removed = 0;
     for (unsigned i = 0; i < count; i++)
@@ -266,12 +358,29 @@ static size_t remove_from_group(struct group_keys *group, const uint32_t *id)
     if (!removed)
         return 0;
     /* Without memory the group loses all of its keys, rather than keep one that must go. */
-    struct gmk_set *set = removed < count ? create_set(count - removed) : NULL;
+    struct gmk_set *set = *rest = removed < count ? create_set(count - removed) : NULL;
     for (unsigned i = 0; set && i < count; i++)
         if (!is_selected(&old->keys[i], id))
             set->keys[set->count++] = old->keys[i];
-    publish_set(group, set);
-    free_if_unused(group->table, group);
+    return removed;
+}
+
+void key_draft_remove_gmk(struct key_table *table, const char *group_id, uint32_t id)
+{
+    struct group_keys *group = find_group(table, group_id);
+    struct gmk_set *rest;
+    if (group && set_without(keys_of(group), &id, &rest))
+        draft_set(group, rest);
+}
+
+static size_t remove_from_group(struct group_keys *group, const uint32_t *id)
+{
+    struct gmk_set *rest;
+    const size_t removed = set_without(group->gmks, id, &rest);
+    if (removed) {
+        publish_set(group, rest);
+        free_if_unused(group->table, group);
+    }
     return removed;
 }
 

@@ -25,15 +25,26 @@ const struct gmk *gmk_set_find(const struct gmk_set *set, uint32_t id)
     return NULL;
 }
 
-static const struct gmk_set *common_keys(const struct group_keys *keys)
+struct view {
+    const struct gmk_set *own, *common;
+};
+
+/* Both sets as they were at one moment, so that a key that moves between them is in one. */
+static struct view view_of(const struct group_keys *keys)
 {
-    return keys->private_call ? NULL : PUBLISHED(keys->table->every_group->gmks);
+    struct view view;
+    do {
+        view.own = PUBLISHED(keys->gmks);
+        view.common = keys->private_call ? NULL : PUBLISHED(keys->table->every_group->gmks);
+    } while (view.own != PUBLISHED(keys->gmks));
+    return view;
 }
 
 const struct gmk *group_keys_find_gmk(const struct group_keys *keys, uint32_t id)
 {
-    const struct gmk *own = gmk_set_find(PUBLISHED(keys->gmks), id);
-    return own ? own : gmk_set_find(common_keys(keys), id);
+    const struct view view = view_of(keys);
+    const struct gmk *own = gmk_set_find(view.own, id);
+    return own ? own : gmk_set_find(view.common, id);
 }
 
 struct choice {
@@ -58,8 +69,8 @@ static void consider(struct choice *choice, const struct gmk *gmk)
 const struct gmk *group_keys_sending_gmk(const struct group_keys *keys, nanos wall_time,
                                          nanos *until)
 {
-    const struct gmk_set *own = PUBLISHED(keys->gmks);
-    const struct gmk_set *common = common_keys(keys);
+    const struct view view = view_of(keys);
+    const struct gmk_set *own = view.own, *common = view.common;
     struct choice choice = {.wall_time = wall_time, .until = NEVER};
     for (unsigned i = 0; i < gmk_set_count(common); i++)
         if (!gmk_set_find(own, common->keys[i].material.id))

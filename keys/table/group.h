@@ -24,7 +24,7 @@ struct gmk {
     enum key_source source;
     enum gmk_rank rank;
     int64_t activation, expiry; /* Unix seconds; 0 for at once, and for never */
-    uint64_t serial;            /* set by the table: the same serial means the same material */
+    uint64_t serial;            /* set by the table: equal just when the material is */
     char name[KEY_NAME_MAX];    /* may be empty */
 };
 
@@ -55,7 +55,7 @@ struct link_key {
     char name[KEY_NAME_MAX];
     enum key_kind kind; /* any but KEY_GMK */
     enum key_source source;
-    uint64_t serial; /* set by the table: the same serial means the same material */
+    uint64_t serial; /* set by the table: equal just when the material is */
     union {
         struct p25_key p25;
         struct srtp_link_key srtp;

@@ -1,14 +1,17 @@
 /* Link keys: one node a key, on up to three hash chains that readers walk without a lock. */
 #include <nettle/memops.h>
+#include <search.h>
 #include <string.h>
 
+#include "base/memory.h"
+#include "base/secret.h"
 #include "base/text.h"
 #include "keys/table/aes.h"
 #include "keys/table/private.h"
 
 #define SLN_PREFIX "sln:"
 
-enum { NO_BUCKET = -1 };
+enum { NO_BUCKET = -1, DES_KEY_OCTETS = 8 };
 
 static struct link_node *first_node(const struct key_table *table, enum link_index index,
                                     uint32_t hash)
@@ -99,27 +102,82 @@ static int bucket_of(const struct link_node *node, enum link_index index)
     return (index == BY_SLN ? key->p25.sln : key->p25.id) % LINK_BUCKETS;
 }
 
-/* Either may be NULL. On a chain that both belong to, the new node takes the old one's very place,
- * so that a reader part of the way along finds one of them. */
-static void replace_node(struct key_table *table, struct link_node *old, struct link_node *node)
+/* At the end of each chain, and before the node that it replaces is taken out. So a reader part of
+ * the way along finds one of them. */
+static void append_node(struct key_table *table, struct link_node *node)
 {
     for (enum link_index index = 0; index < LINK_INDEX_COUNT; index++) {
-        const int from = old ? bucket_of(old, index) : NO_BUCKET;
-        const int to = node ? bucket_of(node, index) : NO_BUCKET;
-        if (to != NO_BUCKET && to != from) {
-            node->next[index] = table->links[index][to];
-            PUBLISH(table->links[index][to], node);
-        }
-        if (from == NO_BUCKET)
+        const int bucket = bucket_of(node, index);
+        if (bucket == NO_BUCKET)
             continue;
-        struct link_node **link = &table->links[index][from];
-        while (*link != old)
-            link = &(*link)->next[index];
-        if (to == from)
-            node->next[index] = old->next[index];
-        PUBLISH(*link, to == from ? node : old->next[index]);
+        struct link_node **head = &table->links[index][bucket], *first = *head;
+        struct link_node **end = first ? &first->previous[index]->next[index] : head;
+        node->previous[index] = first ? first->previous[index] : node;
+        if (first)
+            first->previous[index] = node;
+        PUBLISH(*end, node);
     }
-    key_table_retire(table, old);
+}
+
+static void retire_node(struct key_table *table, struct link_node *node)
+{
+    for (enum link_index index = 0; index < LINK_INDEX_COUNT; index++) {
+        const int bucket = bucket_of(node, index);
+        if (bucket == NO_BUCKET)
+            continue;
+        struct link_node **head = &table->links[index][bucket], *next = node->next[index];
+        struct link_node **link = *head == node ? head : &node->previous[index]->next[index];
+        (next ? next : *head)->previous[index] = node->previous[index];
+        PUBLISH(*link, next);
+    }
+    key_table_retire(table, node);
+}
+
+static void retire_old_names(struct key_table *table)
+{
+    for (; table->old_names; table->old_names = table->old_names->next_listed)
+        retire_node(table, table->old_names);
+}
+
+void key_table_forget_old_names(struct key_table *table)
+{
+    if (!table->old_names)
+        return;
+    retire_old_names(table);
+    key_table_commit(table);
+}
+
+/* The key that has this name, and that the draft leaves alone. */
+static struct link_node *find_live(const struct key_table *table, const char *name)
+{
+    struct link_node *node = first_node(table, BY_NAME, key_name_hash(name));
+    while (node && (node->state != LINK_LIVE || strcmp(node->key.name, name) != 0))
+        node = node->next[BY_NAME];
+    return node;
+}
+
+static int compare_slns(const void *left, const void *right)
+{
+    const struct link_key *a = left, *b = right;
+    return a->p25.sln != b->p25.sln ? a->p25.sln - b->p25.sln : a->p25.keyset - b->p25.keyset;
+}
+
+static int compare_serials(const void *left, const void *right)
+{
+    const struct link_key *a = left, *b = right;
+    return (a->serial > b->serial) - (a->serial < b->serial);
+}
+
+/* Another key that would have the same SLN and keyset. */
+static const struct link_key *find_rival(const struct key_table *table, const struct link_key *key)
+{
+    for (const struct link_node *node = first_node(table, BY_SLN, key->p25.sln); node;
+         node = node->next[BY_SLN])
+        if (node->state == LINK_LIVE && !compare_slns(&node->key, key) &&
+            strcmp(node->key.name, key->name) != 0)
+            return &node->key;
+    const struct link_key **coming = tfind(key, &table->draft.coming_by_sln, compare_slns);
+    return coming ? *coming : NULL;
 }
 
 static bool check_p25(const struct key_table *table, const struct link_key *key,
@@ -128,11 +186,9 @@ static bool check_p25(const struct key_table *table, const struct link_key *key,
     const struct p25_key *p25 = &key->p25;
     if (p25->algorithm != P25_AES_256 && p25->algorithm != P25_DES)
         return failure(error, "P25 algorithm 0x%02x is neither AES-256 nor DES", p25->algorithm);
-    const struct link_key *rival = find_in_keyset(table, p25->sln, p25->keyset);
-    if (rival && strcmp(rival->name, key->name) != 0)
-        return failure(error, "key %s already has SLN %u in keyset %u", rival->name, p25->sln,
-                       p25->keyset);
-    return true;
+    const struct link_key *rival = find_rival(table, key);
+    return !rival || failure(error, "key %s already has SLN %u in keyset %u", rival->name, p25->sln,
+                             p25->keyset);
 }
 
 static bool check_key(const struct key_table *table, const struct link_key *key,
@@ -156,7 +212,38 @@ static bool check_key(const struct key_table *table, const struct link_key *key,
     }
 }
 
-bool key_table_add_link_key(struct key_table *table, const struct link_key *key,
+/* Of what decides the ciphertext: not the name, the SLN or the keyset. */
+static uint64_t serial_of(const struct key_table *table, const struct link_key *key)
+{
+    if (key->kind == KEY_SPK)
+        return mc_key_serial(table, KEY_SPK, &key->spk);
+    if (key->kind == KEY_SRTP) {
+        const struct srtp_link_key *srtp = &key->srtp;
+        const struct kdf_parameter material[] = {{&srtp->suite, sizeof(srtp->suite)},
+                                                 {&srtp->send, sizeof(srtp->send)},
+                                                 {&srtp->receive, sizeof(srtp->receive)}};
+        return key_serial(table, KEY_SRTP, material, ARRAY_SIZE(material));
+    }
+    const struct p25_key *p25 = &key->p25;
+    const struct kdf_parameter material[] = {
+        {&p25->algorithm, sizeof(p25->algorithm)},
+        {&p25->id, sizeof(p25->id)},
+        {p25->key, p25->algorithm == P25_DES ? DES_KEY_OCTETS : sizeof(p25->key)}};
+    return key_serial(table, KEY_P25, material, ARRAY_SIZE(material));
+}
+
+bool key_draft_remove_link_key(struct key_table *table, const char *name)
+{
+    struct link_node *node = find_live(table, name);
+    if (!node)
+        return false;
+    node->state = LINK_GOING;
+    node->next_listed = table->draft.going;
+    table->draft.going = node;
+    return true;
+}
+
+bool key_draft_add_link_key(struct key_table *table, const struct link_key *key,
                             struct error *error)
 {
     if (!check_key(table, key, error))
@@ -165,35 +252,98 @@ bool key_table_add_link_key(struct key_table *table, const struct link_key *key,
     if (!node)
         return failure(error, "no memory for key %s", key->name);
     node->key = *key;
-    node->key.serial = ++table->last_serial;
+    node->key.serial = serial_of(table, key);
     if (key->kind == KEY_P25 && key->p25.algorithm == P25_AES_256) {
         _Alignas(16) uint8_t for_decryption[sizeof(key->p25.schedule.aes)];
         IMB_AES_KEYEXP_256(aes_manager(), key->p25.key, node->key.p25.schedule.aes, for_decryption);
         explicit_bzero(for_decryption, sizeof(for_decryption));
     }
-    replace_node(table, find_named(table, key->name), node);
-    key_table_commit(table);
+    key_draft_remove_link_key(table, key->name);
+    struct key_draft *draft = &table->draft;
+    *(draft->coming ? &draft->last_coming->next_listed : &draft->coming) = node;
+    draft->last_coming = node;
+    memory_checked(tsearch(&node->key, &draft->coming_by_serial, compare_serials));
+    if (bucket_of(node, BY_SLN) != NO_BUCKET)
+        memory_checked(tsearch(&node->key, &draft->coming_by_sln, compare_slns));
     return true;
+}
+
+/* Its SLN counts too, since it stays on that chain. */
+static bool is_renamed(const struct key_table *table, const struct link_node *old)
+{
+    const struct link_key **heir =
+        tfind(&old->key, &table->draft.coming_by_serial, compare_serials);
+    return heir && !find_live(table, old->key.name) &&
+           (bucket_of(old, BY_SLN) == NO_BUCKET || !compare_slns(&old->key, *heir));
+}
+
+static void publish_links(struct key_table *table)
+{
+    for (struct link_node *node = table->draft.coming; node; node = node->next_listed)
+        append_node(table, node);
+    retire_old_names(table);
+    for (struct link_node *node = table->draft.going, *next; node; node = next) {
+        next = node->next_listed;
+        if (!is_renamed(table, node)) {
+            retire_node(table, node);
+            continue;
+        }
+        node->state = LINK_OLD_NAME;
+        node->next_listed = table->old_names;
+        table->old_names = node;
+    }
+}
+
+static void discard_links(struct key_draft *draft)
+{
+    for (struct link_node *node = draft->going; node; node = node->next_listed)
+        node->state = LINK_LIVE;
+    for (struct link_node *node = draft->coming, *next; node; node = next) {
+        next = node->next_listed;
+        secret_free(node, sizeof(*node));
+    }
+}
+
+static void keep_key(void *key)
+{
+}
+
+void links_end_draft(struct key_table *table, bool publish)
+{
+    struct key_draft *draft = &table->draft;
+    if (!publish)
+        discard_links(draft);
+    else if (draft->coming || draft->going)
+        publish_links(table);
+    tdestroy(draft->coming_by_sln, keep_key);
+    tdestroy(draft->coming_by_serial, keep_key);
+    *draft = (struct key_draft){.groups = draft->groups};
+}
+
+bool key_table_add_link_key(struct key_table *table, const struct link_key *key,
+                            struct error *error)
+{
+    const bool added = key_draft_add_link_key(table, key, error);
+    key_draft_publish(table);
+    return added;
 }
 
 bool key_table_remove_link_key(struct key_table *table, const char *name)
 {
-    struct link_node *node = find_named(table, name);
-    if (!node)
-        return false;
-    replace_node(table, node, NULL);
-    key_table_commit(table);
-    return true;
+    const bool removed = key_draft_remove_link_key(table, name);
+    key_draft_publish(table);
+    return removed;
 }
 
 size_t links_zeroize(struct key_table *table, unsigned kinds)
 {
     size_t removed = 0;
+    retire_old_names(table);
     for (uint32_t bucket = 0; bucket < LINK_BUCKETS; bucket++) {
         for (struct link_node *node = first_node(table, BY_NAME, bucket); node;
              node = node->next[BY_NAME]) {
             if (kinds & KEY_KIND_BIT(node->key.kind)) {
-                replace_node(table, node, NULL);
+                retire_node(table, node);
                 removed++;
             }
         }
@@ -224,7 +374,8 @@ void links_list(const struct key_table *table, key_visitor *visit, void *context
         for (const struct link_node *node = first_node(table, BY_NAME, bucket); node;
              node = node->next[BY_NAME]) {
             const struct key_summary summary = summarise(&node->key);
-            visit(context, &summary);
+            if (node->state != LINK_OLD_NAME)
+                visit(context, &summary);
         }
     }
 }

@@ -2,9 +2,21 @@
 #include <rte_rcu_qsbr.h>
 #include <stdlib.h>
 
+#include "base/bytes.h"
 #include "base/secret.h"
 #include "keys/table/aes.h"
 #include "keys/table/private.h"
+
+/* ThreadSanitizer follows neither the fences of rte_rcu_qsbr nor its code inside DPDK. These tell
+ * it what a grace period means: all that a reader did before it said so precedes the freeing. */
+#ifdef __SANITIZE_THREAD__
+#include <sanitizer/tsan_interface.h>
+#define READER_IS_DONE(table) __tsan_release((table)->rcu)
+#define GRACE_PERIOD_IS_OVER(table) __tsan_acquire((table)->rcu)
+#else
+#define READER_IS_DONE(table) ((void)0)
+#define GRACE_PERIOD_IS_OVER(table) ((void)0)
+#endif
 
 const char *const key_kind_names[KEY_KIND_COUNT] = {"gmk", "p25", "srtp", "spk"};
 const char *const key_source_names[KEY_SOURCE_COUNT] = {"file", "socket", "gms", "state"};
@@ -20,6 +32,21 @@ uint32_t key_name_hash(const char *name)
     return hash ^ hash >> 16;
 }
 
+uint64_t key_serial(const struct key_table *table, enum key_kind kind,
+                    const struct kdf_parameter *material, unsigned count)
+{
+    uint8_t digest[DERIVED_SIZE] = {0};
+    derive_kdf(table->serial_key, sizeof(table->serial_key), kind, material, count, digest);
+    return (uint64_t)get_be32(digest) << 32 | get_be32(digest + 4) | 1;
+}
+
+uint64_t mc_key_serial(const struct key_table *table, enum key_kind kind, const struct mc_key *key)
+{
+    const struct kdf_parameter material[] = {
+        {&key->id, sizeof(key->id)}, {key->key, MC_KEY_SIZE}, {key->rand, key->rand_size}};
+    return key_serial(table, kind, material, ARRAY_SIZE(material));
+}
+
 struct key_table *key_table_create(struct error *error)
 {
     aes_manager();
@@ -28,6 +55,7 @@ struct key_table *key_table_create(struct error *error)
         memset(table, 0, sizeof(*table));
         table->version = 1;
         table->active_keyset = 1;
+        secret_random(table->serial_key, sizeof(table->serial_key));
         table->last_link = &table->retired;
         table->rcu = aligned_alloc(CACHE_LINE, rte_rcu_qsbr_get_memsize(KEY_TABLE_MAX_READERS));
         if (table->rcu && rte_rcu_qsbr_init(table->rcu, KEY_TABLE_MAX_READERS) == 0)
@@ -54,12 +82,13 @@ void key_table_destroy(struct key_table *table)
 {
     if (!table)
         return;
+    key_draft_discard(table);
     links_zeroize(table, ALL_KEY_KINDS);
     groups_destroy(table);
     free_blocks(table->retiring);
     free_blocks(table->retired);
     free(table->rcu);
-    free(table);
+    secret_free(table, sizeof(*table));
 }
 
 void *shared_block_create(size_t size)
@@ -95,6 +124,7 @@ void key_table_commit(struct key_table *table)
 bool key_table_collect(struct key_table *table)
 {
     while (table->retired && rte_rcu_qsbr_check(table->rcu, table->retired->grace_period, false)) {
+        GRACE_PERIOD_IS_OVER(table);
         struct shared_block *block = table->retired;
         table->retired = block->next;
         secret_free(block, block->size);
@@ -102,6 +132,22 @@ bool key_table_collect(struct key_table *table)
     if (!table->retired)
         table->last_link = &table->retired;
     return table->retired != NULL;
+}
+
+void key_draft_publish(struct key_table *table)
+{
+    const struct key_draft *draft = &table->draft;
+    if (!draft->groups && !draft->coming && !draft->going)
+        return;
+    gmks_end_draft(table, true);
+    links_end_draft(table, true);
+    key_table_commit(table);
+}
+
+void key_draft_discard(struct key_table *table)
+{
+    gmks_end_draft(table, false);
+    links_end_draft(table, false);
 }
 
 size_t key_table_zeroize(struct key_table *table, unsigned kinds)
@@ -134,10 +180,12 @@ void key_reader_online(struct key_table *table, unsigned reader)
 
 void key_reader_quiescent(struct key_table *table, unsigned reader)
 {
+    READER_IS_DONE(table);
     rte_rcu_qsbr_quiescent(table->rcu, reader);
 }
 
 void key_reader_offline(struct key_table *table, unsigned reader)
 {
+    READER_IS_DONE(table);
     rte_rcu_qsbr_thread_offline(table->rcu, reader);
 }

@@ -1,7 +1,11 @@
 #include "lib/control/daemon/reload.h"
 
 #include "base/memory.h"
+#include "keys/table/draft.h"
 #include "lib/control/work.h"
+
+/* Ample for a worker that is running to take up its calls' new key names. */
+#define RENAMING_TIME SECOND
 
 /* Who is waiting for one reading of the files. */
 struct askers {
@@ -20,7 +24,8 @@ struct reloader {
     bool reading;
     uint64_t done, refused;
     bool last_refused;
-    json_t *summary; /* NULL for a refusal */
+    json_t *summary;    /* NULL for a refusal */
+    nanos names_expire; /* when renamed keys lose their old names; 0 if they have */
 
     /* The reading thread's, during a reading. */
     const char *path;
@@ -49,13 +54,17 @@ static json_t *apply(struct daemon *daemon, struct config **next, struct error *
         return NULL;
     size_t prepared = prepare_services(daemon, *next, error);
     struct group_changes groups;
-    /* The groups go last, because a call that has been removed cannot be put back unharmed. */
-    if (prepared < SERVICE_COUNT || !groups_load(gateway, *next, &groups, error)) {
+    struct group_plan *plan =
+        prepared == SERVICE_COUNT ? groups_prepare(gateway, *next, &groups, error) : NULL;
+    if (!plan) {
         while (prepared--)
             if (services[prepared]->abandon)
                 services[prepared]->abandon(daemon_state(daemon, services[prepared]));
         return NULL;
     }
+    /* Nothing has changed so far. The keys go first, so that a new call has them at once. */
+    keyring_publish(gateway->keyring);
+    const bool whole = groups_commit(gateway, plan, error);
     struct config *old = gateway->config;
     gateway->config = *next;
     *next = old;
@@ -66,7 +75,11 @@ static json_t *apply(struct daemon *daemon, struct config **next, struct error *
         if (services[i]->commit)
             services[i]->commit(daemon_state(daemon, services[i]), summary);
     config_hand_over_keys(gateway->config, old);
-    return summary;
+    if (whole)
+        return summary;
+    json_decref(summary);
+    error_prefix(error, "the keys and settings were reloaded, but no group was");
+    return NULL;
 }
 
 static void read_files(void *context)
@@ -108,6 +121,7 @@ static void take_effect(void *context, bool ran)
     struct reloader *reloader = context;
     struct daemon *daemon = reloader->daemon;
     reloader->summary = apply(daemon, &reloader->next, &reloader->error);
+    reloader->names_expire = clock_read(CLOCK_MONOTONIC) + RENAMING_TIME;
     loop_offload(daemon->loop, free_leftover, conclude, reloader);
 }
 
@@ -158,6 +172,21 @@ static void stop(void *state)
     reloader->reader = NULL;
 }
 
+static void expire_old_names(void *state)
+{
+    struct reloader *reloader = state;
+    if (!reloader->names_expire || clock_read(CLOCK_MONOTONIC) < reloader->names_expire)
+        return;
+    const struct gateway *gateway = reloader->daemon->gateway;
+    struct plane_status status;
+    plane_read_status(gateway->plane, &status);
+    for (unsigned i = 0; i < status.worker_count; i++)
+        if (status.workers[i].stall > RENAMING_TIME / 2)
+            return;
+    key_table_forget_old_names(gateway->context.keys);
+    reloader->names_expire = 0;
+}
+
 static void add_status(void *state, json_t *status)
 {
     const struct reloader *reloader = state;
@@ -180,6 +209,7 @@ const struct service reload_service = {
     .commands = (const struct command[]){{"reload", handle_reload, .audited = true}, {0}},
     .start = start,
     .stop = stop,
+    .tick = expire_old_names,
     .status = add_status,
     .metrics = add_metrics,
 };

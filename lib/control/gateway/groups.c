@@ -4,6 +4,7 @@
 
 #include "base/memory.h"
 #include "base/text.h"
+#include "lib/control/config/node.h"
 #include "lib/control/config/spelling.h"
 #include "lib/control/gateway/calls.h"
 #include "lib/control/gateway/diagnosis.h"
@@ -14,7 +15,7 @@ struct call_list {
 };
 
 /* What a change adds and removes. */
-struct plan {
+struct group_plan {
     struct group **coming, **going;
     size_t coming_count, going_count;
     struct call_list added, removed;
@@ -67,7 +68,7 @@ static void append_call(struct call_list *list, struct live_call *call)
     list->items[list->count++] = call;
 }
 
-static bool plan_addition(struct gateway *gateway, struct plan *plan, struct section *section,
+static bool plan_addition(struct gateway *gateway, struct group_plan *plan, struct section *section,
                           struct error *error)
 {
     const struct group_config *config = section->values;
@@ -88,15 +89,17 @@ static bool plan_addition(struct gateway *gateway, struct plan *plan, struct sec
     return true;
 }
 
-static void plan_removal(struct plan *plan, struct group *group)
+static void plan_removal(struct group_plan *plan, struct group *group)
 {
     plan->going = memory_extend(plan->going, plan->going_count, sizeof(void *));
     plan->going[plan->going_count++] = group;
+    group->going = true;
     append_call(&plan->removed, group->call);
 }
 
 /* Carries the plan out if it is `whole` and the plane agrees, and frees it either way. */
-static bool conclude(struct gateway *gateway, struct plan *plan, bool whole, struct error *error)
+static bool conclude(struct gateway *gateway, struct group_plan *plan, bool whole,
+                     struct error *error)
 {
     const bool done = whole && calls_change(gateway, plan->removed.items, plan->removed.count,
                                             plan->added.items, plan->added.count, error);
@@ -126,10 +129,53 @@ static void adopt_section(struct group *group)
         group->call->origin = group_origin(group->section);
 }
 
-bool groups_load(struct gateway *gateway, const struct config *config,
-                 struct group_changes *changes, struct error *error)
+static bool is_going(const struct gateway *gateway, const struct call *call)
 {
-    struct plan plan = {0};
+    const struct group *group = groups_find(gateway, call_configuration(call)->name);
+    return group && group->going && group->call && group->call->call == call;
+}
+
+/* All that calls_change could refuse. The file's groups have been checked against each other. */
+static bool check_room(const struct gateway *gateway, const struct live_call *call,
+                       struct error *error)
+{
+    const struct live_call *namesake = calls_find(gateway, call->name);
+    if (namesake && !is_going(gateway, namesake->call))
+        return failure(error, "there is already a call named %s", call->name);
+    const struct plane_config *plane = &config_node(gateway->config)->plane;
+    struct flow *flows[CALL_MAX_FLOWS];
+    for (unsigned i = 0, count = call_flows(call->call, flows); i < count; i++) {
+        const struct call *rival = plane_call_at(gateway->plane, &flows[i]->local);
+        char text[ENDPOINT_TEXT_MAX];
+        if (!plane_config_check_flow(plane, &flows[i]->local, &flows[i]->remote, error))
+            return failure_in(error, "group %s", call->name);
+        if (rival && !is_going(gateway, rival))
+            return failure(error, "group %s: %s is already used by group %s", call->name,
+                           endpoint_to_text(&flows[i]->local, text),
+                           call_configuration(rival)->name);
+    }
+    return true;
+}
+
+static bool end_load(struct gateway *gateway, struct group_plan *plan, bool whole,
+                     struct error *error)
+{
+    const bool done = conclude(gateway, plan, whole, error);
+    free(plan);
+    struct group *group;
+    TAILQ_FOREACH (group, &gateway->groups, link) {
+        if (done && group->next)
+            adopt_section(group);
+        group->next = NULL;
+        group->going = false;
+    }
+    return done;
+}
+
+struct group_plan *groups_prepare(struct gateway *gateway, const struct config *config,
+                                  struct group_changes *changes, struct error *error)
+{
+    struct group_plan *plan = memory_zeroed(sizeof(*plan));
     *changes = (struct group_changes){0};
     const struct section_list sections = config_sections(config, &group_section);
     struct group *group;
@@ -143,23 +189,35 @@ bool groups_load(struct gateway *gateway, const struct config *config,
             continue;
         }
         if (group)
-            plan_removal(&plan, group);
+            plan_removal(plan, group);
         ++*(group ? &changes->changed : &changes->added);
-        whole = plan_addition(gateway, &plan, sections.items[i], error);
+        whole = plan_addition(gateway, plan, sections.items[i], error);
     }
     TAILQ_FOREACH (group, &gateway->groups, link) {
         if (group->section->file && !group->next) {
-            plan_removal(&plan, group);
+            plan_removal(plan, group);
             changes->removed++;
         }
     }
-    const bool done = conclude(gateway, &plan, whole, error);
-    TAILQ_FOREACH (group, &gateway->groups, link) {
-        if (done && group->next)
-            adopt_section(group);
-        group->next = NULL;
-    }
-    return done || (whole && failure_in(error, "%s", config_path(config)));
+    for (size_t i = 0; whole && i < plan->added.count; i++)
+        whole = check_room(gateway, plan->added.items[i], error) ||
+                failure_in(error, "%s", config_path(config));
+    if (whole)
+        return plan;
+    end_load(gateway, plan, false, error);
+    return NULL;
+}
+
+bool groups_commit(struct gateway *gateway, struct group_plan *plan, struct error *error)
+{
+    return end_load(gateway, plan, true, error);
+}
+
+bool groups_load(struct gateway *gateway, const struct config *config,
+                 struct group_changes *changes, struct error *error)
+{
+    struct group_plan *plan = groups_prepare(gateway, config, changes, error);
+    return plan && groups_commit(gateway, plan, error);
 }
 
 static bool check_link_keys(struct gateway *gateway, const struct section *section,
@@ -181,7 +239,7 @@ bool groups_add(struct gateway *gateway, struct section *section, struct error *
         return failure(error, "there is already a group named %s", section->name);
     if (gateway->group_count >= CONFIG_MAX_SECTIONS)
         return failure(error, "more than the limit of %d groups", CONFIG_MAX_SECTIONS);
-    struct plan plan = {0};
+    struct group_plan plan = {0};
     const bool whole = group_check_addresses(section, gateway->config, error) &&
                        group_check_ports((struct section_list){&section, 1}, error) &&
                        check_link_keys(gateway, section, error) &&

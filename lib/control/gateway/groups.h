@@ -9,6 +9,7 @@ struct group {
     struct live_call *call;   /* NULL unless it is standing */
     uint64_t serial;          /* a group that changes is replaced, and gets a new one */
     struct section *next;     /* while a configuration is being loaded, its section there */
+    bool going;               /* and whether its call is to go */
     TAILQ_ENTRY(group) link;
 };
 
@@ -20,6 +21,12 @@ struct group_changes {
  * call. One from the socket stays too, unless the file now has its name. */
 bool groups_load(struct gateway *gateway, const struct config *config,
                  struct group_changes *changes, struct error *error);
+
+/* The same in two steps. The first changes nothing, and returns NULL if the groups are refused. The
+ * second frees the plan. It fails only if the plane has changed in between. */
+struct group_plan *groups_prepare(struct gateway *gateway, const struct config *config,
+                                  struct group_changes *changes, struct error *error);
+bool groups_commit(struct gateway *gateway, struct group_plan *plan, struct error *error);
 
 /* The name must be new, and the keys that it names must be in the table. */
 bool groups_add(struct gateway *gateway, struct section *section, struct error *error);

@@ -2,6 +2,7 @@
 
 #include "base/log.h"
 #include "base/memory.h"
+#include "keys/table/draft.h"
 
 enum { REFUSALS_LOGGED = 10 }; /* in one reload */
 
@@ -11,7 +12,6 @@ struct keyring {
 
     /* A change in progress. Each list holds its sections. */
     struct section_list coming, going;
-    size_t installed; /* of `coming` */
     size_t refused;
 
     revocation_test *is_revoked;
@@ -63,107 +63,69 @@ static bool check_not_revoked(const struct keyring *keyring, const struct sectio
                                         key->gmk.material.id, group_id);
 }
 
-/* In those of its groups that have not revoked it. */
-static bool install_gmk(struct keyring *keyring, const struct key_config *key, struct error *error)
-{
-    const char **groups = memory_zeroed(key->groups.count * sizeof(*groups));
-    size_t count = 0;
-    for (size_t i = 0; i < key->groups.count; i++)
-        if (!is_revoked(keyring, key->groups.items[i], key->gmk.material.id))
-            groups[count++] = key->groups.items[i];
-    const bool added = !count || key_table_add_gmk(keyring->table, &key->gmk, groups, count, error);
-    free(groups);
-    return added;
-}
-
-static bool install(struct keyring *keyring, const struct section *section, struct error *error)
+/* A GMK goes to those of its groups that have not revoked it. */
+static bool draft_addition(struct keyring *keyring, const struct section *section,
+                           struct error *error)
 {
     struct key_config *key = section->values;
     key->gmk.source = key->link.source = section->file ? KEY_FROM_FILE : KEY_FROM_SOCKET;
-    if (section->type == &gmk_section ? install_gmk(keyring, key, error)
-                                      : key_table_add_link_key(keyring->table, &key->link, error))
-        return true;
-    section_blame(section, NULL, error);
-    return false;
+    bool good =
+        section->type == &gmk_section || key_draft_add_link_key(keyring->table, &key->link, error);
+    for (size_t i = 0; good && i < key->groups.count; i++)
+        good = is_revoked(keyring, key->groups.items[i], key->gmk.material.id) ||
+               key_draft_add_gmk(keyring->table, &key->gmk, key->groups.items[i], error);
+    if (!good)
+        section_blame(section, NULL, error);
+    return good;
 }
 
-struct gmk_search {
-    const struct gmk *gmk;
-    const char *group_id;
-    bool found;
-};
-
-static void match_gmk(void *context, const struct key_summary *key)
-{
-    struct gmk_search *search = context;
-    search->found |= key->id == search->gmk->material.id && !key->revoked &&
-                     !strcmp(key->name, search->gmk->name) &&
-                     !strcmp(key->group_id, search->group_id);
-}
-
-/* False once the key has been revoked, or added again by somebody else. */
-static bool group_has(const struct keyring *keyring, const char *group_id, const struct gmk *gmk)
-{
-    struct gmk_search search = {.gmk = gmk, .group_id = group_id};
-    key_table_list(keyring->table, group_id, match_gmk, &search);
-    return search.found;
-}
-
-static bool covers(const struct section *section, const char *group_id, uint32_t id)
-{
-    if (!section || section->type != &gmk_section)
-        return false;
-    const struct key_config *key = section->values;
-    for (size_t i = 0; key->gmk.material.id == id && i < key->groups.count; i++)
-        if (!strcmp(key->groups.items[i], group_id))
-            return true;
-    return false;
-}
-
-/* Leaves what `heir`, which has the same name or is NULL, has taken over. */
-static void uninstall(struct keyring *keyring, const struct section *section,
-                      const struct section *heir)
+/* A GMK that somebody else has added since is theirs, and stays. */
+static void draft_removal(struct keyring *keyring, const struct section *section)
 {
     const struct key_config *key = section->values;
-    if (section->type != &gmk_section && (!heir || heir->type == &gmk_section))
-        key_table_remove_link_key(keyring->table, section->name);
+    if (section->type != &gmk_section)
+        key_draft_remove_link_key(keyring->table, section->name);
     for (size_t i = 0; i < key->groups.count; i++) {
         const char *group_id = key->groups.items[i];
-        if (!covers(heir, group_id, key->gmk.material.id) &&
-            group_has(keyring, group_id, &key->gmk))
-            key_table_remove_gmk(keyring->table, group_id, key->gmk.material.id);
+        const struct gmk *held = key_draft_find_gmk(keyring->table, group_id, key->gmk.material.id);
+        if (held && !strcmp(held->name, key->gmk.name))
+            key_draft_remove_gmk(keyring->table, group_id, key->gmk.material.id);
     }
 }
 
-/* The table refuses a second key with one GMK-ID, or with one SLN and keyset. */
-static bool obstructs(const struct section *old, const struct section *next)
+/* Two sections may give one GMK to one group, which keeps it until both have gone. */
+static bool draft_shared_gmks(struct keyring *keyring, const struct section_index *going,
+                              struct error *error)
 {
-    const struct key_config *a = old->values, *b = next->values;
-    if (old->type != next->type)
-        return false;
-    if (old->type == &gmk_section)
-        return a->gmk.material.id == b->gmk.material.id &&
-               (memcmp(&a->key, &b->key, sizeof(a->key)) != 0 ||
-                memcmp(&a->rand, &b->rand, sizeof(a->rand)) != 0);
-    return old->type == &p25_section && a->link.p25.sln && a->link.p25.sln == b->link.p25.sln &&
-           a->link.p25.keyset == b->link.p25.keyset && strcmp(old->name, next->name) != 0;
+    struct section_list all = section_index_list(&keyring->keys);
+    bool good = true;
+    for (size_t i = 0; good && i < all.count; i++) {
+        const struct key_config *key = all.items[i]->values;
+        for (size_t j = 0; good && j < key->groups.count; j++)
+            if (key_draft_drops_gmk(keyring->table, key->groups.items[j], key->gmk.material.id) &&
+                !section_index_find(going, all.items[i]->name))
+                good = key_draft_add_gmk(keyring->table, &key->gmk, key->groups.items[j], error);
+    }
+    section_list_clear(&all);
+    return good;
 }
 
-static bool install_coming(struct keyring *keyring, struct error *error)
+/* Puts the change in the table's draft, or else abandons it. */
+static bool draft_change(struct keyring *keyring, struct error *error)
 {
-    for (; keyring->installed < keyring->coming.count; keyring->installed++) {
-        const struct section *key = keyring->coming.items[keyring->installed];
-        if (install(keyring, key, error))
-            continue;
-        for (size_t i = 0; i < keyring->going.count; i++)
-            if (obstructs(keyring->going.items[i], key))
-                uninstall(keyring, keyring->going.items[i], NULL);
-        if (!install(keyring, key, error)) {
-            keyring_abandon(keyring);
-            return false;
-        }
+    struct section_index going_gmks = {0};
+    for (size_t i = 0; i < keyring->going.count; i++) {
+        draft_removal(keyring, keyring->going.items[i]);
+        if (keyring->going.items[i]->type == &gmk_section)
+            section_index_add(&going_gmks, keyring->going.items[i]);
     }
-    return true;
+    bool good = !going_gmks.root || draft_shared_gmks(keyring, &going_gmks, error);
+    section_index_clear(&going_gmks);
+    for (size_t i = 0; good && i < keyring->coming.count; i++)
+        good = draft_addition(keyring, keyring->coming.items[i], error);
+    if (!good)
+        keyring_abandon(keyring);
+    return good;
 }
 
 static bool is_same(const struct section *old, const struct section *next)
@@ -223,7 +185,7 @@ bool keyring_prepare(struct keyring *keyring, const struct config *config, struc
             still_named += plan_key(keyring, keys.items[i]);
     }
     plan_removals(keyring, config, still_named);
-    return install_coming(keyring, error);
+    return draft_change(keyring, error);
 }
 
 size_t keyring_refused(const struct keyring *keyring)
@@ -235,40 +197,30 @@ static void end_change(struct keyring *keyring)
 {
     section_list_clear(&keyring->coming);
     section_list_clear(&keyring->going);
-    keyring->installed = 0;
+}
+
+void keyring_publish(struct keyring *keyring)
+{
+    key_draft_publish(keyring->table);
 }
 
 size_t keyring_commit(struct keyring *keyring)
 {
+    keyring_publish(keyring);
     size_t changed = keyring->coming.count;
     for (size_t i = 0; i < keyring->going.count; i++)
         section_index_remove(&keyring->keys, keyring->going.items[i]);
     for (size_t i = 0; i < keyring->coming.count; i++)
         section_index_add(&keyring->keys, keyring->coming.items[i]);
-    for (size_t i = 0; i < keyring->going.count; i++) {
-        const struct section *heir =
-            section_index_find(&keyring->keys, keyring->going.items[i]->name);
-        uninstall(keyring, keyring->going.items[i], heir);
-        changed += !heir;
-    }
+    for (size_t i = 0; i < keyring->going.count; i++)
+        changed += !section_index_find(&keyring->keys, keyring->going.items[i]->name);
     end_change(keyring);
     return changed;
 }
 
 void keyring_abandon(struct keyring *keyring)
 {
-    /* Putting the old keys back first reclaims those that the new ones merely renamed. */
-    struct error error;
-    for (size_t i = 0; i < keyring->going.count; i++)
-        install(keyring, keyring->going.items[i], &error);
-    for (size_t i = 0; i < keyring->installed; i++) {
-        const struct section *key = keyring->coming.items[i],
-                             *old = section_index_find(&keyring->keys, key->name);
-        uninstall(keyring, key, old && !obstructs(key, old) ? old : NULL);
-    }
-    for (size_t i = 0; i < keyring->going.count; i++)
-        if (!install(keyring, keyring->going.items[i], &error))
-            log_warning("a key was not restored: %s", error.text);
+    key_draft_discard(keyring->table);
     end_change(keyring);
 }
 
@@ -282,7 +234,7 @@ bool keyring_add(struct keyring *keyring, struct section *key, struct error *err
     if (old)
         section_list_append(&keyring->going, old);
     section_list_append(&keyring->coming, key);
-    if (!install_coming(keyring, error))
+    if (!draft_change(keyring, error))
         return false;
     keyring_commit(keyring);
     return true;
@@ -291,11 +243,18 @@ bool keyring_add(struct keyring *keyring, struct section *key, struct error *err
 bool keyring_remove(struct keyring *keyring, const char *name)
 {
     struct section *key = section_index_find(&keyring->keys, name);
-    if (key) {
-        uninstall(keyring, key, NULL);
-        section_index_remove(&keyring->keys, key);
+    if (!key)
+        return false;
+    section_list_append(&keyring->going, key);
+    /* Whatever becomes of another section's copy, this key must go. */
+    struct error error;
+    if (!draft_change(keyring, &error)) {
+        log_warning("%s", error.text);
+        section_list_append(&keyring->going, key);
+        draft_removal(keyring, key);
     }
-    return key != NULL;
+    keyring_commit(keyring);
+    return true;
 }
 
 size_t keyring_zeroize(struct keyring *keyring, unsigned kinds)

@@ -9,12 +9,14 @@ struct keyring;
 struct keyring *keyring_create(struct key_table *table);
 void keyring_destroy(struct keyring *keyring);
 
-/* Takes on a configuration's keys in place of the last one's. `prepare` adds the new keys, and
- * changes nothing if it fails. Then `commit` removes the old ones, or `abandon` the new. A key that
- * stays the same is never out of the table. `commit` returns how many keys came or went. */
+/* Takes on a configuration's keys in place of the last one's. `prepare` checks them, and no call
+ * sees any change before `commit`, which cannot fail and returns how many keys came or went. Until
+ * that or `abandon`, nothing else may change a key. A key that stays is never out of the table. */
 bool keyring_prepare(struct keyring *keyring, const struct config *config, struct error *error);
 size_t keyring_commit(struct keyring *keyring);
 void keyring_abandon(struct keyring *keyring);
+/* The part of `commit` that calls see, for when that must come sooner. Only `commit` may follow. */
+void keyring_publish(struct keyring *keyring);
 /* How many GMKs the last `prepare` kept from a group that has revoked them. That is no failure. */
 size_t keyring_refused(const struct keyring *keyring);
 

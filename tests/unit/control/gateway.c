@@ -71,12 +71,108 @@ static void unchanged_keys_are_left_alone(void **state)
     assert_int_equal(config_sections(gateway->config, &p25_section).count, 0);
 }
 
-static void a_new_gmk_comes_before_the_old_one_goes(void **state)
+static void a_new_gmk_waits_for_the_commit(void **state)
 {
     assert_true(prepare_keys(GMK("k", FIRE_ID, "2", OTHER_HEX_16) DISPATCH));
-    assert_true(gmk_of("fire", 1) && gmk_of("fire", 2));
+    assert_first_keys();
     assert_int_equal(keyring_commit(gateway->keyring), 1);
     assert_true(!gmk_of("fire", 1) && !gmk_of("ems", 1) && gmk_of("fire", 2));
+}
+
+#define SRTP(name, send, receive)                                                                  \
+    "[srtp " name "]\nsend_key = " send "\nreceive_key = " receive                                 \
+    "\nsend_salt = 000102030405060708090a0b\nreceive_salt = 000102030405060708090a0b\n"
+#define SPK(name, key) "[spk " name "]\nid = 7\nkey = " key "\nrand = " HEX_16 "\n"
+#define EVERY_KIND FIRE_GMK DISPATCH SRTP("link", HEX_16, OTHER_HEX_16) SPK("floor", HEX_16)
+
+/* What the fire group would send with, of each kind. 0 stands for no key. */
+struct serials {
+    uint64_t of[KEY_KIND_COUNT];
+};
+
+static struct serials serials_in_use(const char *srtp, const char *spk)
+{
+    const struct group_keys *keys = calls_find(gateway, "fire")->keys;
+    const char *const names[] = {[KEY_P25] = "sln:1", [KEY_SRTP] = srtp, [KEY_SPK] = spk};
+    nanos until;
+    const struct gmk *gmk = group_keys_sending_gmk(keys, SECOND, &until);
+    struct serials serials = {{gmk ? gmk->serial : 0}};
+    for (enum key_kind kind = KEY_P25; kind < KEY_KIND_COUNT; kind++) {
+        const struct link_key *key = group_keys_find_link(keys, kind, names[kind]);
+        serials.of[kind] = key ? key->serial : 0;
+    }
+    return serials;
+}
+
+static void assert_serials(struct serials wanted, const char *srtp, const char *spk)
+{
+    const struct serials found = serials_in_use(srtp, spk);
+    assert_memory_equal(&found, &wanted, sizeof(found));
+}
+
+#define ALL_CHANGED                                                                                \
+    GMK("k", FIRE_ID, "1", OTHER_HEX_16)                                                           \
+    P25("dispatch", "2") "sln = 1\n" SRTP("link", OTHER_HEX_16, HEX_16) SPK("floor", OTHER_HEX_16)
+
+static void no_call_sees_a_change_that_is_not_committed(void **state)
+{
+    static const char *const changes[] = {
+        "",
+        ALL_CHANGED,
+        EVERY_KIND GMK("next", "*", "2", OTHER_HEX_16) P25("new", "2") "sln = 1\nkeyset = 1\n",
+        ALL_CHANGED P25("refused", "3") "sln = 1\n",
+    };
+    load_keys(EVERY_KIND);
+    const struct serials before = serials_in_use("link", "floor");
+    struct key_watch watch = group_keys_watch(calls_find(gateway, "fire")->keys);
+    key_watch_changed(&watch);
+    for (size_t i = 0; i < ARRAY_SIZE(changes); i++) {
+        assert_int_equal(prepare_keys(changes[i]), i + 1 < ARRAY_SIZE(changes));
+        assert_serials(before, "link", "floor");
+        keyring_abandon(gateway->keyring);
+        assert_serials(before, "link", "floor");
+        assert_false(key_watch_changed(&watch));
+    }
+    load_keys(ALL_CHANGED);
+    const struct serials after = serials_in_use("link", "floor");
+    for (enum key_kind kind = 0; kind < KEY_KIND_COUNT; kind++)
+        assert_true(after.of[kind] && after.of[kind] != before.of[kind]);
+}
+
+static void the_same_material_is_the_same_key_however_it_comes(void **state)
+{
+    load_keys(EVERY_KIND);
+    const struct serials before = serials_in_use("link", "floor");
+    struct config *config = files_load(NODE_AND_PORT, EVERY_KIND);
+    for (enum key_kind kind = 0; kind < KEY_KIND_COUNT; kind++)
+        assert_true(keyring_add(gateway->keyring,
+                                config_sections(config, key_sections[kind]).items[0], &error));
+    config_free(config);
+    assert_serials(before, "link", "floor");
+
+    load_keys(GMK("a", "*", "1", HEX_16) P25("b", "1") "sln = 1\n" SRTP("c", HEX_16, OTHER_HEX_16)
+                  SPK("d", HEX_16));
+    assert_serials(before, "c", "d");
+    assert_serials(before, "link", "floor"); /* for calls that have yet to learn the new names */
+    assert_false(key_table_remove_link_key(gateway->context.keys, "link"));
+    assert_true(keyring_remove(gateway->keyring, "c"));
+    assert_int_equal(serials_in_use("link", "floor").of[KEY_SRTP], 0);
+}
+
+static void renaming_a_gmk_does_not_make_it_the_newest(void **state)
+{
+    load_keys(FIRE_GMK GMK("next", FIRE_ID, "2", OTHER_HEX_16));
+    load_keys(GMK("renamed", FIRE_ID, "1", HEX_16) GMK("next", FIRE_ID, "2", OTHER_HEX_16));
+    assert_int_equal(serials_in_use("", "").of[KEY_GMK], gmk_of("fire", 2)->serial);
+}
+
+static void a_gmk_that_two_sections_give_stays_until_both_have_gone(void **state)
+{
+    load_keys(FIRE_GMK GMK("copy", FIRE_ID, "1", HEX_16) DISPATCH);
+    load_keys(FIRE_GMK DISPATCH);
+    assert_first_keys();
+    load_keys(DISPATCH);
+    assert_null(gmk_of("fire", 1));
 }
 
 static void keys_can_be_narrowed_renamed_and_corrected(void **state)
@@ -215,7 +311,10 @@ static void a_group_from_the_socket_outlasts_reloads_and_keeps_its_ports(void **
     assert_true(add_group("extra", 4, "dispatch"));
 
     struct group_changes changes;
-    assert_false(load_groups(NODE_AND_PORT GROUP("late", "0004") "lmr_key = clear", &changes));
+    struct config *late = files_load(NODE_AND_PORT GROUP("late", "0004") "lmr_key = clear", "");
+    assert_null(groups_prepare(gateway, late, &changes, &error));
+    assert_contains(error.text, "group late: 198.18.0.1:20004 is already used by group extra");
+    config_free(late);
     assert_true(calls_find(gateway, "fire") && calls_find(gateway, "ems") &&
                 !calls_find(gateway, "late"));
     assert_true(load_groups(NODE_AND_PORT, &changes));
@@ -240,7 +339,11 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         TEST(unchanged_keys_are_left_alone),
-        TEST(a_new_gmk_comes_before_the_old_one_goes),
+        TEST(a_new_gmk_waits_for_the_commit),
+        TEST(no_call_sees_a_change_that_is_not_committed),
+        TEST(the_same_material_is_the_same_key_however_it_comes),
+        TEST(renaming_a_gmk_does_not_make_it_the_newest),
+        TEST(a_gmk_that_two_sections_give_stays_until_both_have_gone),
         TEST(keys_can_be_narrowed_renamed_and_corrected),
         TEST(an_abandoned_change_leaves_the_keys_as_they_were),
         TEST(a_refused_key_undoes_those_before_it),
