@@ -1,9 +1,21 @@
 #include <stdlib.h>
+#include <sys/mman.h>
 
 #include "base/prefetch.h"
 #include "base/secret.h"
 #include "lib/call/internal.h"
 #include "lib/call/pool.h"
+
+/* A worker on the real clock must not wait for the kernel to find a page. */
+static bool open_reserve(struct board *board, bool real_time)
+{
+    void *pages = mmap(NULL, BOARD_RESERVE, PROT_READ | PROT_WRITE,
+                       MAP_PRIVATE | MAP_ANONYMOUS | (real_time ? MAP_POPULATE : 0), -1, 0);
+    if (pages == MAP_FAILED)
+        return false;
+    page_stock_init(&board->reserve, pages, BOARD_RESERVE / sizeof(struct backlog_page), NULL);
+    return true;
+}
 
 struct board *board_create(const struct board_config *config, struct error *error)
 {
@@ -12,7 +24,8 @@ struct board *board_create(const struct board_config *config, struct error *erro
         memset(board, 0, sizeof(*board));
     if (!board ||
         (config->limit_load &&
-         !admission_calibrate(&board->admission, config->calls->engine, config->calls->isa))) {
+         !admission_calibrate(&board->admission, config->calls->engine, config->calls->isa)) ||
+        !open_reserve(board, config->limit_load)) {
         free(board);
         error_set(error, "no memory for a worker's calls");
         return NULL;
@@ -28,6 +41,8 @@ struct board *board_create(const struct board_config *config, struct error *erro
 
 void board_destroy(struct board *board)
 {
+    if (board)
+        munmap(board->reserve.first, BOARD_RESERVE);
     secret_free(board, sizeof(*board));
 }
 
@@ -39,6 +54,7 @@ void board_set_wall_offset(struct board *board, nanos offset)
 void board_attach(struct board *board, struct call *call, nanos now)
 {
     call->board = board;
+    page_stock_init(&call->stock, call->pages, CALL_PAGES, &board->reserve);
     for (enum side side = 0; side < SIDE_COUNT; side++)
         call->legs[side]->worker = &board->shared;
     for (enum side side = 0; side < SIDE_COUNT; side++)
@@ -49,10 +65,8 @@ void board_attach(struct board *board, struct call *call, nanos now)
 
 void board_detach(struct board *board, struct call *call, nanos now)
 {
-    if (call->next)
-        spurt_finish(call, call->next, VERDICT_SILENT, now);
-    if (call->current)
-        spurt_finish(call, call->current, VERDICT_SILENT, now);
+    while (call->newest)
+        spurt_finish(call, call->newest, VERDICT_SILENT, now);
     for (enum side side = 0; side < SIDE_COUNT; side++) {
         if (call->legs[side]->type->stop)
             call->legs[side]->type->stop(call->legs[side], now);
@@ -93,7 +107,7 @@ static void prefetch_reception(const struct flow *flow)
     const bool radio = (const void *)flow > (const void *)call->legs[SIDE_LMR];
     if (call->current)
         prefetch_between(&call->current->last_frame, call->current + 1);
-    prefetch_between(call->queue, call->queue + CACHE_LINE);
+    prefetch_between(call->window, call->window + CACHE_LINE);
     prefetch_leg(call, radio ? SIDE_LMR : SIDE_MCPTT, false);
 }
 

@@ -7,6 +7,9 @@
 
 struct board;
 
+/* Octets that a worker keeps for the frames that wait beyond what their own calls can hold. */
+enum { BOARD_RESERVE = 2 << 20 };
+
 struct board_host {
     /* As in struct leg_host. The host counts PACKETS_OUT, or why the packet could not leave, in
      * the worker's counters; the board counts it for the call. */

@@ -2,47 +2,57 @@
 #include "lib/call/internal.h"
 
 /* Where only silence ends a spurt, a rival need wait no longer than this. */
-enum { STALLED_FRAMES = 3 }; /* concealed in a row */
+enum { STALLED_FRAMES = 3 }; /* missing in a row */
 #define STALLED_IN_PAUSE_AFTER (300 * MILLISECOND)
 /* Refused requests that are closer together than this, or the leg's `hang`, are one spurt. */
 #define SAME_SPURT_WITHIN SECOND
 
 enum { SHORT_BACKLOG = 5 }; /* frames: not worth cutting off, even for an emergency */
 
-static void preempt(struct call *call, struct spurt *spurt, const struct talker *rival, nanos now)
+static bool outranks(const struct talker *rival, const struct spurt *spurt)
 {
-    if (!spurt || talker_rank(rival) <= talker_rank(&spurt->talker))
-        return;
-    if (spurt_is_live(spurt) || spurt->phase != SPURT_PLAYING ||
-        spurt->playout.span > SHORT_BACKLOG)
-        spurt_finish(call, spurt, VERDICT_PREEMPTED, now);
+    return talker_rank(rival) > talker_rank(&spurt->talker);
 }
 
+/* From the end of the queue, as far as the first talker whom the rival does not outrank. */
+static void preempt(struct call *call, const struct talker *rival, nanos now)
+{
+    while (call->newest && outranks(rival, call->newest)) {
+        struct spurt *spurt = call->newest;
+        if (!spurt_is_live(spurt) && spurt->phase == SPURT_PLAYING &&
+            playout_length(&spurt->playout) <= SHORT_BACKLOG)
+            return;
+        spurt_finish(call, spurt, VERDICT_PREEMPTED, now);
+    }
+}
+
+/* By what has come, since what is being played may be seconds older. */
 static bool has_stalled(const struct call *call, const struct spurt *spurt, nanos now)
 {
-    if (spurt_source(call, spurt)->signals_end)
+    const struct playout *playout = &spurt->playout;
+    if (spurt_source(call, spurt)->signals_end || !playout->started)
         return false;
-    return spurt->playout.paused ? now - spurt->last_frame > STALLED_IN_PAUSE_AFTER
-                                 : spurt->unconfirmed >= STALLED_FRAMES && !spurt->playout.span;
+    if (playout->pausing)
+        return now - spurt->last_frame > STALLED_IN_PAUSE_AFTER;
+    return now - playout->last_ready >=
+           playout->jitter_wait + (nanos)STALLED_FRAMES * playout->period;
 }
 
 static enum verdict arbitrate(struct call *call, enum side side, const struct talker *talker,
                               nanos now)
 {
     const struct admission *admission = &call->board->admission;
-    const bool takes_over = newest_spurt(call) && !admission->closed; /* and so adds no load */
+    const bool takes_over = call->newest && !admission->closed; /* and so adds no load */
     if (!takes_over && !admission_allows(admission, talker->emergency))
         return VERDICT_OVERLOAD;
-    preempt(call, call->next, talker, now);
-    if (!call->next)
-        preempt(call, call->current, talker, now);
-    struct spurt *ahead = newest_spurt(call);
+    preempt(call, talker, now);
+    struct spurt *ahead = call->newest;
     if (ahead && spurt_is_live(ahead)) {
         if (!has_stalled(call, ahead, now))
             return VERDICT_BUSY;
         spurt_time_out(call, ahead, now);
     }
-    return call->next ? VERDICT_BUSY : spurt_open(call, side, talker, now);
+    return spurt_open(call, side, talker, now);
 }
 
 static bool join_queue(struct call *call, enum side side, const struct talker *talker, nanos now)
@@ -68,7 +78,7 @@ static enum verdict request(struct leg *leg, const struct talker *talker, nanos 
 {
     struct call *call = call_of(leg);
     if (leg->inbound)
-        return newest_spurt(call)->phase == SPURT_PLAYING ? VERDICT_GRANTED : VERDICT_PENDING;
+        return call->newest->phase == SPURT_PLAYING ? VERDICT_GRANTED : VERDICT_PENDING;
     const enum side side = side_of(leg);
     struct party *party = &call->parties[side];
     if (now - party->last_request > (leg->hang == NEVER ? SAME_SPURT_WITHIN : leg->hang))
@@ -94,7 +104,7 @@ static void identify(struct leg *leg, const struct talker *talker, nanos now)
     if (!leg->inbound)
         return;
     struct call *call = call_of(leg);
-    struct spurt *spurt = newest_spurt(call);
+    struct spurt *spurt = call->newest;
     spurt->talker = *talker;
     identity_complete(call, spurt->from, &spurt->talker);
     report_spurt(call, EVENT_TALKER_NAMED, spurt, now);
@@ -105,7 +115,7 @@ static void identify(struct leg *leg, const struct talker *talker, nanos now)
 
 static enum counter frame(struct leg *leg, const struct arrival *arrival, nanos now)
 {
-    struct spurt *spurt = newest_spurt(call_of(leg));
+    struct spurt *spurt = call_of(leg)->newest;
     spurt->last_frame = now;
     return playout_put(&spurt->playout, arrival, now);
 }
@@ -116,7 +126,7 @@ static void release(struct leg *leg, nanos now)
     call->parties[side_of(leg)].refusal = VERDICT_GRANTED;
     leave_queue(call, side_of(leg), now);
     if (leg->inbound)
-        spurt_close(call, newest_spurt(call), now);
+        spurt_close(call, call->newest, now);
 }
 
 static void answer(struct leg *leg, enum verdict verdict, nanos now)

@@ -8,8 +8,13 @@
 #include "lib/call/wheel.h"
 #include "lib/leg/random.h"
 
+enum {
+    CALL_SPURTS = 4, /* the current one, and those that wait behind it */
+    CALL_PAGES = 10, /* of backlog: 2.4 s of AMR-WB at 12.65 kbit/s, or 5.4 s of IMBE */
+};
+
 enum spurt_phase {
-    SPURT_QUEUED, /* behind one that is still draining */
+    SPURT_QUEUED, /* behind others that are still to be played */
     SPURT_ASKING, /* the other side has not answered yet */
     SPURT_PLAYING,
 };
@@ -18,6 +23,9 @@ enum spurt_phase {
 struct spurt {
     struct talker talker;
     nanos began, stopped;
+    nanos asked;          /* the other side */
+    nanos last_pace;      /* the playout's, before the tail was added */
+    struct spurt *behind; /* the next in the queue; or NULL */
     enum verdict outcome;
     uint32_t concealed;
 
@@ -45,7 +53,9 @@ struct call {
     struct board *board;
     struct leg *legs[SIDE_COUNT];
     void (*prefetch[SIDE_COUNT])(const struct leg *leg, bool sending); /* to spare a miss on each */
-    struct spurt *current, *next;                                      /* either may be NULL */
+    struct spurt *current;                                             /* or NULL */
+    struct spurt *next;   /* the first in the queue; or NULL */
+    struct spurt *newest; /* the last of all these, and the only one that can be live; or NULL */
     nanos leg_due[SIDE_COUNT];
     nanos last_packet[SIDE_COUNT];
     bool down[SIDE_COUNT]; /* as in `config`, which a packet need not touch */
@@ -65,9 +75,10 @@ struct call {
     nanos last_drop_time;
     struct talker waiter;
     struct party parties[SIDE_COUNT];
-    struct spurt spurts[2];
-    uint8_t queue[PLAYOUT_STORAGE];          /* of `current` */
-    uint8_t next_queue[PLAYOUT_STORAGE / 2]; /* it waits only for that one to drain */
+    struct spurt spurts[CALL_SPURTS];
+    uint8_t window[PLAYOUT_WINDOW]; /* of the newest spurt's playout */
+    struct page_stock stock;
+    struct backlog_page pages[CALL_PAGES];
     /* The legs and the codecs' states follow. */
 };
 
@@ -78,6 +89,7 @@ struct board {
     struct random_stream random;
     struct batcher batcher;
     struct wheel wheel;
+    struct page_stock reserve;
 };
 
 static inline struct call *call_of(const struct leg *leg)
@@ -98,12 +110,6 @@ static inline struct leg *spurt_source(const struct call *call, const struct spu
 static inline struct leg *spurt_sink(const struct call *call, const struct spurt *spurt)
 {
     return call->legs[!spurt->from];
-}
-
-/* The only one that can be live; or NULL. */
-static inline struct spurt *newest_spurt(const struct call *call)
-{
-    return call->next ? call->next : call->current;
 }
 
 /* Whether its talker is still talking. */
@@ -135,7 +141,7 @@ void report_drop(struct call *call, enum side side, enum counter reason,
 
 /* spurt.c: a spurt's life. */
 
-/* Starts one, or queues it behind the current one. `call->next` must be NULL. */
+/* Starts one, or queues it behind the others, none of which may be live. */
 enum verdict spurt_open(struct call *call, enum side from, const struct talker *talker, nanos now);
 /* The other side's system has granted the current spurt. */
 void spurt_grant(struct call *call, nanos now);
@@ -144,7 +150,7 @@ void spurt_close(struct call *call, struct spurt *spurt, nanos now);
 void spurt_time_out(struct call *call, struct spurt *spurt, nanos now);
 /* Ends it at once, and tells the legs that are still in it. */
 void spurt_finish(struct call *call, struct spurt *spurt, enum verdict outcome, nanos now);
-/* Starts the queued spurt, once nothing is ahead of it. */
+/* Starts the first queued spurt, once nothing is ahead of it. */
 void spurt_promote(struct call *call, nanos now);
 
 /* pump.c: moving frames, and the call's one timer. */

@@ -1,5 +1,6 @@
 call_sources = files(
   'admission.c',
+  'backlog.c',
   'batcher.c',
   'board.c',
   'call.c',

@@ -1,7 +1,9 @@
 #include "lib/call/internal.h"
 
-/* How long the words of a talker who has stopped may wait for the other side's grant. */
-#define GRANT_PATIENCE (5 * SECOND)
+/* How long words may wait for the other side's grant: once it has been asked and their talker has
+ * stopped, and at the very most. */
+#define GRANT_PATIENCE (6 * SECOND)
+#define LONGEST_GRANT_WAIT (30 * SECOND)
 
 static nanos hang_due(const struct call *call, const struct spurt *spurt)
 {
@@ -13,7 +15,7 @@ static nanos hang_due(const struct call *call, const struct spurt *spurt)
 
 static bool has_drained(const struct spurt *spurt)
 {
-    return !spurt_is_live(spurt) && !spurt->playout.span;
+    return !spurt_is_live(spurt) && !playout_length(&spurt->playout);
 }
 
 static bool needs_tail(const struct call *call, const struct spurt *spurt)
@@ -24,14 +26,21 @@ static bool needs_tail(const struct call *call, const struct spurt *spurt)
     return sink->type->may_end && !sink->type->may_end(sink);
 }
 
+static nanos give_up_due(const struct spurt *spurt, nanos now)
+{
+    if (has_drained(spurt))
+        return now;
+    const nanos latest = spurt->asked + LONGEST_GRANT_WAIT;
+    if (spurt_is_live(spurt))
+        return spurt->playout.started ? latest : NEVER;
+    return MIN(MAX(spurt->stopped, spurt->asked) + GRANT_PATIENCE, latest);
+}
+
 /* When call_pump next has something to do for the current spurt. */
 static nanos pump_due(const struct call *call, const struct spurt *spurt, nanos now)
 {
-    if (spurt->phase != SPURT_PLAYING) {
-        if (spurt_is_live(spurt))
-            return NEVER;
-        return has_drained(spurt) ? now : spurt->stopped + GRANT_PATIENCE;
-    }
+    if (spurt->phase != SPURT_PLAYING)
+        return give_up_due(spurt, now);
     if (call->transcoder.waiting_in)
         return NEVER;
     if (has_drained(spurt))
@@ -91,6 +100,7 @@ void call_pump(struct call *call, nanos now)
         }
     } else if (needs_tail(call, spurt)) {
         spurt->tail -= spurt->tail > 0;
+        spurt->last_pace = spurt->last_pace ? spurt->last_pace : spurt->playout.pace;
         play_silence(call, spurt, now);
     } else {
         spurt_finish(call, spurt, VERDICT_GRANTED, now);
@@ -117,7 +127,7 @@ void call_schedule(struct call *call, nanos now)
     nanos due = MIN(call->leg_due[SIDE_MCPTT], call->leg_due[SIDE_LMR]);
     if (call->current) {
         const nanos pump = pump_due(call, call->current, now);
-        const nanos hang = hang_due(call, newest_spurt(call));
+        const nanos hang = hang_due(call, call->newest);
         due = MIN(due, MIN(pump, hang));
     } else if (call->next) {
         due = now;
@@ -134,7 +144,7 @@ void call_tick(struct call *call, nanos now)
         call->leg_due[side] = NEVER;
         call->legs[side]->type->tick(call->legs[side], now);
     }
-    struct spurt *newest = newest_spurt(call);
+    struct spurt *newest = call->newest;
     if (hang_due(call, newest) <= now)
         spurt_time_out(call, newest, now);
     if (call->next && !call->current)

@@ -15,6 +15,7 @@ static void begin_playing(struct call *call, struct spurt *spurt, nanos now)
 static enum verdict ask_other_side(struct call *call, struct spurt *spurt, nanos now)
 {
     struct leg *sink = spurt_sink(call, spurt);
+    spurt->asked = now;
     const enum verdict verdict = sink->type->begin(sink, &spurt->talker, now);
     sink->outbound = verdict_accepts(verdict);
     if (verdict == VERDICT_GRANTED)
@@ -24,31 +25,55 @@ static enum verdict ask_other_side(struct call *call, struct spurt *spurt, nanos
     return verdict;
 }
 
+static bool is_in_use(const struct call *call, const struct spurt *spurt)
+{
+    for (const struct spurt *queued = call->next; queued; queued = queued->behind)
+        if (queued == spurt)
+            return true;
+    /* A refused spurt must not overwrite the latest one, which the status shows. */
+    return spurt == call->latest;
+}
+
+static struct spurt *find_room(struct call *call)
+{
+    for (struct spurt *spurt = call->spurts; spurt < call->spurts + CALL_SPURTS; spurt++)
+        if (!is_in_use(call, spurt))
+            return !call->newest || playout_leave_window(&call->newest->playout) ? spurt : NULL;
+    return NULL;
+}
+
+static enum frame_kind frame_kind_of(const struct call *call, enum side from)
+{
+    if (leg_is_end_to_end(call->legs[from]))
+        return FRAMES_END_TO_END;
+    return call->transcoder.chains[from].from == FORMAT_AMRWB ? FRAMES_LONG : FRAMES_SHORT;
+}
+
 enum verdict spurt_open(struct call *call, enum side from, const struct talker *talker, nanos now)
 {
-    /* A refused spurt must not overwrite the latest one, which the status shows. */
-    const struct spurt *taken = call->current ? call->current : call->latest;
-    struct spurt *spurt = &call->spurts[taken == &call->spurts[0]];
+    struct spurt *spurt = find_room(call);
+    if (!spurt)
+        return VERDICT_BUSY;
     memset(spurt, 0, offsetof(struct spurt, playout));
     spurt->from = from;
     spurt->phase = SPURT_QUEUED;
     spurt->talker = *talker;
     spurt->began = spurt->last_frame = now;
     identity_complete(call, from, &spurt->talker);
-    struct leg *source = call->legs[from];
-    const bool short_frames =
-        call->transcoder.chains[from].from != FORMAT_AMRWB && !leg_is_end_to_end(source);
-    playout_reset(&spurt->playout, call->current ? call->next_queue : call->queue,
-                  call->current ? sizeof(call->next_queue) : sizeof(call->queue), short_frames,
+    playout_reset(&spurt->playout, call->window, &call->stock, frame_kind_of(call, from),
                   transcoder_frame_time(&call->transcoder, from), call->config.jitter_wait);
 
-    const enum verdict verdict = call->current ? VERDICT_PENDING : ask_other_side(call, spurt, now);
+    const enum verdict verdict = call->newest ? VERDICT_PENDING : ask_other_side(call, spurt, now);
     if (!verdict_accepts(verdict))
         return verdict;
-    if (call->current)
+    if (call->next)
+        call->newest->behind = spurt;
+    else if (call->current)
         call->next = spurt;
     else
         call->latest = call->current = spurt;
+    call->newest = spurt;
+    struct leg *source = call->legs[from];
     source->inbound = true;
     admission_enter(&call->board->admission, &call->transcoder.chains[from]);
     leg_count(source, SPURTS, 1);
@@ -72,9 +97,8 @@ void spurt_grant(struct call *call, nanos now)
 void spurt_promote(struct call *call, nanos now)
 {
     struct spurt *spurt = call->next;
-    call->next = NULL;
+    call->next = spurt->behind;
     call->latest = call->current = spurt;
-    playout_move(&spurt->playout, call->queue, sizeof(call->queue));
     const enum verdict verdict = ask_other_side(call, spurt, now);
     if (verdict == VERDICT_GRANTED)
         tell_granted(call, spurt, now);
@@ -104,6 +128,24 @@ void spurt_time_out(struct call *call, struct spurt *spurt, nanos now)
     dismiss(call, spurt, VERDICT_SILENT, now);
 }
 
+static void take_out(struct call *call, struct spurt *spurt)
+{
+    struct spurt *ahead = call->current;
+    if (spurt == call->current) {
+        ahead = call->current = NULL;
+        /* The next one keeps to the same beat, whenever the batches let this one end. */
+        if (call->next)
+            call->next->playout.pace = spurt->last_pace ? spurt->last_pace : spurt->playout.pace;
+    } else {
+        struct spurt **link = &call->next;
+        for (; *link != spurt; link = &ahead->behind)
+            ahead = *link;
+        *link = spurt->behind;
+    }
+    if (spurt == call->newest)
+        call->newest = ahead;
+}
+
 void spurt_finish(struct call *call, struct spurt *spurt, enum verdict outcome, nanos now)
 {
     struct leg *source = spurt_source(call, spurt), *sink = spurt_sink(call, spurt);
@@ -116,18 +158,17 @@ void spurt_finish(struct call *call, struct spurt *spurt, enum verdict outcome, 
         party->last_request = now;
         dismiss(call, spurt, outcome, now);
     }
-    if (spurt == call->current) {
-        call->current = NULL;
+    const bool was_current = spurt == call->current;
+    take_out(call, spurt);
+    if (was_current) {
         batcher_withdraw(&call->board->batcher, &call->transcoder);
         if (sink->outbound) {
             sink->outbound = false;
             sink->type->end(sink, now);
         }
-    } else {
-        call->next = NULL;
     }
     admission_leave(&call->board->admission, &call->transcoder.chains[spurt->from]);
-    leg_count(source, FRAMES_DISCARDED, playout_backlog(&spurt->playout));
+    leg_count(source, FRAMES_DISCARDED, playout_discard(&spurt->playout));
     if (outcome != VERDICT_GRANTED && outcome != VERDICT_SILENT)
         leg_count(source, verdict_counter(outcome), 1);
     spurt->stopped = now;

@@ -6,8 +6,9 @@
 
 /* TS 24.380 11 gives most of the repeat timers no default. A second is the usual choice. */
 #define FLOOR_REPEAT SECOND                /* T7, T8, T20, T100, T101 and T104 */
-#define END_OF_MEDIA (4 * SECOND)          /* T1 and T103 */
 #define STRAGGLERS_FOR (200 * MILLISECOND) /* voice that its own Release or Idle overtook */
+/* T1 and T103. The default is 4 s, and may be up to 6. This outlasts a stall of 4 s. */
+#define END_OF_MEDIA (4500 * MILLISECOND)
 
 extern const struct floor_machine participant_machine, server_machine;
 

@@ -312,7 +312,7 @@ static void whatever_legs_do_every_spurt_ends(void **state)
         assert_false(phone(call)->leg.inbound && radio(call)->leg.inbound);
         assert_false(phone(call)->leg.outbound && radio(call)->leg.outbound);
     }
-    pass(15 * SECOND);
+    pass(30 * SECOND);
     assert_true(counters.values[SPURTS] > 300);
     assert_int_equal(board_spurts(board), 0);
 }

@@ -2,6 +2,7 @@
 
 #include <stdio.h>
 
+#include "base/util.h"
 #include "lib/call/playout.h"
 
 #define PERIOD (20 * MILLISECOND)
@@ -9,14 +10,17 @@
 /* A frame is a letter. What is played is written as "a0 b20 ?100": the letter, '?' for a concealed
  * frame or '.' for a pause, and the time in ms. Upper case begins a pause. */
 static struct playout playout;
-static char played[4000];
+static char played[16000];
 static nanos now;
 static int32_t highest;
 
 static int start(void **state)
 {
-    static _Alignas(4) uint8_t storage[PLAYOUT_STORAGE];
-    playout_reset(&playout, storage, sizeof(storage), false, PERIOD, 60 * MILLISECOND);
+    static uint8_t window[PLAYOUT_WINDOW];
+    static struct backlog_page pages[32];
+    static struct page_stock stock;
+    page_stock_init(&stock, pages, ARRAY_SIZE(pages), NULL);
+    playout_reset(&playout, window, &stock, FRAMES_LONG, PERIOD, 60 * MILLISECOND);
     played[0] = '\0';
     now = SECOND;
     highest = -1;
@@ -43,7 +47,7 @@ static enum counter arrive(unsigned ms, char letter, uint32_t index, unsigned de
     run_until(ms > 0 ? ms - 1 : 0);
     now = SECOND + ms * MILLISECOND;
     const int32_t order = letter | 0x20;
-    const struct arrival arrival = {.frame = {.bits = {letter}},
+    const struct arrival arrival = {.frame = {.bits = {letter}, .size = 1},
                                     .index = index,
                                     .delay = delay,
                                     .newest = order > highest,
@@ -104,24 +108,44 @@ static void a_path_that_got_longer_is_followed(void **state)
 {
     arrive(0, 'a', 0, 0);
     for (unsigned i = 1; i < 4; i++)
-        assert_int_equal(arrive(200 + 20 * i, (char)('a' + i), i, 0), DROP_LATE);
+        assert_int_equal(arrive(90 + 20 * i, (char)('a' + i), i, 0), DROP_LATE);
     for (unsigned i = 4; i < 20; i++)
-        assert_int_equal(arrive(200 + 20 * i, (char)('a' + i), i, 0), PACKETS_USED);
-    assert_contains(played, "r540 s560 t580");
+        assert_int_equal(arrive(90 + 20 * i, (char)('a' + i), i, 0), PACKETS_USED);
+    assert_contains(played, "r430 s450 t470");
+}
+
+static void what_a_stall_held_up_is_played_after_it(void **state)
+{
+    arrive(0, 'a', 0, 0);
+    for (unsigned i = 1; i < 9; i++)
+        assert_int_equal(arrive(170, (char)('a' + i), i, 0), PACKETS_USED);
+    run_until(260);
+    assert_string_equal(played,
+                        "a0 ?80 ?100 ?120 ?140 ?160 b170 c170 d170 e179 f198 g218 h238 i258");
+}
+
+static void a_repeat_in_a_stall_is_not_played_again(void **state)
+{
+    arrive(0, 'a', 0, 0);
+    highest = -1;
+    assert_int_equal(arrive(200, 'a', 0, 0), DROP_DUPLICATE);
 }
 
 static void a_flood_is_played_in_real_time_up_to_a_limit(void **state)
 {
+    const unsigned most = PLAYOUT_HOLD / PERIOD;
     unsigned accepted = 0;
-    for (unsigned i = 0; i < 100; i++)
+    for (unsigned i = 0; i < most + 100; i++)
         accepted += arrive(0, 'a', i, 0) == PACKETS_USED;
-    assert_int_equal(accepted, 4 + 64);
-    playout.closed = true;
+    assert_int_equal(accepted, 4 + most);
     run_until(1000);
-    assert_int_equal(playout_backlog(&playout), 14);
-    run_until(5000);
-    assert_int_equal(playout_backlog(&playout), 0);
+    assert_int_equal(playout_length(&playout), most - 50);
+    assert_int_equal(arrive(1000, 'b', most + 100, 0), PACKETS_USED);
+    playout.closed = true;
+    run_until(20000);
+    assert_int_equal(playout_length(&playout), 0);
     assert_null(strchr(played, '?'));
+    assert_non_null(strchr(played, 'b'));
 }
 
 int main(void)
@@ -133,6 +157,8 @@ int main(void)
         cmocka_unit_test_setup(a_pause_keeps_the_frame_rate_and_late_speech_is_kept, start),
         cmocka_unit_test_setup(timestamps_that_leap_cost_no_frame, start),
         cmocka_unit_test_setup(a_path_that_got_longer_is_followed, start),
+        cmocka_unit_test_setup(what_a_stall_held_up_is_played_after_it, start),
+        cmocka_unit_test_setup(a_repeat_in_a_stall_is_not_played_again, start),
         cmocka_unit_test_setup(a_flood_is_played_in_real_time_up_to_a_limit, start),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -217,7 +217,7 @@ static void voice_that_overtakes_its_taken_loses_nothing(void **state)
     tell(naming(FLOOR_TAKEN, PHONE));
     stage_pass(SECOND);
     assert_int_equal(stage_count(FRAMES_IN), 40);
-    stage_pass(3600 * MILLISECOND);
+    stage_pass(4100 * MILLISECOND);
     assert_int_equal(stage_status().state, CALL_TALKING);
     stage_pass(500 * MILLISECOND); /* T103 */
     assert_int_equal(stage_status().state, CALL_IDLE);

@@ -74,7 +74,7 @@ static void an_unused_grant_is_repeated_and_then_taken_back(void **state)
     stage.group.call.floor.max_priority = 5;
     open_and_join();
     tell(with(FLOOR_REQUEST, FIELD_PRIORITY, 200 << 8));
-    stage_pass(3900 * MILLISECOND);
+    stage_pass(4400 * MILLISECOND);
     const struct floor_message granted = expect(FLOOR_GRANTED);
     assert_int_equal(granted.values[FIELD_PRIORITY], 5 << 8);
     assert_int_equal(granted.values[FIELD_DURATION], 30);
