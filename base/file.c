@@ -4,7 +4,6 @@
 #include <fcntl.h>
 #include <iconv.h>
 #include <libgen.h>
-#include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -13,6 +12,8 @@
 
 #include "base/secret.h"
 #include "base/util.h"
+
+enum { ASIDE_MAX = 100000 }; /* earlier files of one name */
 
 /* Grows by copying, because realloc would leave a key file's content in freed memory. */
 static uint8_t *grow(uint8_t *old, size_t used, size_t capacity)
@@ -179,4 +180,37 @@ bool file_create_private(const char *path, const void *octets, size_t size, stru
     unlink(draft);
     sync_folder_of(draft);
     return written;
+}
+
+bool file_remove(const char *path, struct error *error)
+{
+    if (unlink(path) != 0 && errno != ENOENT)
+        return failure(error, "%s: cannot remove it: %s", path, strerror(errno));
+    char copy[PATH_MAX];
+    snprintf(copy, sizeof(copy), "%s", path);
+    sync_folder_of(copy);
+    return true;
+}
+
+/* NFS, for one, lacks RENAME_NOREPLACE. */
+static bool rename_to_free_name(const char *from, const char *to)
+{
+    return renameat2(AT_FDCWD, from, AT_FDCWD, to, RENAME_NOREPLACE) == 0 ||
+           (errno == EINVAL && link(from, to) == 0 && unlink(from) == 0);
+}
+
+bool file_set_aside(const char *path, char aside[PATH_MAX], struct error *error)
+{
+    const char *slash = strrchr(path, '/'), *name = slash ? slash + 1 : path;
+    const char *dot = strrchr(name, '.'), *extension = dot && dot != name ? dot : strchr(name, 0);
+    errno = EEXIST;
+    for (unsigned number = 1; number <= ASIDE_MAX && errno == EEXIST; number++) {
+        if (snprintf(aside, PATH_MAX, "%.*s.%u%s", (int)(extension - path), path, number,
+                     extension) >= PATH_MAX)
+            errno = ENAMETOOLONG;
+        else if (rename_to_free_name(path, aside))
+            return true;
+    }
+    return failure(error, "%s: it exists, and cannot be kept under another name: %s", path,
+                   strerror(errno));
 }

@@ -1,6 +1,7 @@
 /* Whole files of bounded size. Errors name the file. */
 #pragma once
 
+#include <limits.h>
 #include <stddef.h>
 #include <stdint.h>
 
@@ -21,3 +22,10 @@ bool file_check_private(const char *path, struct error *error);
 
 /* Writes a file for its owner alone, whole or not at all. One that exists is left as it is. */
 bool file_create_private(const char *path, const void *octets, size_t size, struct error *error);
+
+/* Removes a file so that a power cut does not bring it back. It need not exist. */
+bool file_remove(const char *path, struct error *error);
+
+/* Renames NAME.EXT to NAME.1.EXT, or to the first such name that is free, and puts that in `aside`.
+ * It never replaces a file. */
+bool file_set_aside(const char *path, char aside[PATH_MAX], struct error *error);

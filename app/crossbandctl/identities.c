@@ -5,44 +5,46 @@
 #include "lib/control/identity_csv.h"
 #include "lib/control/protocol.h"
 
-/* A page at a time. `totals` collects the answers. */
-static bool send_table(const struct invocation *invocation, const struct identity_table *table,
-                       json_t *totals, struct error *error)
+/* A page at a time. The daemon adds nothing until it has the last, whose result this returns. */
+static json_t *send_table(const struct invocation *invocation, const struct identity_table *table,
+                          struct error *error)
 {
-    json_int_t added = 0;
-    for (size_t first = 0; !first || first < table->count; first += PAGE_ROWS) {
+    json_t *request = invocation->request;
+    for (size_t first = 0;; first += PAGE_ROWS) {
+        const bool more = first + PAGE_ROWS < table->count;
         json_t *rows = json_array();
         for (size_t i = first; i < MIN(first + PAGE_ROWS, table->count); i++)
             json_array_append_new(rows,
                                   json_pack("{sI,ss}", "unit", (json_int_t)table->rows[i].unit,
                                             "mcptt_id", table->rows[i].uri));
-        json_object_set_new(invocation->request, "identities", rows);
-        json_t *result = connection_ask(invocation->connection, invocation->request, error);
-        if (!result)
-            return false;
-        added += json_integer_value(json_object_get(result, "added"));
-        json_object_update_new(totals, result);
+        json_object_set_new(request, "identities", rows);
+        if (more)
+            json_object_set_new(request, "more", json_true());
+        else
+            json_object_del(request, "more");
+        json_t *result = connection_ask(invocation->connection, request, error);
+        if (!result || !more)
+            return result;
+        json_object_set(request, "import", json_object_get(result, "import"));
+        json_decref(result);
     }
-    json_object_set_new(totals, "added", json_integer(added));
-    return true;
 }
 
-/* The whole file is checked before any of it is added. */
 bool run_identity_import(const struct invocation *invocation, struct error *error)
 {
-    json_t *request = invocation->request, *totals = json_object();
+    json_t *request = invocation->request, *result = NULL;
     char *path = memory_text(json_string_value(json_object_get(request, "file")));
     json_object_del(request, "file");
     struct identity_table table;
     bool good = identity_table_read(&table, strcmp(path, "-") ? path : "/dev/stdin", error);
-    for (int pass = 0; good && pass < 2; pass++) {
-        json_object_set_new(request, "check", json_boolean(pass == 0));
-        good = send_table(invocation, &table, totals, error) || failure_in(error, "%s", path);
+    if (good) {
+        result = send_table(invocation, &table, error);
+        good = result || failure_in(error, "%s", path);
     }
     if (good)
-        invocation_print(invocation, totals);
+        invocation_print(invocation, result);
     identity_table_free(&table);
-    json_decref(totals);
+    json_decref(result);
     free(path);
     return good;
 }

@@ -48,6 +48,7 @@ const struct verb verbs[] = {
      "It runs until Ctrl-C, or for N events.", .run = run_events},
     {"capture", "NAME FILE [--count=N] [--seconds=N]", "write one call's packets to a pcap file",
      "They are as on the wire, so still encrypted. It runs until Ctrl-C or a limit.\n"
+     "An earlier FILE is kept under another name: call.pcap becomes call.1.pcap.\n"
      "The FILE - is standard output, as for wireshark -k -i -.",
      .run = run_capture},
 
@@ -86,9 +87,10 @@ const struct verb verbs[] = {
     {"key remove", "NAME", "wipe a key",
      .details = "One that is in the key file returns at the next reload."},
     {"key revoke", "ID [GROUP]", "wipe a GMK, and refuse its ID from now on",
-     .details = "ID is decimal, or hex after 0x. Without a group, it is revoked in each group that "
-                "has it.\n"
-                "The GROUP * stands for every group, whether or not it has the key yet."},
+     .details =
+         "ID is decimal, or hex after 0x. Without a group, it is revoked for every group, and\n"
+         "some group must have it. The GROUP * does the same for an ID that none has yet.\n"
+         "It takes effect at once, and answers when it is stored."},
     {"keyset", "NUMBER", "change over to another P25 keyset",
      .details = "Groups with lmr_key = sln:N use its keys from their next spurt."},
     {"zeroize", "KIND", "wipe every key of a kind: gmk, p25, srtp, spk or all",

@@ -2,9 +2,10 @@
 
 #include <fnmatch.h>
 
-#include "base/memory.h"
+#include "base/log.h"
 #include "base/text.h"
 #include "lib/control/config/identities.h"
+#include "lib/control/daemon/identity_import.h"
 #include "lib/control/daemon/stored_state.h"
 #include "lib/control/protocol.h"
 
@@ -14,6 +15,7 @@ struct registry {
     struct state *state;
     uint32_t last_allocated[SYSTEM_COUNT]; /* so that a unit that was given up is reused late */
     bool exhausted[SYSTEM_COUNT];
+    struct identity_imports imports;
 };
 
 static bool add_mapping(struct registry *registry, enum radio_system system, uint32_t unit,
@@ -74,47 +76,12 @@ uint32_t daemon_allocate_unit(struct daemon *daemon, enum radio_system system, c
         registry->exhausted[system] = true;
         return 0;
     }
-    if (!add_mapping(registry, system, unit, uri, error))
+    if (!state_has_room(registry->state, 1, error) ||
+        !add_mapping(registry, system, unit, uri, error))
         return 0;
     registry->last_allocated[system] = unit;
     log_info("%s is now %s unit %u", uri, name, unit);
     return unit;
-}
-
-/* A change is answered once it is on the disk. */
-struct storing {
-    struct state *state;
-    struct request *request;
-    json_t *result;
-    bool stored;
-    struct error error;
-};
-
-static void store(void *context)
-{
-    struct storing *storing = context;
-    storing->stored = state_flush(storing->state, &storing->error);
-}
-
-static void answer_stored(void *context)
-{
-    struct storing *storing = context;
-    if (!storing->stored) {
-        error_prefix(&storing->error, "it is in effect, but not stored yet");
-        json_decref(storing->result);
-    }
-    request_finish(storing->request, storing->stored ? storing->result : NULL, &storing->error);
-    free(storing);
-}
-
-static json_t *answer_when_stored(struct registry *registry, struct request *request,
-                                  json_t *result)
-{
-    json_object_set_new(result, "lasting", json_boolean(registry->state));
-    struct storing *storing = memory_zeroed(sizeof(*storing));
-    *storing = (struct storing){.state = registry->state, .request = request, .result = result};
-    loop_offload(registry->daemon->loop, store, answer_stored, storing);
-    return request_defer(request);
 }
 
 /* -1 on refusal. */
@@ -164,7 +131,8 @@ static json_t *handle_allocate(void *state, struct request *request, struct erro
     const char *uri = request_text(request, "mcptt_id");
     const uint32_t unit =
         system < 0 ? 0 : daemon_allocate_unit(registry->daemon, system, uri, error);
-    return unit ? answer_when_stored(registry, request, describe(registry, system, unit, uri))
+    return unit ? answer_when_stored(registry->daemon, request,
+                                     describe(registry, system, unit, uri))
                 : NULL;
 }
 
@@ -183,12 +151,14 @@ static json_t *handle_remove(void *state, struct request *request, struct error 
         return refusal(error, "%.255s is not in the table", who);
     if (mapping->from_file)
         return refusal(error, "%.255s is in the configured table: change that, and reload", who);
+    if (!state_has_room(registry->state, 1, error))
+        return NULL;
     json_t *result = describe(registry, system, mapping->unit, mapping->uri);
     state_write(registry->state, "DELETE FROM identities WHERE system = ? AND unit = ?",
                 STATE_TEXT(radio_system_names[system]), STATE_INTEGER(mapping->unit));
     directory_remove(registry->directory, system, mapping);
     registry->exhausted[system] = false;
-    return answer_when_stored(registry, request, result);
+    return answer_when_stored(registry->daemon, request, result);
 }
 
 static json_t *handle_list(void *state, struct request *request, struct error *error)
@@ -210,55 +180,49 @@ static json_t *handle_list(void *state, struct request *request, struct error *e
     return result;
 }
 
-static bool read_mapping(json_t *row, uint32_t *unit, const char **uri, struct error *error)
+/* After identity_import_check, so that no row can fail. */
+static void add_import(struct registry *registry, const struct identity_import *import)
 {
-    json_int_t number;
-    if (json_unpack(row, "{sI,ss}", "unit", &number, "mcptt_id", uri) != 0 || number < 0 ||
-        number > UINT32_MAX)
-        return failure(error, "expected an object with a unit and an mcptt_id");
-    *unit = (uint32_t)number;
-    return mcptt_id_check(*uri, error);
+    struct error error;
+    size_t place = 0;
+    state_begin(registry->state);
+    for (const struct mapping *at; (at = directory_chain(import->rows, import->system, &place));)
+        for (; at; at = at->next[BY_UNIT])
+            add_mapping(registry, import->system, at->unit, at->uri, &error);
+    state_end(registry->state);
 }
 
-/* Tries the rows against each other in a directory of their own, and against the real one. */
-static bool check_rows(const struct registry *registry, enum radio_system system, json_t *rows,
-                       struct error *error)
+static json_t *conclude_import(struct registry *registry, const struct identity_import *import,
+                               struct request *request, struct error *error)
 {
-    struct directory *alone = directory_create(NULL);
-    bool good = true;
-    for (size_t i = 0; good && i < json_array_size(rows); i++) {
-        uint32_t unit;
-        const char *uri;
-        good = read_mapping(json_array_get(rows, i), &unit, &uri, error) &&
-               ((directory_may_add(registry->directory, system, unit, uri, error) &&
-                 directory_add(alone, system, unit, uri, false, error)) ||
-                failure_in(error, "%u, %s", unit, uri));
-    }
-    directory_destroy(alone);
-    return good;
+    size_t added;
+    if (!identity_import_check(import, registry->directory, &added, error) ||
+        !state_has_room(registry->state, added, error))
+        return NULL;
+    if (request_flag(request, "check"))
+        return json_object();
+    add_import(registry, import);
+    return answer_when_stored(registry->daemon, request,
+                              json_pack("{sI}", "added", (json_int_t)added));
 }
 
 static json_t *handle_import(void *state, struct request *request, struct error *error)
 {
     struct registry *registry = state;
     const int system = named_system(request, error);
-    json_t *rows = request_value(request, "identities");
-    if (system < 0 || !check_rows(registry, system, rows, error))
+    if (system < 0)
         return NULL;
-    if (request_flag(request, "check"))
-        return json_object();
-    const size_t before = directory_count(registry->directory, system);
-    bool good = true;
-    state_begin(registry->state);
-    for (size_t i = 0; good && i < json_array_size(rows); i++) {
-        uint32_t unit;
-        const char *uri;
-        good = read_mapping(json_array_get(rows, i), &unit, &uri, error) &&
-               add_mapping(registry, system, unit, uri, error);
-    }
-    state_end(registry->state);
-    const json_int_t added = (json_int_t)(directory_count(registry->directory, system) - before);
-    return good ? answer_when_stored(registry, request, json_pack("{sI}", "added", added)) : NULL;
+    struct identity_import *import =
+        identity_import_open(&registry->imports, registry->daemon->loop, system,
+                             request_number(request, "import", 0), error);
+    if (!import)
+        return NULL;
+    const bool taken = identity_import_take(import, request_value(request, "identities"), error);
+    if (taken && request_flag(request, "more"))
+        return json_pack("{sI}", "import", (json_int_t)import->number);
+    json_t *result = taken ? conclude_import(registry, import, request, error) : NULL;
+    identity_import_close(import);
+    return result;
 }
 
 /* The table file goes first. What it displaces stays stored, for when the file no longer does. */
@@ -284,7 +248,7 @@ static bool start(void *state, struct daemon *daemon, struct error *error)
 
 static void stop(void *state)
 {
-    loop_settle(((struct registry *)state)->daemon->loop); /* the state outlives every flush */
+    identity_imports_close(&((struct registry *)state)->imports);
 }
 
 static bool prepare(void *state, struct config *next, struct error *error)
@@ -323,7 +287,9 @@ static const struct command commands[] = {
     {"identity import", handle_import, .audited = true,
      .arguments = {{SYSTEM_ARGUMENT},
                    {"identities", ARGUMENT_LIST, .required = true},
-                   {"check", .type = ARGUMENT_FLAG}}},
+                   {"check", .type = ARGUMENT_FLAG},
+                   {"more", .type = ARGUMENT_FLAG},
+                   {"import", .type = ARGUMENT_NUMBER}}},
     {0},
 };
 

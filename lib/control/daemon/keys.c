@@ -3,6 +3,7 @@
 #include "lib/control/daemon/daemon.h"
 #include "lib/control/daemon/describe.h"
 #include "lib/control/daemon/ledger.h"
+#include "lib/control/daemon/stored_state.h"
 #include "lib/control/protocol.h"
 
 static struct gateway *gateway_of(void *state)
@@ -123,11 +124,26 @@ static json_t *handle_revoke(void *state, struct request *request, struct error 
         return refusal(error,
                        "no group has GMK 0x%08x; to refuse that ID all the same, name a group or *",
                        (uint32_t)id);
-    if (!key_table_revoke_gmk(table, group_id, id, error))
+    /* With no group named, the key is bad wherever it may turn up later. */
+    if (!key_table_revoke_gmk(table, group_id ? group_id : EVERY_GROUP, id, error))
         return NULL;
+    state_begin(daemon_stored_state(state));
     key_table_list(table, group_id, record_revocation, state);
+    state_end(daemon_stored_state(state));
     keyring_drop_revoked(gateway->keyring);
-    return json_object();
+    return answer_when_stored(state, request, json_object());
+}
+
+struct file_key_count {
+    unsigned kinds;
+    json_int_t count;
+};
+
+static void count_file_key(void *context, const struct key_summary *key)
+{
+    struct file_key_count *keys = context;
+    keys->count +=
+        keys->kinds & KEY_KIND_BIT(key->kind) && key->source == KEY_FROM_FILE && !key->revoked;
 }
 
 static json_t *handle_zeroize(void *state, struct request *request, struct error *error)
@@ -139,17 +155,27 @@ static json_t *handle_zeroize(void *state, struct request *request, struct error
             return refusal(error, "%s, or all", error->text);
         kinds = KEY_KIND_BIT(kind);
     }
+    struct file_key_count from_file = {.kinds = kinds};
+    key_table_list(gateway_of(state)->context.keys, NULL, count_file_key, &from_file);
     const size_t wiped = keyring_zeroize(gateway_of(state)->keyring, kinds);
+    state_begin(daemon_stored_state(state));
     for (size_t i = 0; i < SERVICE_COUNT; i++)
         if (services[i]->zeroize)
             services[i]->zeroize(daemon_state(state, services[i]), kinds);
-    return json_pack("{si}", "wiped", (int)wiped);
+    state_end(daemon_stored_state(state));
+    json_t *result = json_pack("{si}", "wiped", (int)wiped);
+    /* The next start reads the key file again, and the operator must hear that. */
+    if (from_file.count)
+        json_object_update_new(
+            result, json_pack("{sI,sb}", "still_in_key_file", from_file.count, "lasting", false));
+    return answer_when_stored(state, request, result);
 }
 
 static json_t *handle_keyset(void *state, struct request *request, struct error *error)
 {
-    return ledger_choose_keyset(state, request_number(request, "number", 0), error) ? json_object()
-                                                                                    : NULL;
+    if (!ledger_choose_keyset(state, request_number(request, "number", 0), error))
+        return NULL;
+    return answer_when_stored(state, request, json_object());
 }
 
 static bool prepare(void *state, struct config *next, struct error *error)

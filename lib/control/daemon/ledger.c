@@ -77,7 +77,7 @@ static bool activate(const struct daemon *daemon, uint64_t keyset, struct error 
 
 bool ledger_choose_keyset(struct daemon *daemon, uint64_t keyset, struct error *error)
 {
-    if (!activate(daemon, keyset, error))
+    if (!state_has_room(daemon_stored_state(daemon), 1, error) || !activate(daemon, keyset, error))
         return false;
     state_write(daemon_stored_state(daemon),
                 "REPLACE INTO keyset (rowid, configured, chosen) VALUES (1, ?, ?)",

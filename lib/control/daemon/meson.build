@@ -5,6 +5,7 @@ control_sources += files(
   'describe.c',
   'directory.c',
   'groups.c',
+  'identity_import.c',
   'journal.c',
   'keys.c',
   'ledger.c',

@@ -7,3 +7,9 @@
 /* NULL if the configuration names none, which every function of state.h accepts. It is for
  * services that come after state_service in services.def, until their `stop` returns. */
 struct state *daemon_stored_state(struct daemon *daemon);
+
+/* For a handler to return once its change is in effect and its writes are queued. It takes
+ * `result`, which is sent when they are on the disk, with "lasting" unless it has that already. If
+ * the disk fails or does not answer, the client is told that instead, and the writes stay queued.
+ */
+json_t *answer_when_stored(struct daemon *daemon, struct request *request, json_t *result);

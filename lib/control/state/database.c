@@ -2,6 +2,8 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <limits.h>
+#include <stdio.h>
 #include <sys/file.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -11,6 +13,9 @@
 #include "base/util.h"
 
 #define KEY_CHECK_LABEL "key check"
+/* A file of this name exists from before the key is made until the database has its tables. Without
+ * it, a key beside an empty database means that the database has been lost. */
+#define FIRST_START_SUFFIX ".first-start"
 
 enum { BUSY_MILLISECONDS = 2000 }; /* a backup may be reading */
 
@@ -33,25 +38,78 @@ bool database_run(struct database *database, const char *sql, struct error *erro
            database_failure(database, error);
 }
 
+struct opening {
+    const char *key_path;
+    char marker_path[PATH_MAX + sizeof(FIRST_START_SUFFIX)];
+    bool may_be_empty;
+};
+
+static bool is_missing(const char *path)
+{
+    return access(path, F_OK) != 0 && errno == ENOENT;
+}
+
+static bool failure_as_lost(const struct database *database, const struct opening *opening,
+                            const char *how, struct error *error)
+{
+    return failure(
+        error,
+        "%s: it is %s, but its key is still there, so revoked keys could return; restore "
+        "it, or to begin with no revocations create the file %s",
+        database->path, how, opening->marker_path);
+}
+
 /* The key is on the disk before the database has anything in it, so one is never made for a
  * database that needs another. */
-static bool claim_files(struct database *database, const char *key_path, struct error *error)
+static bool claim_files(struct database *database, struct opening *opening, struct error *error)
 {
-    const char *path = database->path;
+    const char *path = database->path, *key_path = opening->key_path;
     struct stat status;
+    opening->may_be_empty = access(opening->marker_path, F_OK) == 0;
+    if (!opening->may_be_empty && access(key_path, F_OK) == 0 && is_missing(path))
+        return failure_as_lost(database, opening, "missing", error);
     database->lock_fd = open(path, O_RDWR | O_CREAT | O_CLOEXEC, 0600);
     if (database->lock_fd < 0 || fstat(database->lock_fd, &status) != 0)
         return failure(error, "%s: cannot open it: %s", path, strerror(errno));
     if (flock(database->lock_fd, LOCK_EX | LOCK_NB) != 0)
         return failure(error, "%s: another process is using it", path);
-    if (access(key_path, F_OK) != 0 && errno == ENOENT) {
+    if (is_missing(key_path)) {
         if (status.st_size)
             return failure(error, "%s: its key, %s, is missing; restore that, or remove both", path,
                            key_path);
-        if (!seal_key_create(key_path, error))
+        opening->may_be_empty = true;
+        if (!file_create_private(opening->marker_path, "", 0, error) ||
+            !seal_key_create(key_path, error))
             return false;
     }
+    if (!opening->may_be_empty && !status.st_size)
+        return failure_as_lost(database, opening, "empty", error);
     return file_check_private(path, error) && seal_key_read(key_path, &database->key, error);
+}
+
+static int note_row(void *found, int count, char **values, char **names)
+{
+    *(bool *)found = true;
+    return 0;
+}
+
+static bool has_rows(struct database *database, const char *query)
+{
+    bool found = false;
+    sqlite3_exec(database->handle, query, note_row, &found, NULL);
+    return found;
+}
+
+/* Every version has written these two in its first transaction. */
+static bool check_not_emptied(struct database *database, const struct opening *opening,
+                              struct error *error)
+{
+    if (has_rows(database, "SELECT * FROM key_check, migrations LIMIT 1"))
+        return true;
+    if (!opening->may_be_empty)
+        return failure_as_lost(database, opening, "emptied", error);
+    log_info("%s: it is new, and holds no revocation yet", database->path);
+    return true;
 }
 
 static bool check_key(struct database *database, const char *key_path, struct error *error)
@@ -93,6 +151,40 @@ static int note_version(void *context, int count, char **values, char **names)
     return 0;
 }
 
+struct table_search {
+    struct database *database;
+    struct error *error;
+};
+
+static int require_table(void *context, int count, char **values, char **names)
+{
+    const struct table_search *search = context;
+    if (sqlite3_table_column_metadata(search->database->handle, NULL, values[0], NULL, NULL, NULL,
+                                      NULL, NULL, NULL) == SQLITE_OK)
+        return 0;
+    error_set(search->error, "%s: its table %s is gone; restore it, or remove it and its key",
+              search->database->path, values[0]);
+    return 1;
+}
+
+/* The same migrations, run in memory, show which tables it must have. */
+static bool check_tables(struct database *database, const struct versions *versions,
+                         struct error *error)
+{
+    sqlite3 *model;
+    int result = sqlite3_open(":memory:", &model);
+    for (size_t i = 0; result == SQLITE_OK && i < ARRAY_SIZE(migrations); i++)
+        if (versions->applied[i])
+            result = sqlite3_exec(model, migrations[i].sql, NULL, NULL, NULL);
+    if (result == SQLITE_OK)
+        result = sqlite3_exec(model, "SELECT name FROM sqlite_schema WHERE type = 'table'",
+                              require_table, &(struct table_search){database, error}, NULL);
+    if (result != SQLITE_OK && result != SQLITE_ABORT)
+        error_set(error, "%s: cannot check its tables: %s", database->path, sqlite3_errstr(result));
+    sqlite3_close(model);
+    return result == SQLITE_OK;
+}
+
 static bool migrate(struct database *database, struct error *error)
 {
     struct versions versions = {0};
@@ -101,7 +193,7 @@ static bool migrate(struct database *database, struct error *error)
         return database_failure(database, error);
     if (*versions.unknown.text)
         return failure(error, "%s: %s", database->path, versions.unknown.text);
-    bool good = true;
+    bool good = check_tables(database, &versions, error);
     for (size_t i = 0; good && i < ARRAY_SIZE(migrations); i++) {
         if (versions.applied[i])
             continue;
@@ -117,7 +209,9 @@ bool database_open(struct database *database, const char *path, const char *key_
                    struct error *error)
 {
     *database = (struct database){.path = memory_text(path), .lock_fd = -1};
-    if (!claim_files(database, key_path, error))
+    struct opening opening = {.key_path = key_path};
+    snprintf(opening.marker_path, sizeof(opening.marker_path), "%s" FIRST_START_SUFFIX, path);
+    if (!claim_files(database, &opening, error))
         return false;
     if (sqlite3_open_v2(path, &database->handle, SQLITE_OPEN_READWRITE, NULL) != SQLITE_OK)
         return database_failure(database, error);
@@ -128,8 +222,9 @@ bool database_open(struct database *database, const char *path, const char *key_
                         "CREATE TABLE IF NOT EXISTS migrations (name TEXT PRIMARY KEY);"
                         "CREATE TABLE IF NOT EXISTS key_check (sealed BLOB)",
                         error) &&
-           check_key(database, key_path, error) && migrate(database, error) &&
-           database_run(database, "COMMIT", error);
+           check_not_emptied(database, &opening, error) && check_key(database, key_path, error) &&
+           migrate(database, error) && database_run(database, "COMMIT", error) &&
+           (!opening.may_be_empty || file_remove(opening.marker_path, error));
 }
 
 void database_close(struct database *database)

@@ -27,7 +27,9 @@ struct state {
     pthread_cond_t changed;
     struct writes queue;
     unsigned open_groups;
-    uint64_t queued, tried; /* how many writes ever were */
+    uint64_t queued, tried; /* how many writes ever were; health.written are on the disk */
+    void (*attempted)(void *context);
+    void *attempted_context;
     bool closing;
     struct state_health health;
 };
@@ -81,7 +83,7 @@ void state_write_values(struct state *state, const char *sql, const struct state
     for (size_t i = 0; i < count; i++)
         write->values[i] = copy_value(state, values[i]);
     pthread_mutex_lock(&state->lock);
-    if (state->health.waiting < STATE_QUEUE_LIMIT) {
+    if (state->health.waiting < STATE_QUEUE_LIMIT || state->open_groups) {
         STAILQ_INSERT_TAIL(&state->queue, write, link);
         state->queued++;
         state->health.waiting++;
@@ -92,6 +94,14 @@ void state_write_values(struct state *state, const char *sql, const struct state
         free_write(write);
     }
     pthread_mutex_unlock(&state->lock);
+}
+
+bool state_has_room(struct state *state, size_t writes, struct error *error)
+{
+    struct state_health health;
+    state_health(state, &health);
+    return health.waiting + writes <= STATE_QUEUE_LIMIT ||
+           failure(error, "%zu changes are waiting for the disk already", health.waiting);
 }
 
 static void count_groups(struct state *state, int change)
@@ -115,12 +125,8 @@ void state_end(struct state *state)
     count_groups(state, -1);
 }
 
-static int execute(sqlite3 *handle, const struct write *write)
+static int execute(sqlite3_stmt *statement, const struct write *write)
 {
-    sqlite3_stmt *statement;
-    const int prepared = sqlite3_prepare_v2(handle, write->sql, -1, &statement, NULL);
-    if (prepared != SQLITE_OK)
-        return prepared;
     for (int i = 0; i < (int)write->count; i++) {
         const struct state_value *value = &write->values[i];
         if (value->type == STATE_IS_INTEGER)
@@ -131,22 +137,33 @@ static int execute(sqlite3 *handle, const struct write *write)
             sqlite3_bind_blob(statement, i + 1, value->octets, (int)value->size, SQLITE_STATIC);
     }
     sqlite3_step(statement);
-    return sqlite3_finalize(statement);
+    return sqlite3_reset(statement);
 }
 
-/* A statement that can never succeed is left out, so that it does not hold up the others. */
+/* A row that can never go in is left out, so that it does not hold up the others. A table that has
+ * gone fails the batch, like a disk that has. */
 static bool store(struct database *database, const struct writes *batch, struct error *error)
 {
     bool good = database_run(database, "BEGIN IMMEDIATE", error);
+    sqlite3_stmt *statement = NULL;
+    const char *prepared = NULL;
     for (const struct write *write = STAILQ_FIRST(batch); good && write;
          write = STAILQ_NEXT(write, link)) {
-        const int result = execute(database->handle, write);
-        if (result == SQLITE_ERROR || result == SQLITE_CONSTRAINT || result == SQLITE_MISMATCH)
+        int result = SQLITE_OK;
+        if (write->sql != prepared) {
+            sqlite3_finalize(statement);
+            prepared = write->sql;
+            result = sqlite3_prepare_v2(database->handle, prepared, -1, &statement, NULL);
+        }
+        if (result == SQLITE_OK)
+            result = execute(statement, write);
+        if (result == SQLITE_CONSTRAINT || result == SQLITE_MISMATCH)
             log_error("%s: %s, in: %s", database->path, sqlite3_errmsg(database->handle),
                       write->sql);
         else
             good = result == SQLITE_OK || database_failure(database, error);
     }
+    sqlite3_finalize(statement);
     if (good && database_run(database, "COMMIT", error))
         return true;
     sqlite3_exec(database->handle, "ROLLBACK", NULL, NULL, NULL);
@@ -183,6 +200,8 @@ static bool store_queue(struct state *state)
     state->health.written += stored ? count : 0;
     state->health.waiting -= stored ? count : 0;
     pthread_cond_broadcast(&state->changed);
+    if (state->attempted)
+        state->attempted(state->attempted_context);
     return stored;
 }
 
@@ -211,18 +230,55 @@ static void *write_until_closed(void *context)
     return NULL;
 }
 
+/* Called with the lock. */
+static enum state_outcome outcome_of(const struct state *state, uint64_t mark, struct error *error)
+{
+    if (state->health.written >= mark)
+        return STATE_STORED;
+    if (state->tried < mark)
+        return STATE_PENDING;
+    *error = state->health.problem;
+    return STATE_FAILED;
+}
+
 bool state_flush(struct state *state, struct error *error)
 {
     if (!state)
         return true;
     pthread_mutex_lock(&state->lock);
-    for (const uint64_t last = state->queued; state->tried < last;)
+    const uint64_t mark = state->queued;
+    enum state_outcome outcome;
+    while ((outcome = outcome_of(state, mark, error)) == STATE_PENDING)
         pthread_cond_wait(&state->changed, &state->lock);
-    const bool stored = !*state->health.problem.text;
-    if (!stored)
-        *error = state->health.problem;
     pthread_mutex_unlock(&state->lock);
-    return stored;
+    return outcome == STATE_STORED;
+}
+
+uint64_t state_mark(struct state *state)
+{
+    struct state_health health;
+    state_health(state, &health);
+    return health.written + health.waiting;
+}
+
+enum state_outcome state_outcome(struct state *state, uint64_t mark, struct error *error)
+{
+    if (!state)
+        return STATE_STORED;
+    pthread_mutex_lock(&state->lock);
+    const enum state_outcome outcome = outcome_of(state, mark, error);
+    pthread_mutex_unlock(&state->lock);
+    return outcome;
+}
+
+void state_notify(struct state *state, void (*attempted)(void *context), void *context)
+{
+    if (!state)
+        return;
+    pthread_mutex_lock(&state->lock);
+    state->attempted = attempted;
+    state->attempted_context = context;
+    pthread_mutex_unlock(&state->lock);
 }
 
 bool state_read(struct state *state, const char *sql, state_visitor *visit, void *context,

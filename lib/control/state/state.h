@@ -22,7 +22,8 @@ struct state;
 struct state_row;
 
 /* Makes both files if neither exists. Refused: a key file that is not private or not this
- * database's, a database of a later version, and one that another process has open. */
+ * database's, a database that is gone or emptied while its key is still there, one of a later
+ * version, and one that another process has open. */
 struct state *state_open(const char *path, const char *key_path, struct error *error);
 /* Writes what is waiting first. */
 void state_close(struct state *state);
@@ -51,13 +52,26 @@ void state_write_values(struct state *state, const char *sql, const struct state
     state_write_values(state, sql, (const struct state_value[]){__VA_ARGS__},                      \
                        ARRAY_SIZE(((const struct state_value[]){__VA_ARGS__})))
 
-/* The writes between these two are stored together or not at all. Pairs may nest. */
+/* Past STATE_QUEUE_LIMIT a lone write is dropped and counted. Whoever can refuse a change asks
+ * this before making it. */
+bool state_has_room(struct state *state, size_t writes, struct error *error);
+
+/* The writes between these two are stored together or not at all, and are never dropped for want
+ * of room. Pairs may nest. */
 void state_begin(struct state *state);
 void state_end(struct state *state);
 
 /* Waits until all that was queued is on the disk, or has failed to get there once. It blocks, so
  * it is for slow-work threads. */
 bool state_flush(struct state *state, struct error *error);
+
+/* The same without blocking. A mark stands for all that has been queued so far. STATE_FAILED sets
+ * the error, and turns into STATE_STORED if a later attempt succeeds. */
+enum state_outcome { STATE_PENDING, STATE_STORED, STATE_FAILED };
+uint64_t state_mark(struct state *state);
+enum state_outcome state_outcome(struct state *state, uint64_t mark, struct error *error);
+/* The writing thread calls this after each attempt. It must not use the state. */
+void state_notify(struct state *state, void (*attempted)(void *context), void *context);
 
 /* Flushes, and visits the rows of a query. On the control thread it is for start-up only. */
 typedef void state_visitor(void *context, const struct state_row *row);

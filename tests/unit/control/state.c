@@ -92,6 +92,57 @@ static void an_older_database_gains_the_tables_that_it_lacks(void **unused)
     assert_string_equal(run_command("sqlite3 %s 'SELECT count(*) FROM keyset'", path), "0\n");
 }
 
+static void a_lost_database_is_refused_until_the_operator_says_so(void **unused)
+{
+    static const char *const losses[][2] = {
+        {"rm $db", "it is missing, but its key"},
+        {": > $db", "it is empty, but its key"},
+        {"rm $db; (umask 077; sqlite3 $db VACUUM)", "it is emptied, but its key"},
+        {"sqlite3 $db 'DELETE FROM key_check; DELETE FROM migrations'", "it is emptied"},
+        {"sqlite3 $db 'DROP TABLE key_check'", "it is emptied"},
+        {"sqlite3 $db 'DROP TABLE gmk_revocations'", "its table gmk_revocations is gone"},
+        {"truncate -s 8192 $db", "malformed"},
+    };
+    for (size_t i = 0; i < ARRAY_SIZE(losses); i++) {
+        start_afresh(NULL);
+        state_close(must_open());
+        char *before = strdup(
+            run_command("db=%s; %s; cksum $db* %s 2>&1 || true", path, losses[i][0], key_path));
+        assert_refused(losses[i][1]);
+        assert_string_equal(run_command("cksum %s* %s 2>&1 || true", path, key_path), before);
+        free(before);
+        run_command("rm -f %s; touch %s.first-start", path, path);
+        state_close(must_open());
+        unlink(path);
+        assert_refused("it is missing"); /* the consent was for one start */
+    }
+}
+
+static void a_write_that_fails_is_not_called_stored_and_is_kept(void **unused)
+{
+    struct state *state = must_open();
+    struct error error;
+    state_write(state, "INSERT INTO keyset VALUES (?, 0)", STATE_INTEGER(1));
+    const uint64_t stored = state_mark(state);
+    assert_true(state_flush(state, &error));
+    run_command("sqlite3 %s 'ALTER TABLE keyset RENAME TO away'", path);
+    state_write(state, "INSERT INTO keyset VALUES (?, 0)", STATE_INTEGER(2));
+    assert_false(state_flush(state, &error));
+    assert_int_equal(state_outcome(state, stored, &error), STATE_STORED);
+    assert_int_equal(state_outcome(state, state_mark(state), &error), STATE_FAILED);
+    assert_contains(error.text, "no such table");
+
+    while (state_has_room(state, 1, &error))
+        state_write_values(state, "SELECT 1", NULL, 0);
+    state_begin(state);
+    state_write(state, "INSERT INTO keyset VALUES (?, 0)", STATE_INTEGER(4));
+    state_end(state);
+    run_command("sqlite3 -cmd '.timeout 60000' %s 'ALTER TABLE away RENAME TO keyset'", path);
+    state_close(state);
+    assert_string_equal(run_command("sqlite3 %s 'SELECT sum(configured) FROM keyset'", path),
+                        "7\n");
+}
+
 static void write_pairs_for_ever(void)
 {
     struct error error;
@@ -140,6 +191,8 @@ int main(void)
         cmocka_unit_test_setup(a_secret_is_sealed_and_tied_to_its_row, start_afresh),
         cmocka_unit_test_setup(it_refuses_what_it_would_damage, start_afresh),
         cmocka_unit_test_setup(an_older_database_gains_the_tables_that_it_lacks, start_afresh),
+        cmocka_unit_test(a_lost_database_is_refused_until_the_operator_says_so),
+        cmocka_unit_test_setup(a_write_that_fails_is_not_called_stored_and_is_kept, start_afresh),
         cmocka_unit_test_setup(a_kill_at_any_moment_leaves_state_that_opens, start_afresh),
     };
     return cmocka_run_group_tests(tests, files_set_up, files_tear_down);
