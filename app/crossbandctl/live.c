@@ -141,7 +141,8 @@ bool run_capture(const struct invocation *invocation, struct error *error)
     json_t *result =
         ask(invocation,
             json_pack("{ss,ss}", "command", "capture", "name", text_in(request, "name")), error);
-    struct pcap_file *file = result ? pcap_file_create(text_in(request, "file"), error) : NULL;
+    struct pcap_file *file =
+        result ? pcap_file_create_keeping(text_in(request, "file"), error) : NULL;
     json_decref(result);
     if (!file)
         return false;

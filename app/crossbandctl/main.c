@@ -1,3 +1,4 @@
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -125,6 +126,7 @@ static int explain(const char *word, bool asked)
 int main(int argc, char **argv)
 {
     secret_protect_process();
+    signal(SIGXFSZ, SIG_IGN); /* so that a capture at the limit on file size is left whole */
     const char *socket = getenv("CROSSBAND_SOCKET");
     struct options options = {.socket = socket && *socket ? socket : SOCKET_DEFAULT_PATH};
     const int count = take_options(argc, argv, &options);
