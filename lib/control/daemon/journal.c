@@ -1,30 +1,27 @@
 /* What calls leave behind: lines in the log, within a rate, and a record of each spurt. */
-#include <errno.h>
-#include <stdio.h>
+#include <string.h>
 
-#include "base/memory.h"
+#include "base/log.h"
 #include "lib/control/config/node.h"
 #include "lib/control/daemon/daemon.h"
 #include "lib/control/daemon/describe.h"
+#include "lib/control/daemon/record_file.h"
 
-enum { LINES_PER_PERIOD = 20, RECORDS_WAITING_MAX = 50000, RECORD_VERSION = 1 };
+enum { LINES_PER_PERIOD = 20, RECORD_VERSION = 1 };
 
 #define PERIOD SECOND
+#define PATIENCE_AT_STOP (3 * SECOND)
 
 struct journal {
     struct daemon *daemon;
     struct timer timer;
     unsigned lines, lines_withheld; /* in this period */
-    json_t *waiting;                /* records */
-    char next_path[PATH_MAX];       /* where those go, even if a reload has since turned them off */
-    uint64_t records_lost;
-    bool failing;
 
-    /* The writing thread's, while `writing` is set. The file is opened for each batch, so that it
-     * can be rotated without a signal. */
-    json_t *writing;
-    char path[PATH_MAX];
-    int write_errno;
+    struct record_file *file;     /* NULL without [log] spurts */
+    struct record_file *previous; /* from before a reload; it may still have records to write */
+    uint64_t lost_in_closed;      /* files */
+    uint64_t lost_when_well;
+    bool failing; /* as the log last said */
 };
 
 static const struct log_config *settings_of(const struct journal *journal)
@@ -32,42 +29,30 @@ static const struct log_config *settings_of(const struct journal *journal)
     return config_values(journal->daemon->gateway->config, &log_section);
 }
 
-static void write_records(void *context)
+static struct record_health health_of(const struct journal *journal)
 {
-    struct journal *journal = context;
-    FILE *file = fopen(journal->path, "ae");
-    for (size_t i = 0; file && i < json_array_size(journal->writing); i++) {
-        json_dumpf(json_array_get(journal->writing, i), file,
-                   JSON_COMPACT | JSON_REAL_PRECISION(12));
-        putc('\n', file);
-    }
-    const bool written = file && !ferror(file);
-    journal->write_errno = file && fclose(file) == 0 && written ? 0 : errno;
+    struct record_health health = record_file_health(journal->file);
+    const struct record_health previous = record_file_health(journal->previous);
+    health.lost += journal->lost_in_closed + previous.lost;
+    health.waiting += previous.waiting;
+    return health;
 }
 
-static void flush_records(struct journal *journal);
-
-static void records_written(void *context)
+static void report_health(void *state)
 {
-    struct journal *journal = context;
-    if (journal->write_errno && !journal->failing)
-        log_error("%s: cannot record spurts: %s", journal->path, strerror(journal->write_errno));
-    journal->failing = journal->write_errno != 0;
-    journal->records_lost += journal->failing ? json_array_size(journal->writing) : 0;
-    json_decref(journal->writing);
-    journal->writing = NULL;
-    if (journal->daemon->stopping)
-        flush_records(journal);
-}
-
-static void flush_records(struct journal *journal)
-{
-    if (journal->writing || !journal->waiting)
-        return;
-    journal->writing = journal->waiting;
-    journal->waiting = NULL;
-    memcpy(journal->path, journal->next_path, sizeof(journal->path));
-    loop_offload(journal->daemon->loop, write_records, records_written, journal);
+    struct journal *journal = state;
+    const struct record_health health = health_of(journal);
+    const bool failing = *health.problem.text;
+    const unsigned long long lost = health.lost - journal->lost_when_well;
+    if (failing && !journal->failing)
+        log_warning("cannot record spurts: %s; voice is not affected", health.problem.text);
+    else if (!failing && journal->failing)
+        log_info("spurts are recorded again; %llu records were lost", lost);
+    else if (!failing && lost)
+        log_warning("%llu spurt records were lost", lost);
+    journal->failing = failing;
+    if (!failing)
+        journal->lost_when_well = health.lost;
 }
 
 static void end_period(void *context)
@@ -77,22 +62,16 @@ static void end_period(void *context)
         log_warning("%u more lines about calls were withheld; the counters have them all",
                     journal->lines_withheld);
     journal->lines = journal->lines_withheld = 0;
-    flush_records(journal);
     timer_start(journal->daemon->loop, &journal->timer, PERIOD);
 }
 
 static void record(struct journal *journal, const struct call_event *event)
 {
-    if (json_array_size(journal->waiting) == RECORDS_WAITING_MAX) {
-        journal->records_lost++;
-        return;
-    }
-    if (!journal->waiting)
-        journal->waiting = json_array();
     json_t *line =
         json_pack("{si,ss}", "version", RECORD_VERSION, "event", event_name(event->kind));
     json_object_update_new(line, describe_event(event));
-    json_array_append_new(journal->waiting, line);
+    record_file_add(journal->file, line);
+    json_decref(line);
 }
 
 static enum log_level level_of(const struct call_event *event)
@@ -125,31 +104,29 @@ static void log_event(struct journal *journal, const struct call_event *event)
 
 static void take_event(void *state, struct live_call *call, const struct call_event *event)
 {
-    log_event(state, event);
-    if (*settings_of(state)->spurts &&
-        (event->kind == EVENT_SPURT_ENDED || event->kind == EVENT_SPURT_REFUSED))
-        record(state, event);
+    struct journal *journal = state;
+    log_event(journal, event);
+    if (journal->file && (event->kind == EVENT_SPURT_ENDED || event->kind == EVENT_SPURT_REFUSED))
+        record(journal, event);
 }
 
-static bool check_writable(void *state, struct config *config, struct error *error)
-{
-    const struct section *section = config_find(config, &log_section, "");
-    const char *path = ((const struct log_config *)section->values)->spurts;
-    if (!*path)
-        return true;
-    FILE *file = fopen(path, "ae");
-    if (!file)
-        return section_failure(section, "spurts", error, "%s: %s", path, strerror(errno));
-    fclose(file);
-    return true;
-}
-
+/* Each path has its own thread, so that a reload can move the records off a mount that hangs. */
 static void apply_settings(void *state, json_t *summary)
 {
     struct journal *journal = state;
+    const char *path = settings_of(journal)->spurts;
     log_set_level(settings_of(journal)->level);
-    if (*settings_of(journal)->spurts)
-        memcpy(journal->next_path, settings_of(journal)->spurts, sizeof(journal->next_path));
+    if (journal->file && strcmp(record_file_path(journal->file), path) != 0) {
+        journal->lost_in_closed += record_file_close(journal->previous, 0);
+        journal->previous = journal->file;
+        journal->file = NULL;
+        journal->failing = false;
+        record_file_finish(journal->previous);
+    }
+    if (journal->file)
+        record_file_check(journal->file);
+    else if (*path)
+        journal->file = record_file_open(path);
 }
 
 static bool start(void *state, struct daemon *daemon, struct error *error)
@@ -159,7 +136,7 @@ static bool start(void *state, struct daemon *daemon, struct error *error)
     journal->timer = (struct timer){.fire = end_period, .context = journal};
     timer_start(daemon->loop, &journal->timer, PERIOD);
     apply_settings(journal, NULL);
-    return check_writable(journal, daemon->gateway->config, error);
+    return true;
 }
 
 static void stop(void *state)
@@ -167,20 +144,40 @@ static void stop(void *state)
     struct journal *journal = state;
     end_period(journal);
     timer_stop(&journal->timer);
+    journal->lost_in_closed += record_file_close(journal->file, PATIENCE_AT_STOP) +
+                               record_file_close(journal->previous, PATIENCE_AT_STOP);
+    journal->file = journal->previous = NULL;
+    journal->failing = false;
+    report_health(journal);
+}
+
+static void add_status(void *state, json_t *status)
+{
+    const struct record_health health = health_of(state);
+    if (*health.problem.text)
+        json_object_set_new(status, "spurt_records_problem", json_printable(health.problem.text));
+    if (health.lost)
+        json_object_set_new(status, "spurt_records_lost", json_integer((json_int_t)health.lost));
 }
 
 static void add_metrics(void *state, struct metrics *metrics)
 {
+    const struct record_health health = health_of(state);
     metrics_single(metrics, "spurt_records_lost_total", "Spurt records that could not be written.",
-                   (double)((struct journal *)state)->records_lost);
+                   (double)health.lost);
+    metrics_single(metrics, "spurt_records_waiting", "Spurt records that are not written yet.",
+                   (double)health.waiting);
+    metrics_single(metrics, "spurt_records_failing", "1 while spurt records cannot be written.",
+                   *health.problem.text != '\0');
 }
 
 const struct service journal_service = {
     .size = sizeof(struct journal),
     .start = start,
     .stop = stop,
-    .prepare = check_writable,
     .commit = apply_settings,
     .event = take_event,
+    .tick = report_health,
+    .status = add_status,
     .metrics = add_metrics,
 };
