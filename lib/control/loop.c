@@ -9,6 +9,10 @@
 
 #include "base/memory.h"
 #include "base/util.h"
+#include "lib/control/timer_heap.h"
+
+/* So that thousands that are due together cannot starve the socket. The rest follow at once. */
+enum { TIMERS_PER_TURN = 64 };
 
 struct post {
     loop_function *function;
@@ -22,7 +26,7 @@ struct loop {
     su_root_t *root;
     /* sofia-sip's own timers follow the wall clock, which may step. */
     struct watch clock;
-    TAILQ_HEAD(timers, timer) timers; /* earliest first */
+    struct timer_heap timers;
     struct watch doorbell;
     pthread_mutex_t lock; /* guards `posts` */
     struct posts posts;
@@ -61,7 +65,7 @@ void watch_stop(struct watch *watch)
 
 static void set_alarm(struct loop *loop)
 {
-    const struct timer *first = TAILQ_FIRST(&loop->timers);
+    const struct timer *first = timer_heap_first(&loop->timers);
     const nanos due = first ? first->due : 0;
     const struct itimerspec alarm = {.it_value = {.tv_sec = due / SECOND, .tv_nsec = due % SECOND}};
     timerfd_settime(loop->clock.fd, TFD_TIMER_ABSTIME, &alarm, NULL);
@@ -70,7 +74,7 @@ static void set_alarm(struct loop *loop)
 void timer_stop(struct timer *timer)
 {
     if (timer->loop)
-        TAILQ_REMOVE(&timer->loop->timers, timer, link);
+        timer_heap_remove(&timer->loop->timers, timer);
     timer->loop = NULL;
 }
 
@@ -79,19 +83,8 @@ void timer_start(struct loop *loop, struct timer *timer, nanos delay)
     timer_stop(timer);
     timer->loop = loop;
     timer->due = clock_read(CLOCK_MONOTONIC) + MAX(delay, 1);
-    /* Search from the nearer end: many timers of one length then cost a step each. */
-    struct timer *early = TAILQ_FIRST(&loop->timers), *late = TAILQ_LAST(&loop->timers, timers);
-    while (early && early->due <= timer->due && late->due > timer->due) {
-        early = TAILQ_NEXT(early, link);
-        late = TAILQ_PREV(late, timers, link);
-    }
-    if (!early)
-        TAILQ_INSERT_HEAD(&loop->timers, timer, link);
-    else if (early->due > timer->due)
-        TAILQ_INSERT_BEFORE(early, timer, link);
-    else
-        TAILQ_INSERT_AFTER(&loop->timers, late, timer, link);
-    if (timer == TAILQ_FIRST(&loop->timers))
+    timer_heap_add(&loop->timers, timer);
+    if (timer == timer_heap_first(&loop->timers))
         set_alarm(loop);
 }
 
@@ -99,7 +92,10 @@ static void fire_timers(void *context, int events)
 {
     struct loop *loop = context;
     const nanos now = clock_read(CLOCK_MONOTONIC);
-    for (struct timer *timer; (timer = TAILQ_FIRST(&loop->timers)) && timer->due <= now;) {
+    for (unsigned fired = 0; fired < TIMERS_PER_TURN; fired++) {
+        struct timer *timer = timer_heap_first(&loop->timers);
+        if (!timer || timer->due > now)
+            break;
         timer_stop(timer);
         timer->fire(timer->context);
     }
@@ -178,7 +174,6 @@ void loop_settle(struct loop *loop)
 struct loop *loop_create(struct error *error)
 {
     struct loop *loop = memory_zeroed(sizeof(*loop));
-    TAILQ_INIT(&loop->timers);
     STAILQ_INIT(&loop->posts);
     pthread_mutex_init(&loop->lock, NULL);
     loop->clock = (struct watch){.ready = fire_timers, .context = loop};
@@ -207,6 +202,7 @@ void loop_destroy(struct loop *loop)
     if (loop->root)
         su_root_destroy(loop->root);
     su_deinit();
+    timer_heap_free(&loop->timers);
     pthread_mutex_destroy(&loop->lock);
     free(loop);
 }

@@ -42,7 +42,8 @@ struct timer {
     void *context;
     struct loop *loop; /* NULL while it is stopped */
     nanos due;
-    TAILQ_ENTRY(timer) link;
+    uint64_t serial; /* these two are the heap's */
+    size_t place;
 };
 
 /* Starting a running timer moves it. */

@@ -11,4 +11,5 @@ unit_tests += {
   'control/host': [control_files],
   'control/server': [control_files],
   'control/state': [control_files],
+  'control/timers': [control],
 }
