@@ -49,6 +49,17 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Packets are being dropped as {{ $labels.reason }}"
+      - alert: CrossbandLogLinesDropped
+        expr: increase(crossband_log_lines_dropped_total[5m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "Log lines are being lost: check the journal and its disk"
+      - alert: CrossbandShortOfDescriptors
+        expr: crossband_descriptors_short == 1
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "New SIP connections are refused: see who holds the others with ss -tp"
       - alert: CrossbandReloadRefused
         expr: crossband_last_reload_refused == 1
         labels: {severity: warning}

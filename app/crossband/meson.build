@@ -1,6 +1,7 @@
 program_specs += {
   'crossband': {
     'sources': files(
+      'accept.c',
       'gateway.c',
       'main.c',
       'mikey.c',

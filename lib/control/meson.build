@@ -13,7 +13,7 @@ control_connection = declare_dependency(
   dependencies: [base, jansson],
 )
 
-control_sources = files('loop.c', 'seal.c', 'timer_heap.c', 'work.c')
+control_sources = files('descriptors.c', 'listener.c', 'loop.c', 'seal.c', 'timer_heap.c', 'work.c')
 subdir('config')
 subdir('daemon')
 subdir('gateway')

@@ -10,6 +10,7 @@
 #include "base/secret.h"
 #include "lib/control/config/node.h"
 #include "lib/control/daemon/reload.h"
+#include "lib/control/descriptors.h"
 
 /* So that a flood of events cannot starve the socket. The rest wait for the next tick. */
 enum { EVENTS_PER_TICK = 4096 };
@@ -103,7 +104,7 @@ static void serve_signal(void *context, int events)
         daemon_stop(&self->public);
 }
 
-/* Before any other thread starts, so that all of them inherit the mask. */
+/* Before the daemon's threads start, so that all of them inherit the mask. */
 static bool catch_signals(struct daemon_private *self, struct error *error)
 {
     sigset_t caught;
@@ -204,9 +205,11 @@ bool daemon_run(struct config *config, struct error *error)
         config_free(config);
         return false;
     }
+    descriptors_start(self.public.loop);
     self.public.server = server_create(self.public.loop);
     const bool served = serve(&self, config, error);
     server_destroy(self.public.server);
+    descriptors_stop();
     if (self.signals.loop) {
         watch_stop(&self.signals);
         close(self.signals.fd);

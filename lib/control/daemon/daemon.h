@@ -69,8 +69,8 @@ enum service_index {
 
 extern const struct service *const services[SERVICE_COUNT];
 
-/* Takes the configuration, and runs until SIGTERM or SIGINT. It must be the process's only thread.
- */
+/* Takes the configuration, and runs until SIGTERM or SIGINT. Any other thread of the process
+ * must have those and SIGHUP blocked. */
 bool daemon_run(struct config *config, struct error *error);
 
 /* A service's state, for another that builds on it. */

@@ -3,8 +3,10 @@
 #include <stdio.h>
 #include <unistd.h>
 
+#include "base/log.h"
 #include "lib/control/config/node.h"
 #include "lib/control/daemon/daemon.h"
+#include "lib/control/descriptors.h"
 
 static json_t *describe_workers(const struct plane_status *plane)
 {
@@ -54,6 +56,8 @@ static void add_status(void *state, json_t *status)
                           (int)gateway->group_count, "calls", plane.calls, "spurts", plane.spurts,
                           "mbufs", plane.mbufs, "mbufs_in_use", plane.mbufs_in_use, "workers",
                           describe_workers(&plane), "ports", describe_ports(&plane)));
+    json_object_set_new(status, "log_lines_dropped", json_integer((json_int_t)log_dropped()));
+    json_object_set_new(status, "descriptors_short", json_boolean(descriptors_are_short()));
 }
 
 static json_t *handle_status(void *state, struct request *request, struct error *error)
@@ -119,6 +123,17 @@ static void add_counter_metrics(struct plane *plane, struct metrics *metrics)
                            counter_name(counter) + strlen("drop_"), NULL);
 }
 
+static void add_process_metrics(struct metrics *metrics)
+{
+    metrics_single(metrics, "log_lines_dropped_total",
+                   "Log lines that standard error did not take.", (double)log_dropped());
+    metrics_single(metrics, "descriptors_short", "1 while the limit of open files is near.",
+                   descriptors_are_short());
+    metrics_single(metrics, "connections_refused_total",
+                   "Connections that were closed for want of file descriptors.",
+                   (double)descriptors_refused());
+}
+
 static void add_metrics(void *state, struct metrics *metrics)
 {
     const struct gateway *gateway = ((struct daemon *)state)->gateway;
@@ -148,6 +163,7 @@ static void add_metrics(void *state, struct metrics *metrics)
         metrics_sample(metrics, (double)plane.ports[i].link_changes, "port", plane.ports[i].name,
                        NULL);
     add_counter_metrics(gateway->plane, metrics);
+    add_process_metrics(metrics);
 }
 
 static const struct command commands[] = {

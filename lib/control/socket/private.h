@@ -3,6 +3,7 @@
 
 #include <sys/socket.h>
 
+#include "lib/control/listener.h"
 #include "lib/control/protocol.h"
 #include "lib/control/socket/server.h"
 
@@ -21,6 +22,7 @@ struct client {
     const char *topic;
     uint64_t events_lost;
     bool input_ended;
+    bool scarce; /* it has one of the last descriptors */
     TAILQ_ENTRY(client) link;
 };
 
@@ -31,11 +33,10 @@ struct command_table {
 
 struct server {
     struct loop *loop;
-    struct watch listener;
-    struct timer pause;
+    struct listener listener;
     char path[SOCKET_PATH_MAX];
     TAILQ_HEAD(, client) clients; /* the one that has been quiet for longest comes first */
-    unsigned client_count;
+    unsigned client_count, scarce_count;
     struct command_table *tables;
     size_t table_count;
 };

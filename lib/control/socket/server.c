@@ -7,6 +7,7 @@
 #include "base/memory.h"
 #include "base/secret.h"
 #include "base/util.h"
+#include "lib/control/descriptors.h"
 #include "lib/control/socket/private.h"
 
 enum { READ_SIZE = 16384 };
@@ -73,16 +74,15 @@ static void update_interest(struct client *client)
     watch_change(&client->watch, events);
 }
 
-static void append_message(struct client *client, const json_t *message)
+static void append_message(struct buffer *buffer, const json_t *message)
 {
-    json_dump_callback(message, buffer_append, &client->out,
-                       JSON_COMPACT | JSON_REAL_PRECISION(12));
-    buffer_append("\n", 1, &client->out);
+    json_dump_callback(message, buffer_append, buffer, JSON_COMPACT | JSON_REAL_PRECISION(12));
+    buffer_append("\n", 1, buffer);
 }
 
 void client_send(struct client *client, json_t *message)
 {
-    append_message(client, message);
+    append_message(&client->out, message);
     json_decref(message);
     update_interest(client);
 }
@@ -92,9 +92,10 @@ static void drop_client(struct client *client)
     if (client->deferred)
         request_orphan(client->deferred);
     watch_stop(&client->watch);
-    close(client->watch.fd);
+    descriptors_close(client->watch.fd);
     TAILQ_REMOVE(&client->server->clients, client, link);
     client->server->client_count--;
+    client->server->scarce_count -= client->scarce;
     secret_free(client->in.octets, client->in.end);
     secret_free(client->out.octets, client->out.end);
     free(client);
@@ -158,47 +159,44 @@ static void serve_client(void *context, int events)
         drop_client(client);
 }
 
-/* Clients that connect and never leave must not lock the operator out. */
-static void evict_one(struct server *server)
+/* Clients that connect and never leave must not lock the operator out. A shortage of descriptors
+ * costs none of those that came before it. */
+static void evict_one(struct server *server, bool only_scarce)
 {
-    struct client *const quietest = TAILQ_FIRST(&server->clients), *client = quietest;
-    if (!quietest)
+    struct client *chosen = NULL, *client;
+    TAILQ_FOREACH (client, &server->clients, link) {
+        if (only_scarce && !client->scarce)
+            continue;
+        const bool is_idle = !client->topic && !client->deferred;
+        if (!chosen || is_idle)
+            chosen = client;
+        if (is_idle)
+            break;
+    }
+    if (!chosen)
         return;
-    while (client && (client->topic || client->deferred))
-        client = TAILQ_NEXT(client, link);
-    client = client ? client : quietest;
-    log_debug("hanging up on process %d, to stay within %d clients", client->peer.pid,
-              SERVER_MAX_CLIENTS);
-    drop_client(client);
+    log_debug("hanging up on process %d, to make room for another client", chosen->peer.pid);
+    drop_client(chosen);
 }
 
-static void resume_accepting(void *context)
-{
-    watch_change(&((struct server *)context)->listener, POLLIN);
-}
-
-static void accept_client(void *context, int events)
+static void take_client(void *context, int fd, bool scarce)
 {
     struct server *server = context;
-    if (server->client_count == SERVER_MAX_CLIENTS)
-        evict_one(server);
-    const int fd = accept4(server->listener.fd, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
-    if (fd < 0) { /* such as for want of descriptors */
-        watch_change(&server->listener, 0);
-        timer_start(server->loop, &server->pause, 50 * MILLISECOND);
-        return;
-    }
+    const bool too_many_scarce = scarce && server->scarce_count == SERVER_MAX_SCARCE_CLIENTS;
+    if (too_many_scarce || server->client_count == SERVER_MAX_CLIENTS)
+        evict_one(server, too_many_scarce);
     struct client *client = memory_zeroed(sizeof(*client));
-    *client =
-        (struct client){.server = server, .watch = {.ready = serve_client, .context = client}};
+    *client = (struct client){
+        .server = server, .watch = {.ready = serve_client, .context = client}, .scarce = scarce};
     getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &client->peer, &(socklen_t){sizeof(client->peer)});
     if (!watch_start(server->loop, &client->watch, fd, POLLIN)) {
-        close(fd);
+        descriptors_close(fd);
         free(client);
         return;
     }
     TAILQ_INSERT_TAIL(&server->clients, client, link);
     server->client_count++;
+    server->scarce_count += scarce;
 }
 
 static bool clear_path(const struct sockaddr_un *address, struct error *error)
@@ -226,7 +224,7 @@ bool server_listen(struct server *server, const char *path, struct error *error)
     const int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
     /* Nobody can connect before listen, so the mode is in time. */
     if (fd < 0 || bind(fd, &address, sizeof(address)) != 0 || chmod(path, 0660) != 0 ||
-        listen(fd, SOMAXCONN) != 0 || !watch_start(server->loop, &server->listener, fd, POLLIN)) {
+        !listener_start(server->loop, &server->listener, fd)) {
         error_set(error, "cannot listen on %s: %s", path, strerror(errno));
         if (fd >= 0)
             close(fd);
@@ -243,20 +241,16 @@ static void hang_up(struct server *server)
         transmit(client);
         drop_client(client);
     }
-    timer_stop(&server->pause);
-    if (server->listener.loop) {
-        watch_stop(&server->listener);
+    if (*server->path)
         unlink(server->path);
-        close(server->listener.fd);
-    }
+    listener_stop(&server->listener);
 }
 
 struct server *server_create(struct loop *loop)
 {
     struct server *server = memory_zeroed(sizeof(*server));
     server->loop = loop;
-    server->listener = (struct watch){.ready = accept_client, .context = server};
-    server->pause = (struct timer){.fire = resume_accepting, .context = server};
+    server->listener = (struct listener){.take = take_client, .context = server};
     TAILQ_INIT(&server->clients);
     return server;
 }
@@ -292,18 +286,23 @@ void server_publish(struct server *server, const char *topic, const char *event,
 {
     json_t *message = json_pack("{si,ss}", "version", PROTOCOL_VERSION, "event", event);
     json_object_update_new(message, details);
+    struct buffer line = {0}; /* encoded once, however many subscribe */
     struct client *client;
     TAILQ_FOREACH (client, &server->clients, link) {
         if (!is_subscribed(client, topic))
             continue;
         const bool was_idle = !buffer_size(&client->out);
-        if (client->events_lost || buffer_size(&client->out) > SUBSCRIBER_BACKLOG)
+        if (client->events_lost || buffer_size(&client->out) > SUBSCRIBER_BACKLOG) {
             client->events_lost++;
-        else
-            append_message(client, message);
+        } else {
+            if (!line.octets)
+                append_message(&line, message);
+            buffer_append(line.octets, line.end, &client->out);
+        }
         if (was_idle)
             update_interest(client);
     }
+    secret_free(line.octets, line.end);
     json_decref(message);
 }
 

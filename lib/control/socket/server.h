@@ -6,7 +6,7 @@
 
 #define TOPIC_EVENTS "events"
 
-enum { SERVER_MAX_CLIENTS = 128, SUBSCRIBER_BACKLOG = 1 << 20 };
+enum { SERVER_MAX_CLIENTS = 128, SERVER_MAX_SCARCE_CLIENTS = 4, SUBSCRIBER_BACKLOG = 1 << 20 };
 
 struct server;
 

@@ -1,3 +1,3 @@
 unit_tests += {'base/text': []}
 unit_tests += {'base/endpoint': [], 'base/file': []}
-unit_tests += {'base/log_queue': []}
+unit_tests += {'base/log_background': [libxml2], 'base/log_queue': []}
