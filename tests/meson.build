@@ -1,3 +1,7 @@
+# For the programs that run the whole daemon in their own process.
+offline_daemon_sources = files('support/offline_daemon.c')
+offline_daemon_link_args = ['-Wl,--wrap=plane_start,--wrap=plane_descriptor,--wrap=loop_run']
+
 subdir('fuzz')
 if get_option('fuzz')
   subdir_done()
@@ -17,3 +21,4 @@ subdir('support')
 subdir('unit')
 subdir('calls')
 subdir('sip')
+subdir('simulation')

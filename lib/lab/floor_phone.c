@@ -11,7 +11,7 @@
 #define END_OF_MEDIA (4 * SECOND)
 #define LONGEST_WAIT (30 * SECOND) /* in a queue */
 
-enum { SENDS = 3 };
+enum { SENDS = 3, IDLE_SENDS = 10 };
 
 struct floor_phone {
     struct station station;
@@ -32,6 +32,8 @@ struct floor_phone {
     uint16_t sequence;
     bool gateway_queued;
     nanos answer_due;
+    unsigned idles_left;
+    nanos idle_due;
 };
 
 static struct floor_phone *floor_phone_of(struct station *station)
@@ -42,6 +44,11 @@ static struct floor_phone *floor_phone_of(struct station *station)
 const struct floor_display *floor_phone_display(const struct station *station)
 {
     return &((const struct floor_phone *)station)->display;
+}
+
+struct station *floor_phone_voice(struct station *station)
+{
+    return floor_phone_of(station)->voice;
 }
 
 static uint32_t random_ssrc(void)
@@ -125,9 +132,18 @@ static void take_as_participant(struct floor_phone *phone, const struct floor_me
 
 static void announce(struct floor_phone *phone, nanos now)
 {
-    if (!phone->display.busy)
-        send_message(phone, phone->station.state == STATION_TALKING ? FLOOR_TAKEN : FLOOR_IDLE, 0,
-                     now);
+    if (phone->display.busy)
+        return;
+    const bool taken = phone->station.state == STATION_TALKING;
+    send_message(phone, taken ? FLOOR_TAKEN : FLOOR_IDLE, 0, now);
+    phone->idles_left = IDLE_SENDS - 1;
+    phone->idle_due = taken || !phone->station.config.repeats_idle ? NEVER : now + REPEAT;
+}
+
+static void repeat_idle(struct floor_phone *phone, nanos now)
+{
+    phone->idle_due = --phone->idles_left ? now + REPEAT : NEVER;
+    send_message(phone, FLOOR_IDLE, 0, now);
 }
 
 static void grant_gateway(struct floor_phone *phone, nanos now)
@@ -136,6 +152,7 @@ static void grant_gateway(struct floor_phone *phone, nanos now)
         phone->gateway_ssrc = random_ssrc();
     phone->display.busy = true;
     phone->gateway_queued = false;
+    phone->idle_due = NEVER;
     phone->last_voice = now;
     station_answer(&phone->station, false, now);
     send_message(phone, FLOOR_GRANTED, 0, now);
@@ -247,6 +264,8 @@ static nanos floor_phone_tick(struct station *station, nanos now)
     struct floor_phone *phone = floor_phone_of(station);
     if (now >= phone->answer_due)
         answer_request(phone, now);
+    if (now >= phone->idle_due)
+        repeat_idle(phone, now);
     if (phone->display.busy && now >= phone->last_voice + END_OF_MEDIA) {
         phone->display.busy = false;
         if (phone->serves)
@@ -262,7 +281,7 @@ static nanos floor_phone_tick(struct station *station, nanos now)
             station_answer(station, false, now);
     }
     const nanos silence = phone->display.busy ? phone->last_voice + END_OF_MEDIA : NEVER;
-    return MIN(silence, MIN(phone->answer_due, phone->repeat_due));
+    return MIN(MIN(silence, phone->idle_due), MIN(phone->answer_due, phone->repeat_due));
 }
 
 static void pass_packet(void *context, const struct endpoint *source,
@@ -285,7 +304,7 @@ static bool floor_phone_open(struct station *station, struct error *error)
     const struct floor_config *floor = &station->group.call.floor;
     phone->serves = floor->role == FLOOR_PARTICIPANT;
     phone->ssrc = floor->receive_ssrc.given ? floor->receive_ssrc.value : random_ssrc();
-    phone->answer_due = phone->repeat_due = NEVER;
+    phone->answer_due = phone->repeat_due = phone->idle_due = NEVER;
 
     struct lab_group plain = station->group;
     plain.call.floor.role = FLOOR_NONE;

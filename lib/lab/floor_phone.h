@@ -17,4 +17,7 @@ struct floor_display {
     unsigned unannounced;          /* voice packets under another SSRC than the floor's */
 };
 
+/* The plain phone that carries its voice, for the functions of phone.h. */
+struct station *floor_phone_voice(struct station *station);
+
 const struct floor_display *floor_phone_display(const struct station *station);

@@ -133,6 +133,8 @@ void lab_group_write(const struct lab_group *group, FILE *out)
     write_lmr(&group->call, out);
     fprintf(out, "dscp = %u\n", group->call.dscp);
     fprintf(out, "jitter_wait = %dms\n", (int)(group->call.jitter_wait / MILLISECOND));
+    if (group->call.talk_limit != call_config_defaults(group->call.lmr.kind).talk_limit)
+        fprintf(out, "talk_limit = %dms\n", (int)(group->call.talk_limit / MILLISECOND));
     if (group->settings)
         fprintf(out, "%s\n", group->settings);
 }

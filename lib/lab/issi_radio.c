@@ -83,7 +83,7 @@ static bool radio_open(struct station *station, struct error *error)
     struct issi_radio *radio = radio_of(station);
     radio->home = station->group.call.lmr.role == LMR_SERVING;
     radio->sequence = (uint16_t)station->config.index;
-    radio->tsn = radio->home; /* the home's are odd */
+    radio->tsn = station->config.first_tsn + radio->home; /* the home's are odd */
     radio->repeat.due = radio->answer_due = NEVER;
     p25_voice_prepare(station);
     return station->config.frames_per_packet <= MOST_BUNDLED ||
@@ -198,6 +198,8 @@ static bool radio_receive(struct station *station, const uint8_t *payload, size_
     case ISSI_REQUEST:
         radio->asking_tsn = packet.tsn;
         radio->answer_due = MIN(radio->answer_due, now + station->config.answer_delay);
+        if (station->config.says_wait && radio->answer_due > now)
+            transmit(radio, &(struct issi_packet){.type = ISSI_WAIT, .tsn = packet.tsn}, now);
         return radio->home;
     case ISSI_GRANT:
     case ISSI_WAIT:

@@ -38,6 +38,9 @@ struct station_config {
     bool impatient;      /* talks without waiting for a grant, and whatever the answer */
     unsigned late_entry; /* a radio's spurts lack their header and so many frames after it */
     nanos answer_delay;  /* how long a home system takes to answer a request */
+    bool says_wait;      /* an ISSI home answers Wait meanwhile */
+    bool repeats_idle;   /* a floor server sends Floor Idle ten times, as T7 has it */
+    uint8_t first_tsn;   /* even; for a second radio on one RFSS's link */
     bool denies;         /* a home system that grants none */
 };
 

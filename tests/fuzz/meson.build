@@ -6,12 +6,11 @@ fuzz_dependencies = [lab, declare_dependency(compile_args: '-Wno-missing-field-i
 
 if get_option('fuzz')
   executable(
-    'crossband-fuzz', fuzz_sources,
+    'crossband-fuzz', fuzz_sources, offline_daemon_sources,
     dependencies: fuzz_dependencies,
-    link_args: [
+    link_args: offline_daemon_link_args + [
       '-fsanitize=fuzzer',
       '-Wl,--wrap=codec_select', # for codecs.c
-      '-Wl,--wrap=plane_start,--wrap=plane_descriptor,--wrap=loop_run', # for daemon.c
       # For sip.c.
       '-Wl,--wrap=sip_agent_listen,--wrap=nta_leg_tcreate,--wrap=nta_leg_destroy',
       '-Wl,--wrap=nta_outgoing_tcreate,--wrap=nta_outgoing_status,--wrap=nta_outgoing_cancel',

@@ -1,0 +1,20 @@
+simulation = declare_dependency(
+  link_with: static_library(
+    'simulation',
+    'far_ends.c',
+    'history.c',
+    'judge.c',
+    'operator.c',
+    'scenario.c',
+    'simulation.c',
+    'wan.c',
+    'words.c',
+    offline_daemon_sources,
+    dependencies: [lab, dpdk],
+  ),
+  dependencies: lab,
+  link_args: offline_daemon_link_args + ['-Wl,--wrap=secret_random,--wrap=groups_load,--wrap=log_line'],
+)
+
+test('simulation', executable('crossband-simulation', 'main.c', dependencies: simulation),
+     args: ['--seconds', '60'], suite: 'simulation', timeout: 600)

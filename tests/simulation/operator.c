@@ -1,0 +1,85 @@
+#include "tests/simulation/operator.h"
+
+#include <stdarg.h>
+#include <sys/socket.h>
+#include <sys/un.h>
+#include <unistd.h>
+
+#include "base/log.h"
+
+static const char with_clash[] =
+    "[group clash]\nmcptt_id = sip:clash@mc.example\nlmr = tetra\nlmr_key = clear\n"
+    "mcptt_local = 198.18.0.1:1000\nmcptt_remote = 198.18.0.2:1000\n"
+    "lmr_local = 198.18.0.1:1002\nlmr_remote = 198.18.0.3:1002\n";
+
+__attribute__((format(printf, 2, 3))) void __wrap_log_line(enum log_level level, const char *format,
+                                                           ...);
+
+/* The audit trail, which no setting turns off, would bury the results. */
+void __wrap_log_line(enum log_level level, const char *format, ...)
+{
+    if (level != LOG_LEVEL_ERROR)
+        return;
+    va_list arguments;
+    va_start(arguments, format);
+    vfprintf(stderr, format, arguments);
+    fputc('\n', stderr);
+    va_end(arguments);
+}
+
+bool operator_write_files(const struct lab_gateway *gateway, const struct lab_group *groups,
+                          size_t count, bool clash, struct error *error)
+{
+    const struct lab_gateway_setup setup = {
+        .groups = groups, .group_count = count, .other_sections = clash ? with_clash : NULL};
+    return lab_gateway_configure(gateway, &setup, error);
+}
+
+static void stop_loop(void *loop, int events)
+{
+    loop_stop(loop);
+}
+
+/* Takes the request. */
+static bool ask(const struct lab_gateway *gateway, struct loop *loop, json_t *request,
+                struct error *error)
+{
+    struct sockaddr_un address = {.sun_family = AF_UNIX};
+    memcpy(address.sun_path, gateway->socket.text, sizeof(address.sun_path) - 1);
+    const int client = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
+    struct watch watch = {.ready = stop_loop, .context = loop};
+    json_t *reply = NULL;
+    if (connect(client, (const struct sockaddr *)&address, sizeof(address)) == 0 &&
+        json_dumpfd(request, client, 0) == 0 && write(client, "\n", 1) == 1 &&
+        watch_start(loop, &watch, client, POLLIN)) {
+        loop_run(loop);
+        watch_stop(&watch);
+        reply = json_loadfd(client, JSON_DISABLE_EOF_CHECK, NULL);
+    }
+    close(client);
+    const bool done = json_is_true(json_object_get(reply, "ok"));
+    char *text = json_dumps(reply, 0);
+    error_set(error, "%s: %s", json_string_value(json_object_get(request, "command")),
+              text ? text : "no answer");
+    free(text);
+    json_decref(reply);
+    json_decref(request);
+    return done;
+}
+
+bool operator_begin(const struct lab_gateway *gateway, struct loop *loop, struct error *error)
+{
+    json_t *settings = json_pack("{ss,ss,ss,ss,ss,ss,ss}", "mcptt_id", "sip:spare@mc.example",
+                                 "lmr", "tetra", "lmr_key", "clear", "mcptt_local",
+                                 "198.18.0.1:1000", "mcptt_remote", "198.18.0.2:1000", "lmr_local",
+                                 "198.18.0.1:1002", "lmr_remote", "198.18.0.3:1002");
+    return ask(
+        gateway, loop,
+        json_pack("{ss,ss,so}", "command", "group add", "name", "spare", "settings", settings),
+        error);
+}
+
+bool operator_reload(const struct lab_gateway *gateway, struct loop *loop, struct error *error)
+{
+    return ask(gateway, loop, json_pack("{ss}", "command", "reload"), error);
+}

@@ -1,0 +1,27 @@
+/* Plays a scenario against the whole daemon, on a virtual clock. */
+#pragma once
+
+#include "tests/simulation/history.h"
+
+/* A fault that is no part of the scenario, and that the judge must therefore report. */
+enum sabotage {
+    SABOTAGE_NONE,
+    SABOTAGE_LOSS,  /* the gateway misses a second of all that it is sent */
+    SABOTAGE_DELAY, /* all that it sends is a second late */
+    SABOTAGE_CLEAR, /* it has no radio keys, and sends in clear */
+};
+
+struct simulation_options {
+    bool verbose;             /* prints each turn as it begins, and the gateway's events */
+    const char *capture_path; /* for every packet at the gateway's port; or NULL */
+    enum sabotage sabotage;
+};
+
+/* Makes secret_random, and so every key, SSRC and MI, follow from the seed. For a run to be
+ * repeatable it must be the first in its process. */
+void simulation_seed(uint32_t seed);
+
+/* Fills one history for each group, with times from the start. False if the daemon would not
+ * start, or gave a wrong answer to a reload. */
+bool simulation_run(const struct scenario *scenario, const struct simulation_options *options,
+                    struct history *histories, struct error *error);
