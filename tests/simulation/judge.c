@@ -22,7 +22,7 @@ struct court {
 
     /* While a spurt is being listened to. */
     enum side side;
-    size_t spurt, arrival;
+    size_t spurt, first_arrival;
     int last_foreign;
     nanos last_noise;
 };
@@ -59,23 +59,16 @@ static int turn_of_word(const struct scenario_group *group, unsigned word)
 }
 
 /* When the frame that holds this part of the spurt came, or else the last one before it. */
-static nanos arrival_of(struct court *court, nanos offset)
+static nanos arrival_of(const struct court *court, nanos offset)
 {
     const struct hearing *hearing = &court->history->hearings[court->side];
     const bool tetra = hearing->recording.spurts[court->spurt].speech.format == FORMAT_TETRA;
     const nanos index = offset / ((tetra ? 30 : 20) * MILLISECOND);
-    const struct arrival_time *arrivals = hearing->arrivals;
-    while (court->arrival && arrivals[court->arrival].spurt == court->spurt &&
-           arrivals[court->arrival].index > index &&
-           arrivals[court->arrival - 1].spurt == court->spurt)
-        court->arrival--;
-    for (const struct arrival_time *next = &arrivals[court->arrival + 1];
-         next < arrivals + hearing->arrival_count &&
-         (next->spurt < court->spurt || next[-1].spurt < court->spurt ||
-          (next->spurt == court->spurt && next->index <= index));
-         next++)
-        court->arrival++;
-    return arrivals[court->arrival].time;
+    const struct arrival_time *arrival = &hearing->arrivals[court->first_arrival];
+    while (arrival + 1 < hearing->arrivals + hearing->arrival_count &&
+           arrival[1].spurt == court->spurt && arrival[1].index <= index)
+        arrival++;
+    return arrival->time;
 }
 
 /* A damaged word can pass for another by chance, but two in a row cannot. */
@@ -148,12 +141,14 @@ static void listen_to(struct court *court, enum side side)
 {
     const struct hearing *hearing = &court->history->hearings[side];
     court->side = side;
-    court->arrival = 0;
+    court->first_arrival = 0;
     court->last_foreign = -2;
     if (hearing->first_rejected != NEVER)
         convict(court, OFFENCE_UNPROTECTED, hearing->first_rejected,
                 "%s got a packet that its keys do not open", listeners[side]);
     for (court->spurt = 0; court->spurt < hearing->recording.count; court->spurt++) {
+        while (hearing->arrivals[court->first_arrival].spurt < court->spurt)
+            court->first_arrival++;
         struct clip clip;
         struct error error;
         if (!voice_decode(&clip, &hearing->recording.spurts[court->spurt].speech, &error))

@@ -17,8 +17,8 @@ enum { FORMANTS = LOW_FORMANTS + HIGH_FORMANTS, VOWELS = LOW_FORMANTS * HIGH_FOR
 enum { SILENCE = VOWELS, HARMONICS = 28, COMFORT_FRAMES = 6000, SID_PERIOD = 8 };
 enum { WINDOW_MAX = 2 * AMRWB_RATE / PITCH, FORMANT_WIDTH = 3 };
 
-/* A vowel lasts 9 hops. One that is much shorter has been cut. */
-enum { STEADY_HOPS = 3, WORD_GAP_HOPS = 5 };
+/* A vocoder blurs the ends of a vowel. One that is left with less than half has been cut. */
+enum { VOWEL_HOPS = VOWEL_TIME / HOP, WORD_HOPS = WORD_TIME / HOP };
 
 #define LOUD 300.0F /* RMS on the 16-bit scale. A word is about 2,000 */
 
@@ -210,51 +210,48 @@ static unsigned vowel_at(const struct analysis *analysis, const float *samples)
            LOW_FORMANTS * strongest(powers + LOW_FORMANTS, HIGH_FORMANTS);
 }
 
-/* The last steady vowels, with no pause among them. */
-struct utterance {
-    uint8_t vowels[VOWELS_IN_WORD];
-    nanos starts[VOWELS_IN_WORD];
-    unsigned count;
-};
-
-static void add_vowel(struct utterance *heard, unsigned vowel, nanos start,
-                      const struct word_listener *listener)
+static bool is_mostly(const uint8_t *hops, unsigned vowel)
 {
-    if (heard->count && heard->vowels[heard->count - 1] == vowel)
-        return;
-    if (heard->count == VOWELS_IN_WORD) {
-        heard->count--;
-        memmove(heard->vowels, heard->vowels + 1, heard->count * sizeof(*heard->vowels));
-        memmove(heard->starts, heard->starts + 1, heard->count * sizeof(*heard->starts));
+    unsigned count = 0;
+    for (unsigned i = 0; i < VOWEL_HOPS; i++)
+        count += hops[i] == vowel;
+    return 2 * count > VOWEL_HOPS;
+}
+
+/* The word that those hops begin with, or WORD_COUNT. */
+static unsigned word_at(const uint8_t *hops)
+{
+    uint8_t vowels[VOWELS_IN_WORD];
+    for (unsigned i = 0; i < VOWELS_IN_WORD; i++) {
+        for (vowels[i] = 0; !is_mostly(hops + i * VOWEL_HOPS, vowels[i]);)
+            if (++vowels[i] == VOWELS)
+                return WORD_COUNT;
     }
-    heard->vowels[heard->count] = vowel;
-    heard->starts[heard->count++] = start;
-    for (unsigned word = 0; heard->count == VOWELS_IN_WORD && word < WORD_COUNT; word++) {
-        if (!memcmp(text[word].vowels, heard->vowels, VOWELS_IN_WORD)) {
-            listener->word(listener->context, word, heard->starts[0]);
-            heard->count = 0;
-        }
-    }
+    unsigned word = 0;
+    while (word < WORD_COUNT && memcmp(text[word].vowels, vowels, sizeof(vowels)) != 0)
+        word++;
+    return word;
 }
 
 void words_recognise(const struct clip *clip, const struct word_listener *listener)
 {
     struct analysis *analysis = memory_zeroed(sizeof(*analysis));
     prepare_analysis(analysis, clip->rate);
-    struct utterance heard = {0};
-    unsigned last = SILENCE, run = 0;
-    for (nanos time = 0; samples_in(time, clip->rate) + analysis->size <= clip->count;
-         time += HOP) {
-        const unsigned vowel = vowel_at(analysis, clip->samples + samples_in(time, clip->rate));
-        run = vowel == last ? run + 1 : 1;
-        last = vowel;
-        if (vowel == SILENCE) {
-            heard.count = run < WORD_GAP_HOPS ? heard.count : 0;
-            continue;
-        }
-        listener->sound(listener->context, time);
-        if (run == STEADY_HOPS)
-            add_vowel(&heard, vowel, time - (STEADY_HOPS - 1) * HOP, listener);
+    const size_t step = samples_in(HOP, clip->rate), count = clip->count / step;
+    uint8_t *hops = memset(memory_zeroed(count + WORD_HOPS), SILENCE, count + WORD_HOPS);
+    for (size_t hop = 0; hop * step + analysis->size <= clip->count; hop++) {
+        hops[hop] = vowel_at(analysis, clip->samples + hop * step);
+        if (hops[hop] != SILENCE)
+            listener->sound(listener->context, (nanos)hop * HOP);
     }
+    for (size_t hop = 0; hop < count; hop++) {
+        const unsigned word =
+            hops[hop + VOWEL_HOPS / 2] == SILENCE ? WORD_COUNT : word_at(hops + hop);
+        if (word == WORD_COUNT)
+            continue;
+        listener->word(listener->context, word, (nanos)hop * HOP + VOWEL_TIME / 2);
+        hop += WORD_HOPS - VOWEL_HOPS;
+    }
+    free(hops);
     free(analysis);
 }
