@@ -19,6 +19,7 @@ struct call_config call_config_defaults(enum lmr_kind kind)
         .floor = {.max_priority = UINT8_MAX, .talk_limit = 30},
         .lmr = {.kind = kind,
                 .nac = 0x293,
+                .receive_nac = LMR_ANY_NAC,
                 .payload_type = p25 ? 100 : 99,
                 .frames_per_packet = p25 ? 1 : 2,
                 .accept_clear = true},

@@ -67,6 +67,8 @@ struct floor_config {
 enum lmr_kind { LMR_P25_ISSI, LMR_P25_DFSI, LMR_TETRA, LMR_TETRA_ISI, LMR_KIND_COUNT };
 enum lmr_role { LMR_HOME, LMR_SERVING };
 
+enum { LMR_ANY_NAC = 0xf7e }; /* P25's own setting for a receiver that takes every NAC */
+
 extern const char *const lmr_kind_names[LMR_KIND_COUNT];
 
 struct lmr_config {
@@ -79,10 +81,12 @@ struct lmr_config {
     uint32_t unit;        /* shown for an MCPTT talker with no mapping */
     uint32_t called_unit; /* makes it a unit-to-unit call with that radio; else 0 */
     uint16_t nac;
+    uint16_t receive_nac; /* the DFSI's filter; or LMR_ANY_NAC */
     uint8_t payload_type;
     uint8_t frames_per_packet;
     char key[CALL_NAME_MAX]; /* empty for clear */
     bool accept_clear;       /* P25: carry clear radios on an encrypted group */
+    bool accept_any;         /* carry voice whatever group it names, and under any loaded key */
     struct endpoint control_local, control_remote; /* the DFSI's control service, if it is used */
     uint8_t channel;                               /* to select with it; or 0 */
 };
@@ -109,6 +113,12 @@ struct call_config {
     nanos talk_limit;          /* the longest spurt; 0 for no limit */
     float gain_db[SIDE_COUNT]; /* on what that side says */
 };
+
+/* For CARRY_END_TO_END, in both directions. The gateway cannot encrypt what comes in clear. */
+static inline bool lmr_forbids_clear(const struct lmr_config *config)
+{
+    return *config->key || !config->accept_clear;
+}
 
 /* The defaults of everything that has one. */
 struct call_config call_config_defaults(enum lmr_kind kind);

@@ -1,6 +1,8 @@
 lmr_sources = files(
   'lmr.c',
+  'p25/addressee.c',
   'p25/cipher.c',
+  'p25/clear_guard.c',
   'p25/receiver.c',
   'p25/reed_solomon.c',
   'p25/relay.c',
@@ -11,6 +13,8 @@ lmr_sources = files(
   'issi/link.c',
   'issi/outbound.c',
   'issi/packet.c',
+  'issi/stray.c',
+  'dfsi/address.c',
   'dfsi/control.c',
   'dfsi/inbound.c',
   'dfsi/leg.c',

@@ -90,12 +90,16 @@ static void take_capture(struct rig *rig, const char *name, enum side from, stru
     capture_free(&capture);
 }
 
-static void carry_issi_capture(struct rig *rig, const char *name, size_t spurts, size_t frames)
+/* `talk_group` is the one that the capture's INVITEs name. */
+static void carry_issi_capture(struct rig *rig, const char *name, uint16_t talk_group,
+                               size_t spurts, size_t frames)
 {
     char path[128];
     snprintf(path, sizeof(path), "vectors/p25/wire/captured/%s.pcap", name);
     struct streams streams = {0};
     take_capture(rig, path, SIDE_LMR, &streams);
+    for (size_t i = 0; i < streams.count; i++)
+        rig->groups[i].call.lmr.group = talk_group;
     rig_replay(rig);
     assert_int_equal(rig_counter(rig, SPURTS), spurts);
     assert_int_equal(rig_counter(rig, FRAMES_IN), frames);
@@ -112,27 +116,27 @@ static void carry_issi_capture(struct rig *rig, const char *name, size_t spurts,
 
 static void issi_subnet_test(void **state)
 {
-    carry_issi_capture(*state, "subnet_test", 1, 117);
+    carry_issi_capture(*state, "subnet_test", 0x333, 1, 117);
 }
 
 static void issi_vhf_uhf(void **state)
 {
-    carry_issi_capture(*state, "VHF_UHF_ISSI", 1, 117);
+    carry_issi_capture(*state, "VHF_UHF_ISSI", 0x333, 1, 117);
 }
 
 static void issi_with_no_start_and_a_late_talker(void **state)
 {
-    carry_issi_capture(*state, "origination_25", 1, 162);
+    carry_issi_capture(*state, "origination_25", 0x333, 1, 162);
 }
 
 static void issi_bundled_with_no_header_word(void **state)
 {
-    carry_issi_capture(*state, "azgate1", 2, 183);
+    carry_issi_capture(*state, "azgate1", 0x70c, 2, 183);
 }
 
 static void issi_from_a_home_to_four_systems(void **state)
 {
-    carry_issi_capture(*state, "all_call_demo_successful", 27, 5444);
+    carry_issi_capture(*state, "all_call_demo_successful", 1, 27, 5444);
 }
 
 /* It is clipped, and two thirds of it is room noise, which STOI scores and a vocoder remakes. */

@@ -151,6 +151,9 @@ static bool group_finish(struct section *section, struct error *error)
     call->lmr.wacn = group->lmr_address.wacn;
     call->lmr.system = group->lmr_address.system;
     call->lmr.group = group->lmr_address.group;
+    if (section_text(section, "lmr_nac") && !section_text(section, "lmr_receive_nac") &&
+        !call->lmr.accept_any)
+        call->lmr.receive_nac = call->lmr.nac;
     call->mcptt.mode_set = group->format.mode_set;
     call->mcptt.octet_aligned = group->format.octet_aligned;
     group->standing = call->mcptt.local.port && call->lmr.local.port;
@@ -318,7 +321,9 @@ static const struct setting group_settings[] = {
     {CALL("lmr_remote", parse_endpoint, lmr.remote)},
     {CALL("lmr_key", parse_key_name, lmr.key)},
     {CALL("lmr_accept_clear", parse_flag, lmr.accept_clear)},
+    {CALL("lmr_accept_any", parse_flag, lmr.accept_any)},
     {CALL("lmr_nac", parse_number, lmr.nac), .max = 0xfff},
+    {CALL("lmr_receive_nac", parse_number, lmr.receive_nac), .max = 0xfff},
     {CALL("lmr_payload", parse_number, lmr.payload_type), .max = 127},
     {CALL("lmr_frames", parse_number, lmr.frames_per_packet), .min = 1, .max = 12},
     {CALL("lmr_gain", parse_decimal, gain_db[SIDE_LMR]), .min = -24, .max = 24},

@@ -14,14 +14,34 @@ struct dfsi_outbound {
     nanos end_due, last_voice, echo_until;
 };
 
-struct dfsi_inbound {
-    bool open, heard, ending, echo, emergency;
-    uint8_t header_parts;
-    uint16_t sequence; /* the highest of any packet */
+/* What a stream has said about whom it is for, and who talks. */
+struct dfsi_address {
+    bool known;   /* to be a call of the right kind: for a group, not a private one */
+    bool named;   /* this call */
+    bool refused; /* for `refusal` */
+    enum counter refusal;
+    bool echo, emergency;
     uint32_t unit;
+};
+
+struct dfsi_inbound {
+    bool open, heard, ending;
+    uint8_t header_parts;
+    struct dfsi_address address;
     nanos deadline, stragglers_until, ended_until;
     struct p25_word link_control;
     uint8_t header[DFSI_HEADER_PARTS * DFSI_PART_SYMBOLS];
+};
+
+/* The station's RTP numbering, which goes on from stream to stream. */
+struct dfsi_numbering {
+    uint32_t ssrc;
+    uint16_t highest;  /* of any packet, with `added` */
+    uint16_t last;     /* as it came */
+    uint16_t added;    /* for packets that were not given a new number */
+    uint16_t contents; /* of the last packet: enough to tell the next from a copy */
+    uint8_t next_position;
+    nanos last_time;
 };
 
 enum dfsi_session { DFSI_UNMANAGED, DFSI_CONNECTING, DFSI_SELECTING, DFSI_CONNECTED };
@@ -40,6 +60,8 @@ struct dfsi_leg {
     struct dfsi_outbound out;
     struct p25_sender sender;
     struct dfsi_inbound in;
+    struct dfsi_numbering numbering;
+    nanos port_known_until; /* see lmr_is_from_peer */
     struct p25_receiver receiver;
     struct dfsi_control control;
 };
@@ -61,6 +83,12 @@ void dfsi_end(struct leg *leg, nanos now);
 /* inbound.c */
 enum counter dfsi_receive_voice(struct dfsi_leg *dfsi, const struct datagram *datagram, nanos now);
 void dfsi_tick_inbound(struct dfsi_leg *dfsi, nanos now);
+
+/* address.c: each adds to the inbound stream's address. */
+void dfsi_learn_nac(struct dfsi_leg *dfsi, uint16_t nac);
+void dfsi_learn_header(struct dfsi_leg *dfsi, uint16_t group);
+/* After the packet's voice has been placed. True if there is news of the talker. */
+bool dfsi_learn_link_control(struct dfsi_leg *dfsi, const struct dfsi_packet *packet, nanos now);
 
 /* control.c: for a leg whose session is not DFSI_UNMANAGED. */
 void dfsi_connect(struct dfsi_leg *dfsi, nanos when);

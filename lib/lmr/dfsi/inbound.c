@@ -1,13 +1,18 @@
 /* The station's streams. A start, a header or voice opens one, since any of them may be lost. */
+#include <stdlib.h>
+
 #include "lib/lmr/dfsi/dfsi.h"
 
 #define ENDED_FOR SECOND
 
 enum { BOTH_PARTS = (1 << DFSI_HEADER_PARTS) - 1 };
 
-static void close_stream(struct dfsi_leg *dfsi, nanos now)
+/* A stream that merely timed out keeps its address, in case it goes on after a stall. */
+static void close_stream(struct dfsi_leg *dfsi, bool for_good, nanos now)
 {
-    dfsi->in = (struct dfsi_inbound){.sequence = dfsi->in.sequence, .ended_until = now + ENDED_FOR};
+    dfsi->in =
+        (struct dfsi_inbound){.address = for_good ? (struct dfsi_address){0} : dfsi->in.address,
+                              .ended_until = now + ENDED_FOR};
     p25_receiver_end(&dfsi->receiver, &dfsi->leg);
     dfsi->leg.host->release(&dfsi->leg, now);
 }
@@ -23,32 +28,9 @@ void dfsi_tick_inbound(struct dfsi_leg *dfsi, nanos now)
     if (!dfsi->in.open)
         return;
     if (now >= dfsi->in.deadline)
-        close_stream(dfsi, now);
+        close_stream(dfsi, dfsi->in.ending, now);
     else
         set_deadline(dfsi, dfsi->in.deadline);
-}
-
-static struct talker known_talker(const struct dfsi_inbound *in)
-{
-    return (struct talker){.unit = in->unit, .emergency = in->emergency};
-}
-
-static void learn_talker(struct dfsi_leg *dfsi, const struct p25_link_control *control, nanos now)
-{
-    struct leg *leg = &dfsi->leg;
-    struct dfsi_inbound *in = &dfsi->in;
-    const bool emergency = control->options & P25_EMERGENCY;
-    if (control->source == in->unit && emergency == in->emergency)
-        return;
-    in->unit = control->source;
-    in->emergency = emergency;
-    in->echo = in->unit && in->unit == dfsi->out.link_control.source &&
-               (leg->outbound || now < dfsi->out.echo_until);
-    const struct talker talker = known_talker(in);
-    if (in->echo)
-        leg->host->release(leg, now);
-    else if (leg->inbound)
-        leg->host->identify(leg, &talker, now);
 }
 
 static void read_header(struct dfsi_leg *dfsi, const struct dfsi_packet *packet, uint16_t sequence,
@@ -61,21 +43,46 @@ static void read_header(struct dfsi_leg *dfsi, const struct dfsi_packet *packet,
                    DFSI_PART_SYMBOLS);
     in->header_parts |= packet->header_parts;
     struct p25_sync sync;
-    if (packet->header_parts && in->header_parts == BOTH_PARTS &&
-        dfsi_header_read(in->header, &sync))
-        p25_receiver_header(&dfsi->receiver, &dfsi->leg, &sync, sequence, now);
+    uint16_t group;
+    if (in->header_parts != BOTH_PARTS || !dfsi_header_read_group(in->header, &sync, &group))
+        return;
+    dfsi_learn_header(dfsi, group);
+    p25_receiver_header(&dfsi->receiver, &dfsi->leg, &sync, sequence, now);
 }
 
-/* After the packet's voice has been placed: one that has link control ends in that superframe. */
-static void read_link_control(struct dfsi_leg *dfsi, const struct dfsi_packet *packet, nanos now)
+/* PACKETS_USED, or why the stream is not for this call. */
+static enum counter refusal(const struct dfsi_leg *dfsi)
 {
-    struct dfsi_inbound *in = &dfsi->in;
-    struct p25_link_control control;
-    for (unsigned i = 0; i < packet->voice_count; i++)
-        if (p25_word_collect(&in->link_control, P25_LINK_CONTROL_FIRST,
-                             dfsi->receiver.newest / P25_SUPERFRAME, &packet->voice[i]) &&
-            p25_link_control_read(in->link_control.octets, &control))
-            learn_talker(dfsi, &control, now);
+    const struct dfsi_address *address = &dfsi->in.address;
+    if (address->refused)
+        return address->refusal;
+    if (address->echo)
+        return DROP_LOOP;
+    return address->known ? p25_receiver_refusal(&dfsi->receiver) : PACKETS_USED;
+}
+
+/* Asks for the call, or gives it up, by what is now known. Returns PACKETS_USED or why not. */
+static enum counter settle(struct dfsi_leg *dfsi, nanos now)
+{
+    struct leg *leg = &dfsi->leg;
+    const struct dfsi_address *address = &dfsi->in.address;
+    if (address->named && !dfsi->receiver.named)
+        p25_receiver_name(&dfsi->receiver);
+    enum counter fate = refusal(dfsi);
+    if (fate != PACKETS_USED) {
+        if (leg->inbound)
+            leg->host->release(leg, now);
+    } else if (!address->known) {
+        dfsi->receiver.waiting = true;
+        return PACKETS_USED;
+    } else if (!leg->inbound) {
+        const struct talker talker = {.unit = address->unit, .emergency = address->emergency};
+        const enum verdict verdict = leg->host->request(leg, &talker, now);
+        fate = verdict_accepts(verdict) ? PACKETS_USED : verdict_drop(verdict);
+    }
+    if (dfsi->receiver.waiting)
+        p25_receiver_resume(&dfsi->receiver, leg, now);
+    return fate;
 }
 
 static enum counter follow_stream(struct dfsi_leg *dfsi, const struct dfsi_packet *packet,
@@ -87,42 +94,58 @@ static enum counter follow_stream(struct dfsi_leg *dfsi, const struct dfsi_packe
     in->heard |= packet->voice_count > 0;
     if (!in->ending)
         set_deadline(dfsi, now + (in->heard ? P25_VOICE_GAP : P25_FIRST_VOICE_WITHIN));
-    enum verdict verdict = VERDICT_GRANTED;
-    if (!leg->inbound && !in->echo) {
-        const struct talker talker = known_talker(in);
-        verdict = leg->host->request(leg, &talker, now);
-    }
-    read_header(dfsi, packet, sequence, now);
+    if (packet->start)
+        dfsi_learn_nac(dfsi, packet->nid >> 4);
+    if (packet->header_parts)
+        read_header(dfsi, packet, sequence, now);
+    const enum counter before = settle(dfsi, now);
     if (!packet->voice_count)
-        return PACKETS_USED;
+        return refusal(dfsi);
     const enum counter fate =
         p25_receiver_voice(&dfsi->receiver, leg, packet->voice, packet->voice_count, sequence, now);
-    read_link_control(dfsi, packet, now);
-    return in->echo ? DROP_LOOP : verdict_accepts(verdict) ? fate : verdict_drop(verdict);
+    if (dfsi_learn_link_control(dfsi, packet, now) && leg->inbound && !in->address.echo)
+        leg->host->identify(
+            leg, &(struct talker){.unit = in->address.unit, .emergency = in->address.emergency},
+            now);
+    if (before != PACKETS_USED)
+        return before;
+    const bool unchanged = leg->inbound && refusal(dfsi) == PACKETS_USED;
+    const enum counter after = unchanged ? PACKETS_USED : settle(dfsi, now);
+    return after == PACKETS_USED ? fate : after;
+}
+
+/* A start without voice, or a header, cannot come in the middle of a stream. */
+static bool begins_stream(const struct dfsi_packet *packet)
+{
+    return packet->header_parts || (packet->start && !packet->voice_count && !packet->end &&
+                                    !packet->unreadable && !packet->acknowledge);
 }
 
 static enum counter sort_packet(struct dfsi_leg *dfsi, const struct dfsi_packet *packet,
                                 uint16_t sequence, nanos now)
 {
     struct dfsi_inbound *in = &dfsi->in;
-    const int ahead = rtp_sequence_ahead(sequence, in->sequence);
+    const int ahead = rtp_sequence_ahead(sequence, dfsi->numbering.highest);
     const bool overtaken = p25_is_overtaken(ahead);
     const bool in_stream = packet->start || packet->header_parts || packet->voice_count;
     if (in_stream && !in->open && overtaken && now < in->ended_until)
         return DROP_LMR_SPURT_ENDED;
-    if (in_stream && !overtaken && (in->ending || (packet->header_parts && in->heard)))
-        close_stream(dfsi, now); /* the next stream has begun */
+    if (in_stream && !overtaken && (in->ending || (in->heard && begins_stream(packet))))
+        close_stream(dfsi, true, now);
+    if (!in->open &&
+        (ahead != 1 || dfsi->receiver.unnumbered || !packet->voice_count || packet->start))
+        in->address = (struct dfsi_address){0};
     if (ahead > 1 && in->open)
         in->stragglers_until = now + dfsi->leg.config->jitter_wait;
-    if (!overtaken || !in->open)
-        in->sequence = sequence;
+    if (!overtaken || (!in->open && now >= in->ended_until))
+        dfsi->numbering.highest = sequence;
     if (!packet->voice_count)
         p25_receiver_skip(&dfsi->receiver, sequence);
     if (packet->start)
         dfsi_send(dfsi, &(struct dfsi_packet){.acknowledge = true});
 
     enum counter fate = packet->unreadable ? DROP_LMR_UNSUPPORTED : PACKETS_USED;
-    if (in_stream && (packet->voice_count || !packet->unreadable))
+    if (packet->voice_count || packet->header_parts || (packet->start && !packet->unreadable))
         fate = follow_stream(dfsi, packet, sequence, now);
     if (packet->end && in->open && !overtaken && !in->ending) {
         in->ending = true;
@@ -130,6 +153,49 @@ static enum counter sort_packet(struct dfsi_leg *dfsi, const struct dfsi_packet 
         dfsi_tick_inbound(dfsi, now);
     }
     return fate;
+}
+
+/* dvmhost gives every packet the same sequence number. Such packets are numbered as they come. */
+static uint16_t number_packet(struct dfsi_leg *dfsi, const struct dfsi_packet *packet,
+                              uint16_t sequence, nanos now)
+{
+    struct dfsi_numbering *numbering = &dfsi->numbering;
+    const unsigned count = packet->voice_count;
+    if (count)
+        numbering->next_position = (packet->voice[count - 1].position + 1) % P25_SUPERFRAME;
+    else if (packet->end || begins_stream(packet))
+        numbering->next_position = 0;
+    const uint16_t contents = (count ? 1 + numbering->next_position : 0) << 4 |
+                              packet->header_parts << 2 | packet->start << 1 | packet->end;
+    const bool stands_still = sequence == numbering->last &&
+                              (contents != numbering->contents || (!count && !dfsi->in.open));
+    numbering->added += stands_still;
+    dfsi->receiver.unnumbered =
+        stands_still || (dfsi->receiver.unnumbered && sequence == numbering->last);
+    numbering->last = sequence;
+    numbering->contents = contents;
+    numbering->last_time = now;
+    return sequence + numbering->added;
+}
+
+/* A station has one stream at a time, so packets with another SSRC or numbering are a stray's, or
+ * else the followed ones were. False if the followed stream keeps its place. */
+static bool follow_sender(struct dfsi_leg *dfsi, const struct rtp_header *header,
+                          const struct dfsi_packet *packet, nanos now)
+{
+    struct dfsi_numbering *numbering = &dfsi->numbering;
+    const bool same_ssrc = header->ssrc == numbering->ssrc;
+    if (same_ssrc && abs(rtp_sequence_ahead(header->sequence, numbering->last)) <= P25_TRUSTED_GAP)
+        return true;
+    if (dfsi->in.open && !dfsi->in.ending && refusal(dfsi) == PACKETS_USED &&
+        now - numbering->last_time <= P25_DISPLACED_AFTER && !(same_ssrc && begins_stream(packet)))
+        return false;
+    if (dfsi->in.open)
+        close_stream(dfsi, true, now);
+    dfsi->in = (struct dfsi_inbound){0};
+    *numbering = (struct dfsi_numbering){
+        .ssrc = header->ssrc, .highest = header->sequence - 1, .last = header->sequence - 1};
+    return true;
 }
 
 enum counter dfsi_receive_voice(struct dfsi_leg *dfsi, const struct datagram *datagram, nanos now)
@@ -140,8 +206,10 @@ enum counter dfsi_receive_voice(struct dfsi_leg *dfsi, const struct datagram *da
     if (fate != PACKETS_USED)
         return fate;
     struct dfsi_packet packet;
-    if (!dfsi_parse(rtp.payload, rtp.payload_size, &packet))
+    if (!dfsi_parse_near(rtp.payload, rtp.payload_size, dfsi->numbering.next_position, &packet))
         return DROP_LMR_MALFORMED;
     dfsi->out.acknowledged |= packet.acknowledge;
-    return sort_packet(dfsi, &packet, rtp.header.sequence, now);
+    if (!follow_sender(dfsi, &rtp.header, &packet, now))
+        return packet.voice_count || !packet.acknowledge ? DROP_BUSY : PACKETS_USED;
+    return sort_packet(dfsi, &packet, number_packet(dfsi, &packet, rtp.header.sequence, now), now);
 }

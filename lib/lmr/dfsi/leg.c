@@ -1,6 +1,7 @@
 #include "base/prefetch.h"
 #include "lib/lmr/dfsi/dfsi.h"
 #include "lib/lmr/lmr.h"
+#include "lib/lmr/source.h"
 
 #define FIRST_CONNECT_AFTER (100 * MILLISECOND) /* lets the next hop be resolved */
 
@@ -58,10 +59,13 @@ static void dfsi_tick(struct leg *leg, nanos now)
 static enum counter dfsi_receive(struct leg *leg, const struct datagram *datagram, nanos now)
 {
     struct dfsi_leg *dfsi = dfsi_of(leg);
-    if (!ip_equal(&datagram->source, &datagram->flow->remote.ip))
-        return DROP_WRONG_SOURCE;
-    return datagram->flow == &dfsi->flow ? dfsi_receive_voice(dfsi, datagram, now)
-                                         : dfsi_receive_control(dfsi, datagram, now);
+    if (datagram->flow == &dfsi->flow)
+        return lmr_is_from_peer(&dfsi->flow, datagram, &dfsi->port_known_until, now)
+                   ? dfsi_receive_voice(dfsi, datagram, now)
+                   : DROP_WRONG_SOURCE;
+    return ip_equal(&datagram->source, &datagram->flow->remote.ip)
+               ? dfsi_receive_control(dfsi, datagram, now)
+               : DROP_WRONG_SOURCE;
 }
 
 static void dfsi_prefetch(const struct leg *leg, bool sending)

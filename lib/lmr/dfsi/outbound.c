@@ -26,9 +26,11 @@ static void send_in_stream(struct dfsi_leg *dfsi, struct dfsi_packet *packet,
 void dfsi_rename(struct leg *leg, const struct talker *talker, nanos now)
 {
     struct dfsi_leg *dfsi = dfsi_of(leg);
+    const struct lmr_config *config = &leg->config->lmr;
     dfsi->out.link_control = (struct p25_link_control){
         .source = talker->unit,
-        .target = (uint16_t)leg->config->lmr.group,
+        .target = config->called_unit ? config->called_unit : (uint16_t)config->group,
+        .is_private = config->called_unit != 0,
         .options = p25_service_options(&dfsi->sender, talker),
     };
 }
@@ -36,7 +38,8 @@ void dfsi_rename(struct leg *leg, const struct talker *talker, nanos now)
 static void send_header(struct dfsi_leg *dfsi, const struct p25_sync *sync)
 {
     struct dfsi_packet packet = {0};
-    dfsi_header_write(sync, dfsi->leg.config->lmr.group, packet.header);
+    const struct lmr_config *config = &dfsi->leg.config->lmr;
+    dfsi_header_write(sync, config->called_unit ? 0 : config->group, packet.header);
     for (unsigned part = 0; part < DFSI_HEADER_PARTS; part++) {
         packet.header_parts = 1 << part;
         send_in_stream(dfsi, &packet, P25_UNIT_HEADER);
@@ -77,6 +80,7 @@ static void send_voice(struct dfsi_leg *dfsi, const struct p25_voice *given, nan
     voice->channel_status = CHANNEL_BUSY;
     send_in_stream(dfsi, &packet, voice->position < P25_LDU ? P25_UNIT_LDU1 : P25_UNIT_LDU2);
     out->last_voice = now;
+    out->has_voice = true;
 }
 
 bool dfsi_send_frame(struct leg *leg, const struct coded_frame *frame, nanos now)
@@ -87,14 +91,13 @@ bool dfsi_send_frame(struct leg *leg, const struct coded_frame *frame, nanos now
         if (!p25_sender_frame(&dfsi->sender, leg, frame, &relayed.voice))
             return false;
         send_voice(dfsi, &relayed.voice, now);
-    } else if (p25_relayed_unpack(frame, &relayed)) {
+    } else if (p25_sender_relay(&dfsi->sender, leg, frame, &relayed)) {
         if (relayed.has_header && !dfsi->out.has_voice)
             send_header(dfsi, &relayed.header);
         send_voice(dfsi, &relayed.voice, now);
     } else {
         dfsi->rtp.sequence++; /* so that the station sees the loss, and keeps its count */
     }
-    dfsi->out.has_voice = true;
     dfsi->rtp.timestamp += P25_FRAME_TICKS;
     return true;
 }

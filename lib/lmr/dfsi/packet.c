@@ -22,10 +22,24 @@ enum {
     FIRST_HEADER_TYPE = 0x60,
     OPCODE_GROUP_VOICE = 0x00,
     OPCODE_PRIVATE_VOICE = 0x03,
+    OPCODE_TELEPHONE_VOICE = 0x06,
+    OPCODE_PRIVATE_VOICE_EXTENDED = 0x0a,
+    OPCODE_MASK = 0x3f,
+    ENCRYPTED_BIT = 0x80, /* all but the first octet is */
+    NO_MFID_BIT = 0x40,
     LAST_STANDARD_MFID = 1,
+    MFID_MOTOROLA = 0x90,  /* its opcode 0 is a patched group's voice, laid out like any group's */
+    LONGEST_UNKNOWN = 255, /* octets of unknown blocks in a row that are looked past */
 };
 
-/* Returns the block's size, which may be past `room`: then it has not been read. */
+static bool is_known(uint8_t header)
+{
+    return header == BLOCK_VOICE || header == BLOCK_HEADER_1 || header == BLOCK_HEADER_2 ||
+           header == BLOCK_START || header == BLOCK_END || header == BLOCK_ACKNOWLEDGE ||
+           header >= BLOCK_FIRST_MANUFACTURER;
+}
+
+/* Returns the size of a known block, which may be past `room`: then it has not been read. */
 static size_t read_block(uint8_t header, const uint8_t *block, size_t room,
                          struct dfsi_packet *packet)
 {
@@ -53,27 +67,88 @@ static size_t read_block(uint8_t header, const uint8_t *block, size_t room,
         packet->acknowledge = true;
         return 0;
     default:
-        if (header >= BLOCK_FIRST_MANUFACTURER)
-            return room < 2 ? SIZE_MAX : 2U + block[1];
-        packet->unreadable = true;
-        return room;
+        return room < 2 ? SIZE_MAX : 2U + block[1];
     }
 }
 
-bool dfsi_parse(const uint8_t *payload, size_t size, struct dfsi_packet *packet)
+/* What is still to be read of a payload. */
+struct reader {
+    const uint8_t *header, *headers_end, *block;
+    size_t room;
+};
+
+/* As far as the next unknown block. False if they do not add up. */
+static bool read_known_blocks(struct reader *reader, struct dfsi_packet *packet)
+{
+    for (; reader->header < reader->headers_end; reader->header++) {
+        if (!is_known(*reader->header))
+            return true;
+        const size_t length = read_block(*reader->header, reader->block, reader->room, packet);
+        if (length > reader->room)
+            return false;
+        reader->block += length;
+        reader->room -= length;
+    }
+    return !reader->room;
+}
+
+/* How many frames would have been lost if the known blocks began at `reader`. P25_SUPERFRAME if
+ * they cannot. With another unknown block behind them, only the very frame that is due will do. */
+static unsigned misfit(struct reader reader, unsigned next_position)
+{
+    struct dfsi_packet trial;
+    trial.voice_count = trial.header_parts = 0;
+    if (!read_known_blocks(&reader, &trial))
+        return P25_SUPERFRAME;
+    const unsigned lost =
+        trial.voice_count
+            ? (trial.voice[0].position + P25_SUPERFRAME - next_position) % P25_SUPERFRAME
+            : 0;
+    const bool is_last = reader.header == reader.headers_end;
+    return is_last || (trial.voice_count && !lost) ? lost : P25_SUPERFRAME;
+}
+
+/* False if nothing fits behind them. */
+static bool skip_unknown_blocks(struct reader *reader, unsigned next_position)
+{
+    while (reader->header < reader->headers_end && !is_known(*reader->header))
+        reader->header++;
+    struct reader trial = *reader;
+    unsigned best = P25_SUPERFRAME;
+    for (unsigned skipped = 0; skipped <= LONGEST_UNKNOWN && best; skipped++) {
+        const unsigned lost = misfit(trial, next_position);
+        if (lost < best) {
+            best = lost;
+            *reader = trial;
+        }
+        if (!trial.room--)
+            break;
+        trial.block++;
+    }
+    return best < P25_SUPERFRAME;
+}
+
+bool dfsi_parse_near(const uint8_t *payload, size_t size, unsigned next_position,
+                     struct dfsi_packet *packet)
 {
     const size_t count = size ? payload[0] & BLOCK_COUNT_MASK : 0;
-    size_t offset = 1 + count;
-    if (!count || !(payload[0] & COMPACT_BIT) || offset > size)
+    if (!count || !(payload[0] & COMPACT_BIT) || 1 + count > size)
         return false;
     memset(packet, 0, offsetof(struct dfsi_packet, header));
-    for (size_t i = 0; i < count && !packet->unreadable; i++) {
-        const size_t length = read_block(payload[1 + i], payload + offset, size - offset, packet);
-        if (length > size - offset)
-            return false;
-        offset += length;
+    struct reader reader = {.header = payload + 1,
+                            .headers_end = payload + 1 + count,
+                            .block = payload + 1 + count,
+                            .room = size - 1 - count};
+    while (read_known_blocks(&reader, packet)) {
+        if (reader.header == reader.headers_end)
+            return true;
+        packet->unreadable = true;
+        if (packet->voice_count)
+            next_position = (packet->voice[packet->voice_count - 1].position + 1) % P25_SUPERFRAME;
+        if (!skip_unknown_blocks(&reader, next_position))
+            return true;
     }
-    return offset == size;
+    return false;
 }
 
 size_t dfsi_write(const struct dfsi_packet *packet, uint8_t *out)
@@ -118,7 +193,7 @@ void dfsi_header_write(const struct p25_sync *sync, uint16_t group, uint8_t *sym
     rs_unpack_symbols(word, RS_MAX_SYMBOLS, symbols);
 }
 
-bool dfsi_header_read(const uint8_t *symbols, struct p25_sync *sync)
+bool dfsi_header_read_group(const uint8_t *symbols, struct p25_sync *sync, uint16_t *group)
 {
     uint8_t word[RS_MAX_OCTETS];
     rs_pack_symbols(symbols, RS_MAX_SYMBOLS, word);
@@ -126,6 +201,7 @@ bool dfsi_header_read(const uint8_t *symbols, struct p25_sync *sync)
         return false;
     *sync = (struct p25_sync){
         .mi = get_be64(word), .algorithm = word[10], .key_id = get_be16(word + 11)};
+    *group = get_be16(word + 13);
     return true;
 }
 
@@ -139,17 +215,32 @@ void p25_link_control_write(const struct p25_link_control *control, uint8_t word
     rs_encode(RS_24_12, word);
 }
 
+bool p25_link_control_begins_group(const uint8_t piece[P25_PIECE_SIZE])
+{
+    return piece[0] == (ENCRYPTED_BIT | OPCODE_GROUP_VOICE) ||
+           (piece[0] == OPCODE_GROUP_VOICE &&
+            (piece[1] <= LAST_STANDARD_MFID || piece[1] == MFID_MOTOROLA));
+}
+
+static bool begins_private(const uint8_t *word)
+{
+    const uint8_t opcode = word[0] & OPCODE_MASK;
+    return (word[0] & (ENCRYPTED_BIT | NO_MFID_BIT) || word[1] <= LAST_STANDARD_MFID) &&
+           (opcode == OPCODE_PRIVATE_VOICE || opcode == OPCODE_TELEPHONE_VOICE ||
+            opcode == OPCODE_PRIVATE_VOICE_EXTENDED);
+}
+
 bool p25_link_control_read(uint8_t word[P25_WORD_SIZE], struct p25_link_control *control)
 {
-    if (!rs_correct(RS_24_12, word) || word[1] > LAST_STANDARD_MFID ||
-        (word[0] != OPCODE_GROUP_VOICE && word[0] != OPCODE_PRIVATE_VOICE))
+    if (!rs_correct(RS_24_12, word))
         return false;
-    const bool is_private = word[0] == OPCODE_PRIVATE_VOICE;
-    *control = (struct p25_link_control){
-        .source = get_be24(word + 6),
-        .target = is_private ? get_be24(word + 3) : get_be16(word + 4),
-        .options = word[2],
-        .is_private = is_private,
-    };
+    *control = (struct p25_link_control){.is_private = begins_private(word)};
+    if (!control->is_private && !p25_link_control_begins_group(word))
+        return false;
+    if (word[0] == OPCODE_GROUP_VOICE || word[0] == OPCODE_PRIVATE_VOICE) {
+        control->source = get_be24(word + 6);
+        control->target = control->is_private ? get_be24(word + 3) : get_be16(word + 4);
+        control->options = word[2];
+    }
     return true;
 }

@@ -181,8 +181,9 @@ void issi_fan_follow(struct issi_leg *issi, nanos now)
 /* An encrypted group emits no clear voice, not even a radio's own. */
 static bool may_pass_on(const struct issi_leg *issi)
 {
-    return !*issi->leg.config->lmr.key || leg_is_end_to_end(&issi->leg) ||
-           (issi->receiver.synced && issi->receiver.latest.sync.algorithm != P25_CLEAR);
+    const struct lmr_config *config = &issi->leg.config->lmr;
+    const bool encrypted = leg_is_end_to_end(&issi->leg) ? lmr_forbids_clear(config) : *config->key;
+    return !encrypted || p25_receiver_is_encrypted(&issi->receiver);
 }
 
 void issi_fan_pass_on(struct issi_leg *issi, const struct issi_packet *packet,

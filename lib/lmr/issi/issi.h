@@ -7,11 +7,13 @@
 #include "lib/lmr/p25/sender.h"
 #include "lib/rtp/rtp.h"
 
-enum { ISSI_ENDED_REMEMBERED = 4, ISSI_MAX_BUNDLE = 3 };
+enum { ISSI_ENDED_REMEMBERED = 4, ISSI_STRAYS = 4, ISSI_MAX_BUNDLE = 3 };
 
 #define ISSI_START_REPEAT (360 * MILLISECOND)      /* Tstart */
 #define ISSI_END_REPEAT (20 * MILLISECOND)         /* Tend */
 #define ISSI_FIRST_QUERY_AFTER (100 * MILLISECOND) /* lets the next hop be resolved first */
+#define ISSI_ENDED_FOR (3 * SECOND)                /* then its TSN may be used again */
+#define ISSI_LONGEST_OUTAGE (10 * SECOND)          /* that a spurt is known again after */
 
 enum {
     ISSI_STARTS = 4,
@@ -35,9 +37,27 @@ struct issi_ended {
     bool echo; /* it was our own voice, sent back */
 };
 
+/* What gave away a spurt that was spoken to another call. */
+struct issi_stray {
+    nanos until;
+    struct p25_sync sync;
+    uint32_t unit;
+    uint16_t tsn, sequence, group;
+};
+
+/* A Start that would cut a talker off. It takes effect with the spurt's next packet. */
+struct issi_rival {
+    nanos until;
+    struct issi_talker talker;
+    uint16_t tsn;
+    uint8_t options;
+    bool losing;
+};
+
 /* The one of the peer's spurts that is being followed, whether or not the call has accepted it. */
 struct issi_inbound {
     bool open, requested, granted, heard, losing, ending;
+    bool named;      /* this call. It outlasts a spurt that timed out, which may go on */
     uint8_t options; /* all that it has set */
     uint16_t tsn;
     struct issi_talker talker; /* with the highest priority that it has had */
@@ -45,6 +65,7 @@ struct issi_inbound {
     nanos last_packet, deadline;
     nanos stragglers_until; /* while packets that were overtaken may still come */
     nanos next_mute;
+    nanos strays_until; /* while any is remembered */
 };
 
 enum issi_phase { ISSI_IDLE, ISSI_REQUESTING, ISSI_WAITING, ISSI_TALKING };
@@ -64,6 +85,7 @@ struct issi_outbound {
 struct issi_heartbeat {
     bool peer_heard;
     nanos period, due;
+    nanos port_known_until; /* see lmr_is_from_peer */
 };
 
 struct issi_leg {
@@ -79,6 +101,8 @@ struct issi_leg {
     uint8_t ended_next;
     struct issi_heartbeat heartbeat;
     struct p25_receiver receiver;
+    struct issi_rival rival;
+    struct issi_stray strays[ISSI_STRAYS];
 };
 
 /* Whose voice a home sends. One's Ends may still be repeated while the other talks. */
@@ -138,20 +162,35 @@ void issi_fan_send(struct issi_leg *issi, const struct issi_packet *packet);
 enum counter issi_fan_receive_answer(struct issi_leg *issi, const struct issi_packet *packet);
 /* After any change to the inbound spurt: begins or ends passing it on to the other links. */
 void issi_fan_follow(struct issi_leg *issi, nanos now);
-/* After a packet has been handled. */
+/* After a packet has been handled, unless it was refused as another talker's. */
 void issi_fan_pass_on(struct issi_leg *issi, const struct issi_packet *packet,
                       const struct rtp_packet *rtp, nanos now);
 void issi_fan_tick(struct issi_leg *issi, nanos now);
 void issi_fan_hurry_end(struct issi_leg *issi);
 
 /* inbound.c */
+/* `foreign` is set if the packet is another talker's, even though it may have the same TSN. */
 enum counter issi_receive_talk(struct issi_leg *issi, const struct issi_packet *packet,
-                               uint16_t sequence, nanos now);
+                               uint16_t sequence, bool *foreign, nanos now);
 void issi_receive_end(struct issi_leg *issi, uint16_t tsn, uint16_t sequence, nanos now);
 void issi_forget_link(struct issi_leg *issi, unsigned link, nanos now);
 void issi_tick_inbound(struct issi_leg *issi, nanos now);
 void issi_grant(struct leg *leg, nanos now);
 void issi_dismiss(struct leg *leg, enum verdict cause, nanos now);
+
+/* stray.c */
+/* PACKETS_USED, or why the packet is another call's. `followed` if it is of the inbound spurt. */
+enum counter issi_screen_stray(struct issi_leg *issi, const struct issi_packet *packet,
+                               uint16_t sequence, bool followed, nanos now);
+void issi_remember_stray(struct issi_leg *issi, struct issi_stray stray, nanos now);
+/* Whether the End is a stray's. */
+bool issi_end_stray(struct issi_leg *issi, uint16_t tsn, uint16_t sequence, nanos now);
+
+/* Unit 0 may be anybody. */
+static inline bool issi_units_agree(uint32_t one, uint32_t other)
+{
+    return one == other || !one || !other;
+}
 
 /* outbound.c */
 enum counter issi_receive_answer(struct issi_leg *issi, const struct issi_packet *packet,

@@ -1,7 +1,10 @@
 /* The flow itself: what comes in is checked and sorted, and heartbeats keep it alive. */
+#include <stdlib.h>
+
 #include "base/prefetch.h"
 #include "lib/lmr/issi/issi.h"
 #include "lib/lmr/lmr.h"
+#include "lib/lmr/source.h"
 
 /* Spreads the first queries of thousands of groups. */
 #define FIRST_QUERY_SPREAD (900 * MILLISECOND)
@@ -104,20 +107,22 @@ static void receive_heartbeat(struct issi_leg *issi, const struct issi_packet *p
 }
 
 static enum counter sort_packet(struct issi_leg *issi, const struct issi_packet *packet,
-                                uint16_t sequence, nanos now)
+                                uint16_t sequence, bool *foreign, nanos now)
 {
     switch (packet->type) {
     case ISSI_REQUEST:
     case ISSI_START:
     case ISSI_PROGRESS:
-        return issi_receive_talk(issi, packet, sequence, now);
+        return issi_receive_talk(issi, packet, sequence, foreign, now);
     case ISSI_END:
-        issi_receive_end(issi, packet->tsn, sequence, now);
+        *foreign = issi_end_stray(issi, packet->tsn, sequence, now);
+        if (!*foreign)
+            issi_receive_end(issi, packet->tsn, sequence, now);
         return PACKETS_USED;
     case ISSI_HEARTBEAT:
     case ISSI_QUERY:
         if ((uint8_t)packet->tsn && packet->muted) /* a muted talker is still there */
-            issi_receive_talk(issi, packet, sequence, now);
+            issi_receive_talk(issi, packet, sequence, foreign, now);
         receive_heartbeat(issi, packet, now);
         return PACKETS_USED;
     default:
@@ -130,12 +135,22 @@ static void follow_sequence(struct issi_leg *issi, const struct issi_packet *pac
                             uint16_t sequence, nanos now)
 {
     const int ahead = rtp_sequence_ahead(sequence, issi->in.sequence);
+    const bool far = abs(ahead) > P25_TRUSTED_GAP;
+    if (far && issi->in.open && packet->tsn != issi->in.tsn)
+        return; /* another call's stream has its own numbers */
     if (ahead > 1 && issi->in.open)
         issi->in.stragglers_until = now + issi->leg.config->jitter_wait;
-    if (ahead > 0 || !issi->in.open)
+    if (ahead > 0 || far || !issi->in.open)
         issi->in.sequence = sequence;
     if (!packet->voice_count)
         p25_receiver_skip(&issi->receiver, sequence);
+}
+
+/* The SSRC is all that tells a unit-to-unit call from a group call that names no group. */
+static bool is_private_on_group(const struct lmr_config *config, uint32_t ssrc)
+{
+    return ssrc >= ISSI_SSRC_CALLED && ssrc <= ISSI_SSRC_LAST_PRIVATE && !config->called_unit &&
+           !config->accept_any;
 }
 
 static enum counter issi_receive(struct leg *leg, const struct datagram *datagram, nanos now)
@@ -143,7 +158,8 @@ static enum counter issi_receive(struct leg *leg, const struct datagram *datagra
     struct issi_leg *issi = issi_of(leg);
     const struct issi_fan *fan = issi_fan_of(issi);
     const int link = fan ? issi_fan_find(fan, datagram) : 0;
-    if (fan ? link < 0 : !ip_equal(&datagram->source, &issi->flow.remote.ip))
+    if (link < 0 || !lmr_is_from_peer(fan ? &fan->flows[link] : &issi->flow, datagram,
+                                      &heartbeat_of(issi, link)->port_known_until, now))
         return DROP_WRONG_SOURCE;
     struct rtp_packet rtp;
     enum counter fate =
@@ -154,12 +170,17 @@ static enum counter issi_receive(struct leg *leg, const struct datagram *datagra
     struct issi_packet packet;
     if (!issi_parse(rtp.payload, rtp.payload_size, &packet))
         return DROP_LMR_MALFORMED;
+    if (is_private_on_group(&leg->config->lmr, rtp.header.ssrc))
+        return DROP_LMR_PRIVATE;
 
     packet.tsn |= link << ISSI_LINK_SHIFT;
     if (issi_link_of(issi->in.tsn) == (unsigned)link)
         follow_sequence(issi, &packet, rtp.header.sequence, now);
-    fate = sort_packet(issi, &packet, rtp.header.sequence, now);
-    if (fan)
+    bool foreign = false;
+    fate = sort_packet(issi, &packet, rtp.header.sequence, &foreign, now);
+    if (fan && foreign)
+        issi_fan_follow(issi, now);
+    else if (fan)
         issi_fan_pass_on(issi, &packet, &rtp, now);
     return fate;
 }

@@ -126,7 +126,7 @@ static void send_bundle(struct issi_leg *issi, nanos now)
 static void relay_frame(struct issi_leg *issi, const struct coded_frame *frame, nanos now)
 {
     struct p25_relayed relayed;
-    if (!p25_relayed_unpack(frame, &relayed)) {
+    if (!p25_sender_relay(&issi->sender, &issi->leg, frame, &relayed)) {
         issi->rtp.sequence++; /* so that the peer sees the loss, and keeps its count */
         issi->rtp.timestamp += P25_FRAME_TICKS;
         return;

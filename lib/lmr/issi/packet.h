@@ -10,6 +10,7 @@ enum {
     ISSI_SSRC_SERVING = 2,
     ISSI_SSRC_CALLED = 11, /* in a unit-to-unit call, whose called side arbitrates as a home does */
     ISSI_SSRC_CALLING = 12,
+    ISSI_SSRC_LAST_PRIVATE = 16, /* those between are of its serving RFSSs */
     ISSI_PRIORITY_PREEMPTIVE = 0x20,
 };
 

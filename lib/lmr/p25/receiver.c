@@ -8,10 +8,8 @@
 
 enum {
     FIRST_SUPERFRAME = 1024, /* leaves room to count backwards; 0 stands for none */
-    TRUSTED_GAP = 64,        /* packets. Past that, the sender has probably renumbered */
     MAX_STEPS = 64,          /* superframes that an MI is run on, or back, for one frame */
     HEADER_REACH = 3,        /* packets */
-    ALL_PIECES = (1 << P25_WORD_PIECES) - 1,
 };
 
 /* The distance nearest to `guess` that leads from frame index `from` to that position. */
@@ -27,10 +25,14 @@ static int32_t distance_near(int32_t from, unsigned position, int32_t guess)
 static int32_t locate(const struct p25_receiver *receiver, unsigned position, unsigned count,
                       uint16_t sequence, nanos now)
 {
+    if (receiver->unnumbered) { /* a long silence is then as likely a stall as a loss */
+        const int32_t guess = MIN((now - receiver->newest_time) / P25_FRAME_TIME, P25_LDU) + 1;
+        return receiver->newest + distance_near(receiver->newest, position, guess);
+    }
     const int packets = rtp_sequence_ahead(sequence, receiver->newest_sequence);
     const int32_t by_sequence = (packets - 1) * (int32_t)count + 1;
     int32_t distance = distance_near(receiver->newest, position, by_sequence);
-    const bool renumbered = abs(packets) > TRUSTED_GAP;
+    const bool renumbered = abs(packets) > P25_TRUSTED_GAP;
     if (renumbered || (packets > 0 && distance != by_sequence)) {
         const int32_t by_time =
             MIN((now - receiver->newest_time) / P25_FRAME_TIME, (nanos)MAX_STEPS * P25_SUPERFRAME);
@@ -59,6 +61,43 @@ static bool sync_for(struct p25_receiver *receiver, int32_t superframe, struct p
     return true;
 }
 
+static enum counter screen_key(struct p25_receiver *receiver, const struct leg *leg,
+                               const struct p25_sync *sync)
+{
+    if (receiver->named || (receiver->has_own && sync->key_id == receiver->own_sync.key_id &&
+                            sync->algorithm == receiver->own_sync.algorithm))
+        return PACKETS_USED;
+    bool own;
+    const enum counter fate = p25_screen_key(leg, sync, &own);
+    if (own) {
+        receiver->has_own = true;
+        receiver->own_sync = *sync;
+    }
+    return fate;
+}
+
+static void note_sync(struct p25_receiver *receiver, const struct leg *leg,
+                      const struct p25_sync *sync)
+{
+    receiver->told = true;
+    receiver->told_sync = *sync;
+    receiver->told_fate = screen_key(receiver, leg, sync);
+}
+
+void p25_receiver_name(struct p25_receiver *receiver)
+{
+    if (!receiver->named)
+        receiver->prepared = 0;
+    receiver->named = true;
+}
+
+bool p25_receiver_is_encrypted(const struct p25_receiver *receiver)
+{
+    const bool in_latest = receiver->newest / P25_SUPERFRAME >= receiver->latest.superframe;
+    return receiver->synced && p25_is_encrypted(&receiver->told_sync) &&
+           p25_is_encrypted(in_latest ? &receiver->latest.sync : &receiver->earlier.sync);
+}
+
 static enum counter prepare(struct p25_receiver *receiver, struct leg *leg, int32_t superframe)
 {
     const struct lmr_config *config = &leg->config->lmr;
@@ -77,36 +116,81 @@ static enum counter prepare(struct p25_receiver *receiver, struct leg *leg, int3
     const struct link_key *key =
         *config->key ? group_keys_find_p25(leg->keys, config->key, sync.algorithm, sync.key_id)
                      : NULL;
-    if (!key) {
+    const enum counter fate = key ? screen_key(receiver, leg, &sync) : DROP_LMR_NO_KEY;
+    if (fate != PACKETS_USED) {
         explicit_bzero(receiver->keystream, sizeof(receiver->keystream));
-        return DROP_LMR_NO_KEY;
+        return fate;
     }
     p25_keystream(&key->p25, sync.mi, receiver->keystream);
     return PACKETS_USED;
 }
 
-static enum counter pass_on(struct p25_receiver *receiver, struct leg *leg,
-                            const struct p25_held_frame *frame, unsigned delay, bool newest,
-                            nanos now)
+static enum counter decrypt_frame(struct p25_receiver *receiver, struct leg *leg,
+                                  const struct p25_voice *voice, struct arrival *arrival, nanos now)
 {
-    const int32_t superframe = frame->index / P25_SUPERFRAME;
+    const int32_t superframe = (int32_t)arrival->index / P25_SUPERFRAME;
     if (key_watch_changed(&receiver->watch) || superframe != receiver->prepared) {
         receiver->prepared = superframe;
         receiver->fate = prepare(receiver, leg, superframe);
     }
     if (receiver->fate != PACKETS_USED)
         return receiver->fate;
-    struct arrival arrival = {.frame = {.condition = frame->condition, .errors = frame->errors},
-                              .index = frame->index,
-                              .delay = delay,
-                              .newest = newest};
+    struct coded_frame *frame = &arrival->frame;
+    frame->condition = voice->muted ? FRAME_MUTED : voice->lost ? FRAME_LOST : FRAME_GOOD;
+    frame->errors = voice->errors;
     if (frame->condition == FRAME_GOOD) {
-        arrival.frame.size = IMBE_FRAME_SIZE;
-        memcpy(arrival.frame.bits, frame->bits, IMBE_FRAME_SIZE);
+        frame->size = IMBE_FRAME_SIZE;
+        memcpy(frame->bits, voice->bits, IMBE_FRAME_SIZE);
         if (receiver->encrypted)
-            p25_crypt_frame(receiver->keystream, frame->index % P25_SUPERFRAME, arrival.frame.bits);
+            p25_crypt_frame(receiver->keystream, voice->position, frame->bits);
     }
-    return leg->host->frame(leg, &arrival, now);
+    return leg->host->frame(leg, arrival, now);
+}
+
+static enum counter relay_frame(struct p25_receiver *receiver, struct leg *leg,
+                                const struct p25_voice *voice, struct arrival *arrival, nanos now)
+{
+    const int32_t index = (int32_t)arrival->index;
+    struct p25_relayed relayed = {
+        .voice = *voice, .has_header = index == receiver->header_index, .header = receiver->header};
+    if (p25_receiver_refusal(receiver) != PACKETS_USED)
+        return p25_receiver_refusal(receiver);
+    if (lmr_forbids_clear(&leg->config->lmr) &&
+        !p25_clear_guard_pass(&receiver->guard, &relayed, index / P25_SUPERFRAME))
+        return DROP_LMR_CLEAR;
+    p25_relayed_pack(&relayed, &arrival->frame);
+    return leg->host->frame(leg, arrival, now);
+}
+
+static enum counter pass_on(struct p25_receiver *receiver, struct leg *leg,
+                            const struct p25_voice *voice, struct arrival *arrival, nanos now)
+{
+    return leg_is_end_to_end(leg) ? relay_frame(receiver, leg, voice, arrival, now)
+                                  : decrypt_frame(receiver, leg, voice, arrival, now);
+}
+
+static bool must_hold(const struct p25_receiver *receiver, const struct leg *leg)
+{
+    return receiver->waiting || (!receiver->synced && !leg_is_end_to_end(leg));
+}
+
+static void pass_on_held(struct p25_receiver *receiver, struct leg *leg, nanos now)
+{
+    if (must_hold(receiver, leg))
+        return;
+    for (unsigned i = 0; i < receiver->held_count; i++) {
+        const struct p25_held_frame *held = &receiver->held[i];
+        struct arrival arrival = {.index = held->index, .newest = true};
+        if (!leg->inbound || pass_on(receiver, leg, &held->voice, &arrival, now) != PACKETS_USED)
+            leg_count(leg, LMR_FRAMES_UNSYNCED, 1);
+    }
+    receiver->held_count = 0;
+}
+
+void p25_receiver_resume(struct p25_receiver *receiver, struct leg *leg, nanos now)
+{
+    receiver->waiting = false;
+    pass_on_held(receiver, leg, now);
 }
 
 /* Keeps them in order. When there is no room, the oldest goes. */
@@ -140,11 +224,7 @@ static void adopt(struct p25_receiver *receiver, struct leg *leg, struct p25_epo
     receiver->synced = true;
     if (receiver->prepared >= epoch.superframe)
         receiver->prepared = 0;
-    for (unsigned i = 0; i < receiver->held_count; i++)
-        if (!leg->inbound ||
-            pass_on(receiver, leg, &receiver->held[i], 0, true, now) != PACKETS_USED)
-            leg_count(leg, LMR_FRAMES_UNSYNCED, 1);
-    receiver->held_count = 0;
+    pass_on_held(receiver, leg, now);
 }
 
 /* A header comes just before the frame 1 that it describes. One real talker repeats it after frame
@@ -171,22 +251,9 @@ void p25_receiver_header(struct p25_receiver *receiver, struct leg *leg,
     receiver->header = *sync;
     receiver->header_sequence = sequence;
     receiver->has_header = true;
+    receiver->header_index = 0;
+    note_sync(receiver, leg, sync);
     place_header(receiver, leg, now);
-}
-
-bool p25_word_collect(struct p25_word *word, unsigned first_position, int32_t superframe,
-                      const struct p25_voice *voice)
-{
-    const unsigned piece = voice->position - first_position;
-    if (piece > P25_WORD_PIECES || superframe < word->superframe)
-        return false;
-    if (superframe > word->superframe)
-        *word = (struct p25_word){.superframe = superframe};
-    if (piece == P25_WORD_PIECES)
-        return __builtin_popcount(word->have) == P25_WORD_PIECES - 1;
-    memcpy(word->octets + piece * P25_PIECE_SIZE, voice->piece, P25_PIECE_SIZE);
-    word->have |= 1 << piece;
-    return word->have == ALL_PIECES;
 }
 
 static enum counter take_frame(struct p25_receiver *receiver, struct leg *leg,
@@ -196,34 +263,25 @@ static enum counter take_frame(struct p25_receiver *receiver, struct leg *leg,
     const int32_t superframe = index / P25_SUPERFRAME;
     struct p25_sync sync;
     if (p25_word_collect(&receiver->sync_word, P25_SYNC_FIRST, superframe, voice) &&
-        p25_sync_read(receiver->sync_word.octets, &sync))
+        p25_sync_read(receiver->sync_word.octets, &sync)) {
+        note_sync(receiver, leg, &sync);
         adopt(receiver, leg, (struct p25_epoch){sync, superframe + 1}, now);
-    if (!leg->inbound)
+    }
+    if (!leg->inbound && !receiver->waiting)
         return DROP_BUSY;
-    struct p25_held_frame frame = {.index = index, .errors = voice->errors};
-    frame.condition = voice->muted ? FRAME_MUTED : voice->lost ? FRAME_LOST : FRAME_GOOD;
-    memcpy(frame.bits, voice->bits, IMBE_FRAME_SIZE);
-    if (!receiver->synced)
-        return hold(receiver, leg, &frame);
-    return pass_on(receiver, leg, &frame, delay, index >= receiver->newest, now);
+    if (must_hold(receiver, leg))
+        return hold(receiver, leg, &(struct p25_held_frame){index, *voice});
+    struct arrival arrival = {.index = index, .delay = delay, .newest = index >= receiver->newest};
+    return pass_on(receiver, leg, voice, &arrival, now);
 }
 
 /* With end-to-end encryption, a header travels with the frame that follows it. */
-static enum counter relay_frame(struct p25_receiver *receiver, struct leg *leg,
-                                const struct p25_voice *voice, struct arrival arrival,
-                                uint16_t sequence, nanos now)
+static void attach_header(struct p25_receiver *receiver, int32_t index, uint16_t sequence)
 {
-    if (!leg->inbound)
-        return DROP_BUSY;
     const int packets = rtp_sequence_ahead(sequence, receiver->header_sequence);
-    const struct p25_relayed relayed = {
-        .voice = *voice,
-        .has_header = receiver->has_header && packets >= 0 && packets <= HEADER_REACH,
-        .header = receiver->header,
-    };
-    receiver->has_header &= packets < 0;
-    p25_relayed_pack(&relayed, &arrival.frame);
-    return leg->host->frame(leg, &arrival, now);
+    if (packets >= 0 && packets <= HEADER_REACH)
+        receiver->header_index = index;
+    receiver->has_header = packets < 0;
 }
 
 static void start(struct p25_receiver *receiver, struct leg *leg, unsigned position, unsigned count,
@@ -252,13 +310,9 @@ enum counter p25_receiver_voice(struct p25_receiver *receiver, struct leg *leg,
     enum counter fate = DROP_LATE;
     for (unsigned i = 0; i < count; i++) {
         index += distance_near(index, voice[i].position, P25_LDU);
-        const enum counter taken =
-            leg_is_end_to_end(leg)
-                ? relay_frame(receiver, leg, &voice[i],
-                              (struct arrival){
-                                  .index = index, .delay = i, .newest = index >= receiver->newest},
-                              sequence, now)
-                : take_frame(receiver, leg, &voice[i], index, i, now);
+        if (leg_is_end_to_end(leg) && receiver->has_header)
+            attach_header(receiver, index, sequence);
+        const enum counter taken = take_frame(receiver, leg, &voice[i], index, i, now);
         if (fate != PACKETS_USED)
             fate = taken;
         if (index > receiver->newest) {

@@ -4,13 +4,18 @@
  * from before that are held, and then decrypted by running the MI backwards. */
 #pragma once
 
-#include "lib/leg/leg.h"
-#include "lib/lmr/p25/voice_block.h"
+#include "lib/lmr/p25/addressee.h"
+#include "lib/lmr/p25/clear_guard.h"
 
 /* When a transmission counts as over. These are longer than the ISSI's Tfirstpacket and Tendloss,
  * which real equipment comes close to. */
 #define P25_FIRST_VOICE_WITHIN SECOND
 #define P25_VOICE_GAP (600 * MILLISECOND)
+
+/* Another talker need wait no longer for one who has stopped: the ISSI's Tendloss. */
+#define P25_DISPLACED_AFTER (200 * MILLISECOND)
+
+enum { P25_TRUSTED_GAP = 64 }; /* packets. Past that, the numbering is probably another */
 
 /* For a packet that is `ahead` of the newest. One that is further behind is of a new sequence. */
 static inline bool p25_is_overtaken(int ahead)
@@ -27,22 +32,21 @@ struct p25_epoch {
     int32_t superframe;
 };
 
-/* A link control or encryption sync word, as its pieces come in. */
-struct p25_word {
-    int32_t superframe;
-    uint8_t have; /* a bit for each piece */
-    uint8_t octets[P25_WORD_SIZE];
-};
-
 struct p25_held_frame {
     int32_t index;
-    uint8_t bits[IMBE_FRAME_SIZE];
-    uint8_t errors : 4, condition : 4;
+    struct p25_voice voice;
 };
 
 /* Zero before each transmission. */
 struct p25_receiver {
+    /* The leg sets these. */
+    bool waiting;    /* to learn whose the transmission is: frames are held until it resumes */
+    bool unnumbered; /* the sender's sequence numbers stand still */
+
     bool started, synced, has_header, counted_clear;
+    bool named;   /* it names this call, so that any key will do */
+    bool told;    /* a header or an encryption sync has come: `told_sync` */
+    bool has_own; /* `own_sync` has had the group's own key, which it keeps through a key change */
     uint8_t held_count, first_count;
     uint16_t newest_sequence, first_sequence, header_sequence;
     int32_t newest, first; /* frame indices: 18 a superframe */
@@ -57,7 +61,13 @@ struct p25_receiver {
 
     struct p25_word sync_word;
     struct p25_epoch latest, earlier;
-    struct p25_sync header;
+    struct p25_sync header, told_sync, own_sync;
+    enum counter told_fate; /* of a transmission under `told_sync` that names no group */
+
+    /* With end-to-end encryption. */
+    int32_t header_index; /* of the frame that the header travels with */
+    struct p25_clear_guard guard;
+
     struct p25_held_frame held[P25_HELD_MAX];
 };
 
@@ -72,10 +82,17 @@ enum counter p25_receiver_voice(struct p25_receiver *receiver, struct leg *leg,
 /* A packet with no voice, which must not be taken for lost voice. */
 void p25_receiver_skip(struct p25_receiver *receiver, uint16_t sequence);
 
+/* The transmission names this call. */
+void p25_receiver_name(struct p25_receiver *receiver);
+/* PACKETS_USED, or why its key shows the transmission to be another group's. */
+static inline enum counter p25_receiver_refusal(const struct p25_receiver *receiver)
+{
+    return receiver->told && !receiver->named ? receiver->told_fate : PACKETS_USED;
+}
+/* Ends `waiting`. What was held is passed on if the leg is now `inbound`. */
+void p25_receiver_resume(struct p25_receiver *receiver, struct leg *leg, nanos now);
+/* Whether all that is known says that the newest frame is encrypted. */
+bool p25_receiver_is_encrypted(const struct p25_receiver *receiver);
+
 /* Counts what is still held, and zeroes the receiver. */
 void p25_receiver_end(struct p25_receiver *receiver, struct leg *leg);
-
-/* Adds the frame's piece, if it has one of the word whose first is at `first_position`. True when
- * the word is worth decoding: whole, or at the end of its LDU with just one piece missing. */
-bool p25_word_collect(struct p25_word *word, unsigned first_position, int32_t superframe,
-                      const struct p25_voice *voice);

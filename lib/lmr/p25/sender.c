@@ -64,6 +64,22 @@ bool p25_sender_frame(struct p25_sender *sender, const struct leg *leg,
     return true;
 }
 
+bool p25_sender_relay(struct p25_sender *sender, struct leg *leg, const struct coded_frame *frame,
+                      struct p25_relayed *relayed)
+{
+    if (!p25_relayed_unpack(frame, relayed))
+        return false;
+    if (!lmr_forbids_clear(&leg->config->lmr))
+        return true;
+    const unsigned position = relayed->voice.position;
+    sender->relayed_superframe +=
+        !sender->relayed_superframe || position <= sender->relayed_position;
+    sender->relayed_position = position;
+    const bool passes = p25_clear_guard_pass(&sender->guard, relayed, sender->relayed_superframe);
+    leg_count(leg, LMR_CLEAR_FRAMES_WITHHELD, !passes);
+    return passes;
+}
+
 void p25_sender_end(struct p25_sender *sender)
 {
     explicit_bzero(sender->keystream, sizeof(sender->keystream));

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "lib/leg/leg.h"
-#include "lib/lmr/p25/relay.h"
+#include "lib/lmr/p25/clear_guard.h"
 
 /* For so long after our spurt, one that names our talker is our own voice coming back. */
 #define P25_ECHO_WITHIN SECOND
@@ -17,6 +17,9 @@ struct p25_sender {
     bool end_to_end; /* then it has no key, and takes no frames */
     uint8_t sync_word[P25_WORD_SIZE];
     uint8_t keystream[P25_KEYSTREAM_SIZE];
+    struct p25_clear_guard guard;
+    int32_t relayed_superframe; /* of the last frame, from 1 */
+    uint8_t relayed_position;
 };
 
 /* Takes the group's present key, which the whole spurt keeps, and draws an MI. False if the group
@@ -26,6 +29,11 @@ bool p25_sender_begin(struct p25_sender *sender, struct leg *leg);
 /* False, with nothing written, if the key has been removed. */
 bool p25_sender_frame(struct p25_sender *sender, const struct leg *leg,
                       const struct coded_frame *frame, struct p25_voice *voice);
+
+/* For an end-to-end call. False if the frame was lost, or is not to be sent for fear that it is
+ * clear. */
+bool p25_sender_relay(struct p25_sender *sender, struct leg *leg, const struct coded_frame *frame,
+                      struct p25_relayed *relayed);
 
 void p25_sender_end(struct p25_sender *sender);
 

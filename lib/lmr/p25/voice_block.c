@@ -13,6 +13,7 @@ enum {
     MUTE_BIT = 2,
     LOST_BIT = 1,
     MI_SIZE = 9,
+    ALL_PIECES = (1 << P25_WORD_PIECES) - 1,
 };
 
 static const uint8_t full_sizes[P25_SUPERFRAME] = {14, 14, 18, 18, 18, 18, 18, 18, 17,
@@ -83,4 +84,19 @@ bool p25_sync_read(uint8_t word[P25_WORD_SIZE], struct p25_sync *sync)
     *sync = (struct p25_sync){
         .mi = get_be64(word), .algorithm = word[MI_SIZE], .key_id = get_be16(word + MI_SIZE + 1)};
     return true;
+}
+
+bool p25_word_collect(struct p25_word *word, unsigned first_position, int32_t superframe,
+                      const struct p25_voice *voice)
+{
+    const unsigned piece = voice->position - first_position;
+    if (piece > P25_WORD_PIECES || superframe < word->superframe)
+        return false;
+    if (superframe > word->superframe)
+        *word = (struct p25_word){.superframe = superframe};
+    if (piece == P25_WORD_PIECES)
+        return __builtin_popcount(word->have) == P25_WORD_PIECES - 1;
+    memcpy(word->octets + piece * P25_PIECE_SIZE, voice->piece, P25_PIECE_SIZE);
+    word->have |= 1 << piece;
+    return word->have == ALL_PIECES;
 }

@@ -47,3 +47,15 @@ size_t p25_voice_write(const struct p25_voice *voice, enum p25_interface interfa
  */
 void p25_sync_write(const struct p25_sync *sync, uint8_t word[P25_WORD_SIZE]);
 bool p25_sync_read(uint8_t word[P25_WORD_SIZE], struct p25_sync *sync);
+
+/* A link control or encryption sync word, as its pieces come in. */
+struct p25_word {
+    int32_t superframe;
+    uint8_t have; /* a bit for each piece */
+    uint8_t octets[P25_WORD_SIZE];
+};
+
+/* Adds the frame's piece, if it has one of the word whose first is at `first_position`. True when
+ * the word is worth decoding: whole, or at the end of its LDU with just one piece missing. */
+bool p25_word_collect(struct p25_word *word, unsigned first_position, int32_t superframe,
+                      const struct p25_voice *voice);

@@ -10,6 +10,9 @@
  */
 #define GAP_AT_MOST (250 * MILLISECOND)
 
+/* An end-to-end encrypted stream repeats its synchronisation, about once a second or oftener. */
+enum { SYNC_LASTS = 170 }; /* frames: five multiframes */
+
 enum { MAX_BUNDLE = 8, MAX_MISORDER = 16, MAX_MISORDER_FRAMES = 64 };
 
 struct tetra_leg {
@@ -18,7 +21,8 @@ struct tetra_leg {
 
     struct {
         uint8_t per_packet, bundled;
-        uint32_t sent; /* frames of this spurt */
+        uint8_t synced_for; /* see seems_encrypted */
+        uint32_t sent;      /* frames of this spurt */
         uint32_t timestamp;
         nanos timestamp_time; /* when the frame of that timestamp was due; 0 at first */
         bool has_content;     /* a half of the bundle did come */
@@ -29,6 +33,7 @@ struct tetra_leg {
         struct rtp_header newest;
         uint32_t index; /* of that packet's first frame */
         nanos last_speech;
+        uint8_t synced_for;
     } in;
 
     struct tetra_link link;
@@ -67,6 +72,27 @@ static unsigned count_halves(const struct tetra_payload *payload, enum tetra_con
     return count;
 }
 
+static bool forbids_clear(const struct leg *leg)
+{
+    return leg_is_end_to_end(leg) && lmr_forbids_clear(&leg->config->lmr);
+}
+
+/* Ciphertext looks like speech. The only signs of it are halves that were stolen for the U-plane,
+ * which carry the synchronisation, and the flag for a half that was not decrypted. Call it for each
+ * half of a spurt in turn, with `synced_for` at 0 for the first. */
+static bool seems_encrypted(uint8_t *synced_for, const struct tetra_half *half)
+{
+    const enum tetra_content content = tetra_half_content(half);
+    if (content == TETRA_USER_SIGNAL)
+        *synced_for = SYNC_LASTS;
+    if (content != TETRA_SPEECH)
+        return true;
+    if (!*synced_for)
+        return false;
+    --*synced_for;
+    return true;
+}
+
 /* Sequence numbers may start again with any talker, under the same SSRC too. So a packet is late
  * only if its timestamp says so as well. */
 static struct arrival place_packet(struct tetra_leg *tetra, const struct rtp_header *header)
@@ -95,6 +121,10 @@ static enum counter pass_halves(struct tetra_leg *tetra, const struct rtp_header
     enum counter fate = DROP_LATE;
     for (; arrival.delay < payload->count; arrival.delay++, arrival.index++) {
         const struct tetra_half *half = &payload->halves[arrival.delay];
+        if (forbids_clear(leg) && !seems_encrypted(&tetra->in.synced_for, half)) {
+            fate = fate == PACKETS_USED ? fate : DROP_LMR_CLEAR;
+            continue;
+        }
         if (leg_is_end_to_end(leg))
             relay_keep((const uint8_t *)half, sizeof(*half), &arrival.frame);
         else
@@ -120,6 +150,9 @@ static enum counter hear(struct tetra_leg *tetra, const struct rtp_header *heade
         return count_halves(payload, TETRA_UNDECRYPTED) ? DROP_TETRA_UNDECRYPTED : PACKETS_USED;
     }
     if (!same_stream) {
+        if (forbids_clear(leg) && !count_halves(payload, TETRA_USER_SIGNAL) &&
+            !count_halves(payload, TETRA_UNDECRYPTED))
+            return DROP_LMR_CLEAR;
         if (leg->inbound && now - tetra->in.last_speech < TETRA_FRAME_TIME)
             return DROP_BUSY; /* two talk at once, rather than one after the other */
         if (leg->inbound)
@@ -129,6 +162,7 @@ static enum counter hear(struct tetra_leg *tetra, const struct rtp_header *heade
             return verdict_drop(verdict);
         tetra->in.newest = *header;
         tetra->in.newest.sequence--;
+        tetra->in.synced_for = 0;
     }
     tetra->in.last_speech = now;
     return pass_halves(tetra, header, payload, now);
@@ -158,7 +192,7 @@ static enum verdict tetra_begin(struct leg *leg, const struct talker *talker, na
     else
         tetra->out.timestamp = (uint32_t)leg_random(leg);
     tetra->out.timestamp_time = now;
-    tetra->out.sent = tetra->out.bundled = 0;
+    tetra->out.sent = tetra->out.bundled = tetra->out.synced_for = 0;
     tetra->out.has_content = false;
     return VERDICT_GRANTED;
 }
@@ -210,7 +244,12 @@ static bool tetra_send(struct leg *leg, const struct coded_frame *frame, nanos n
     if (leg_is_end_to_end(leg) && !tetra->out.sent && !tetra->out.bundled &&
         !tetra_half_is_first((const struct tetra_half *)frame->bits))
         add_half(tetra, &(struct coded_frame){.condition = FRAME_LOST});
-    add_half(tetra, frame);
+    const bool withheld =
+        forbids_clear(leg) && frame->condition == FRAME_GOOD &&
+        !seems_encrypted(&tetra->out.synced_for, (const struct tetra_half *)frame->bits);
+    if (withheld)
+        leg_count(leg, LMR_CLEAR_FRAMES_WITHHELD, 1);
+    add_half(tetra, withheld ? &(struct coded_frame){.condition = FRAME_LOST} : frame);
     return true;
 }
 

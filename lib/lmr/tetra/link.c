@@ -1,5 +1,6 @@
 #include "lib/lmr/tetra/link.h"
 
+#include "lib/lmr/source.h"
 #include "lib/rtp/origin.h"
 
 /* A search for a rollover counter costs a dozen packets' work, and anybody can ask for one. */
@@ -100,7 +101,7 @@ static enum counter open_packet(struct tetra_link *link, struct rtp_packet *pack
 enum counter link_receive(struct tetra_link *link, const struct datagram *datagram, uint8_t *room,
                           struct rtp_packet *packet, nanos now)
 {
-    if (link->clear && !ip_equal(&datagram->source, &link->flow.remote.ip))
+    if (link->clear && !lmr_is_from_peer(&link->flow, datagram, &link->port_known_until, now))
         return DROP_WRONG_SOURCE;
     const enum counter fate = rtp_parse_header(datagram->payload, datagram->size, packet);
     if (fate != PACKETS_USED)

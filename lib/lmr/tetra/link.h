@@ -20,6 +20,7 @@ struct tetra_link {
     struct key_watch watch;
     uint64_t key_serial; /* of the ciphers; 0 if there is no key */
     nanos next_search;
+    nanos port_known_until; /* in clear: see lmr_is_from_peer */
     struct srtp_cipher sealer, opener;
     struct link_stream streams[LINK_STREAMS]; /* the one heard last is first */
 };

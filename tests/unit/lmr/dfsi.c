@@ -57,6 +57,9 @@ static void check_stream(const json_t *stream, bool without_header)
 {
     struct leg_bench *bench = open_host(json_number_of(stream, "algid"), false);
     put_vector_key(bench, stream);
+    bench->config.lmr.group = json_number_of(stream, "destination");
+    if (json_number_of(stream, "lco") == 3)
+        bench->config.lmr.called_unit = json_number_of(stream, "source");
     size_t i;
     const json_t *payload;
     json_array_foreach (json_object_get(stream, "payloads"), i, payload) {

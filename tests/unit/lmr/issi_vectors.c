@@ -96,6 +96,9 @@ static void check_spurt(const json_t *spurt)
     const uint8_t algorithm = json_number_of(spurt, "algid");
     struct leg_bench *bench = issi_bench_open(LMR_HOME, algorithm, 1);
     put_vector_key(bench, spurt);
+    bench->config.lmr.group = json_number_of(spurt, "group");
+    if (!bench->config.lmr.group)
+        bench->config.lmr.called_unit = json_number_of(spurt, "unit");
     const nanos start = bench->now;
     size_t i;
     const json_t *packet;

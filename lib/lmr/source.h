@@ -1,0 +1,20 @@
+/* Whether a packet that nothing authenticates is the peer's. */
+#pragma once
+
+#include "lib/leg/leg.h"
+
+/* Outlasts two heartbeats. */
+#define LMR_PORT_KNOWN_FOR (25 * SECOND)
+
+/* Any port of the peer's address will do, unless the peer has shown that it sends from the port
+ * that it listens on. Then its other ports belong to its other calls. `known_until` starts at 0. */
+static inline bool lmr_is_from_peer(const struct flow *flow, const struct datagram *datagram,
+                                    nanos *known_until, nanos now)
+{
+    if (!ip_equal(&datagram->source, &flow->remote.ip))
+        return false;
+    if (datagram->source_port != flow->remote.port)
+        return now >= *known_until || flow->leg->config->lmr.accept_any;
+    *known_until = now + LMR_PORT_KNOWN_FOR;
+    return true;
+}
