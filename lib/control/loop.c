@@ -31,6 +31,8 @@ struct loop {
     pthread_mutex_t lock; /* guards `posts` */
     struct posts posts;
     unsigned offloaded;
+    STAILQ_HEAD(, job) unstarted; /* for which no thread could be had */
+    struct timer retry;
 };
 
 static int dispatch(su_root_magic_t *magic, su_wait_t *wait, su_wakeup_arg_t *argument)
@@ -134,6 +136,7 @@ struct job {
     void *context;
     pthread_t thread;
     bool threaded;
+    STAILQ_ENTRY(job) link;
 };
 
 static void finish_job(void *context)
@@ -154,27 +157,51 @@ static void *run_job(void *context)
     return NULL;
 }
 
+static void start_jobs(void *context)
+{
+    struct loop *loop = context;
+    for (struct job *job; (job = STAILQ_FIRST(&loop->unstarted));) {
+        job->threaded = pthread_create(&job->thread, NULL, run_job, job) == 0;
+        if (!job->threaded) {
+            timer_start(loop, &loop->retry, THREAD_RETRY_PERIOD);
+            return;
+        }
+        STAILQ_REMOVE_HEAD(&loop->unstarted, link);
+    }
+}
+
 void loop_offload(struct loop *loop, loop_function *work, loop_function *done, void *context)
 {
     struct job *job = memory_zeroed(sizeof(*job));
     *job = (struct job){.loop = loop, .work = work, .done = done, .context = context};
     loop->offloaded++;
-    job->threaded = pthread_create(&job->thread, NULL, run_job, job) == 0;
-    if (!job->threaded)
-        run_job(job);
+    const bool was_waiting = !STAILQ_EMPTY(&loop->unstarted);
+    STAILQ_INSERT_TAIL(&loop->unstarted, job, link);
+    start_jobs(loop);
+    if (!was_waiting && !STAILQ_EMPTY(&loop->unstarted))
+        log_error("cannot start a thread for slow work, which waits meanwhile");
 }
 
 void loop_settle(struct loop *loop)
 {
     struct pollfd doorbell = {.fd = loop->doorbell.fd, .events = POLLIN};
-    while (poll(&doorbell, 1, loop->offloaded ? -1 : 0) > 0 || loop->offloaded)
+    for (;;) {
+        for (struct job *job; (job = STAILQ_FIRST(&loop->unstarted));) {
+            STAILQ_REMOVE_HEAD(&loop->unstarted, link);
+            run_job(job);
+        }
+        if (poll(&doorbell, 1, loop->offloaded ? -1 : 0) <= 0 && !loop->offloaded)
+            return;
         run_posts(loop, POLLIN);
+    }
 }
 
 struct loop *loop_create(struct error *error)
 {
     struct loop *loop = memory_zeroed(sizeof(*loop));
     STAILQ_INIT(&loop->posts);
+    STAILQ_INIT(&loop->unstarted);
+    loop->retry = (struct timer){.fire = start_jobs, .context = loop};
     pthread_mutex_init(&loop->lock, NULL);
     loop->clock = (struct watch){.ready = fire_timers, .context = loop};
     loop->clock.fd = timerfd_create(CLOCK_MONOTONIC, TFD_NONBLOCK | TFD_CLOEXEC);

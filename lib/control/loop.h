@@ -53,6 +53,9 @@ void timer_stop(struct timer *timer);
 /* From any thread but a worker: the control thread will call the function, in order of posting. */
 void loop_post(struct loop *loop, loop_function *function, void *context);
 
+/* Slow work waits while the system has no thread to give, and asks again so often. */
+#define THREAD_RETRY_PERIOD (100 * MILLISECOND)
+
 /* Runs `work` on a thread of its own, and then `done` on the control thread. */
 void loop_offload(struct loop *loop, loop_function *work, loop_function *done, void *context);
 

@@ -20,6 +20,7 @@ struct work_queue {
     struct loop *loop;
     bool background;
     unsigned max_threads, thread_count;
+    struct timer retry; /* runs while it has jobs but no thread */
 
     pthread_mutex_t lock; /* of these five */
     pthread_cond_t changed;
@@ -66,6 +67,16 @@ static void *serve(void *context)
     return NULL;
 }
 
+static void add_thread(void *context)
+{
+    struct work_queue *queue = context;
+    timer_stop(&queue->retry);
+    if (pthread_create(&queue->threads[queue->thread_count], NULL, serve, queue) == 0)
+        queue->thread_count++;
+    else if (!queue->thread_count)
+        timer_start(queue->loop, &queue->retry, THREAD_RETRY_PERIOD);
+}
+
 void work_queue_add(struct work_queue *queue, loop_function *work, work_done *done, void *context)
 {
     struct queued_job *job = memory_zeroed(sizeof(*job));
@@ -75,11 +86,10 @@ void work_queue_add(struct work_queue *queue, loop_function *work, work_done *do
     const bool short_handed = ++queue->waiting > queue->idle_threads;
     pthread_cond_signal(&queue->changed);
     pthread_mutex_unlock(&queue->lock);
-    if (!short_handed || queue->thread_count == queue->max_threads)
+    if (!short_handed || queue->thread_count == queue->max_threads || queue->retry.loop)
         return;
-    if (pthread_create(&queue->threads[queue->thread_count], NULL, serve, queue) == 0)
-        queue->thread_count++;
-    else if (!queue->thread_count)
+    add_thread(queue);
+    if (!queue->thread_count)
         log_error("cannot start a thread for slow work, which waits meanwhile");
 }
 
@@ -97,6 +107,7 @@ struct work_queue *work_queue_create(struct loop *loop, unsigned max_threads, bo
     queue->loop = loop;
     queue->background = background;
     queue->max_threads = max_threads;
+    queue->retry = (struct timer){.fire = add_thread, .context = queue};
     pthread_mutex_init(&queue->lock, NULL);
     pthread_cond_init(&queue->changed, NULL);
     STAILQ_INIT(&queue->jobs);
@@ -107,6 +118,7 @@ void work_queue_destroy(struct work_queue *queue)
 {
     if (!queue)
         return;
+    timer_stop(&queue->retry);
     pthread_mutex_lock(&queue->lock);
     queue->ending = true;
     pthread_cond_broadcast(&queue->changed);

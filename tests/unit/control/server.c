@@ -1,5 +1,6 @@
 /* The loop and the socket, with both ends on one thread. */
 #include <errno.h>
+#include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/socket.h>
@@ -10,6 +11,7 @@
 #include "base/memory.h"
 #include "lib/control/protocol.h"
 #include "lib/control/socket/server.h"
+#include "lib/control/work.h"
 #include "tests/unit/control/files.h"
 
 #define ECHO "{\"command\":\"echo\",\"n\":1}\n"
@@ -309,6 +311,31 @@ static void offloaded_work_posts_back_before_it_is_done(void **state)
     assert_string_equal(order, "pd");
 }
 
+static void note_if_ran(void *letter, bool ran)
+{
+    note(ran ? letter : "?");
+}
+
+static void slow_work_waits_until_there_is_a_thread_for_it(void **state)
+{
+    memset(order, 0, sizeof(order));
+    struct work_queue *queue = work_queue_create(loop, 1, false);
+    pthread_attr_t usual, impossible;
+    pthread_getattr_default_np(&usual);
+    pthread_attr_init(&impossible);
+    pthread_attr_setstacksize(&impossible, (size_t)1 << 60);
+    assert_int_equal(pthread_setattr_default_np(&impossible), 0);
+    loop_offload(loop, post_from_afar, note, "d");
+    work_queue_add(queue, post_from_afar, note_if_ran, "q");
+    assert_served();
+    pthread_setattr_default_np(&usual);
+    assert_string_equal(order, "");
+    for (unsigned turns = 0; strlen(order) < 4 && turns < 10 * MAX_TURNS; turns++)
+        turn();
+    assert_true(strlen(order) == 4 && !strchr(order, '?'));
+    work_queue_destroy(queue);
+}
+
 #define TEST(name) cmocka_unit_test_setup_teardown(name, set_up, tear_down)
 
 int main(void)
@@ -325,6 +352,7 @@ int main(void)
         TEST(the_socket_is_private_and_replaces_only_a_stale_one),
         TEST(timers_fire_in_order_of_their_time),
         TEST(offloaded_work_posts_back_before_it_is_done),
+        TEST(slow_work_waits_until_there_is_a_thread_for_it),
     };
     return cmocka_run_group_tests(tests, files_set_up, files_tear_down);
 }
