@@ -20,6 +20,7 @@ enum { TYPE_COUNT = ARRAY_SIZE(types) };
 struct shelf {
     struct section_list list;
     struct section_index by_name;
+    bool *has_number; /* for each, if its type has numbers */
 };
 
 struct config {
@@ -157,8 +158,28 @@ static bool expand_sections(struct config *config, struct error *error)
     return true;
 }
 
-static bool check_sections(const struct config *config, struct error *error)
+static void index_numbers(struct config *config)
 {
+    for (size_t i = 0; i < TYPE_COUNT; i++) {
+        struct shelf *shelf = &config->shelves[i];
+        if (!types[i]->number)
+            continue;
+        shelf->has_number = memory_zeroed((UINT16_MAX + 1) * sizeof(bool));
+        for (size_t j = 0; j < shelf->list.count; j++)
+            shelf->has_number[types[i]->number(shelf->list.items[j])] = true;
+    }
+}
+
+bool config_has_number(const struct config *config, const struct section_type *type,
+                       uint16_t number)
+{
+    const bool *has_number = config->shelves[type_index(type)].has_number;
+    return number && has_number && has_number[number];
+}
+
+static bool check_sections(struct config *config, struct error *error)
+{
+    index_numbers(config);
     for (size_t i = 0; i < TYPE_COUNT; i++) {
         const struct section_list list = config->shelves[i].list;
         for (size_t j = 0; types[i]->check && j < list.count; j++)
@@ -184,6 +205,8 @@ static void empty_shelf(struct shelf *shelf)
 {
     section_index_clear(&shelf->by_name);
     section_list_clear(&shelf->list);
+    free(shelf->has_number);
+    shelf->has_number = NULL;
 }
 
 void config_hand_over(struct config *config, const struct section_type *type, struct config *heir)

@@ -35,3 +35,7 @@ void config_hand_over(struct config *config, const struct section_type *type, st
 /* Fails if `next` differs in a section that is fixed while the daemon runs. */
 bool config_check_reload(const struct config *running, const struct config *next,
                          struct error *error);
+
+/* Whether a section of that type has that `number`. It is known by the time of `check`. */
+bool config_has_number(const struct config *config, const struct section_type *type,
+                       uint16_t number);

@@ -33,13 +33,13 @@ bool config_has_key(const struct config *config, const struct section_type *type
     uint64_t sln;
     if (type != &p25_section || !is_sln(name))
         return config_find(config, type, name) != NULL;
-    if (!text_to_number(name + strlen(SLN_PREFIX), UINT16_MAX, &sln) || !sln)
-        return false;
-    const struct section_list keys = config_sections(config, type);
-    for (size_t i = 0; i < keys.count; i++)
-        if (((const struct key_config *)keys.items[i]->values)->link.p25.sln == sln)
-            return true;
-    return false;
+    return text_to_number(name + strlen(SLN_PREFIX), UINT16_MAX, &sln) &&
+           config_has_number(config, type, (uint16_t)sln);
+}
+
+static uint16_t sln_of(const struct section *section)
+{
+    return ((const struct key_config *)section->values)->link.p25.sln;
 }
 
 /* `crossbandctl key remove` goes by the name alone. */
@@ -180,7 +180,7 @@ static const struct setting spk_settings[] = {
     {0},
 };
 
-#define KEY_SECTION(name)                                                                          \
+#define KEY_SECTION(name, numbering)                                                               \
     const struct section_type name##_section = {                                                   \
         .kind = #name,                                                                             \
         .named = true,                                                                             \
@@ -189,10 +189,11 @@ static const struct setting spk_settings[] = {
         .settings = name##_settings,                                                               \
         .finish = name##_finish,                                                                   \
         .check = check_name_is_unique,                                                             \
+        .number = (numbering),                                                                     \
         .release = release_key,                                                                    \
     }
 
-KEY_SECTION(gmk);
-KEY_SECTION(p25);
-KEY_SECTION(srtp);
-KEY_SECTION(spk);
+KEY_SECTION(gmk, NULL);
+KEY_SECTION(p25, sln_of);
+KEY_SECTION(srtp, NULL);
+KEY_SECTION(spk, NULL);

@@ -47,6 +47,8 @@ struct section_type {
     bool (*expand)(const struct section *section, struct config *config, struct error *error);
     bool (*check)(const struct section *section, const struct config *config, struct error *error);
     void (*release)(void *values);
+    /* A number by which others may refer to a finished section, or 0. Several may share one. */
+    uint16_t (*number)(const struct section *section);
 };
 
 struct given {
