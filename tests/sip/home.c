@@ -65,11 +65,48 @@ static void a_reload_keeps_the_registrations(void **state)
     site_finish(site);
 }
 
+static void edit_group(struct site *site, const char *edit)
+{
+    run_command("sed -i '/^.group fire/,$ %s' %s", edit, site->rig->gateway.config.text);
+    rig_ask(site->rig, "reload");
+}
+
+/* The radios have the key, and so reject clear voice. */
+static void a_call_follows_a_reload_or_is_hung_up(void **state)
+{
+    struct site *site = *state;
+    far_listen(&site->south, &(struct far_manner){.sdp = SOUTH_SDP});
+    site_start(site, .home = true);
+    edit_group(site, "s/^lmr_key = /lmr_key = clear\\n; /");
+    assert_status(rfss_registers(&site->north, 3600), 200);
+    assert_status(rfss_registers(&site->south, 3600), 200);
+    struct far_dialog dialog;
+    const char *answer = server_calls(site, &dialog, CALL_BODY(SERVER_SDP, FROM_CONTROLLER));
+    const struct live_group north = site_cast(site, answer, far_await(&site->north, "INVITE "));
+    offers_connect(site->group, SIDE_LMR, SOUTH_SDP, far_await(&site->south, "INVITE "));
+    struct live_group south = north;
+    south.at[SIDE_LMR] = rig_actor(site->rig, SIDE_LMR, site->group, NULL);
+    far_await(&site->north, "ACK ");
+    far_await(&site->south, "ACK ");
+
+    edit_group(site, "{/^lmr_key = clear/{N;s/clear\\n; //}}");
+    site_say(site, &north, SIDE_MCPTT);
+    live_assert_heard(&south, SIDE_MCPTT, 0);
+    assert_int_equal(far_count(&site->server, "BYE "), 0);
+
+    edit_group(site, "s/^lmr_key = .*/&\\nmcptt_clear = yes/");
+    far_await(&site->server, "BYE ");
+    far_await(&site->north, "BYE ");
+    far_await(&site->south, "BYE ");
+    site_finish(site);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         site_test(a_home_reaches_every_rfss_that_registered),
         site_test(a_reload_keeps_the_registrations),
+        site_test(a_call_follows_a_reload_or_is_hung_up),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

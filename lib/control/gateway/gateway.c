@@ -45,6 +45,7 @@ struct gateway *gateway_create(struct config *config, struct error *error)
     gateway->config = config;
     TAILQ_INIT(&gateway->calls);
     TAILQ_INIT(&gateway->groups);
+    TAILQ_INIT(&gateway->group_watchers);
     if (load_keys(gateway, error))
         return gateway;
     gateway_close(gateway);

@@ -31,6 +31,7 @@ struct gateway {
     void *groups_by_name;
     size_t group_count;
     uint64_t last_group_serial;
+    TAILQ_HEAD(, group_watcher) group_watchers;
 };
 
 /* Takes the configuration, even on failure. With `offline` it opens no device. */

@@ -38,6 +38,26 @@ const char *group_origin(const struct section *section)
     return section->file ? "file" : "socket";
 }
 
+void groups_watch(struct gateway *gateway, struct group_watcher *watcher)
+{
+    watcher->gateway = gateway;
+    TAILQ_INSERT_TAIL(&gateway->group_watchers, watcher, link);
+}
+
+void groups_unwatch(struct group_watcher *watcher)
+{
+    if (watcher->gateway)
+        TAILQ_REMOVE(&watcher->gateway->group_watchers, watcher, link);
+    watcher->gateway = NULL;
+}
+
+static void tell_watchers(const struct gateway *gateway)
+{
+    const struct group_watcher *watcher;
+    TAILQ_FOREACH (watcher, &gateway->group_watchers, link)
+        watcher->changed(watcher->context);
+}
+
 static void free_group(struct group *group)
 {
     section_release(group->section);
@@ -169,6 +189,8 @@ static bool end_load(struct gateway *gateway, struct group_plan *plan, bool whol
         group->next = NULL;
         group->going = false;
     }
+    if (done)
+        tell_watchers(gateway);
     return done;
 }
 
@@ -252,6 +274,7 @@ void groups_remove(struct gateway *gateway, struct group *group)
     if (group->call)
         calls_remove(gateway, group->call);
     unlist(gateway, group);
+    tell_watchers(gateway);
 }
 
 void groups_discard_all(struct gateway *gateway)

@@ -32,6 +32,19 @@ bool groups_commit(struct gateway *gateway, struct group_plan *plan, struct erro
 bool groups_add(struct gateway *gateway, struct section *section, struct error *error);
 void groups_remove(struct gateway *gateway, struct group *group);
 
+/* Hears that groups have changed or gone, before anything else can use them. Watchers are told in
+ * the order in which they came. */
+struct group_watcher {
+    void (*changed)(void *context);
+    void *context;
+    struct gateway *gateway;
+    TAILQ_ENTRY(group_watcher) link;
+};
+
+void groups_watch(struct gateway *gateway, struct group_watcher *watcher);
+/* One that is not watching is allowed. */
+void groups_unwatch(struct group_watcher *watcher);
+
 struct group *groups_find(const struct gateway *gateway, const char *name);
 /* The MCPTT ID of the group with that name. Any other text, and NULL, is returned as it is. */
 const char *groups_mcptt_id(const struct gateway *gateway, const char *text);

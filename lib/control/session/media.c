@@ -14,13 +14,21 @@ static const struct ip_address *configured_address(const struct session *session
     return ip_is_host(ip) ? ip : NULL;
 }
 
+static uint64_t port_user(const struct session *session)
+{
+    return session->is_private
+               ? port_user_of_private_call(session->mcptt_user, session->base.lmr.called_unit)
+               : port_user_of_group(&session->base);
+}
+
 static bool take_port(struct session *session, unsigned which, struct endpoint *local,
                       struct session_result *result)
 {
     const struct ip_address *ip =
         configured_address(session, which == PORT_FLOOR ? SIDE_MCPTT : which);
     local->ip = ip ? *ip : plane_of(session)->ports[0].addresses[0].ip;
-    local->port = port_pool_take(&session->sessions->ports, session_gateway(session));
+    local->port = port_pool_take(&session->sessions->ports, session_gateway(session),
+                                 port_user(session), clock_read(CLOCK_MONOTONIC));
     session->ports[which] = local->port;
     return local->port || refuse(result, NO_PORTS, "every port of [calls] ports is in use");
 }
@@ -46,7 +54,7 @@ void media_close(struct session *session)
     if (session->call)
         calls_remove(session_gateway(session), session->call);
     for (unsigned i = 0; i < SESSION_PORTS; i++)
-        port_pool_return(&session->sessions->ports, session->ports[i]);
+        port_pool_return(&session->sessions->ports, session->ports[i], clock_read(CLOCK_MONOTONIC));
 }
 
 static bool reaches(const struct session *session, const struct ip_address *ours,

@@ -2,6 +2,7 @@ control_sources += files(
   'commands.c',
   'exchange.c',
   'floor_terms.c',
+  'follow.c',
   'keying.c',
   'media.c',
   'ports.c',

@@ -16,6 +16,7 @@ enum {
 
 struct sessions {
     struct daemon *daemon;
+    struct group_watcher watcher;
     struct port_pool ports;
     struct replay_cache replays;
     TAILQ_HEAD(, session) all;
@@ -48,14 +49,15 @@ struct session_key {
 };
 
 struct session {
-    char name[CALL_NAME_MAX];  /* first, so that a name can stand for a session in a search */
-    char group[CALL_NAME_MAX]; /* empty if the owner gave the settings */
+    char name[CALL_NAME_MAX]; /* first, so that a name can stand for a session in a search */
+    struct section *group;    /* held, as it was when last followed; NULL if it has none */
     struct sessions *sessions;
     TAILQ_ENTRY(session) link;
     const char *origin;
     session_listener *listener;
     void *owner;
     bool persistent, is_private, first_to_answer, has_run, ending;
+    bool settings_given; /* by its owner, who then chooses the radio side's role */
     char mcptt_user[CALL_URI_MAX], lmr_user[CALL_URI_MAX];
 
     struct call_policy policy;
@@ -116,6 +118,10 @@ void session_count_refusal(struct sessions *sessions, const char *name,
                            const struct session_result *result);
 void session_notify(struct session *session, struct session_event event);
 void session_announce_side(struct session *session, enum side side);
+
+/* follow.c */
+/* It may end the session. */
+void session_follow_group(struct session *session);
 
 /* exchange.c */
 /* The last step, for the control thread's loop or a job's end. It frees the exchange, or keeps it

@@ -8,10 +8,6 @@ static void sweep_one(struct session *session, nanos now)
 {
     const struct gateway *gateway = session_gateway(session);
     const struct calls_config *limits = config_calls(gateway->config);
-    if (*session->group && !groups_find(gateway, session->group)) {
-        session_end(session, SESSION_UNKNOWN_GROUP);
-        return;
-    }
     if (!session->persistent &&
         now - session->last_activity > (session->call ? limits->idle_time : limits->answer_time)) {
         if (session_is_talking(session)) /* one spurt may outlast the time */
@@ -52,6 +48,16 @@ static void tick(void *state)
     replay_cache_expire(&sessions->replays, (clock_read(CLOCK_REALTIME) - kept) / SECOND);
 }
 
+static void follow_groups(void *state)
+{
+    struct sessions *sessions = state;
+    for (struct session *session = TAILQ_FIRST(&sessions->all); session;
+         session = sessions->next_swept) {
+        sessions->next_swept = TAILQ_NEXT(session, link);
+        session_follow_group(session);
+    }
+}
+
 static void hear_event(void *state, struct live_call *call, const struct call_event *event)
 {
     struct session *session = session_find(state, event->call_name);
@@ -68,6 +74,8 @@ static bool start(void *state, struct daemon *daemon, struct error *error)
     struct sessions *sessions = state;
     sessions->daemon = daemon;
     TAILQ_INIT(&sessions->all);
+    sessions->watcher = (struct group_watcher){.changed = follow_groups, .context = sessions};
+    groups_watch(daemon->gateway, &sessions->watcher);
     port_pool_open(&sessions->ports, config_calls(daemon->gateway->config)->ports);
     return true;
 }
@@ -75,6 +83,7 @@ static bool start(void *state, struct daemon *daemon, struct error *error)
 static void stop(void *state)
 {
     struct sessions *sessions = state;
+    groups_unwatch(&sessions->watcher);
     while (sessions->count)
         session_end(TAILQ_FIRST(&sessions->all), SESSION_STOPPING);
     port_pool_close(&sessions->ports);

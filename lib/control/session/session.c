@@ -126,7 +126,7 @@ static bool take_settings(struct session *session, const struct session_setup *s
         return refuse(result, UNKNOWN_GROUP, "there is no group %.255s",
                       setup->group ? setup->group : "named");
     if (group) {
-        memcpy(session->group, group->name, sizeof(session->group));
+        session->group = section_hold(group->section);
         session->policy = group_configuration(group)->policy;
     }
     memcpy(base, setup->config ? setup->config : &group_configuration(group)->call, sizeof(*base));
@@ -232,6 +232,7 @@ struct session *session_create(struct sessions *sessions, const struct session_s
     session->origin = setup->origin ? setup->origin : "signalling";
     session->listener = setup->listener;
     session->owner = setup->owner;
+    session->settings_given = setup->config != NULL;
     session->persistent = setup->persistent;
     session->first_to_answer = setup->first_to_answer;
     session->is_private =
@@ -244,6 +245,7 @@ struct session *session_create(struct sessions *sessions, const struct session_s
         !take_parties(session, setup, refusal) || !media_open(session, refusal)) {
         session_count_refusal(sessions, setup->name, refusal);
         media_close(session);
+        section_release(session->group);
         free(session);
         return NULL;
     }
@@ -294,6 +296,7 @@ static void destroy(struct session *session, enum session_cause cause)
     TAILQ_REMOVE(&sessions->all, session, link);
     tdelete(session, &sessions->by_name, text_compare);
     sessions->count--;
+    section_release(session->group);
     free(session);
 }
 

@@ -48,6 +48,7 @@ typedef void session_done(void *context, struct session *session, enum side side
 enum session_event_kind {
     SESSION_EVENT_MEDIA,     /* `media`: a spurt began or ended, and so on */
     SESSION_EVENT_SIDE_DOWN, /* our offer on `side` was never answered */
+    SESSION_EVENT_CHANGED,   /* it has taken its group's new settings, perhaps in a new call */
     SESSION_EVENT_ENDED,     /* for `cause`. The session is freed when the listener returns */
 };
 
@@ -67,7 +68,7 @@ struct session_setup {
     const char *name; /* unique among calls, and shorter than CALL_NAME_MAX */
 
     /* The [group] that gives the settings, by its name or its MCPTT ID. A private call takes its
-     * radio system and keys from one. */
+     * radio system and keys from one. The session follows its changes, even with `config`. */
     const char *group;
     const struct call_config *config; /* in place of the group's, which is then optional */
 

@@ -253,6 +253,8 @@ static void hear_session(void *owner, struct session *session, const struct sess
     struct bridge *bridge = owner;
     if (event->kind == SESSION_EVENT_MEDIA) {
         hear_spurt(bridge, event->media);
+    } else if (event->kind == SESSION_EVENT_CHANGED) {
+        bridge_review(bridge); /* a home's new call needs its links */
     } else if (event->kind == SESSION_EVENT_SIDE_DOWN) {
         FOR_EACH_PARTY (party, bridge)
             if (party->side == event->side)

@@ -15,6 +15,7 @@ struct switchboard {
     struct sip_service *sip;
     struct roster roster;
     struct sip_watcher watcher;
+    struct group_watcher group_watcher;
     LIST_HEAD(, bridge) bridges;
     size_t bridge_count;
     uint64_t private_calls, answered, refused;

@@ -247,7 +247,8 @@ static void begin(struct talkgroup *group, nanos delay)
     bridge_keep_listening(group);
 }
 
-/* A change ends its call, but keeps its followers if it is still the same group. */
+/* While it is still the same group it keeps its followers, and any call whose session has outlived
+ * the change. */
 static void update_group(struct talkgroup *group, const struct group *source)
 {
     struct talkgroup next = describe(group->board, source);
@@ -255,8 +256,10 @@ static void update_group(struct talkgroup *group, const struct group *source)
         remove_group(group, true);
         return;
     }
-    if (group->bridge)
+    if (group->bridge && group->config->sip.chat != next.config->sip.chat)
         bridge_destroy(group->bridge);
+    if (group->bridge)
+        group->bridge->hang_time = next.config->sip.hang_time;
     section_release(group->section);
     group->section = section_hold(next.section);
     group->config = next.config;

@@ -42,6 +42,12 @@ static bool is_standby(const struct daemon *daemon)
     return status.standby;
 }
 
+/* After the sessions, which have by then ended the calls that cannot go on. */
+static void follow_groups(void *board)
+{
+    roster_follow(board);
+}
+
 static bool start(void *state, struct daemon *daemon, struct error *error)
 {
     struct switchboard *board = state;
@@ -52,6 +58,8 @@ static bool start(void *state, struct daemon *daemon, struct error *error)
     board->standby = is_standby(daemon);
     board->watcher = (struct sip_watcher){.changed = follow_peer, .context = board};
     sip_watch(board->sip, &board->watcher);
+    board->group_watcher = (struct group_watcher){.changed = follow_groups, .context = board};
+    groups_watch(daemon->gateway, &board->group_watcher);
     mcptt_serve(board);
     issi_serve(board);
     return roster_open(board, error);
@@ -60,6 +68,7 @@ static bool start(void *state, struct daemon *daemon, struct error *error)
 static void stop(void *state)
 {
     struct switchboard *board = state;
+    groups_unwatch(&board->group_watcher);
     FOR_EACH_BRIDGE (bridge, board)
         bridge_destroy(bridge);
     roster_close(board);
