@@ -97,15 +97,13 @@ bool far_ends_restart(struct far_ends *ends, struct error *error)
     return open_side(&ends->sides[SIDE_MCPTT], error) && open_side(&ends->sides[SIDE_LMR], error);
 }
 
-bool far_ends_open(struct far_ends *ends, const struct scenario_group *group, struct wan *wan,
-                   struct error *error)
+void far_ends_open(struct far_ends *ends, const struct scenario_group *group, struct wan *wan)
 {
     *ends = (struct far_ends){.group = group, .lab = group->lab, .wan = wan};
     for (enum side side = 0; side < SIDE_COUNT; side++) {
         ends->sides[side] = (struct far_side){ends, side, .uplink.history = &ends->history};
         ends->history.hearings[side].first_rejected = NEVER;
     }
-    return far_ends_restart(ends, error);
 }
 
 static struct station *voice_of(struct station *phone)
@@ -192,8 +190,10 @@ void far_ends_begin_turn(struct far_ends *ends, nanos now)
         words_speech(ends->group->codings[turn->side], turn->first_word, turn->word_count);
     talker->config.emergency = turn->emergency;
     talker->config.impatient = turn->impatient;
+    if (turn->fault.kind == FAULT_CLEAR_PHONE)
+        *talker->group.call.lmr.key = '\0';
     if (turn->fault.kind == FAULT_WRONG_KEY) {
-        talker->group.p25.key[0] ^= 1;
+        talker->group.p25.key[0]++;
         p25_voice_prepare(talker);
     }
     if (turn->cue == CUE_FOLLOW)
@@ -220,8 +220,9 @@ static void watch_turn(struct far_ends *ends, unsigned number, nanos now)
     past->ended = now;
     past->spoken = (nanos)talker->next_frame * talker->type->frame_time;
     talker->config.emergency = false;
-    if (turn->fault.kind == FAULT_WRONG_KEY) {
-        talker->group.p25.key[0] ^= 1;
+    if (turn->fault.kind == FAULT_WRONG_KEY || turn->fault.kind == FAULT_CLEAR_PHONE) {
+        talker->group.call.lmr = ends->lab.call.lmr;
+        talker->group.p25 = ends->lab.p25;
         p25_voice_prepare(talker);
     }
     if (talker == ends->sides[SIDE_MCPTT].first && ends->group->comfort_noise)

@@ -25,13 +25,12 @@ struct far_ends {
     unsigned turns_begun;
 };
 
-/* It must not move afterwards. */
-bool far_ends_open(struct far_ends *ends, const struct scenario_group *group, struct wan *wan,
-                   struct error *error);
+/* It must not move afterwards, and has no stations until far_ends_restart. */
+void far_ends_open(struct far_ends *ends, const struct scenario_group *group, struct wan *wan);
 /* Leaves the history. */
 void far_ends_close(struct far_ends *ends);
 
-/* New stations, with the keys that `lab` now has. */
+/* New stations, with the keys and ports that `lab` now has. */
 bool far_ends_restart(struct far_ends *ends, struct error *error);
 
 /* The phones learn a GMK, and later talk under it. */

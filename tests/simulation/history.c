@@ -48,6 +48,15 @@ nanos history_backlog(const struct history *history, nanos time)
     return drained(backlog, since, time);
 }
 
+nanos history_delays(const struct history *history, nanos from, nanos to)
+{
+    nanos sum = 0;
+    for (size_t i = 0; i < history->touch_count; i++)
+        if (history->touches[i].to >= from && history->touches[i].from <= to)
+            sum += history->touches[i].delay;
+    return sum;
+}
+
 void history_free(struct history *history)
 {
     free(history->touches);

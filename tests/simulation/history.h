@@ -47,4 +47,7 @@ nanos history_last_heard(const struct history *history, enum side side);
 /* How late the touches may have made speech that is heard at that time. */
 nanos history_backlog(const struct history *history, nanos time);
 
+/* All that the touches in that time may have added. */
+nanos history_delays(const struct history *history, nanos from, nanos to);
+
 void history_free(struct history *history);

@@ -180,20 +180,18 @@ static bool is_touched(const struct court *court, struct span span)
     return false;
 }
 
-/* Whether the rival of an overlap takes the call from the first talker. */
-static bool rival_wins(const struct scenario_group *group, const struct turn *rival)
+/* Whether the rival of an overlap takes the call from the first talker. Between two radios, their
+ * home has decided so. */
+static bool rival_wins(const struct turn *rival)
 {
-    return rival->emergency || (rival->side == SIDE_LMR && scenario_arbitrates(group, SIDE_LMR));
+    return rival->emergency || (rival->side == SIDE_LMR && rival[-1].side == SIDE_LMR);
 }
 
 /* Who wins is open when the loser's own system would have to take the floor from it. */
 static bool winner_is_open(const struct scenario_group *group, const struct turn *rival)
 {
-    const enum side other = !rival->side;
-    if (rival[-1].side == rival->side)
-        return false;
-    return rival_wins(group, rival) && scenario_arbitrates(group, other) &&
-           (other == SIDE_LMR || !rival->emergency);
+    return rival->emergency && rival[-1].side == SIDE_LMR && rival->side == SIDE_MCPTT &&
+           scenario_arbitrates(group, SIDE_LMR);
 }
 
 /* Of two who talk at once, the loser's words are lost for as long as the winner talks. */
@@ -210,7 +208,7 @@ static bool is_outspoken(const struct court *court, unsigned number, struct span
     if (is_touched(court, both) || history_backlog(court->history, pasts[1].pressed) ||
         winner_is_open(group, rival))
         return is_within(court, words, both);
-    const bool wins = rival_wins(group, rival);
+    const bool wins = rival_wins(rival);
     const struct span contest = {pasts[1].pressed, pasts[wins].ended};
     if (wins != (number == second))
         return is_within(court, words, contest);
@@ -223,7 +221,7 @@ static bool is_excused(const struct court *court, unsigned number, struct span w
 {
     const struct turn *turn = &court->group->turns[number];
     const struct turn_history *past = &court->history->turns[number];
-    if (turn->fault.kind == FAULT_WRONG_KEY)
+    if (turn->fault.kind == FAULT_WRONG_KEY || turn->fault.kind == FAULT_CLEAR_PHONE)
         return true;
     if (turn->fault.kind == FAULT_STUCK &&
         words.to > past->pressed + STUCK_TALK_LIMIT - MARGIN_AFTER)
@@ -242,6 +240,14 @@ static struct span span_of(const struct turn *turn, const struct turn_history *p
     return (struct span){past->began + offset, past->began + offset + WORD_TIME};
 }
 
+/* When the group last ended a rest. */
+static nanos episode_start(const struct court *court, unsigned number)
+{
+    while (court->group->turns[number].cue != CUE_REST)
+        number--;
+    return court->history->turns[number].pressed;
+}
+
 static void check_delay(struct court *court, unsigned number, unsigned word, struct span span)
 {
     const struct turn *turn = &court->group->turns[number];
@@ -251,6 +257,9 @@ static void check_delay(struct court *court, unsigned number, unsigned word, str
     if (turn->cue == CUE_OVERLAP ||
         (number + 1 < court->group->turn_count && turn[1].cue == CUE_OVERLAP))
         allowed += SECOND; /* it may have entered late, or waited for the other's end */
+    /* Nobody can find the pauses in speech that stays encrypted, so it catches up when it ends. */
+    if (court->group->lab.call.carriage == CARRY_END_TO_END)
+        allowed += history_delays(court->history, episode_start(court, number), heard);
     if (delay > allowed)
         convict(court, OFFENCE_LATE, heard, "word %u took %.2f s, where %.2f s is the most", word,
                 (double)delay / SECOND, (double)allowed / SECOND);

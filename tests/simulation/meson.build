@@ -18,3 +18,7 @@ simulation = declare_dependency(
 
 test('simulation', executable('crossband-simulation', 'main.c', dependencies: simulation),
      args: ['--seconds', '60'], suite: 'simulation', timeout: 600)
+
+test('simulation_judge', tap,
+     args: executable('simulation_judge', 'judge_test.c', dependencies: [simulation, test_support]),
+     suite: 'simulation', protocol: 'tap', env: test_environment, timeout: 600)

@@ -40,9 +40,9 @@ static void stop_loop(void *loop, int events)
     loop_stop(loop);
 }
 
-/* Takes the request. */
-static bool ask(const struct lab_gateway *gateway, struct loop *loop, json_t *request,
-                struct error *error)
+/* Takes the request. Returns the text of the answer, to be freed, or NULL if it was a refusal. */
+static char *ask_for_text(const struct lab_gateway *gateway, struct loop *loop, json_t *request,
+                          struct error *error)
 {
     struct sockaddr_un address = {.sun_family = AF_UNIX};
     memcpy(address.sun_path, gateway->socket.text, sizeof(address.sun_path) - 1);
@@ -61,9 +61,20 @@ static bool ask(const struct lab_gateway *gateway, struct loop *loop, json_t *re
     char *text = json_dumps(reply, 0);
     error_set(error, "%s: %s", json_string_value(json_object_get(request, "command")),
               text ? text : "no answer");
-    free(text);
     json_decref(reply);
     json_decref(request);
+    if (done)
+        return text;
+    free(text);
+    return NULL;
+}
+
+static bool ask(const struct lab_gateway *gateway, struct loop *loop, json_t *request,
+                struct error *error)
+{
+    char *answer = ask_for_text(gateway, loop, request, error);
+    const bool done = answer;
+    free(answer);
     return done;
 }
 
@@ -77,6 +88,31 @@ bool operator_begin(const struct lab_gateway *gateway, struct loop *loop, struct
         gateway, loop,
         json_pack("{ss,ss,so}", "command", "group add", "name", "spare", "settings", settings),
         error);
+}
+
+bool operator_keep_call(const struct lab_gateway *gateway, struct loop *loop,
+                        struct call_config *call, struct error *error)
+{
+    if (ask(gateway, loop, json_pack("{ss,ss}", "command", "call show", "name", call->name), error))
+        return true;
+    const bool transcoded = call->carriage == CARRY_TRANSCODED;
+    char sdp[512];
+    snprintf(sdp, sizeof(sdp),
+             "v=0\r\no=- 1 1 IN IP4 198.18.0.2\r\ns=-\r\nc=IN IP4 198.18.0.2\r\nt=0 0\r\n"
+             "m=audio %u RTP/SAVP 97\r\na=rtpmap:97 %s\r\na=fmtp:97 %s=%d\r\n",
+             call->mcptt.remote.port, transcoded ? "AMR-WB/16000" : "X-P25-IMBE/8000",
+             transcoded ? "octet-align" : "e2ee",
+             transcoded ? call->mcptt.octet_aligned : call->carriage == CARRY_END_TO_END);
+    char *answer = ask_for_text(gateway, loop,
+                                json_pack("{ss,ss,ss,ss}", "command", "offer", "name", call->name,
+                                          "group", call->name, "sdp", sdp),
+                                error);
+    const char *media = answer ? strstr(answer, "m=audio ") : NULL;
+    const bool answered = media;
+    if (media)
+        call->mcptt.local.port = (uint16_t)strtoul(media + strlen("m=audio "), NULL, 10);
+    free(answer);
+    return answered;
 }
 
 bool operator_reload(const struct lab_gateway *gateway, struct loop *loop, struct error *error)

@@ -11,4 +11,7 @@ bool operator_write_files(const struct lab_gateway *gateway, const struct lab_gr
 
 /* Each runs the daemon's loop until it has answered, and is false if it refused. */
 bool operator_begin(const struct lab_gateway *gateway, struct loop *loop, struct error *error);
+/* Offers the phone's stream, unless the group's call is still up, and notes the gateway's port. */
+bool operator_keep_call(const struct lab_gateway *gateway, struct loop *loop,
+                        struct call_config *call, struct error *error);
 bool operator_reload(const struct lab_gateway *gateway, struct loop *loop, struct error *error);

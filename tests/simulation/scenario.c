@@ -8,9 +8,10 @@
 enum { SHORT_TURN = 5, LONG_TURN = 22, STUCK_TURN = 40, CLOSING_TURN = 2 };
 
 static const char *const fault_names[FAULT_KIND_COUNT] = {
-    "no fault",      "late grant",  "wrong key",      "stuck microphone", "wrong port",
-    "peers restart", "loss",        "stall",          "duplicates",       "jitter",
-    "freeze",        "same reload", "refused reload", "new GMK",          "changed group",
+    "no fault",      "late grant",    "wrong key",   "clear phone",    "stuck microphone",
+    "wrong port",    "peers restart", "loss",        "stall",          "duplicates",
+    "jitter",        "freeze",        "same reload", "refused reload", "new GMK",
+    "changed group",
 };
 
 struct draft {
@@ -45,12 +46,13 @@ static void draw_settings(struct scenario_group *group, unsigned number, struct 
     }
     call->lmr.role = one_in(chance, 2) ? LMR_HOME : LMR_SERVING;
     call->mcptt.octet_aligned = one_in(chance, 2);
-    if (p25 && one_in(chance, 6))
+    if (p25 && one_in(chance, 5))
         *call->lmr.key = '\0';
     group->codings[SIDE_LMR] = p25 ? CODING_IMBE : CODING_TETRA;
     group->codings[SIDE_MCPTT] = one_in(chance, 2) ? CODING_AMRWB : CODING_AMRWB_RICH;
-    if (p25 && floor == FLOOR_NONE && one_in(chance, 5)) {
-        call->carriage = CARRY_PASSED;
+    group->by_sdp = floor == FLOOR_NONE && one_in(chance, 2);
+    if (p25 && floor == FLOOR_NONE && one_in(chance, 3)) {
+        call->carriage = group->by_sdp && *call->lmr.key ? CARRY_END_TO_END : CARRY_PASSED;
         group->codings[SIDE_MCPTT] = CODING_IMBE;
     }
     group->frames_per_packet[SIDE_MCPTT] = one_in(chance, 4) ? 2 : 1;
@@ -70,7 +72,12 @@ static bool can_happen(const struct scenario_group *group, const struct turn *tu
         return scenario_arbitrates(group, !turn->side) && turn->cue != CUE_OVERLAP;
     case FAULT_WRONG_KEY:
         return turn->side == SIDE_LMR && scenario_is_p25(group) && *call->lmr.key &&
-               turn->cue == CUE_REST;
+               turn->cue == CUE_REST && call->carriage != CARRY_END_TO_END;
+    case FAULT_CLEAR_PHONE:
+        return turn->side == SIDE_MCPTT && turn->cue == CUE_REST &&
+               call->carriage == CARRY_END_TO_END;
+    case FAULT_RELOAD_GROUP:
+        return !group->by_sdp;
     case FAULT_PEERS_RESET:
         return turn->cue == CUE_REST;
     default:
@@ -81,11 +88,11 @@ static bool can_happen(const struct scenario_group *group, const struct turn *tu
 static enum fault_kind draw_fault_kind(const struct draft *draft, const struct turn *turn)
 {
     static const unsigned weights[FAULT_KIND_COUNT] = {
-        [FAULT_LATE_GRANT] = 14,  [FAULT_WRONG_KEY] = 3,      [FAULT_WRONG_PORT] = 4,
-        [FAULT_PEERS_RESET] = 2,  [FAULT_LOSS] = 8,           [FAULT_STALL] = 8,
-        [FAULT_DUPLICATES] = 3,   [FAULT_JITTER] = 3,         [FAULT_FREEZE] = 2,
-        [FAULT_RELOAD_SAME] = 2,  [FAULT_RELOAD_REFUSED] = 2, [FAULT_RELOAD_GMK] = 2,
-        [FAULT_RELOAD_GROUP] = 2,
+        [FAULT_LATE_GRANT] = 14, [FAULT_WRONG_KEY] = 3,    [FAULT_WRONG_PORT] = 4,
+        [FAULT_CLEAR_PHONE] = 8, [FAULT_PEERS_RESET] = 3,  [FAULT_LOSS] = 8,
+        [FAULT_STALL] = 8,       [FAULT_DUPLICATES] = 3,   [FAULT_JITTER] = 3,
+        [FAULT_FREEZE] = 2,      [FAULT_RELOAD_SAME] = 2,  [FAULT_RELOAD_REFUSED] = 2,
+        [FAULT_RELOAD_GMK] = 2,  [FAULT_RELOAD_GROUP] = 2,
     };
     enum fault_kind drawn = FAULT_NONE;
     unsigned total = 0;
@@ -122,8 +129,7 @@ static void draw_fault(const struct draft *draft, struct turn *turn)
         fault->duration = one_in(chance, 6) ? turn_time(turn) + 7 * SECOND /* that is, never */
                                             : between(chance, 0, 5000);
     }
-    if (fault->kind == FAULT_WRONG_KEY || fault->kind == FAULT_PEERS_RESET)
-        fault->after = 0;
+
     if (fault->kind == FAULT_WRONG_PORT) {
         fault->side = turn->side;
         fault->duration = turn_time(turn) + SECOND;
@@ -238,7 +244,8 @@ void scenario_describe_group(const struct scenario_group *group, FILE *out)
               : group->says_wait         ? " serving, with Wait"
                                          : " serving",
               out);
-    fprintf(out, "%s%s, %s%s, %s%s%s, %u and %u frames a packet\n", *call->lmr.key ? "" : ", clear",
+    fprintf(out, "%s%s%s, %s%s, %s%s%s, %u and %u frames a packet\n",
+            *call->lmr.key ? "" : ", clear", group->by_sdp ? ", by SDP" : "",
             group->fixed_sequence ? ", one sequence number" : "", floors[call->floor.role],
             call->floor.queueing ? " with a queue" : "", carriage_names[call->carriage],
             group->codings[SIDE_MCPTT] == CODING_AMRWB_RICH ? ", DTX" : "",

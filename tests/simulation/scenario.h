@@ -15,9 +15,11 @@ enum fault_kind {
     /* Of the far ends. */
     FAULT_LATE_GRANT,  /* the other side's system answers when the fault ends */
     FAULT_WRONG_KEY,   /* a P25 radio has another key under the group's key ID */
+    FAULT_CLEAR_PHONE, /* in an end-to-end encrypted call, it does not encrypt */
     FAULT_STUCK,       /* the talker goes on past the talk limit */
     FAULT_WRONG_PORT,  /* what it sends also reaches the next group's port */
-    FAULT_PEERS_RESET, /* before the turn, both sides restart with new keys */
+    FAULT_PEERS_RESET, /* before the turn, both sides restart with new keys; a clear group gets one
+                        */
     /* Of the network, on what one side sends. */
     FAULT_LOSS,
     FAULT_STALL, /* held, and then delivered at once */
@@ -62,6 +64,7 @@ struct scenario_group {
     struct lab_group lab;
     enum coding codings[SIDE_COUNT];
     uint8_t frames_per_packet[SIDE_COUNT];
+    bool by_sdp;         /* its phone sets the call up with an offer */
     bool comfort_noise;  /* its phone sends that between its turns */
     bool says_wait;      /* its home answers a request with Wait until it grants it */
     bool fixed_sequence; /* its DFSI station gives every packet the same number */

@@ -152,6 +152,10 @@ static bool write_files(bool refused)
     struct lab_group groups[SCENARIO_MAX_GROUPS];
     for (unsigned i = 0; i < self->scenario->group_count; i++) {
         groups[i] = self->groups[i].lab;
+        if (self->scenario->groups[i].by_sdp) {
+            groups[i].call.mcptt.local.port = groups[i].call.mcptt.remote.port = 0;
+            groups[i].call.carriage = CARRY_TRANSCODED;
+        }
         if (refused)
             renew_keys(&groups[i]);
         if (self->options->sabotage == SABOTAGE_CLEAR)
@@ -182,6 +186,9 @@ static void misdirect(struct far_ends *group, const struct fault *fault)
     const struct call_config *call = &victim->lab.call;
     struct uplink *uplink = &group->sides[fault->side].uplink;
     uplink->wrong_port = fault->side == SIDE_MCPTT ? call->mcptt.local : call->lmr.local;
+    /* Ciphertext that is passed on unread can be told from the group's own only by its header. */
+    if (call->carriage == CARRY_END_TO_END && fault->side == SIDE_LMR)
+        return;
     wan_begin_fault(uplink, fault, self->now);
     if (fault->side == SIDE_LMR && call->lmr.kind == group->lab.call.lmr.kind &&
         scenario_is_p25(victim->group))
@@ -238,12 +245,22 @@ static void begin_fault(struct far_ends *group, const struct turn *turn)
     }
 }
 
+static void connect_far_ends(struct far_ends *group)
+{
+    self->failed = self->failed ||
+                   (group->group->by_sdp && !operator_keep_call(&self->gateway, self->loop,
+                                                                &group->lab.call, self->error)) ||
+                   !far_ends_restart(group, self->error);
+}
+
 static void begin_turn(struct far_ends *group, const struct turn *turn)
 {
     if (turn->fault.kind == FAULT_PEERS_RESET) {
         renew_keys(&group->lab);
+        snprintf(group->lab.call.lmr.key, CALL_NAME_MAX, "radio%u",
+                 (unsigned)(group - self->groups));
         reload(false);
-        self->failed = self->failed || !far_ends_restart(group, self->error);
+        connect_far_ends(group);
         if (self->failed)
             return;
     }
@@ -275,6 +292,8 @@ static void play(struct loop *loop)
     self->loop = loop;
     self->plane = offline_daemon_plane();
     self->failed = !operator_begin(&self->gateway, loop, self->error);
+    for (unsigned i = 0; i < self->scenario->group_count; i++)
+        connect_far_ends(&self->groups[i]);
     for (bool finished = false; !finished && !self->failed;) {
         pass_time(TICK);
         finished = true;
@@ -288,8 +307,7 @@ static void play(struct loop *loop)
 static bool run_daemon(void)
 {
     for (unsigned i = 0; i < self->scenario->group_count; i++)
-        if (!far_ends_open(&self->groups[i], &self->scenario->groups[i], &self->wan, self->error))
-            return false;
+        far_ends_open(&self->groups[i], &self->scenario->groups[i], &self->wan);
     if (!lab_gateway_create(&self->gateway, self->error) || !write_files(false))
         return false;
     struct config *config = config_load(self->gateway.config.text, self->error);
@@ -310,6 +328,12 @@ bool simulation_run(const struct scenario *scenario, const struct simulation_opt
     for (unsigned i = 0; i < scenario->group_count; i++) {
         far_ends_close(&self->groups[i]);
         histories[i] = self->groups[i].history;
+    }
+    if (options->sabotage == SABOTAGE_CROSSED) {
+        memcpy(histories[0].hearings, self->groups[1].history.hearings,
+               sizeof(histories->hearings));
+        memcpy(histories[1].hearings, self->groups[0].history.hearings,
+               sizeof(histories->hearings));
     }
     capture_free(&self->capture);
     wan_close(&self->wan);

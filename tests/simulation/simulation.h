@@ -6,9 +6,10 @@
 /* A fault that is no part of the scenario, and that the judge must therefore report. */
 enum sabotage {
     SABOTAGE_NONE,
-    SABOTAGE_LOSS,  /* the gateway misses a second of all that it is sent */
-    SABOTAGE_DELAY, /* all that it sends is a second late */
-    SABOTAGE_CLEAR, /* it has no radio keys, and sends in clear */
+    SABOTAGE_LOSS,    /* the gateway misses every fourth second of what it is sent */
+    SABOTAGE_DELAY,   /* all that it sends is a second late */
+    SABOTAGE_CLEAR,   /* it has no radio keys, and sends in clear */
+    SABOTAGE_CROSSED, /* the first two groups are each heard in the other */
 };
 
 struct simulation_options {
