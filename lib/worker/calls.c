@@ -1,14 +1,8 @@
 /* Which call has each UDP port, and which worker has each call. */
-#include <stdlib.h>
+#include <search.h>
 
-#include "base/util.h"
+#include "base/memory.h"
 #include "lib/worker/plane_private.h"
-#include "lib/worker/ring.h"
-
-enum {
-    CALLS_AT_A_TIME = 256, /* so that a worker is back at its packets within a millisecond */
-    TAPPED_SLOTS = 512,
-};
 
 static struct claim *claim_at(const struct plane *plane, const struct endpoint *local)
 {
@@ -16,12 +10,42 @@ static struct claim *claim_at(const struct plane *plane, const struct endpoint *
     return site ? &plane->claims[site - plane->network.sites][local->port] : NULL;
 }
 
-/* NULL if the call is not on the plane. */
-static const struct claim *first_claim(const struct plane *plane, struct call *call)
+/* A placement begins with its call. */
+static int compare_calls(const void *left, const void *right)
 {
-    struct flow *flows[CALL_MAX_FLOWS];
-    const struct claim *claim = call_flows(call, flows) ? claim_at(plane, &flows[0]->local) : NULL;
-    return claim && claim->call == call ? claim : NULL;
+    const uintptr_t a = (uintptr_t) * (struct call *const *)left;
+    const uintptr_t b = (uintptr_t) * (struct call *const *)right;
+    return (a > b) - (a < b);
+}
+
+/* Even that of a call that has been removed, until its worker lets go. */
+static struct placement *find_placement(const struct plane *plane, struct call *call)
+{
+    struct placement **found = tfind(&call, &plane->placements, compare_calls);
+    return found ? *found : NULL;
+}
+
+struct placement *plane_placement(const struct plane *plane, struct call *call)
+{
+    struct placement *placement = find_placement(plane, call);
+    return placement && !placement->removed ? placement : NULL;
+}
+
+void plane_free_placement(struct plane *plane, struct placement *placement)
+{
+    tdelete(placement, &plane->placements, compare_calls);
+    if (placement->destroy)
+        call_destroy(placement->call);
+    free(placement);
+}
+
+void plane_destroy_call(struct plane *plane, struct call *call)
+{
+    struct placement *placement = find_placement(plane, call);
+    if (placement)
+        placement->destroy = true;
+    else
+        call_destroy(call);
 }
 
 struct call *plane_call_at(const struct plane *plane, const struct endpoint *local)
@@ -30,110 +54,94 @@ struct call *plane_call_at(const struct plane *plane, const struct endpoint *loc
     return claim ? claim->call : NULL;
 }
 
-/* Something to do to each of some calls, on its own worker. */
-struct visit {
-    const struct plane *plane;
-    struct call *const *calls;
-    size_t first, end;
-    void (*act)(struct worker *worker, const struct visit *visit, size_t index);
-    struct plane_call_status *statuses;
-    const struct call_config *config;
-    const struct branch_peer *peers;
-    unsigned peer_count;
-};
-
-/* The control thread is waiting, so the claims hold still. */
-static void visit_own_calls(struct worker *worker, void *context)
-{
-    const struct visit *visit = context;
-    for (size_t i = visit->first; i < visit->end; i++) {
-        const struct claim *claim = first_claim(visit->plane, visit->calls[i]);
-        if (claim && claim->worker == worker->index)
-            visit->act(worker, visit, i);
-    }
-}
-
-static void visit_calls(struct plane *plane, struct visit visit, size_t count)
-{
-    visit.plane = plane;
-    for (; visit.first < count; visit.first = visit.end) {
-        visit.end = MIN(count, visit.first + CALLS_AT_A_TIME);
-        plane->type->run(plane, visit_own_calls, &visit);
-    }
-}
-
-static void attach(struct worker *worker, const struct visit *visit, size_t index)
-{
-    worker_attach(worker, visit->calls[index]);
-}
-
-static void detach(struct worker *worker, const struct visit *visit, size_t index)
-{
-    worker_detach(worker, visit->calls[index]);
-}
-
-static void read_status(struct worker *worker, const struct visit *visit, size_t index)
-{
-    worker_read_call(worker, visit->calls[index], &visit->statuses[index]);
-}
-
-static void redirect(struct worker *worker, const struct visit *visit, size_t index)
-{
-    call_redirect(visit->calls[index], visit->config);
-}
-
-static void set_tap(struct worker *worker, const struct visit *visit, size_t index)
-{
-    worker->tapped = visit->plane->tapped;
-    worker->tapping = visit->calls[index] == visit->plane->tapped_call;
-    struct flow *flows[CALL_MAX_FLOWS];
-    for (unsigned i = call_flows(visit->calls[index], flows); i--;)
-        route_of(flows[i])->tapped = worker->tapping;
-    struct flow *branches = call_branches(visit->calls[index]);
-    for (unsigned i = 0; branches && i < LEG_MAX_BRANCHES; i++)
-        route_of(&branches[i])->tapped = worker->tapping;
-}
-
-static void branch(struct worker *worker, const struct visit *visit, size_t index)
-{
-    worker_branch(worker, visit->calls[index], visit->peers, visit->peer_count);
-}
-
 static unsigned device_of(const struct plane *plane, const struct flow *flow)
 {
     return network_site(&plane->network, &flow->local.ip)->device;
 }
 
-static void claim_ports(struct plane *plane, struct call *call)
+static void set_owner(struct plane *plane, const struct endpoint *local, unsigned owner)
 {
-    unsigned worker = 0;
-    for (unsigned i = 1; i < plane->worker_count; i++)
-        if (plane->worker_calls[i] < plane->worker_calls[worker])
-            worker = i;
-    plane->worker_calls[worker]++;
+    const struct site *site = network_site(&plane->network, &local->ip);
+    atomic_store_explicit(&site->owners[local->port], (uint8_t)owner, memory_order_relaxed);
+}
+
+static bool is_better(const struct dispatcher *one, const struct dispatcher *other)
+{
+    if (dispatch_is_responding(one) != dispatch_is_responding(other))
+        return dispatch_is_responding(one);
+    return one->calls < other->calls;
+}
+
+/* For a new call. NO_WORKER if every ring is full. */
+static unsigned choose_worker(const struct plane *plane)
+{
+    unsigned best = NO_WORKER;
+    for (unsigned i = 0; i < plane->worker_count; i++)
+        if (dispatch_has_room(&plane->dispatchers[i]) &&
+            (best == NO_WORKER || is_better(&plane->dispatchers[i], &plane->dispatchers[best])))
+            best = i;
+    return best;
+}
+
+static void note_remotes(struct placement *placement, const struct call_config *config)
+{
+    placement->remotes[SIDE_MCPTT] = config->mcptt.remote;
+    placement->remotes[SIDE_LMR] = config->lmr.remote;
+}
+
+static struct placement *place(struct plane *plane, struct call *call, unsigned worker)
+{
+    struct placement *placement = memory_zeroed(sizeof(*placement));
+    placement->call = call;
+    placement->worker = (uint8_t)worker;
+    note_remotes(placement, call_configuration(call));
+    memory_checked(tsearch(placement, &plane->placements, compare_calls));
+    plane->dispatchers[worker].calls++;
     struct flow *flows[CALL_MAX_FLOWS];
     for (unsigned i = call_flows(call, flows); i--;) {
         struct claim *claim = claim_at(plane, &flows[i]->local);
-        *claim = (struct claim){.call = call, .worker = (uint8_t)worker};
+        *claim = (struct claim){.call = call};
+        set_owner(plane, &flows[i]->local, 1 + worker);
         if (plane->type->steer)
             claim->rule =
                 plane->type->steer(plane, device_of(plane, flows[i]), &flows[i]->local, worker);
     }
+    return placement;
 }
 
-static void release_ports(struct plane *plane, struct call *call)
+/* However many they are, they take one slot of each ring. Some ring has room. */
+static void post_additions(struct plane *plane, struct call *const *calls, size_t count)
 {
-    const struct claim *first = first_claim(plane, call);
-    if (!first)
+    struct worker_command *commands[PLANE_MAX_WORKERS] = {0};
+    for (size_t i = 0; i < count; i++) {
+        const unsigned worker = choose_worker(plane);
+        if (!commands[worker])
+            commands[worker] = command_create(COMMAND_ATTACH, count - i);
+        commands[worker]->calls[commands[worker]->count++] = place(plane, calls[i], worker);
+    }
+    for (unsigned i = 0; i < plane->worker_count; i++)
+        if (commands[i])
+            dispatch_post(plane, i, commands[i]);
+}
+
+static void post_removal(struct plane *plane, struct call *call)
+{
+    struct placement *placement = plane_placement(plane, call);
+    if (!placement)
         return;
-    plane->worker_calls[first->worker]--;
+    struct dispatcher *dispatcher = &plane->dispatchers[placement->worker];
+    if (placement == plane->tapped_call)
+        plane_forget_tap(plane);
+    dispatcher->calls--;
     struct flow *flows[CALL_MAX_FLOWS];
     for (unsigned i = call_flows(call, flows); i--;) {
         struct claim *claim = claim_at(plane, &flows[i]->local);
         if (claim->rule)
             plane->type->unsteer(plane, device_of(plane, flows[i]), claim->rule);
         *claim = (struct claim){0};
+        set_owner(plane, &flows[i]->local, 0);
     }
+    dispatch_removal(plane, placement);
 }
 
 /* Marks the call's ports as leaving, or else clears every mark on them. */
@@ -167,10 +175,10 @@ static bool reserve(struct plane *plane, struct call *call, struct error *error)
                            call_configuration(rival)->name);
         claim->wanted_by = call;
     }
-    return true;
+    return !find_placement(plane, call) || failure(error, "a worker still has it");
 }
 
-bool plane_change_calls(struct plane *plane, struct call *const *removed, size_t removed_count,
+static bool check_ports(struct plane *plane, struct call *const *removed, size_t removed_count,
                         struct call *const *added, size_t added_count, struct error *error)
 {
     for (size_t i = 0; i < removed_count; i++)
@@ -182,13 +190,26 @@ bool plane_change_calls(struct plane *plane, struct call *const *removed, size_t
         mark(plane, removed[i], false);
     for (size_t i = 0; i < added_count; i++)
         mark(plane, added[i], false);
-    if (fitting < added_count)
-        return failure_in(error, "group %s", call_configuration(added[fitting])->name);
+    return fitting == added_count ||
+           failure_in(error, "group %s", call_configuration(added[fitting])->name);
+}
 
-    plane_remove_calls(plane, removed, removed_count);
-    for (size_t i = 0; i < added_count; i++)
-        claim_ports(plane, added[i]);
-    visit_calls(plane, (struct visit){.calls = added, .act = attach}, added_count);
+bool plane_change_calls(struct plane *plane, struct call *const *removed, size_t removed_count,
+                        struct call *const *added, size_t added_count, struct error *error)
+{
+    dispatch_collect(plane);
+    if (!check_ports(plane, removed, removed_count, added, added_count, error))
+        return false;
+    if (added_count && choose_worker(plane) == NO_WORKER)
+        return failure(error,
+                       "group %s: no worker responds, and each already has its limit of %d "
+                       "commands waiting",
+                       call_configuration(added[0])->name, PLANE_COMMAND_SLOTS);
+    for (size_t i = 0; i < removed_count; i++)
+        post_removal(plane, removed[i]);
+    post_additions(plane, added, added_count);
+    dispatch_wait(plane);
+    dispatch_collect(plane);
     return true;
 }
 
@@ -199,12 +220,29 @@ bool plane_add_call(struct plane *plane, struct call *call, struct error *error)
 
 void plane_remove_calls(struct plane *plane, struct call *const *calls, size_t count)
 {
-    for (size_t i = 0; i < count; i++)
-        if (calls[i] == plane->tapped_call)
-            plane_tap(plane, NULL);
-    visit_calls(plane, (struct visit){.calls = calls, .act = detach}, count);
-    for (size_t i = 0; i < count; i++)
-        release_ports(plane, calls[i]);
+    struct error none;
+    plane_change_calls(plane, calls, count, NULL, 0, &none);
+}
+
+void plane_remove_all_calls(struct plane *plane)
+{
+    for (unsigned site = 0; site < plane->network.site_count; site++)
+        for (unsigned udp_port = 0; udp_port < UDP_PORTS; udp_port++)
+            if (plane->claims[site][udp_port].call)
+                post_removal(plane, plane->claims[site][udp_port].call);
+    dispatch_wait(plane);
+}
+
+static struct worker_command *command_with_copy(enum worker_command_kind kind,
+                                                struct placement *placement, const void *data,
+                                                size_t size)
+{
+    struct worker_command *command = command_create(kind, 1);
+    command->calls[command->count++] = placement;
+    command->data = memory_zeroed(size);
+    if (size)
+        memcpy(command->data, data, size);
+    return command;
 }
 
 bool plane_branch(struct plane *plane, struct call *call, const struct branch_peer *peers,
@@ -214,59 +252,27 @@ bool plane_branch(struct plane *plane, struct call *call, const struct branch_pe
         return failure(error, "a group reaches at most %d RFSSs", LEG_MAX_BRANCHES);
     if (!call_prepare_branches(call))
         return failure(error, "only a group's home on the ISSI can have several peers");
-    visit_calls(plane,
-                (struct visit){.calls = &call, .act = branch, .peers = peers, .peer_count = count},
-                1);
+    struct placement *placement = plane_placement(plane, call);
+    if (!placement)
+        return true;
+    struct worker_command *command =
+        command_with_copy(COMMAND_BRANCH, placement, peers, count * sizeof(*peers));
+    command->peer_count = count;
+    dispatch_collect(plane);
+    dispatch_post_latest(plane, placement->worker, command, &placement->deferred_branch);
+    dispatch_wait(plane);
     return true;
-}
-
-void plane_remove_all_calls(struct plane *plane)
-{
-    struct call *calls[CALLS_AT_A_TIME];
-    size_t count = 0;
-    for (unsigned site = 0; site < plane->network.site_count; site++) {
-        for (unsigned udp_port = 0; udp_port < UDP_PORTS; udp_port++) {
-            const struct claim *claim = &plane->claims[site][udp_port];
-            if (claim->call && first_claim(plane, claim->call) == claim)
-                calls[count++] = claim->call;
-            if (count == CALLS_AT_A_TIME) {
-                plane_remove_calls(plane, calls, count);
-                count = 0;
-            }
-        }
-    }
-    plane_remove_calls(plane, calls, count);
-}
-
-void plane_read_calls(struct plane *plane, struct call *const *calls, size_t count,
-                      struct plane_call_status *statuses)
-{
-    visit_calls(plane, (struct visit){.calls = calls, .act = read_status, .statuses = statuses},
-                count);
 }
 
 void plane_redirect_call(struct plane *plane, struct call *call, const struct call_config *config)
 {
-    visit_calls(plane, (struct visit){.calls = &call, .act = redirect, .config = config}, 1);
-}
-
-void plane_tap(struct plane *plane, struct call *call)
-{
-    struct call *before = plane->tapped_call;
-    plane->tapped_call = NULL;
-    if (before)
-        visit_calls(plane, (struct visit){.calls = &before, .act = set_tap}, 1);
-    if (!call)
+    struct placement *placement = plane_placement(plane, call);
+    if (!placement)
         return;
-    free(plane->tapped); /* with what is left of the last capture */
-    plane->tapped = ring_create(TAPPED_SLOTS, sizeof(struct tapped_frame), ONE_PRODUCER);
-    if (!plane->tapped)
-        return;
-    plane->tapped_call = call;
-    visit_calls(plane, (struct visit){.calls = &call, .act = set_tap}, 1);
-}
-
-bool plane_next_tapped(struct plane *plane, struct tapped_frame *frame)
-{
-    return plane->tapped && ring_take(plane->tapped, frame, sizeof(*frame));
+    note_remotes(placement, config);
+    dispatch_collect(plane);
+    dispatch_post_latest(plane, placement->worker,
+                         command_with_copy(COMMAND_REDIRECT, placement, config, sizeof(*config)),
+                         &placement->deferred_redirect);
+    dispatch_wait(plane);
 }

@@ -74,8 +74,7 @@ enum counter worker_receive_discovery(struct worker *worker, unsigned port,
     return fate;
 }
 
-/* After a time away, we do not know where the neighbours are, nor they where we are. */
-static void rejoin(struct worker *worker)
+void worker_rejoin(struct worker *worker)
 {
     neighbours_doubt(&worker->neighbours);
     if (worker->index == 0) {
@@ -92,15 +91,6 @@ void worker_set_standby(struct worker *worker, bool standby)
     outdate_routes(worker);
     if (standby)
         worker_expire_held(worker, NEVER);
-    else
-        rejoin(worker);
-}
-
-void worker_set_link(struct worker *worker, unsigned device, bool up)
-{
-    if (up && !worker->link_up[device])
-        rejoin(worker);
-    worker->link_up[device] = up;
 }
 
 static void solicit(void *context, const struct neighbour *neighbour)

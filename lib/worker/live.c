@@ -1,4 +1,5 @@
 /* A plane on real devices, as the control thread starts, watches and stops it. */
+#include <stdlib.h>
 #include <sys/timerfd.h>
 #include <unistd.h>
 
@@ -11,6 +12,7 @@
 #include "lib/worker/telemetry.h"
 
 #define TICK (10 * MILLISECOND)
+#define LONGEST_START (10 * SECOND)
 enum { TICKS_BETWEEN_TELEMETRY = 50, TICKS_BETWEEN_PCI_LINKS = 10 /* some ask their firmware */ };
 
 struct live {
@@ -18,7 +20,6 @@ struct live {
     struct fleet fleet;
     unsigned mbufs;
     unsigned mbufs_kept; /* the af_xdp driver does not return those in its rings */
-    bool link_up[PLANE_MAX_PORTS];
     uint64_t link_changes[PLANE_MAX_PORTS];
     uint64_t ticks;
     unsigned event_cursor;
@@ -29,20 +30,14 @@ static struct live *live_of(const struct plane *plane)
     return CONTAINER_OF(plane, struct live, plane);
 }
 
-static void run_task(struct plane *plane, worker_task *task, void *context)
+static void wake(struct plane *plane, unsigned worker)
 {
-    struct fleet *fleet = &live_of(plane)->fleet;
-    for (unsigned i = 0; i < fleet->poller_count; i++)
-        poller_give_task(fleet->pollers[i], task, context);
-    for (unsigned done = 0; done < fleet->poller_count;)
-        done += !sem_wait(&fleet->task_done);
+    poller_wake(live_of(plane)->fleet.pollers[worker]);
 }
 
-static void apply_links(struct worker *worker, void *context)
+static bool link_is_up(const struct plane *plane, unsigned device)
 {
-    const struct live *live = context;
-    for (unsigned device = 0; device < live->fleet.nic_count; device++)
-        worker_set_link(worker, device, live->link_up[device]);
+    return plane->modes.links_up >> device & 1;
 }
 
 static void watch_links(struct live *live)
@@ -52,11 +47,12 @@ static void watch_links(struct live *live)
         if (device->kind == DEVICE_PCI && live->ticks % TICKS_BETWEEN_PCI_LINKS)
             continue;
         const bool up = nic_link_is_up(live->fleet.nics[i]);
-        if (up == live->link_up[i])
+        if (up == link_is_up(&live->plane, i))
             continue;
-        live->link_up[i] = up;
+        live->plane.modes.links_up ^= 1U << i;
+        live->plane.modes.returns += up;
         live->link_changes[i] += live->ticks > 0;
-        run_task(&live->plane, apply_links, live);
+        dispatch_modes(&live->plane);
         log_line(up ? LOG_LEVEL_INFO : LOG_LEVEL_WARNING, "%s: link is %s", device->name,
                  up ? "up" : "down");
     }
@@ -65,6 +61,7 @@ static void watch_links(struct live *live)
 static void tick(struct live *live)
 {
     watch_links(live);
+    dispatch_tick(&live->plane);
     if (live->ticks++ % TICKS_BETWEEN_TELEMETRY)
         return;
     struct counters counters;
@@ -144,7 +141,7 @@ static void add_status(struct plane *plane, struct plane_status *status)
     }
     for (unsigned i = 0; i < status->port_count; i++) {
         const unsigned device = plane->network.port_devices[i];
-        status->ports[i].link_up = live->link_up[device];
+        status->ports[i].link_up = link_is_up(plane, device);
         status->ports[i].link_changes = live->link_changes[device];
         status->ports[i].queues = nic_queues(live->fleet.nics[device]);
     }
@@ -155,8 +152,12 @@ static bool stop(struct plane *plane)
     struct live *live = live_of(plane);
     struct fleet *fleet = &live->fleet;
     /* The last first, as they send their final packets through the earlier ones. */
-    for (unsigned i = fleet->poller_count; i--;)
-        poller_stop(fleet->pollers[i]);
+    for (unsigned i = fleet->poller_count; i--;) {
+        if (!poller_stop(fleet->pollers[i])) {
+            log_error("worker %u does not stop, so the process ends without it", i);
+            exit(EXIT_FAILURE);
+        }
+    }
     for (unsigned i = 0; i < fleet->poller_count; i++)
         poller_destroy(fleet->pollers[i]);
     for (unsigned i = 0; i < fleet->nic_count; i++)
@@ -166,12 +167,11 @@ static bool stop(struct plane *plane)
     rte_mempool_free(fleet->pool);
     if (plane->descriptor >= 0)
         close(plane->descriptor);
-    sem_destroy(&fleet->task_done);
     return all_returned;
 }
 
 static const struct plane_type live_type = {
-    .run = run_task,
+    .wake = wake,
     .stop = stop,
     .spurts = count_spurts,
     .steer = steer,
@@ -245,7 +245,8 @@ static bool start_pollers(struct live *live, struct error *error)
 {
     struct fleet *fleet = &live->fleet;
     for (unsigned i = 0; i < live->plane.worker_count; i++) {
-        fleet->pollers[i] = poller_create(fleet, live->plane.workers[i]);
+        fleet->pollers[i] =
+            poller_create(fleet, live->plane.workers[i], &live->plane.dispatchers[i].ring);
         if (!fleet->pollers[i])
             return failure(error, "out of memory");
         fleet->poller_count++;
@@ -253,6 +254,22 @@ static bool start_pollers(struct live *live, struct error *error)
     for (unsigned i = 0; i < fleet->poller_count; i++)
         if (!poller_start(fleet->pollers[i], core_of(&live->plane, i), error))
             return false;
+    return true;
+}
+
+/* So that one that is only slow to start still gets its share of the first calls. */
+static bool await_workers(struct plane *plane, struct error *error)
+{
+    const nanos deadline = clock_read(CLOCK_MONOTONIC) + LONGEST_START;
+    dispatch_modes(plane);
+    for (unsigned i = 0; i < plane->worker_count; i++) {
+        while (!dispatch_is_idle(&plane->dispatchers[i])) {
+            if (clock_read(CLOCK_MONOTONIC) > deadline)
+                return failure(error, "worker %u has not run within ten seconds: is its core free?",
+                               i);
+            clock_sleep(MILLISECOND);
+        }
+    }
     return true;
 }
 
@@ -276,9 +293,8 @@ struct plane *plane_start(const struct plane_config *config, const struct call_c
     struct live *live = live_of(plane);
     live->fleet.keys = calls->keys;
     live->fleet.spin = config->spin;
-    sem_init(&live->fleet.task_done, 0, 0);
     if (start_dpdk(live, error) && open_devices(live, error) && start_pollers(live, error) &&
-        start_ticking(live, error))
+        await_workers(plane, error) && start_ticking(live, error))
         return plane;
     plane_stop(plane);
     return NULL;

@@ -18,6 +18,7 @@ static uint8_t device_index(struct network *network, const char *text)
 
 bool network_init(struct network *network, const struct plane_config *config, bool offline)
 {
+    const size_t workers = offline ? 1 : plane_config_workers(config);
     network->offline = offline;
     network->port_count = config->port_count;
     for (unsigned i = 0; i < config->port_count; i++) {
@@ -31,7 +32,7 @@ bool network_init(struct network *network, const struct plane_config *config, bo
                 .port = (uint8_t)i,
                 .device = network->port_devices[i],
                 .vlan = port->vlan,
-                .flows = calloc(UDP_PORTS, sizeof(struct flow *)),
+                .flows = calloc(workers * UDP_PORTS, sizeof(*site->flows)),
                 .owners = calloc(UDP_PORTS, sizeof(*site->owners)),
             };
             if (!site->flows || !site->owners)

@@ -8,13 +8,16 @@
 
 enum { UDP_PORTS = 65536, MAX_SITES = PLANE_MAX_PORTS * PORT_MAX_ADDRESSES };
 
-/* One of our addresses. A flow's entries are written by its worker alone. */
+/* One of our addresses. Each worker has flows of its own, so that a UDP port can pass to another
+ * worker while the last one is held up. */
 struct site {
     struct ip_address ip;
     uint8_t port, device;
     uint16_t vlan;
-    struct flow **flows;  /* by UDP port; only the owner may read an entry */
-    atomic_uchar *owners; /* by UDP port: 1 + the worker's index, or 0 */
+    /* By worker and UDP port: see site_flow. Only that worker reads or sets an entry, but the
+     * control thread may clear it. */
+    struct flow *_Atomic *flows;
+    atomic_uchar *owners; /* by UDP port: 1 + the worker's index, or 0; the control thread's */
 };
 
 /* Fixed once the workers run, but for the sites' tables. */
@@ -33,6 +36,12 @@ void network_free(struct network *network);
 
 /* Gives the device's MAC to each of its ports that has none of its own. */
 void network_set_mac(struct network *network, unsigned device, struct mac mac);
+
+static inline struct flow *_Atomic *site_flow(const struct site *site, unsigned worker,
+                                              unsigned udp_port)
+{
+    return &site->flows[worker * UDP_PORTS + udp_port];
+}
 
 static inline const struct site *network_site(const struct network *network,
                                               const struct ip_address *ip)

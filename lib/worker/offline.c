@@ -31,10 +31,10 @@ static void send_event(struct wire *wire, const struct call_event *event)
         offline->host.event(offline->host.context, event);
 }
 
-static void run_task(struct plane *plane, worker_task *task, void *context)
+static void serve_commands(struct plane *plane, unsigned worker)
 {
-    task(plane->workers[0], context);
-    offline_of(plane)->due = plane->workers[0]->now;
+    commands_serve(&plane->dispatchers[worker].ring, plane->workers[worker], SIZE_MAX, true);
+    offline_of(plane)->due = plane->workers[worker]->now;
 }
 
 static bool stop(struct plane *plane)
@@ -48,7 +48,7 @@ static unsigned count_spurts(const struct plane *plane)
 }
 
 static const struct plane_type offline_type = {
-    .run = run_task, .stop = stop, .spurts = count_spurts};
+    .wake = serve_commands, .stop = stop, .spurts = count_spurts};
 
 struct plane *plane_start_offline(const struct plane_config *config,
                                   const struct call_context *calls, const struct offline_host *host,

@@ -18,6 +18,9 @@ static bool create_workers(struct plane *plane, const struct call_context *calls
                            struct error *error)
 {
     const unsigned count = plane->network.offline ? 1 : plane_config_workers(&plane->config);
+    plane->dispatchers = calloc(count, sizeof(*plane->dispatchers));
+    if (!plane->dispatchers)
+        return false;
     for (unsigned i = 0; i < count; i++) {
         struct worker *worker = worker_create(&plane->network, &plane->config, calls, error);
         if (!worker)
@@ -25,6 +28,7 @@ static bool create_workers(struct plane *plane, const struct call_context *calls
         worker->index = i;
         worker->team = plane->workers;
         worker->team_size = count;
+        dispatch_open(&plane->dispatchers[i]);
         plane->workers[plane->worker_count++] = worker;
     }
     return true;
@@ -32,12 +36,14 @@ static bool create_workers(struct plane *plane, const struct call_context *calls
 
 static void destroy(struct plane *plane)
 {
-    for (unsigned i = 0; i < plane->worker_count; i++)
+    for (unsigned i = 0; i < plane->worker_count; i++) {
+        dispatch_close(plane, i);
         worker_destroy(plane->workers[i]);
+    }
     for (unsigned i = 0; i < plane->network.site_count; i++)
         free(plane->claims[i]);
     network_free(&plane->network);
-    free(plane->tapped);
+    free(plane->dispatchers);
     free(plane);
 }
 
@@ -54,7 +60,8 @@ struct plane *plane_create(const struct plane_type *type, size_t size, bool offl
     plane->type = type;
     plane->config = *config;
     plane->descriptor = -1;
-    plane->standby = config->standby && !offline;
+    plane->modes =
+        (struct worker_modes){.links_up = offline, .standby = config->standby && !offline};
     if (create_tables(plane, offline) && create_workers(plane, calls, error))
         return plane;
     destroy(plane);
@@ -110,15 +117,19 @@ void plane_read_counters(struct plane *plane, struct counters *total)
 void plane_read_status(struct plane *plane, struct plane_status *status)
 {
     *status = (struct plane_status){
-        .standby = plane->standby,
-        .draining = plane->draining,
+        .standby = plane->modes.standby,
+        .draining = plane->modes.draining,
         .spurts = plane_spurts(plane),
         .worker_count = plane->worker_count,
         .port_count = plane->network.port_count,
     };
     for (unsigned i = 0; i < plane->worker_count; i++) {
         status->workers[i] = (struct worker_status){
-            .core = -1, .calls = plane->worker_calls[i], .spurts = status->spurts};
+            .core = -1,
+            .calls = plane->dispatchers[i].calls,
+            .spurts = status->spurts,
+            .responding = dispatch_is_responding(&plane->dispatchers[i]),
+        };
         status->calls += status->workers[i].calls;
     }
     for (unsigned i = 0; i < status->port_count; i++) {
@@ -130,21 +141,15 @@ void plane_read_status(struct plane *plane, struct plane_status *status)
         plane->type->add_status(plane, status);
 }
 
-static void apply_modes(struct worker *worker, void *context)
-{
-    const struct plane *plane = context;
-    board_refuse_spurts(worker->board, plane->draining);
-    worker_set_standby(worker, plane->standby);
-}
-
 void plane_drain(struct plane *plane, bool drain)
 {
-    plane->draining = drain;
-    plane->type->run(plane, apply_modes, plane);
+    plane->modes.draining = drain;
+    dispatch_modes(plane);
 }
 
 void plane_set_standby(struct plane *plane, bool standby)
 {
-    plane->standby = standby;
-    plane->type->run(plane, apply_modes, plane);
+    plane->modes.returns += plane->modes.standby && !standby;
+    plane->modes.standby = standby;
+    dispatch_modes(plane);
 }

@@ -1,6 +1,9 @@
 /* The media plane, as the control thread sees it: ports, workers and the calls on them. One thread
- * calls all of these. Those that need a worker wake it and wait, typically for tens of
- * microseconds, so they take many calls at a time. */
+ * calls all of these. Those that need a call's worker give it a command and wait, typically for
+ * tens of microseconds, so they take many calls at a time.
+ *
+ * No wait is longer than PLANE_LONGEST_WAIT, and a worker that has let one run out is not waited
+ * for again until it has caught up. What it was given takes effect when it next runs. */
 #pragma once
 
 #include "lib/call/call.h"
@@ -8,26 +11,37 @@
 
 struct plane;
 
+#define PLANE_LONGEST_WAIT (50 * MILLISECOND)
+enum { PLANE_COMMAND_SLOTS = 256 }; /* in each worker's ring; one change of many calls takes one */
+
 /* Starts DPDK, opens the ports and starts the workers; once in a process. The workers block every
  * signal, but DPDK's own threads inherit the caller's mask. `calls` must outlive the plane. */
 struct plane *plane_start(const struct plane_config *config, const struct call_context *calls,
                           struct error *error);
 
 /* Removes any calls that remain, which are still the caller's to destroy, and frees the plane.
- * False if an mbuf was not returned. NULL is allowed. */
+ * False if an mbuf was not returned. NULL is allowed. Nothing can be freed under a worker that does
+ * not stop, so after five seconds of that it logs the cause and ends the process. */
 bool plane_stop(struct plane *plane);
 
-/* Calls. The caller creates and destroys them. */
+/* Calls. The caller creates them, and ends one that it has removed with plane_destroy_call. */
 
 /* Removes some calls and adds others, all or nothing. It refuses an address that no port has, a
  * peer with no route, and a UDP port that another call would still have; the error names the call.
- * On return the new calls receive, and nothing refers to the removed ones. */
+ * It also refuses to add any while every worker's ring is full. Removals alone are never refused.
+ * On return the removed calls receive nothing, and their ports are free. */
 bool plane_change_calls(struct plane *plane, struct call *const *removed, size_t removed_count,
                         struct call *const *added, size_t added_count, struct error *error);
 bool plane_add_call(struct plane *plane, struct call *call, struct error *error);
 void plane_remove_calls(struct plane *plane, struct call *const *calls, size_t count);
 
-/* Gives a call other peers, even in mid-spurt: see call_redirect. */
+/* Does call_destroy on a call that is not on the plane, as soon as no worker refers to it. Offline
+ * that is always at once. */
+void plane_destroy_call(struct plane *plane, struct call *call);
+
+/* Gives a call other peers, even in mid-spurt: see call_redirect. A full ring does not refuse this,
+ * plane_branch or plane_tap, since each may end a stream: the latest is kept until there is room.
+ */
 void plane_redirect_call(struct plane *plane, struct call *call, const struct call_config *config);
 
 /* Gives a call that is an ISSI group's home these peers, in place of those that it had. Those that
@@ -49,6 +63,10 @@ struct plane_call_status {
     unsigned worker;
     enum reach reach;
     struct endpoint unreached; /* the peer, unless REACH_OK */
+    bool unanswered;           /* the worker does not respond, so `call` and `reach` say nothing */
+    /* As last given. The call's own configuration has them too, but there its worker writes them.
+     */
+    struct endpoint remotes[SIDE_COUNT];
 };
 
 void plane_read_calls(struct plane *plane, struct call *const *calls, size_t count,
@@ -56,7 +74,7 @@ void plane_read_calls(struct plane *plane, struct call *const *calls, size_t cou
 
 /* Events. When the descriptor is readable, call plane_next_event until it is false. That is every
  * 10 ms, events or not, since workers make no system call to announce one. It is also how links
- * are watched (changes are logged), so keep doing it. */
+ * and workers are watched (changes are logged) and late answers are collected, so keep doing it. */
 int plane_descriptor(const struct plane *plane);
 bool plane_next_event(struct plane *plane, struct call_event *event);
 
@@ -68,9 +86,10 @@ void plane_read_counters(struct plane *plane, struct counters *total);
 struct worker_status {
     int core; /* -1 if it is not pinned */
     unsigned calls, spurts;
-    float load;  /* 0 to 1, over about the last second */
-    nanos busy;  /* since it started */
-    nanos stall; /* since it last went round its loop, within 60 ms; for a watchdog */
+    float load;      /* 0 to 1, over about the last second */
+    nanos busy;      /* since it started */
+    nanos stall;     /* since it last went round its loop, within 60 ms; for a watchdog */
+    bool responding; /* false after 250 ms with no answer; new calls then go to the others */
 };
 
 struct port_status {
@@ -105,6 +124,7 @@ void plane_tap(struct plane *plane, struct call *call);
 
 struct tapped_frame {
     nanos wall_time;
+    uint32_t capture; /* counts the captures */
     bool sent;
     uint16_t size;
     uint8_t octets[FRAME_MAX]; /* Ethernet, as on the wire */

@@ -1,26 +1,23 @@
 /* What live and offline planes have in common. It belongs to the control thread. */
 #pragma once
 
-#include "lib/worker/worker.h"
+#include "lib/worker/dispatch.h"
 
 /* The control thread's record of one UDP port. */
 struct claim {
     struct call *call;
     struct rte_flow *rule;
-    uint8_t worker;
     /* Only while a change is being checked. */
     bool leaving;
     const struct call *wanted_by;
 };
 
-typedef void worker_task(struct worker *worker, void *context);
-
 /* Where the two kinds differ. */
 struct plane_type {
-    /* Runs the task on each worker, and returns when all have. */
-    void (*run)(struct plane *plane, worker_task *task, void *context);
-    /* Stops the workers and frees what the kind added, even after a start that failed. False if an
-     * mbuf was not returned. */
+    /* Has the worker serve its command ring, soon or at once. */
+    void (*wake)(struct plane *plane, unsigned worker);
+    /* Stops the workers, which first empty their rings, and frees what the kind added, even after
+     * a start that failed. False if an mbuf was not returned. */
     bool (*stop)(struct plane *plane);
     unsigned (*spurts)(const struct plane *plane);
     /* The rest are optional. */
@@ -40,11 +37,13 @@ struct plane {
     struct claim *claims[MAX_SITES]; /* each by UDP port */
     unsigned worker_count;
     struct worker *workers[PLANE_MAX_WORKERS];
-    unsigned worker_calls[PLANE_MAX_WORKERS];
-    bool standby, draining;
+    struct dispatcher *dispatchers; /* by worker */
+    void *placements;               /* a tree, by call */
+    struct worker_modes modes;
     int descriptor;
-    struct call *tapped_call;
-    struct rte_ring *tapped;
+    struct placement *tapped_call;
+    struct rte_ring *tapped; /* of the latest capture */
+    uint32_t capture;
 };
 
 /* Checks the configuration and creates the workers, in `size` octets of zeros. */
@@ -52,4 +51,12 @@ struct plane *plane_create(const struct plane_type *type, size_t size, bool offl
                            const struct plane_config *config, const struct call_context *calls,
                            struct error *error);
 
+/* calls.c */
+
+/* NULL if the call is not on the plane. */
+struct placement *plane_placement(const struct plane *plane, struct call *call);
+void plane_free_placement(struct plane *plane, struct placement *placement);
 void plane_remove_all_calls(struct plane *plane);
+
+/* tap.c. The tapped call is being removed. */
+void plane_forget_tap(struct plane *plane);

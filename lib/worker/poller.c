@@ -8,6 +8,7 @@
 #include <rte_mbuf.h>
 #include <rte_pause.h>
 
+#include "codecs/codec.h"
 #include "keys/table/table.h"
 #include "lib/worker/ring.h"
 
@@ -22,6 +23,8 @@ enum {
     EVENT_SLOTS = 8192,
     /* After a delay, what has arrived is read before the timers take it for lost. */
     BACKLOG_BURSTS = 64,
+    STALE_TURNS = 8, /* enough such bursts for the largest receive ring */
+    STOP_TENTHS = 50,
 };
 
 static void queue_event(struct wire *wire, const struct call_event *event)
@@ -67,15 +70,28 @@ static void publish_spurts(struct poller *poller)
         atomic_store_explicit(&poller->spurts, spurts, memory_order_relaxed);
 }
 
-static void run_task(struct poller *poller)
+static void serve_commands(struct poller *poller, size_t limit)
 {
-    worker_task *task = atomic_load_explicit(&poller->task, memory_order_acquire);
-    if (!task)
+    if (!commands_serve(poller->commands, poller->worker, limit, !poller->stale_turns))
         return;
-    task(poller->worker, poller->task_context);
     publish_spurts(poller);
-    poller->task = NULL;
-    sem_post(&poller->fleet->task_done);
+    if (!commands_waiting(poller->commands))
+        sem_post(&poller->commands->answered);
+}
+
+/* True if the worker was held up for so long that the control thread may have gone on without it.
+ * Then every call that was removed meanwhile goes before any timer runs. New calls wait until the
+ * packets that came meanwhile have been read: those may be for an earlier call on the same port. */
+static bool catch_up(struct poller *poller)
+{
+    const nanos gap = poller->worker->now - poller->ran_at;
+    poller->ran_at = poller->worker->now;
+    if (gap < PLANE_LONGEST_WAIT)
+        return false;
+    if (!poller->stale_turns)
+        poller->stale_turns = STALE_TURNS;
+    serve_commands(poller, SIZE_MAX);
+    return true;
 }
 
 static bool receive_backlog(struct poller *poller)
@@ -84,9 +100,13 @@ static bool receive_backlog(struct poller *poller)
     const bool any = size;
     for (unsigned bursts = 1; size && bursts < BACKLOG_BURSTS; bursts++) {
         read_clock(poller);
-        if (size < BURST)
+        if (!catch_up(poller) && size < BURST)
             break;
         size = poller_receive(poller);
+    }
+    if (poller->stale_turns) {
+        poller->stale_turns = size < BURST ? 0 : poller->stale_turns - 1;
+        serve_commands(poller, CALLS_AT_A_TIME);
     }
     return any;
 }
@@ -114,7 +134,8 @@ static void poll_until_stopped(struct poller *poller)
     nanos due = NEVER, sleep = SHORTEST_SLEEP;
     while (!poller->stopping) {
         const nanos start = read_clock(poller);
-        run_task(poller);
+        catch_up(poller);
+        serve_commands(poller, CALLS_AT_A_TIME);
         const bool received = receive_backlog(poller);
         const bool worked = received || due <= worker->now;
         due = worker_run(worker);
@@ -130,7 +151,7 @@ static void poll_until_stopped(struct poller *poller)
             sleep = SHORTEST_SLEEP;
         if (poller->fleet->spin) {
             rte_pause();
-        } else if (!received && due > worker->now) {
+        } else if (!received && due > worker->now && !commands_waiting(poller->commands)) {
             const nanos limit = longest_sleep(poller->fleet);
             sleep_until(poller, MIN(due, worker->now + MIN(sleep, limit)));
             sleep = MIN(2 * sleep, limit);
@@ -145,13 +166,15 @@ static void *run_thread(void *context)
     snprintf(name, sizeof(name), "worker-%u", poller->worker->index % PLANE_MAX_WORKERS);
     pthread_setname_np(pthread_self(), name);
     prctl(PR_SET_TIMERSLACK, TIMER_SLACK);
+    codec_prepare_thread();
     rte_thread_register(); /* for a cache of mbufs; without one it is only slower */
     follow_wall_clock(poller);
-    poller->reported_at = poller->worker->now;
+    poller->reported_at = poller->ran_at = poller->worker->now;
     poller_open_outlets(poller);
 
     key_reader_online(poller->fleet->keys, poller->worker->index);
     poll_until_stopped(poller);
+    commands_serve(poller->commands, poller->worker, SIZE_MAX, true);
     key_reader_offline(poller->fleet->keys, poller->worker->index);
 
     poller_flush(poller);
@@ -160,7 +183,8 @@ static void *run_thread(void *context)
     return NULL;
 }
 
-struct poller *poller_create(struct fleet *fleet, struct worker *worker)
+struct poller *poller_create(struct fleet *fleet, struct worker *worker,
+                             struct command_ring *commands)
 {
     const size_t size = sizeof(struct poller) + fleet->nic_count * sizeof(struct outlet);
     struct poller *poller = aligned_alloc(CACHE_LINE, ROUND_UP(size, CACHE_LINE));
@@ -170,6 +194,7 @@ struct poller *poller_create(struct fleet *fleet, struct worker *worker)
     sem_init(&poller->doorbell, 0, 0);
     poller->fleet = fleet;
     poller->worker = worker;
+    poller->commands = commands;
     poller->wire.event = queue_event;
     poller->seen_at = clock_read(CLOCK_MONOTONIC);
     poller->handed_over = ring_create(TRANSFER_SLOTS, sizeof(void *), MANY_PRODUCERS);
@@ -202,21 +227,26 @@ bool poller_start(struct poller *poller, int core, struct error *error)
     return !result || failure(error, "cannot start a worker: %s", strerror(result));
 }
 
-void poller_give_task(struct poller *poller, worker_task *task, void *context)
+void poller_wake(struct poller *poller)
 {
-    poller->task_context = context;
-    poller->task = task;
     if (!poller->fleet->spin)
         sem_post(&poller->doorbell);
 }
 
-void poller_stop(struct poller *poller)
+bool poller_stop(struct poller *poller)
 {
     if (!poller->started)
-        return;
+        return true;
     poller->stopping = true;
     sem_post(&poller->doorbell);
-    pthread_join(poller->thread, NULL);
+    /* In steps, so that a pause of the whole process costs only one. */
+    for (unsigned tenth = 0; tenth < STOP_TENTHS; tenth++) {
+        const nanos end = clock_read(CLOCK_MONOTONIC) + SECOND / 10;
+        const struct timespec until = {.tv_sec = end / SECOND, .tv_nsec = end % SECOND};
+        if (!pthread_clockjoin_np(poller->thread, NULL, CLOCK_MONOTONIC, &until))
+            return true;
+    }
+    return false;
 }
 
 static void free_transfer_ring(struct rte_ring *ring)

@@ -25,7 +25,6 @@ struct fleet {
     struct rte_mempool *pool;
     struct key_table *keys;
     bool spin;
-    sem_t task_done;
 };
 
 /* Frames on their way to one device. */
@@ -40,16 +39,17 @@ struct poller {
     struct wire wire;
     struct worker *worker;
     struct fleet *fleet;
+    struct command_ring *commands;
     struct rte_ring *handed_over, *relayed; /* of mbufs, from the other pollers */
     struct rte_ring *events;                /* to the control thread */
     unsigned spare_count;
     struct rte_mbuf *spares[BURST]; /* `wire.room` is in the last */
     nanos reported_at, cpu_at_report, busy_since_report;
+    nanos ran_at;         /* when it last looked whether it had been held up */
+    unsigned stale_turns; /* left for reading what came while it was held up */
 
-    /* The control thread sets these, and rings the doorbell. */
-    _Alignas(CACHE_LINE) worker_task *_Atomic task;
-    void *task_context;
-    atomic_bool stopping;
+    /* The control thread sets this, and rings the doorbell. */
+    _Alignas(CACHE_LINE) atomic_bool stopping;
     sem_t doorbell;
     pthread_t thread;
     bool started;
@@ -65,13 +65,14 @@ struct poller {
 
 /* poller.c, for the control thread. All of a fleet are created before any starts, and stopped
  * before any is destroyed. `core` is -1 for any. */
-struct poller *poller_create(struct fleet *fleet, struct worker *worker);
+struct poller *poller_create(struct fleet *fleet, struct worker *worker,
+                             struct command_ring *commands);
 bool poller_start(struct poller *poller, int core, struct error *error);
-void poller_stop(struct poller *poller);
+/* False if the thread has not ended within five seconds. */
+bool poller_stop(struct poller *poller);
 void poller_destroy(struct poller *poller);
 
-/* The worker posts `task_done` when it has run the task. */
-void poller_give_task(struct poller *poller, worker_task *task, void *context);
+void poller_wake(struct poller *poller);
 
 /* inlet.c. Receives at most a burst from each source. Returns the size of the largest. */
 unsigned poller_receive(struct poller *poller);

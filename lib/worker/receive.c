@@ -42,12 +42,12 @@ __attribute__((cold)) static enum counter receive_other(struct worker *worker, u
     return fate;
 }
 
-static void add_datagram(struct sorting *sorting, const struct site *site,
-                         const struct frame *frame, unsigned index)
+static void add_datagram(const struct worker *worker, struct sorting *sorting,
+                         const struct site *site, const struct frame *frame, unsigned index)
 {
     const uint16_t udp_port = frame->path.destination.port;
     __builtin_prefetch(&site->owners[udp_port]);
-    __builtin_prefetch(&site->flows[udp_port]);
+    __builtin_prefetch(site_flow(site, worker->index, udp_port));
     const unsigned slot = sorting->count++;
     sorting->targets[slot].site = site;
     sorting->targets[slot].udp_port = udp_port;
@@ -71,9 +71,14 @@ static bool deliver(struct worker *worker, struct sorting *sorting, const struct
         const unsigned udp_port = sorting->targets[i].udp_port, frame = sorting->targets[i].frame;
         const unsigned owner = atomic_load_explicit(&site->owners[udp_port], memory_order_relaxed);
         if (owner == 1 + worker->index) {
-            struct flow *flow = site->flows[udp_port];
+            struct flow *flow = atomic_load_explicit(site_flow(site, worker->index, udp_port),
+                                                     memory_order_relaxed);
+            if (!flow) { /* its call is still in the command ring */
+                count_fate(worker, DROP_UNKNOWN_PORT);
+                continue;
+            }
             __builtin_prefetch(flow);
-            if (worker->tapping && route_of(flow)->tapped)
+            if (worker->tapped_call && route_of(flow)->tapped)
                 worker_tap_frame(worker, frames[frame].octets, frames[frame].size, false);
             if (ours != i)
                 sorting->datagrams[ours] = sorting->datagrams[i];
@@ -116,7 +121,7 @@ bool worker_receive(struct worker *worker, unsigned device, const struct wire_fr
             frame.kind == FRAME_UDP ? network_site(network, &frame.path.destination.ip) : NULL;
         if (site && site->device == device && site->vlan == frame.path.vlan &&
             is_for_mac_of(network, site->port, &frame))
-            add_datagram(&sorting, site, &frame, i);
+            add_datagram(worker, &sorting, site, &frame, i);
         else
             count_fate(worker, receive_other(worker, device, &frame));
     }
@@ -133,8 +138,8 @@ void worker_receive_handed_over(struct worker *worker, const struct wire_frame *
     for (unsigned i = 0; i < count; i++) {
         struct frame frame;
         frame_parse(frames[i].octets, frames[i].size, CHECKSUMS_VERIFIED, &frame);
-        add_datagram(&sorting, network_site(worker->network, &frame.path.destination.ip), &frame,
-                     i);
+        add_datagram(worker, &sorting, network_site(worker->network, &frame.path.destination.ip),
+                     &frame, i);
     }
     deliver(worker, &sorting, frames, NULL);
 }

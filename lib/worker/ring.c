@@ -1,3 +1,7 @@
+/* On x86 DPDK's default is volatile accesses and compiler barriers. These are the same
+ * instructions, but are also right in C11, which ThreadSanitizer judges by. */
+#define RTE_USE_C11_MEM_MODEL
+
 #include "lib/worker/ring.h"
 
 #include <stdlib.h>

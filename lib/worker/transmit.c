@@ -51,7 +51,7 @@ enum reach worker_reach(struct worker *worker, struct flow *flow)
 static void send_frame(struct worker *worker, unsigned device, const uint8_t *frame, size_t size,
                        bool tapped)
 {
-    if (tapped && worker->tapping)
+    if (tapped && worker->tapped_call)
         worker_tap_frame(worker, frame, size, true);
     worker->wire->send(worker->wire, device, frame, size);
 }

@@ -52,12 +52,6 @@ void worker_destroy(struct worker *worker)
     free(worker);
 }
 
-static void publish(const struct site *site, uint16_t udp_port, struct flow *flow, unsigned owner)
-{
-    site->flows[udp_port] = flow;
-    atomic_store_explicit(&site->owners[udp_port], (uint8_t)owner, memory_order_relaxed);
-}
-
 void worker_attach(struct worker *worker, struct call *call)
 {
     struct flow *flows[CALL_MAX_FLOWS];
@@ -65,19 +59,28 @@ void worker_attach(struct worker *worker, struct call *call)
         const struct site *site = network_site(worker->network, &flows[i]->local.ip);
         *route_of(flows[i]) = (struct route){.port = site->port, .device = site->device};
         worker_route(worker, flows[i]);
-        publish(site, flows[i]->local.port, flows[i], 1 + worker->index);
+        *site_flow(site, worker->index, flows[i]->local.port) = flows[i];
     }
     board_attach(worker->board, call, worker->now);
 }
 
-void worker_detach(struct worker *worker, struct call *call)
+void worker_close_ports(const struct worker *worker, struct call *call)
 {
-    board_detach(worker->board, call, worker->now);
     struct flow *flows[CALL_MAX_FLOWS];
     for (unsigned i = call_flows(call, flows); i--;) {
-        publish(network_site(worker->network, &flows[i]->local.ip), flows[i]->local.port, NULL, 0);
-        neighbours_release(&worker->neighbours, route_of(flows[i])->neighbour);
+        const struct endpoint *local = &flows[i]->local;
+        *site_flow(network_site(worker->network, &local->ip), worker->index, local->port) = NULL;
     }
+}
+
+void worker_detach(struct worker *worker, struct call *call)
+{
+    if (call == worker->tapped_call)
+        worker_tap(worker, NULL, NULL, 0);
+    board_detach(worker->board, call, worker->now);
+    struct flow *flows[CALL_MAX_FLOWS];
+    for (unsigned i = call_flows(call, flows); i--;)
+        neighbours_release(&worker->neighbours, route_of(flows[i])->neighbour);
     struct flow *branches = call_branches(call);
     for (unsigned i = 0; branches && i < LEG_MAX_BRANCHES; i++)
         neighbours_release(&worker->neighbours, route_of(&branches[i])->neighbour);
@@ -120,10 +123,34 @@ void worker_set_wall_offset(struct worker *worker, nanos offset)
     board_set_wall_offset(worker->board, offset);
 }
 
+static void mark_tapped(struct call *call, bool tapped)
+{
+    struct flow *flows[CALL_MAX_FLOWS];
+    for (unsigned i = call_flows(call, flows); i--;)
+        route_of(flows[i])->tapped = tapped;
+    struct flow *branches = call_branches(call);
+    for (unsigned i = 0; branches && i < LEG_MAX_BRANCHES; i++)
+        route_of(&branches[i])->tapped = tapped;
+}
+
+void worker_tap(struct worker *worker, struct call *call, struct rte_ring *ring, uint32_t capture)
+{
+    if (worker->tapped_call)
+        mark_tapped(worker->tapped_call, false);
+    for (unsigned i = 0; i < HELD_FRAMES; i++)
+        worker->held[i].tapped = false;
+    if (call)
+        mark_tapped(call, true);
+    worker->tapped_call = call;
+    worker->tapped = ring;
+    worker->capture = capture;
+}
+
 void worker_tap_frame(struct worker *worker, const uint8_t *frame, size_t size, bool sent)
 {
     struct tapped_frame copy = {
         .wall_time = worker->now + worker->wall_offset,
+        .capture = worker->capture,
         .sent = sent,
         .size = (uint16_t)MIN(size, FRAME_MAX),
     };

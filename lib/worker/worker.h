@@ -57,14 +57,16 @@ struct worker {
     nanos now, wall_offset;
     uint32_t generation;
     unsigned index;
-    bool standby, tapping;
+    bool standby;
     bool link_up[PLANE_MAX_PORTS]; /* by device */
     struct counters counters;      /* any thread may read them */
 
     struct worker *const *team; /* all of the plane's, itself included */
     unsigned team_size;
     struct rte_ring *sightings; /* from the others */
-    struct rte_ring *tapped;    /* to the control thread, while `tapping` */
+    struct call *tapped_call;
+    struct rte_ring *tapped; /* to the control thread, while there is such a call */
+    uint32_t capture;
 
     nanos ping_clock;
     nanos next_announcement;
@@ -81,11 +83,16 @@ struct worker *worker_create(const struct network *network, const struct plane_c
 void worker_destroy(struct worker *worker);
 
 void worker_attach(struct worker *worker, struct call *call);
+/* Any thread may do this. The worker then takes no more packets for the call. */
+void worker_close_ports(const struct worker *worker, struct call *call);
+/* After its ports have been closed. */
 void worker_detach(struct worker *worker, struct call *call);
 void worker_branch(struct worker *worker, struct call *call, const struct branch_peer *peers,
                    unsigned count);
 void worker_read_call(struct worker *worker, struct call *call, struct plane_call_status *status);
 void worker_set_wall_offset(struct worker *worker, nanos offset);
+/* Copies that call's frames to the ring, in place of any other call's. NULL ends it. */
+void worker_tap(struct worker *worker, struct call *call, struct rte_ring *ring, uint32_t capture);
 void worker_tap_frame(struct worker *worker, const uint8_t *frame, size_t size, bool sent);
 
 /* Runs what is due at `worker->now`. Returns when it next has work, or NEVER. */
@@ -119,7 +126,8 @@ nanos worker_expire_held(struct worker *worker, nanos now);
 enum counter worker_receive_discovery(struct worker *worker, unsigned port,
                                       const struct frame *frame);
 void worker_set_standby(struct worker *worker, bool standby);
-void worker_set_link(struct worker *worker, unsigned device, bool up);
+/* After a time away, we do not know where the neighbours are, nor they where we are. */
+void worker_rejoin(struct worker *worker);
 
 /* Solicits and announces. Returns as worker_run does. */
 nanos worker_tend_links(struct worker *worker);

@@ -10,9 +10,10 @@ static json_t *describe(const struct live_call *call, const struct plane_call_st
 {
     static const char *const states[] = {"idle", "requesting", "talking"};
     const struct call_config *config = call_configuration(call->call);
-    json_t *row = json_pack("{so,ss,ss,si,ss}", "name", json_printable(call->name), "origin",
-                            call->origin, "lmr", lmr_kind_names[config->lmr.kind], "worker",
-                            status->worker, "state", states[status->call.state]);
+    json_t *row =
+        json_pack("{so,ss,ss,si,ss}", "name", json_printable(call->name), "origin", call->origin,
+                  "lmr", lmr_kind_names[config->lmr.kind], "worker", status->worker, "state",
+                  status->unanswered ? "unknown" : states[status->call.state]);
     if (status->call.state != CALL_IDLE) {
         json_object_set_new(row, "side", json_string(side_names[status->call.from]));
         describe_talker(row, &status->call.talker);
@@ -21,6 +22,14 @@ static json_t *describe(const struct live_call *call, const struct plane_call_st
     }
     json_object_set_new(row, "problem", json_printable(problem));
     return row;
+}
+
+static bool diagnose(const struct live_call *call, const struct plane_call_status *status,
+                     nanos wall_time, struct error *why)
+{
+    if (status->unanswered)
+        return failure(why, "worker %u does not respond", status->worker);
+    return diagnose_call(call, status, wall_time, why);
 }
 
 struct page {
@@ -48,10 +57,10 @@ static json_t *handle_list(void *state, struct request *request, struct error *e
     const nanos now = clock_read(CLOCK_REALTIME);
     json_t *rows = json_array();
     for (size_t i = 0; i < page->count; i++) {
-        if (talking && page->statuses[i].call.state == CALL_IDLE)
+        if (talking && page->statuses[i].call.state == CALL_IDLE && !page->statuses[i].unanswered)
             continue;
         struct error why;
-        const bool well = diagnose_call(page->live[i], &page->statuses[i], now, &why);
+        const bool well = diagnose(page->live[i], &page->statuses[i], now, &why);
         if (!well || !silent)
             json_array_append_new(
                 rows, describe(page->live[i], &page->statuses[i], well ? "" : why.text));
@@ -61,7 +70,7 @@ static json_t *handle_list(void *state, struct request *request, struct error *e
                      call ? json_integer((json_int_t)call->serial) : NULL);
 }
 
-static json_t *describe_side(const struct live_call *call, const struct call_status *status,
+static json_t *describe_side(const struct live_call *call, const struct plane_call_status *status,
                              enum side side)
 {
     const struct call_config *config = call_configuration(call->call);
@@ -69,9 +78,8 @@ static json_t *describe_side(const struct live_call *call, const struct call_sta
     char local[ENDPOINT_TEXT_MAX], remote[ENDPOINT_TEXT_MAX];
     return json_pack("{ss,ss,so,so}", "local",
                      endpoint_to_text(mcptt ? &config->mcptt.local : &config->lmr.local, local),
-                     "remote",
-                     endpoint_to_text(mcptt ? &config->mcptt.remote : &config->lmr.remote, remote),
-                     "since_packet", json_seconds(status->since_packet[side]), "counters",
+                     "remote", endpoint_to_text(&status->remotes[side], remote), "since_packet",
+                     json_seconds(status->call.since_packet[side]), "counters",
                      counters_to_json(call_counters(call->call, side), false));
 }
 
@@ -89,10 +97,10 @@ static json_t *handle_show(void *state, struct request *request, struct error *e
     struct plane_call_status status;
     plane_read_calls(gateway->plane, &call->call, 1, &status);
     struct error why;
-    const bool well = diagnose_call(call, &status, clock_read(CLOCK_REALTIME), &why);
+    const bool well = diagnose(call, &status, clock_read(CLOCK_REALTIME), &why);
     json_t *result = describe(call, &status, well ? "" : why.text);
-    json_object_set_new(result, "mcptt_side", describe_side(call, &status.call, SIDE_MCPTT));
-    json_object_set_new(result, "lmr_side", describe_side(call, &status.call, SIDE_LMR));
+    json_object_set_new(result, "mcptt_side", describe_side(call, &status, SIDE_MCPTT));
+    json_object_set_new(result, "lmr_side", describe_side(call, &status, SIDE_LMR));
     return result;
 }
 

@@ -56,18 +56,30 @@ struct live_call *calls_prepare(struct gateway *gateway, const struct call_confi
     return live;
 }
 
+static void free_record(struct gateway *gateway, struct live_call *call)
+{
+    key_table_release_group(gateway->context.keys, call->keys);
+    free(call);
+}
+
 void calls_discard(struct gateway *gateway, struct live_call *prepared)
 {
-    key_table_release_group(gateway->context.keys, prepared->keys);
     call_destroy(prepared->call);
-    free(prepared);
+    free_record(gateway, prepared);
 }
 
 static void unlist(struct gateway *gateway, struct live_call *call)
 {
     TAILQ_REMOVE(&gateway->calls, call, link);
     tdelete(&call->serial, &gateway->calls_by_serial, compare_serials);
-    calls_discard(gateway, call);
+}
+
+/* A worker that is held up may still have the call, so the plane frees that. */
+static void discard_removed(struct gateway *gateway, struct live_call *call)
+{
+    unlist(gateway, call);
+    plane_destroy_call(gateway->plane, call->call);
+    free_record(gateway, call);
 }
 
 static void remove_names(struct gateway *gateway, struct live_call *const *calls, size_t count)
@@ -117,7 +129,7 @@ bool calls_change(struct gateway *gateway, struct live_call *const *removed, siz
         return false;
     }
     for (size_t i = 0; i < removed_count; i++)
-        unlist(gateway, removed[i]);
+        discard_removed(gateway, removed[i]);
     for (size_t i = 0; i < added_count; i++) {
         TAILQ_INSERT_TAIL(&gateway->calls, added[i], link);
         memory_checked(tsearch(&added[i]->serial, &gateway->calls_by_serial, compare_serials));
@@ -139,7 +151,7 @@ void calls_remove(struct gateway *gateway, struct live_call *call)
 {
     plane_remove_calls(gateway->plane, &call->call, 1);
     remove_names(gateway, &call, 1);
-    unlist(gateway, call);
+    discard_removed(gateway, call);
 }
 
 void calls_discard_all(struct gateway *gateway)
@@ -148,5 +160,6 @@ void calls_discard_all(struct gateway *gateway)
         next = TAILQ_NEXT(call, link);
         remove_names(gateway, &call, 1);
         unlist(gateway, call);
+        calls_discard(gateway, call);
     }
 }

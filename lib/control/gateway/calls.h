@@ -3,7 +3,7 @@
 
 #include "lib/control/gateway/gateway.h"
 
-/* On return it receives. `origin` must outlive it. */
+/* On return it receives, or will when its worker next runs. `origin` must outlive it. */
 struct live_call *calls_add(struct gateway *gateway, const struct call_config *config,
                             const char *origin, void *owner, struct error *error);
 void calls_remove(struct gateway *gateway, struct live_call *call);

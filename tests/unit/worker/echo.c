@@ -5,6 +5,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
+#include <xmmintrin.h>
 
 #include "keys/table/table.h"
 #include "lib/call/board.h"
@@ -19,11 +20,12 @@ struct board {
     struct board_config config;
     unsigned spurts;
     bool refusing;
+    struct flow *beating;
 };
 
-static atomic_bool resumed;
+static atomic_uint resumptions;
 static struct call_context context;
-unsigned events_served;
+unsigned events_served, calls_destroyed;
 
 const struct call_config *call_configuration(const struct call *call)
 {
@@ -34,6 +36,14 @@ unsigned call_flows(struct call *call, struct flow *flows[CALL_MAX_FLOWS])
 {
     flows[0] = &call->flow;
     return 1;
+}
+
+void call_destroy(struct call *call)
+{
+    if (call->board)
+        abort(); /* its worker has not let go of it */
+    calls_destroyed++;
+    free(call);
 }
 
 void call_redirect(struct call *call, const struct call_config *config)
@@ -54,7 +64,8 @@ struct flow *call_branches(const struct call *call)
 
 void call_read_status(const struct call *call, nanos now, struct call_status *status)
 {
-    *status = (struct call_status){.talker.unit = call->flow.local.port};
+    *status = (struct call_status){.talker.unit = call->flow.local.port,
+                                   .talker.emergency = _MM_GET_FLUSH_ZERO_MODE()};
 }
 
 struct board *board_create(const struct board_config *config, struct error *error)
@@ -79,6 +90,8 @@ void board_detach(struct board *board, struct call *call, nanos now)
     if (call->board != board)
         abort();
     call->board = NULL;
+    if (board->beating == &call->flow)
+        board->beating = NULL;
 }
 
 static void obey(struct board *board, const struct datagram *datagram)
@@ -91,8 +104,10 @@ static void obey(struct board *board, const struct datagram *datagram)
     } else if (letter == ECHO_EVENT) {
         board->spurts = !board->spurts && !board->refusing;
         host->event(host->context, &(struct call_event){0});
-    } else if (letter == ECHO_STALL) {
-        while (!atomic_exchange(&resumed, false))
+    } else if (letter == ECHO_STALL || letter == ECHO_BEAT) {
+        if (letter == ECHO_BEAT)
+            board->beating = datagram->flow;
+        for (const unsigned before = resumptions; resumptions == before;)
             usleep(1000);
     }
 }
@@ -104,6 +119,8 @@ void board_receive(struct board *board, const struct datagram *datagrams, unsign
         if (CONTAINER_OF(datagram->flow, struct call, flow)->board != board)
             abort(); /* on the wrong worker, or after its removal */
         obey(board, datagram);
+        if (datagram->size && datagram->payload[0] == ECHO_QUIET)
+            continue;
         memcpy(host->packet(host->context, datagram->flow), datagram->payload, datagram->size);
         host->transmit(host->context, datagram->flow, datagram->size);
     }
@@ -112,6 +129,11 @@ void board_receive(struct board *board, const struct datagram *datagrams, unsign
 
 nanos board_run(struct board *board, nanos now)
 {
+    const struct board_host *host = &board->config.host;
+    if (board->beating) {
+        *host->packet(host->context, board->beating) = ECHO_BEAT;
+        host->transmit(host->context, board->beating, 1);
+    }
     return NEVER;
 }
 
@@ -160,12 +182,12 @@ struct call *echo_add(struct plane *plane, const char *local, const char *remote
 void echo_remove(struct plane *plane, struct call *call)
 {
     plane_remove_calls(plane, &call, 1);
-    free(call);
+    plane_destroy_call(plane, call);
 }
 
 void echo_resume(void)
 {
-    resumed = true;
+    resumptions++;
 }
 
 struct plane *echo_start(const struct plane_config *config)
@@ -192,11 +214,16 @@ uint64_t counter_of(struct plane *plane, enum counter counter)
     return counters_read(&counters, counter);
 }
 
-enum reach reach_of(struct plane *plane, struct call *call)
+struct plane_call_status answered_status(struct plane *plane, struct call *call)
 {
     struct plane_call_status status;
-    plane_read_calls(plane, &call, 1, &status);
-    return status.reach;
+    serve_until(plane, (plane_read_calls(plane, &call, 1, &status), !status.unanswered));
+    return status;
+}
+
+enum reach reach_of(struct plane *plane, struct call *call)
+{
+    return answered_status(plane, call).reach;
 }
 
 bool packets_add_up(struct plane *plane)

@@ -7,6 +7,7 @@
 #include <sys/socket.h>
 #include <sys/un.h>
 #include <unistd.h>
+#include <xmmintrin.h>
 
 #include <rte_mbuf.h>
 
@@ -195,7 +196,8 @@ static void calls_come_and_go_while_packets_flow(void **state)
         for (unsigned i = 0; i < CROWD; i++, local.port++)
             crowd[i] = echo_call("one of many", local, "198.18.0.2:5004");
         assert_true(plane_change_calls(plane, NULL, 0, crowd, CROWD, &error));
-        plane_read_calls(plane, crowd, CROWD, statuses);
+        serve_until(plane, (plane_read_calls(plane, crowd, CROWD, statuses),
+                            !statuses[0].unanswered && !statuses[1].unanswered));
         const unsigned before = listen_in();
         for (unsigned i = 0; i < CROWD; i++) {
             assert_int_equal(statuses[i].call.talker.unit, FIRST_OF_CROWD + i);
@@ -209,10 +211,79 @@ static void calls_come_and_go_while_packets_flow(void **state)
             say(FIRST_OF_CROWD + i, 'y');
         plane_remove_calls(plane, crowd, CROWD);
         for (unsigned i = 0; i < CROWD; i++)
-            free(crowd[i]);
+            plane_destroy_call(plane, crowd[i]);
         serve_until(plane, listen_in() - before + counter_of(plane, DROP_UNKNOWN_PORT) - unknown ==
                                2 * CROWD);
     }
+}
+
+/* This thread does not, so they cannot have inherited it. */
+static void each_worker_flushes_denormals_itself(void **state)
+{
+    assert_int_equal(_MM_GET_FLUSH_ZERO_MODE(), _MM_FLUSH_ZERO_OFF);
+    for (unsigned i = 0; i < ARRAY_SIZE(calls); i++)
+        assert_true(answered_status(plane, calls[i]).call.talker.emergency);
+}
+
+static bool is_responding(unsigned worker)
+{
+    struct plane_status status;
+    plane_read_status(plane, &status);
+    return status.workers[worker].responding;
+}
+
+static bool has_stalled(unsigned worker)
+{
+    struct plane_status status;
+    plane_read_status(plane, &status);
+    return status.workers[worker].stall > SECOND / 5 && !status.workers[worker].responding;
+}
+
+/* The worker stops in the middle of a turn, with the call's timer about to run. */
+static void a_call_that_is_removed_in_a_stall_sends_no_more(void **state)
+{
+    static struct call *crowd[CROWD];
+    struct endpoint local = {ip_of("198.18.0.1"), FIRST_OF_CROWD};
+    for (unsigned i = 0; i < CROWD; i++, local.port++)
+        crowd[i] = echo_call("one of many", local, "198.18.0.2:5004");
+    assert_true(plane_change_calls(plane, NULL, 0, crowd, CROWD, &error));
+    assert_int_equal(answered_status(plane, crowd[CROWD - 1]).worker, 1);
+    const unsigned before = listen_in(), destroyed = calls_destroyed;
+    say(FIRST_OF_CROWD + CROWD - 1, ECHO_BEAT);
+    serve_until(plane, has_stalled(1));
+    for (unsigned i = 0; i < CROWD; i++) /* that call last, behind more than one turn's share */
+        echo_remove(plane, crowd[i]);
+    serve_until(plane, calls_destroyed == destroyed + CROWD / 2);
+    echo_resume();
+    serve_until(plane, calls_destroyed == destroyed + CROWD && is_responding(1));
+    say(20001, 'e');
+    serve_until(plane, (listen_in(), heard.last == 'e'));
+    assert_int_equal(heard.echoes, before + 2); /* and the packet that it had in hand */
+}
+
+static void packets_from_a_stall_do_not_reach_the_next_call_on_their_port(void **state)
+{
+    enum { STALE = 3000 };
+    say(20001, ECHO_STALL);
+    struct call *old = calls[1];
+    serve_until(plane, has_stalled(1));
+    const unsigned before = listen_in();
+    const uint64_t unknown = counter_of(plane, DROP_UNKNOWN_PORT),
+                   crossed = counter_of(plane, PACKETS_HANDED_OVER);
+    for (unsigned i = 0; i < STALE; i++)
+        say(20001, 'o');
+    serve_until(plane, counter_of(plane, PACKETS_HANDED_OVER) == crossed + STALE);
+    say(20000, ECHO_STALL); /* so that the new call has no better worker */
+    serve_until(plane, has_stalled(0));
+    echo_remove(plane, old);
+    calls[1] = echo_add(plane, "198.18.0.1:20001", "198.18.0.2:5004");
+    echo_resume();
+    assert_int_equal(answered_status(plane, calls[1]).worker, 1);
+    serve_until(plane, (listen_in(), is_responding(0) && reach_of(plane, calls[1]) == REACH_OK));
+    assert_int_equal(counter_of(plane, DROP_UNKNOWN_PORT), unknown + STALE);
+    say(20001, 'n');
+    serve_until(plane, (listen_in(), heard.last == 'n'));
+    assert_int_equal(heard.echoes, before + 3);
 }
 
 static void the_client_may_leave_in_mid_burst_and_return(void **state)
@@ -249,6 +320,9 @@ int main(void)
         cmocka_unit_test(events_spurts_and_drain_cross_the_threads),
         cmocka_unit_test(a_standby_is_silent_until_it_takes_over),
         cmocka_unit_test(calls_come_and_go_while_packets_flow),
+        cmocka_unit_test(each_worker_flushes_denormals_itself),
+        cmocka_unit_test(a_call_that_is_removed_in_a_stall_sends_no_more),
+        cmocka_unit_test(packets_from_a_stall_do_not_reach_the_next_call_on_their_port),
         cmocka_unit_test(the_client_may_leave_in_mid_burst_and_return),
         cmocka_unit_test(every_mbuf_is_returned),
     };
