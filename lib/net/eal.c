@@ -15,14 +15,14 @@
 #include "base/util.h"
 
 enum { MAX_ARGUMENTS = 64, ARGUMENT_MAX = 160, POOL_CACHE = 256, SPARE_MEGABYTES = 64 };
-enum { PAGE = 4096 };
+enum { PAGE = 4096, MOST_WITHHELD = 64 /* one in so many */ };
 
 /* DPDK keeps pointers into its arguments. */
 static char argument_text[MAX_ARGUMENTS][ARGUMENT_MAX];
 static char *arguments[MAX_ARGUMENTS + 1];
 static int argument_count;
 
-static bool uses_dma;
+static bool uses_dma, one_buffer_a_page;
 
 /* The first thing that DPDK complained of on this thread is the cause; the rest follows from it. */
 static _Thread_local char complaint[256];
@@ -102,6 +102,7 @@ static void choose_arguments(const struct eal_config *config, const cpu_set_t *a
     for (unsigned i = 0; i < config->device_count; i++) {
         const struct device *device = &config->devices[i];
         uses_dma |= device->kind == DEVICE_PCI || device->kind == DEVICE_AF_XDP;
+        one_buffer_a_page |= device->kind == DEVICE_AF_XDP && !config->hugepages;
         if (device->kind == DEVICE_PCI) {
             add_argument("--allow=%s", device->name);
             pci = true;
@@ -156,10 +157,15 @@ struct rte_mempool *eal_create_pool(unsigned buffers, struct error *error)
     eal_forget_complaints();
     /* For DMA an mbuf may not cross a page. With small pages that puts each at the same offset,
      * and so in the same few cache sets: avoid it where no device needs it. */
-    struct rte_mempool *pool = rte_mempool_create_empty(
-        name, buffers, sizeof(struct rte_mbuf) + RTE_MBUF_DEFAULT_BUF_SIZE,
-        MIN(POOL_CACHE, buffers / 2), sizeof(struct rte_pktmbuf_pool_private), SOCKET_ID_ANY,
-        uses_dma ? 0 : RTE_MEMPOOL_F_NO_IOVA_CONTIG);
+    unsigned flags = uses_dma ? 0 : RTE_MEMPOOL_F_NO_IOVA_CONTIG;
+    unsigned size = sizeof(struct rte_mbuf) + RTE_MBUF_DEFAULT_BUF_SIZE;
+    if (one_buffer_a_page) { /* so that they lie with no gaps: see eal_fit_pool_to_af_xdp */
+        flags |= RTE_MEMPOOL_F_NO_SPREAD;
+        size = PAGE - rte_mempool_calc_obj_size(0, flags, NULL);
+    }
+    struct rte_mempool *pool =
+        rte_mempool_create_empty(name, buffers, size, MIN(POOL_CACHE, buffers / 2),
+                                 sizeof(struct rte_pktmbuf_pool_private), SOCKET_ID_ANY, flags);
     /* In this kind of ring no thread waits for another that has lost its core. */
     int result = pool ? rte_mempool_set_ops_byname(pool, "ring_mt_rts", NULL) : -rte_errno;
     if (result >= 0) {
@@ -173,6 +179,36 @@ struct rte_mempool *eal_create_pool(unsigned buffers, struct error *error)
     }
     rte_mempool_obj_iter(pool, rte_pktmbuf_init, NULL);
     return pool;
+}
+
+/* The af_xdp driver of DPDK 22.11 gives the kernel a range as long as the buffers would be with no
+ * gaps, from where the pool begins. The kernel discards a buffer beyond that, which is then never
+ * returned, until none is left to receive into. */
+static bool af_xdp_reaches(const struct rte_mempool *pool, const void *buffer)
+{
+    const size_t stride = rte_mempool_calc_obj_size(pool->elt_size, pool->flags, NULL);
+    const uintptr_t first = (uintptr_t)STAILQ_FIRST(&pool->mem_list)->addr;
+    const uintptr_t start = (uintptr_t)buffer - pool->header_size;
+    return start >= first && start + stride <= first + pool->populated_size * stride;
+}
+
+bool eal_fit_pool_to_af_xdp(struct rte_mempool *pool, unsigned *withheld, struct error *error)
+{
+    *withheld = 0;
+    for (unsigned i = 0; i < pool->size; i++) { /* a ring, so this sees each once */
+        void *buffer;
+        if (rte_mempool_generic_get(pool, &buffer, 1, NULL))
+            break;
+        if (af_xdp_reaches(pool, buffer))
+            rte_mempool_generic_put(pool, &buffer, 1, NULL);
+        else
+            ++*withheld;
+    }
+    return *withheld <= pool->size / MOST_WITHHELD ||
+           failure(error,
+                   "af_xdp could not use %u of the %u packet buffers, since their memory is in "
+                   "pieces: reserve hugepages at boot, or set hugepages = no",
+                   *withheld, pool->size);
 }
 
 #ifdef __SANITIZE_ADDRESS__

@@ -22,6 +22,10 @@ struct rte_mempool;
 /* Of mbufs that each hold a whole frame. Free it with rte_mempool_free. */
 struct rte_mempool *eal_create_pool(unsigned buffers, struct error *error);
 
+/* Before an af_xdp device gets a new pool. Takes out for good the few buffers that its driver could
+ * not use, as the gap at the end of each hugepage pushes some out. They count as in use. */
+bool eal_fit_pool_to_af_xdp(struct rte_mempool *pool, unsigned *withheld, struct error *error);
+
 /* Sets the error to `what`, followed by the cause as DPDK gave it. `code` is a negative errno. */
 void eal_explain(struct error *error, const char *what, int code);
 

@@ -19,7 +19,8 @@ struct live {
     struct plane plane;
     struct fleet fleet;
     unsigned mbufs;
-    unsigned mbufs_kept; /* the af_xdp driver does not return those in its rings */
+    unsigned mbufs_withheld; /* of those; the figures leave them out */
+    unsigned mbufs_kept;     /* the af_xdp driver does not return those in its rings */
     uint64_t link_changes[PLANE_MAX_PORTS];
     uint64_t ticks;
     unsigned event_cursor;
@@ -123,12 +124,19 @@ static int core_of(const struct plane *plane, unsigned worker)
     return plane->config.core_count ? (int)plane->config.cores[worker] : -1;
 }
 
+static unsigned mbufs_in_use(const struct live *live)
+{
+    /* The count is not exact while the workers run. */
+    const unsigned taken = rte_mempool_in_use_count(live->fleet.pool);
+    return MAX(taken, live->mbufs_withheld) - live->mbufs_withheld;
+}
+
 static void add_status(struct plane *plane, struct plane_status *status)
 {
     const struct live *live = live_of(plane);
     const nanos now = clock_read(CLOCK_MONOTONIC);
-    status->mbufs = live->mbufs;
-    status->mbufs_in_use = rte_mempool_in_use_count(live->fleet.pool);
+    status->mbufs = live->mbufs - live->mbufs_withheld;
+    status->mbufs_in_use = mbufs_in_use(live);
     for (unsigned i = 0; i < status->worker_count; i++) {
         const struct poller *poller = live->fleet.pollers[i];
         struct worker_status *worker = &status->workers[i];
@@ -162,8 +170,7 @@ static bool stop(struct plane *plane)
         poller_destroy(fleet->pollers[i]);
     for (unsigned i = 0; i < fleet->nic_count; i++)
         nic_close(fleet->nics[i]);
-    const bool all_returned =
-        !fleet->pool || rte_mempool_in_use_count(fleet->pool) <= live->mbufs_kept;
+    const bool all_returned = !fleet->pool || mbufs_in_use(live) <= live->mbufs_kept;
     rte_mempool_free(fleet->pool);
     if (plane->descriptor >= 0)
         close(plane->descriptor);
@@ -209,11 +216,13 @@ static bool start_dpdk(struct live *live, struct error *error)
     live->mbufs =
         plane->worker_count * (POLLER_LOOSE_MBUFS + network->device_count * OUTLET_SLOTS) +
         MIN(plane->worker_count - 1, 2) * 2 * TRANSFER_SLOTS;
+    bool af_xdp = false;
     for (unsigned i = 0; i < network->device_count; i++) {
         const struct nic_config config = nic_config_of(plane, i);
         const unsigned buffers = nic_buffers(&config);
         live->mbufs += buffers;
         live->mbufs_kept += config.device.kind == DEVICE_AF_XDP ? buffers : 0;
+        af_xdp |= config.device.kind == DEVICE_AF_XDP;
         eal.hugepages |= config.device.kind == DEVICE_PCI;
     }
     eal.buffers = live->mbufs;
@@ -221,7 +230,8 @@ static bool start_dpdk(struct live *live, struct error *error)
         return false;
     telemetry_start();
     live->fleet.pool = eal_create_pool(live->mbufs, error);
-    return live->fleet.pool;
+    return live->fleet.pool &&
+           (!af_xdp || eal_fit_pool_to_af_xdp(live->fleet.pool, &live->mbufs_withheld, error));
 }
 
 static bool open_devices(struct live *live, struct error *error)

@@ -3,6 +3,7 @@ echo_board = declare_dependency(sources: files('echo.c'), dependencies: [net_sup
 
 unit_tests += {
   'worker/commands': echo_board,
+  'worker/crossing': echo_board,
   'worker/kernel': echo_board,
   'worker/memif': echo_board,
   'worker/offline': echo_board,
