@@ -3,6 +3,7 @@ lmr_sources = files(
   'p25/addressee.c',
   'p25/cipher.c',
   'p25/clear_guard.c',
+  'p25/noise.c',
   'p25/receiver.c',
   'p25/reed_solomon.c',
   'p25/relay.c',

@@ -1,4 +1,5 @@
 /* Captures of real equipment come out as speech on the other side. */
+#include "lib/lab/phone.h"
 #include "lib/lab/phone_payload.h"
 #include "lib/lab/voice.h"
 #include "tests/calls/support/packets.h"
@@ -139,6 +140,28 @@ static void issi_from_a_home_to_four_systems(void **state)
     carry_issi_capture(*state, "all_call_demo_successful", 1, 27, 5444);
 }
 
+static void dfsi_with_a_patched_group(void **state)
+{
+    struct rig *rig = *state;
+    struct lab_group *group = rig_group_of(rig, LMR_P25_DFSI);
+    group->call.lmr.group = 0x333;
+    const struct frame_path path = {.source = group->call.lmr.remote,
+                                    .destination = group->call.lmr.local};
+    struct capture capture = {0};
+    struct endpoint gateway;
+    assert_true(endpoint_from_text("198.18.0.1:30000", &gateway));
+    MUST(capture_read(&capture, reference_path("vectors/faults/field/dfsi-patched-group.pcap"),
+                      &error));
+    for (struct walk at = walk_to(&capture, &gateway); walk_next(&at);)
+        capture_add_udp(rig_input(rig), SCENE_EPOCH + at.time - capture.packets[0].time, &path,
+                        at.frame.payload, at.frame.size);
+    capture_free(&capture);
+    rig_replay(rig);
+    assert_int_equal(rig_counter(rig, FRAMES_IN), 108);
+    assert_int_equal(rig_hear_spurt(rig, SIDE_MCPTT, group)->talker,
+                     phone_guk_id_of_unit(&group->gmk, 7162));
+}
+
 /* It is clipped, and two thirds of it is room noise, which STOI scores and a vocoder remakes. */
 static void assert_loud_speech_survives(const struct frame_list *heard,
                                         const struct frame_list *said)
@@ -177,6 +200,7 @@ int main(void)
         rig_test(issi_with_no_start_and_a_late_talker),
         rig_test(issi_bundled_with_no_header_word),
         rig_test(issi_from_a_home_to_four_systems),
+        rig_test(dfsi_with_a_patched_group),
         rig_test(a_softphone_call),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -78,6 +78,22 @@ static void a_phone_with_the_wrong_payload_is_not_heard(void **state)
     assert_int_equal(rig_counter(rig, FRAMES_OUT), 0);
 }
 
+static void a_clear_talker_is_not_carried_end_to_end_on_an_encrypted_group(void **state)
+{
+    struct rig *rig = *state;
+    for (unsigned i = 0; i < 4; i++) {
+        struct lab_group *group =
+            relayed_group(rig, i / 2 ? LMR_P25_DFSI : LMR_P25_ISSI, CARRY_END_TO_END);
+        group->settings = "lmr_accept_clear = no";
+        group->call.lmr.key[0] = '\0';
+        rig_talk(rig, i % 2, group, NULL, utterance(SIDE_LMR, 0));
+    }
+    rig_replay(rig);
+    assert_int_equal(rig_counter(rig, LMR_CLEAR_FRAMES_WITHHELD), 2 * UTTERANCE_FRAMES);
+    for (unsigned i = 0; i < 4; i++)
+        assert_int_equal(rig_hear(rig, !(i % 2), &rig->groups[i])->heard.count, 0);
+}
+
 /* One slot after another: crypto sync and speech, speech twice, and sync twice. */
 static size_t tetra_payload(enum lmr_kind kind, unsigned slot, uint8_t *out)
 {
@@ -156,6 +172,7 @@ int main(void)
         rig_test(end_to_end_calls_decrypt_bit_for_bit_with_no_key_in_the_gateway),
         rig_test(reordering_is_undone_and_no_frame_is_made_up),
         rig_test(a_phone_with_the_wrong_payload_is_not_heard),
+        rig_test(a_clear_talker_is_not_carried_end_to_end_on_an_encrypted_group),
         rig_test(tetra_slots_come_back_unchanged),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -192,6 +192,25 @@ static void nor_does_it_on_the_reference_engine(void **state)
     carry_alone_and_among_others(*state, "engine = reference");
 }
 
+/* A peer's old stream lands on another group's port, from its start or from its middle. */
+static void speech_reaches_only_its_own_group(void **state)
+{
+    struct rig *rig = *state;
+    for (unsigned i = 0; i < 4; i++) {
+        const enum lmr_kind kind = i % 2 ? LMR_P25_DFSI : LMR_P25_ISSI;
+        struct lab_group *fire = rig_group_of(rig, kind);
+        struct lab_group misled = *rig_group_of(rig, kind);
+        misled.call.lmr.local = fire->call.lmr.local;
+        misled.call.lmr.remote = fire->call.lmr.remote;
+        rig_talk(rig, SIDE_LMR, &misled, &(struct station_config){.late_entry = i / 2 * 20},
+                 utterance(SIDE_LMR, i));
+    }
+    rig_replay(rig);
+    assert_int_equal(rig_counter(rig, FRAMES_OUT), 0);
+    assert_true(rig_counter(rig, DROP_LMR_OTHER_GROUP) > 2 * UTTERANCE_FRAMES);
+    assert_true(rig_counter(rig, DROP_LMR_OTHER_KEY) > UTTERANCE_FRAMES / 2);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -203,6 +222,7 @@ int main(void)
         rig_test(no_nonce_is_used_twice),
         rig_test(a_call_does_not_depend_on_its_neighbours),
         rig_test(nor_does_it_on_the_reference_engine),
+        rig_test(speech_reaches_only_its_own_group),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -114,11 +114,21 @@ static enum counter follow_stream(struct dfsi_leg *dfsi, const struct dfsi_packe
     return after == PACKETS_USED ? fate : after;
 }
 
-/* A start without voice, or a header, cannot come in the middle of a stream. */
+/* A header, or a start on its own. */
 static bool begins_stream(const struct dfsi_packet *packet)
 {
     return packet->header_parts || (packet->start && !packet->voice_count && !packet->end &&
                                     !packet->unreadable && !packet->acknowledge);
+}
+
+/* For a stream whose End never came. A start is repeated until it is acknowledged, so one that
+ * comes amid unbroken voice is still that stream's. */
+static bool is_of_next_stream(const struct dfsi_leg *dfsi, const struct dfsi_packet *packet,
+                              int ahead, nanos now)
+{
+    return dfsi->in.heard && begins_stream(packet) &&
+           (packet->header_parts || ahead != 1 || dfsi->receiver.unnumbered ||
+            now - dfsi->receiver.newest_time > P25_DISPLACED_AFTER);
 }
 
 static enum counter sort_packet(struct dfsi_leg *dfsi, const struct dfsi_packet *packet,
@@ -130,7 +140,7 @@ static enum counter sort_packet(struct dfsi_leg *dfsi, const struct dfsi_packet 
     const bool in_stream = packet->start || packet->header_parts || packet->voice_count;
     if (in_stream && !in->open && overtaken && now < in->ended_until)
         return DROP_LMR_SPURT_ENDED;
-    if (in_stream && !overtaken && (in->ending || (in->heard && begins_stream(packet))))
+    if (in_stream && !overtaken && (in->ending || is_of_next_stream(dfsi, packet, ahead, now)))
         close_stream(dfsi, true, now);
     if (!in->open &&
         (ahead != 1 || dfsi->receiver.unnumbered || !packet->voice_count || packet->start))

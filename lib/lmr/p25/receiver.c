@@ -121,8 +121,22 @@ static enum counter prepare(struct p25_receiver *receiver, struct leg *leg, int3
         explicit_bzero(receiver->keystream, sizeof(receiver->keystream));
         return fate;
     }
+    if (key->serial != receiver->key_serial)
+        receiver->noise = (struct p25_noise){0};
+    receiver->key_serial = key->serial;
     p25_keystream(&key->p25, sync.mi, receiver->keystream);
     return PACKETS_USED;
+}
+
+/* It is still handed on, so that the spurt keeps its time and the noise is not repeated. */
+static enum counter mute_frame(struct p25_receiver *receiver, struct leg *leg,
+                               struct arrival *arrival, nanos now)
+{
+    leg_count(leg, LMR_WRONG_KEY_SPURTS, !receiver->counted_noise);
+    receiver->counted_noise = true;
+    arrival->frame = (struct coded_frame){.condition = FRAME_MUTED};
+    leg->host->frame(leg, arrival, now);
+    return DROP_LMR_WRONG_KEY;
 }
 
 static enum counter decrypt_frame(struct p25_receiver *receiver, struct leg *leg,
@@ -141,8 +155,11 @@ static enum counter decrypt_frame(struct p25_receiver *receiver, struct leg *leg
     if (frame->condition == FRAME_GOOD) {
         frame->size = IMBE_FRAME_SIZE;
         memcpy(frame->bits, voice->bits, IMBE_FRAME_SIZE);
-        if (receiver->encrypted)
+        if (receiver->encrypted) {
             p25_crypt_frame(receiver->keystream, voice->position, frame->bits);
+            if (p25_noise_check(&receiver->noise, frame->bits))
+                return mute_frame(receiver, leg, arrival, now);
+        }
     }
     return leg->host->frame(leg, arrival, now);
 }

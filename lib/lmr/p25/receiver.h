@@ -6,6 +6,7 @@
 
 #include "lib/lmr/p25/addressee.h"
 #include "lib/lmr/p25/clear_guard.h"
+#include "lib/lmr/p25/noise.h"
 
 /* When a transmission counts as over. These are longer than the ISSI's Tfirstpacket and Tendloss,
  * which real equipment comes close to. */
@@ -43,7 +44,7 @@ struct p25_receiver {
     bool waiting;    /* to learn whose the transmission is: frames are held until it resumes */
     bool unnumbered; /* the sender's sequence numbers stand still */
 
-    bool started, synced, has_header, counted_clear;
+    bool started, synced, has_header, counted_clear, counted_noise;
     bool named;   /* it names this call, so that any key will do */
     bool told;    /* a header or an encryption sync has come: `told_sync` */
     bool has_own; /* `own_sync` has had the group's own key, which it keeps through a key change */
@@ -57,6 +58,8 @@ struct p25_receiver {
     int32_t prepared;
     enum counter fate; /* of its frames */
     bool encrypted;
+    struct p25_noise noise;
+    uint64_t key_serial;
     uint8_t keystream[P25_KEYSTREAM_SIZE];
 
     struct p25_word sync_word;

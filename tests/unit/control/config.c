@@ -67,6 +67,26 @@ static void defaults_follow_the_radio_system(void **state)
     config_free(config);
 }
 
+static void the_nac_filter_follows_a_nac_that_is_written(void **state)
+{
+#define STATION(name)                                                                              \
+    "[group " name "]\nmcptt_id = sip:" name "@x\nlmr = p25-dfsi\nlmr_group = 1\nlmr_key = "       \
+    "clear\n"
+    struct config *config = files_load(
+        NODE_AND_PORT STATION("a") STATION("b") "lmr_nac = 0x123\n" STATION(
+            "c") "lmr_nac = 0x123\nlmr_receive_nac = 0x456\n" STATION("d") "lmr_nac = "
+                                                                           "0x123\nlmr_accept_any "
+                                                                           "= yes\n",
+        "");
+#undef STATION
+    assert_int_equal(call_of(config, "a")->lmr.receive_nac, LMR_ANY_NAC);
+    assert_int_equal(call_of(config, "b")->lmr.receive_nac, 0x123);
+    assert_int_equal(call_of(config, "c")->lmr.receive_nac, 0x456);
+    assert_int_equal(call_of(config, "d")->lmr.receive_nac, LMR_ANY_NAC);
+    assert_true(call_of(config, "d")->lmr.accept_any && !call_of(config, "a")->lmr.accept_any);
+    config_free(config);
+}
+
 static void the_node_and_its_ports_reach_the_plane(void **state)
 {
     struct config *config = files_load(
@@ -280,6 +300,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(every_group_setting_reaches_its_field),
         cmocka_unit_test(defaults_follow_the_radio_system),
+        cmocka_unit_test(the_nac_filter_follows_a_nac_that_is_written),
         cmocka_unit_test(the_node_and_its_ports_reach_the_plane),
         cmocka_unit_test(times_are_utc),
         cmocka_unit_test(a_file_reads_the_same_however_it_was_saved),

@@ -146,6 +146,39 @@ static void an_encrypted_group_passes_on_no_clear_voice(void **state)
     close_home(&fan);
 }
 
+static void an_end_to_end_call_passes_on_no_clear_voice(void **state)
+{
+    struct fan_bench fan = open_home(P25_AES_256);
+    fan.bench->config.carriage = CARRY_END_TO_END;
+    fan.bench->leg->relay = fan.bench->leg->type->end_to_end;
+    connect_first(&fan, 2);
+    DELIVER(&fan, B, .type = ISSI_PROGRESS, .tsn = 2, .has_header = true,
+            .header.sync = {.algorithm = P25_AES_256, .key_id = 9, .mi = 1});
+    DELIVER(&fan, B, .type = ISSI_PROGRESS, .tsn = 2, .voice_count = 1);
+    DELIVER(&fan, B, .type = ISSI_PROGRESS, .tsn = 2, .has_header = true,
+            .header.sync.algorithm = P25_CLEAR);
+    DELIVER(&fan, B, .type = ISSI_PROGRESS, .tsn = 2, .voice_count = 1, .voice[0].position = 1);
+    assert_string_equal(sent_to(&fan, A, NULL), "SPPP");
+    assert_int_equal(fan.bench->counters.values[LMR_NOT_PASSED_ON], 1);
+    close_home(&fan);
+}
+
+static void another_groups_spurt_is_not_passed_on(void **state)
+{
+    struct fan_bench fan = open_home(P25_CLEAR);
+    connect_first(&fan, 2);
+    DELIVER(&fan, B, .type = ISSI_REQUEST, .tsn = 2);
+    DELIVER(&fan, B, .type = ISSI_PROGRESS, .tsn = 2, .has_header = true,
+            .header = {.sync.algorithm = P25_CLEAR, .group = 0x444});
+    assert_int_equal(DELIVER(&fan, B, .type = ISSI_PROGRESS, .tsn = 2, .voice_count = 1),
+                     DROP_LMR_OTHER_GROUP);
+    DELIVER(&fan, B, .type = ISSI_REQUEST, .tsn = 4, .has_header = true,
+            .header = {.sync.algorithm = P25_CLEAR, .group = 0x444});
+    assert_string_equal(sent_to(&fan, A, NULL), "SE");
+    assert_string_equal(sent_to(&fan, B, NULL), "GD");
+    close_home(&fan);
+}
+
 static void one_listener_can_mute_a_spurt_for_itself(void **state)
 {
     struct fan_bench fan = open_home(P25_CLEAR);
@@ -198,6 +231,8 @@ int main(void)
         cmocka_unit_test(our_spurt_reaches_those_who_join_it_late),
         cmocka_unit_test(a_talker_is_passed_on_unchanged_and_a_rival_is_denied),
         cmocka_unit_test(an_encrypted_group_passes_on_no_clear_voice),
+        cmocka_unit_test(an_end_to_end_call_passes_on_no_clear_voice),
+        cmocka_unit_test(another_groups_spurt_is_not_passed_on),
         cmocka_unit_test(one_listener_can_mute_a_spurt_for_itself),
         cmocka_unit_test(a_talker_whose_rfss_leaves_frees_the_floor),
         cmocka_unit_test(each_link_has_its_own_heartbeats),
