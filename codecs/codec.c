@@ -31,5 +31,7 @@ struct codec_pair codec_select(enum codec_format format, enum codec_engine engin
 
 void codec_prepare_thread(void)
 {
-    _mm_setcsr(_mm_getcsr() | _MM_FLUSH_ZERO_ON | _MM_DENORMALS_ZERO_ON);
+    const unsigned wanted = _MM_FLUSH_ZERO_ON | _MM_DENORMALS_ZERO_ON, control = _mm_getcsr();
+    if ((control & wanted) != wanted)
+        _mm_setcsr(control | wanted);
 }

@@ -83,5 +83,6 @@ enum codec_isa codec_best_isa(void);
 struct codec_pair codec_select(enum codec_format format, enum codec_engine engine,
                                enum codec_isa isa);
 
-/* Every thread that runs a codec calls this first. It flushes denormals to zero. */
+/* Makes this thread flush denormals to zero, on which the codecs' speed and output depend. Whatever
+ * calls `run` calls this first, so that no thread has to be prepared by another. It is cheap. */
 void codec_prepare_thread(void);

@@ -7,6 +7,7 @@
 #include "base/memory.h"
 #include "base/options.h"
 #include "base/util.h"
+#include "lib/call/board.h"
 
 enum { DEFAULT_CALLS = 1024, REFERENCE_CALLS = 64, DEFAULT_ROUNDS = 8, MIN_CALLS = 16 };
 
@@ -144,10 +145,10 @@ static json_t *summarise(struct bench *bench)
                                     typical(bench, trace->stages[stage]));
     }
     json_object_update_new(costs, stages);
-    return json_pack("{ss,ss,si,so,so,so}", "isa", codec_isa_names[bench->config.isa], "engine",
+    return json_pack("{ss,ss,si,so,so,so,si}", "isa", codec_isa_names[bench->config.isa], "engine",
                      codec_engine_names[bench->config.engine], "calls", bench->config.calls,
                      "yardstick_us", typical(bench, bench->yardsticks), "us", costs, "bytes_a_call",
-                     memory);
+                     memory, "bytes_a_worker", BOARD_RESERVE);
 }
 
 static int run(struct bench *bench)

@@ -24,6 +24,9 @@ static void print_table(const json_t *results)
             printf(" %13.0f %11.1f", FRAME_MICROSECONDS / cost, json_number_value(memory) / 1024);
         putchar('\n');
     }
+    const double reserve = json_number_value(json_object_get(results, "bytes_a_worker")) / 1024;
+    printf("\nA worker's calls also share %.0f KiB for frames that wait: %.1f KiB more for each.\n",
+           reserve, reserve / json_number_value(json_object_get(results, "calls")));
 }
 
 void report_print(const json_t *results, bool as_json)

@@ -4,5 +4,6 @@
 #include <jansson.h>
 #include <stdbool.h>
 
-/* `results` has "isa", "engine", "calls", "yardstick_us", "us" and "bytes_a_call". */
+/* `results` has "isa", "engine", "calls", "yardstick_us", "us", "bytes_a_call" and
+ * "bytes_a_worker", which is the reserve that a worker's calls share. */
 void report_print(const json_t *results, bool as_json);

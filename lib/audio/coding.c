@@ -37,6 +37,7 @@ bool clip_decode(struct clip *clip, const struct codec *decoder, const struct fr
         clip_free(clip);
         return false;
     }
+    codec_prepare_thread();
     for (size_t n = 0; n < list->count; n++) {
         float *pcm = clip->samples + n * decoder->frame_samples;
         decoder->run(&(struct codec_job){state, &list->frames[n], pcm}, 1);
@@ -70,6 +71,7 @@ bool clip_encode(struct frame_list *list, const struct clip *clip, const struct 
         frame_list_free(list);
         return false;
     }
+    codec_prepare_thread();
     for (size_t n = 0; n < count; n++)
         encode_frame(&list->frames[n], state, clip, n * encoder->frame_samples, encoding);
     codec_state_destroy(encoder, state);

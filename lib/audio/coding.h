@@ -1,4 +1,4 @@
-/* Runs a codec over a whole clip, as one call. The thread must have called codec_prepare_thread. */
+/* Runs a codec over a whole clip, as one call. */
 #pragma once
 
 #include "codecs/codec.h"

@@ -56,6 +56,7 @@ static void encode(const struct batch *batch, struct codec_job *jobs, struct cod
         jobs[i].frame = &frames[i];
         jobs[i].state = batch->members[i]->chain.encoder_state;
     }
+    codec_prepare_thread();
     batch->members[0]->chain.encoder->run(jobs, batch->count);
 }
 
@@ -101,7 +102,8 @@ static void fill_fifos(struct batcher *batcher, struct route *route, const struc
     }
 }
 
-static void decode(struct batcher *batcher, struct route *route, const struct batch *batch,
+/* True if any frame is to be skipped. */
+static bool decode(struct batcher *batcher, struct route *route, const struct batch *batch,
                    struct codec_job *jobs)
 {
     for (unsigned i = 0; i < batch->count; i++) {
@@ -114,19 +116,45 @@ static void decode(struct batcher *batcher, struct route *route, const struct ba
         };
     }
     const struct codec_chain *chain = &batch->members[0]->chain;
+    codec_prepare_thread();
     chain->decoder->run(jobs, batch->count);
     batcher->frames[chain->from][chain->to] += batch->count;
-    for (unsigned i = 0; i < batch->count; i++)
-        transcoder_level(batch->members[i], jobs[i].pcm);
+    bool skips = false;
+    for (unsigned i = 0; i < batch->count; i++) {
+        transcoder_level(batch->members[i], jobs[i].frame, jobs[i].pcm);
+        skips |= batch->members[i]->skipped;
+    }
+    return skips;
+}
+
+/* Finishes the members that need no encoder, and closes their places in the batch. */
+static void finish_unencoded(struct batcher *batcher, struct batch *batch, struct codec_job *jobs,
+                             nanos now)
+{
+    unsigned kept = 0;
+    for (unsigned i = 0; i < batch->count; i++) {
+        struct transcoder *member = batch->members[i];
+        if (member->skipped || member->relays) {
+            member->waiting_in = NULL;
+            batcher->finished(member, member->skipped ? NULL : jobs[i].frame, now);
+        } else {
+            batch->members[kept] = member;
+            jobs[kept++] = jobs[i];
+        }
+    }
+    batch->count = kept;
 }
 
 static void run_decoding(struct batcher *batcher, struct route *route, nanos now)
 {
-    const struct batch batch = take_batch(&route->decoding);
+    struct batch batch = take_batch(&route->decoding);
     if (!batch.count)
         return;
     struct codec_job jobs[CODEC_BATCH];
-    decode(batcher, route, &batch, jobs);
+    if (decode(batcher, route, &batch, jobs) || batch.members[0]->relays)
+        finish_unencoded(batcher, &batch, jobs, now);
+    if (!batch.count)
+        return;
     if (batch.members[0]->fifo) {
         fill_fifos(batcher, route, &batch, now);
         return;

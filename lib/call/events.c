@@ -12,6 +12,7 @@ const char *verdict_name(enum verdict verdict)
         [VERDICT_BUSY] = "busy",           [VERDICT_OVERLOAD] = "overload",
         [VERDICT_NO_KEY] = "no_key",       [VERDICT_DENIED] = "denied",
         [VERDICT_PREEMPTED] = "preempted", [VERDICT_SILENT] = "silent",
+        [VERDICT_TOO_LONG] = "too_long",
     };
     return names[verdict];
 }
@@ -27,6 +28,8 @@ enum counter verdict_counter(enum verdict refusal)
         return SPURTS_DENIED;
     case VERDICT_PREEMPTED:
         return SPURTS_PREEMPTED;
+    case VERDICT_TOO_LONG:
+        return SPURTS_TOO_LONG;
     default:
         return SPURTS_REFUSED_BUSY;
     }

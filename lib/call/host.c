@@ -30,8 +30,11 @@ static void preempt(struct call *call, const struct talker *rival, nanos now)
 static bool has_stalled(const struct call *call, const struct spurt *spurt, nanos now)
 {
     const struct playout *playout = &spurt->playout;
-    if (spurt_source(call, spurt)->signals_end || !playout->started)
+    const struct leg *source = spurt_source(call, spurt);
+    if (source->signals_end || !playout->started)
         return false;
+    if (source->idles)
+        return true;
     if (playout->pausing)
         return now - spurt->last_frame > STALLED_IN_PAUSE_AFTER;
     return now - playout->last_ready >=
@@ -86,6 +89,9 @@ static enum verdict request(struct leg *leg, const struct talker *talker, nanos 
     party->last_request = now;
     if (party->refusal == VERDICT_DENIED)
         return VERDICT_DENIED;
+    /* A stuck microphone must not silence its own radio's emergency button. */
+    if (party->refusal == VERDICT_TOO_LONG && talker->emergency <= party->was_emergency)
+        return VERDICT_TOO_LONG;
     if (party->queued && talker->can_wait && talker_rank(talker) == talker_rank(&call->waiter))
         return VERDICT_PENDING;
     leave_queue(call, side, now);

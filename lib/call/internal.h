@@ -32,6 +32,7 @@ struct spurt {
     /* The rest is used for each frame. */
     _Alignas(CACHE_LINE) nanos last_frame; /* or when it began */
     nanos lead_in;                         /* when silence must stand in for a first frame */
+    nanos limit;                           /* when its talker is cut off; or NEVER */
     uint32_t frames;
     uint32_t unconfirmed; /* frames concealed since the last real one: a loss only if more come */
     uint8_t from;         /* enum side */
@@ -44,6 +45,7 @@ struct spurt {
 struct party {
     enum verdict refusal; /* of its last request; VERDICT_GRANTED if there was none */
     bool queued;          /* its talker is the call's `waiter` */
+    bool was_emergency;   /* the talker whom the talk limit cut off */
     nanos last_request;
     nanos next_drop_event;
     _Alignas(CACHE_LINE) struct counters counters;
@@ -148,6 +150,8 @@ void spurt_grant(struct call *call, nanos now);
 /* Its talker has stopped, or has fallen silent. What is queued still plays. */
 void spurt_close(struct call *call, struct spurt *spurt, nanos now);
 void spurt_time_out(struct call *call, struct spurt *spurt, nanos now);
+/* The same at the talk limit. Its talker is refused from then on. */
+void spurt_cut_off(struct call *call, struct spurt *spurt, nanos now);
 /* Ends it at once, and tells the legs that are still in it. */
 void spurt_finish(struct call *call, struct spurt *spurt, enum verdict outcome, nanos now);
 /* Starts the first queued spurt, once nothing is ahead of it. */

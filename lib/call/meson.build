@@ -8,6 +8,7 @@ call_sources = files(
   'events.c',
   'host.c',
   'identity.c',
+  'pauses.c',
   'playout.c',
   'pool.c',
   'pump.c',

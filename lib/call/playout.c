@@ -7,10 +7,15 @@
 #define LEAP_SLACK (100 * MILLISECOND)  /* a gap longer than its time by this much is a leap */
 #define LASTING_LATE (60 * MILLISECOND) /* lateness for so long means that the path got longer */
 #define BEHIND_FROM (100 * MILLISECOND) /* a wait that uneven packets do not explain */
+/* A short spurt with a small backlog, as after late entry, is over too soon to be worth changing.
+ */
+#define SMALL_BACKLOG (500 * MILLISECOND)
+#define SMALL_BACKLOG_PATIENCE (3 * SECOND)
 
 enum {
     BURST = 4,       /* frames that may leave back to back, after a wait for a missing one */
-    DRIFT = 64,      /* a backlog drains 1/DRIFT faster than real time */
+    DRIFT = 64,      /* frames may leave 1/DRIFT faster than real time */
+    HASTE = 32,      /* and 1/HASTE while the spurt is behind */
     BRIDGED = 3,     /* frames that concealment stands in for well */
     FAR_BEHIND = 25, /* frames: the newest packet can be so late only if its timestamp leapt */
     READY_BITS = 10,
@@ -237,7 +242,7 @@ nanos playout_pace_due(const struct playout *playout)
 
 static nanos pace_step(const struct playout *playout)
 {
-    return playout->period - playout->period / DRIFT;
+    return playout->period - (playout->behind ? playout->period / HASTE : playout->period / DRIFT);
 }
 
 void playout_pace(struct playout *playout, nanos now)
@@ -263,6 +268,14 @@ static nanos wait_of_taken(const struct playout *playout)
     return playout_pace_due(playout) - full_time(playout, playout->taken_ready);
 }
 
+static void note_wait(struct playout *playout, nanos wait)
+{
+    if (!playout->behind)
+        playout->patience = SMALL_BACKLOG_PATIENCE / playout->period;
+    playout->patience = wait > SMALL_BACKLOG ? 0 : playout->patience - (playout->patience > 0);
+    playout->behind = wait > playout->period;
+}
+
 static enum playout_result read_slot(struct playout *playout, const struct slot *slot,
                                      struct coded_frame *frame)
 {
@@ -272,14 +285,16 @@ static enum playout_result read_slot(struct playout *playout, const struct slot 
     frame->errors = slot->errors;
     playout->paused = slot->pause_next;
     playout->taken_ready = slot->ready;
-    playout->behind = wait_of_taken(playout) > (playout->behind ? playout->period : BEHIND_FROM);
+    if (playout->behind || wait_of_taken(playout) > BEHIND_FROM)
+        note_wait(playout, wait_of_taken(playout));
     return PLAYOUT_RECEIVED;
 }
 
 static enum playout_result stand_in(struct playout *playout, struct coded_frame *frame)
 {
     playout->taken_ready += playout->period >> READY_BITS;
-    playout->behind = playout->behind && wait_of_taken(playout) > playout->period;
+    if (playout->behind)
+        note_wait(playout, wait_of_taken(playout));
     if (playout->paused) { /* only AMR-WB pauses */
         *frame = (struct coded_frame){.type = AMRWB_NO_DATA};
         return PLAYOUT_PAUSE;

@@ -36,11 +36,12 @@ struct playout {
     uint8_t span;         /* from `next` to just past the last frame here */
     uint8_t head, capacity, stride;
     bool end_to_end;
-    bool started; /* a frame has come */
-    bool paused;  /* the last frame played began a pause in transmission */
-    bool pausing; /* the last frame in the queue begins one */
-    bool closed;  /* no more will come */
-    bool behind;  /* frames wait for so long that pauses should be shortened */
+    bool started;     /* a frame has come */
+    bool paused;      /* the last frame played began a pause in transmission */
+    bool pausing;     /* the last frame in the queue begins one */
+    bool closed;      /* no more will come */
+    bool behind;      /* frames wait for longer than uneven packets explain */
+    uint8_t patience; /* frames that may still be behind before pauses are shortened */
     struct backlog backlog;
 };
 
@@ -65,6 +66,13 @@ enum playout_result { PLAYOUT_RECEIVED, PLAYOUT_CONCEALED, PLAYOUT_PAUSE };
 
 /* Only once it is due. */
 enum playout_result playout_take(struct playout *playout, nanos now, struct coded_frame *frame);
+
+/* Whether the frame just taken should be left out if it lies in a pause. Ciphertext shows no
+ * pauses, and must reach no decoder. */
+static inline bool playout_catches_up(const struct playout *playout)
+{
+    return playout->behind && !playout->patience && !playout->end_to_end;
+}
 
 /* The frame just taken was not sent, so the next one has its turn. */
 void playout_skipped(struct playout *playout);

@@ -5,12 +5,13 @@
 #define GRANT_PATIENCE (6 * SECOND)
 #define LONGEST_GRANT_WAIT (30 * SECOND)
 
-static nanos hang_due(const struct call *call, const struct spurt *spurt)
+/* When the call ends a talker's turn: for its silence, or for its length. */
+static nanos turn_due(const struct call *call, const struct spurt *spurt)
 {
     if (!spurt || !spurt_is_live(spurt))
         return NEVER;
     const nanos hang = spurt_source(call, spurt)->hang;
-    return hang == NEVER ? NEVER : spurt->last_frame + hang;
+    return hang == NEVER ? spurt->limit : MIN(spurt->last_frame + hang, spurt->limit);
 }
 
 static bool has_drained(const struct spurt *spurt)
@@ -49,9 +50,12 @@ static nanos pump_due(const struct call *call, const struct spurt *spurt, nanos 
 }
 
 /* The spurt may have ended by the time that this returns. */
-static void hand_on(struct call *call, const struct coded_frame *frame, nanos now)
+static void hand_on(struct call *call, const struct coded_frame *frame, bool behind, nanos now)
 {
-    if (call->transcoder.relays)
+    if (behind && !call->transcoder.behind)
+        pauses_interrupt(&call->transcoder.pauses);
+    call->transcoder.behind = behind;
+    if (call->transcoder.relays && !behind)
         call_frame_finished(&call->transcoder, frame, now);
     else
         *batcher_feed(&call->board->batcher, &call->transcoder, now) = *frame;
@@ -60,7 +64,7 @@ static void hand_on(struct call *call, const struct coded_frame *frame, nanos no
 static void play_silence(struct call *call, struct spurt *spurt, nanos now)
 {
     playout_pace(&spurt->playout, now);
-    hand_on(call, &(struct coded_frame){.condition = FRAME_MUTED}, now);
+    hand_on(call, &(struct coded_frame){.condition = FRAME_MUTED}, false, now);
 }
 
 static void count_received(struct leg *source, struct spurt *spurt)
@@ -81,7 +85,7 @@ static void play_frame(struct call *call, struct spurt *spurt, nanos now)
     spurt->unconfirmed += result == PLAYOUT_CONCEALED;
     if (result == PLAYOUT_RECEIVED)
         count_received(spurt_source(call, spurt), spurt);
-    hand_on(call, &frame, now);
+    hand_on(call, &frame, playout_catches_up(&spurt->playout), now);
 }
 
 void call_pump(struct call *call, nanos now)
@@ -116,6 +120,10 @@ void call_frame_finished(struct transcoder *transcoder, const struct coded_frame
             leg_count(sink, FRAMES_OUT, frame->condition == FRAME_GOOD);
         else
             spurt_finish(call, call->current, VERDICT_NO_KEY, now);
+    } else if (transcoder->skipped) {
+        transcoder->skipped = false;
+        playout_skipped(&call->current->playout);
+        leg_count(spurt_source(call, call->current), FRAMES_SKIPPED, 1);
     }
     call_schedule(call, now);
 }
@@ -127,8 +135,8 @@ void call_schedule(struct call *call, nanos now)
     nanos due = MIN(call->leg_due[SIDE_MCPTT], call->leg_due[SIDE_LMR]);
     if (call->current) {
         const nanos pump = pump_due(call, call->current, now);
-        const nanos hang = hang_due(call, call->newest);
-        due = MIN(due, MIN(pump, hang));
+        const nanos turn = turn_due(call, call->newest);
+        due = MIN(due, MIN(pump, turn));
     } else if (call->next) {
         due = now;
     }
@@ -145,8 +153,8 @@ void call_tick(struct call *call, nanos now)
         call->legs[side]->type->tick(call->legs[side], now);
     }
     struct spurt *newest = call->newest;
-    if (hang_due(call, newest) <= now)
-        spurt_time_out(call, newest, now);
+    if (turn_due(call, newest) <= now)
+        (newest->limit <= now ? spurt_cut_off : spurt_time_out)(call, newest, now);
     if (call->next && !call->current)
         spurt_promote(call, now);
     call_pump(call, now);

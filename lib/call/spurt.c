@@ -3,8 +3,15 @@
 /* A radio system gives up on a talker who sends nothing for half a second. */
 #define LEAD_IN_AFTER (300 * MILLISECOND)
 
+static nanos limit_from(const struct call *call, nanos now)
+{
+    return call->config.talk_limit ? now + call->config.talk_limit : NEVER;
+}
+
 static void begin_playing(struct call *call, struct spurt *spurt, nanos now)
 {
+    if (!spurt->playout.started) /* waiting in silence does not count */
+        spurt->limit = limit_from(call, now);
     spurt->phase = SPURT_PLAYING;
     const bool may_fill = spurt->from == SIDE_MCPTT && !leg_is_end_to_end(spurt_sink(call, spurt));
     spurt->lead_in = may_fill ? now + LEAD_IN_AFTER : NEVER;
@@ -59,6 +66,7 @@ enum verdict spurt_open(struct call *call, enum side from, const struct talker *
     spurt->phase = SPURT_QUEUED;
     spurt->talker = *talker;
     spurt->began = spurt->last_frame = now;
+    spurt->limit = limit_from(call, now);
     identity_complete(call, from, &spurt->talker);
     playout_reset(&spurt->playout, call->window, &call->stock, frame_kind_of(call, from),
                   transcoder_frame_time(&call->transcoder, from), call->config.jitter_wait);
@@ -128,6 +136,22 @@ void spurt_time_out(struct call *call, struct spurt *spurt, nanos now)
     dismiss(call, spurt, VERDICT_SILENT, now);
 }
 
+/* If it talks on, that is the same refusal and not a new one. */
+static void keep_refusing(struct party *party, enum verdict refusal, nanos now)
+{
+    party->refusal = refusal;
+    party->last_request = now;
+}
+
+void spurt_cut_off(struct call *call, struct spurt *spurt, nanos now)
+{
+    spurt->outcome = VERDICT_TOO_LONG;
+    leg_count(spurt_source(call, spurt), SPURTS_TOO_LONG, 1);
+    keep_refusing(&call->parties[spurt->from], VERDICT_TOO_LONG, now);
+    call->parties[spurt->from].was_emergency = spurt->talker.emergency;
+    dismiss(call, spurt, VERDICT_TOO_LONG, now);
+}
+
 static void take_out(struct call *call, struct spurt *spurt)
 {
     struct spurt *ahead = call->current;
@@ -152,10 +176,8 @@ void spurt_finish(struct call *call, struct spurt *spurt, enum verdict outcome, 
     if (outcome != VERDICT_GRANTED)
         spurt->outcome = outcome;
     if (spurt_is_live(spurt)) {
-        /* If it talks on, that is the same refusal and not a new one. */
-        struct party *party = &call->parties[spurt->from];
-        party->refusal = outcome == VERDICT_PREEMPTED ? VERDICT_BUSY : outcome;
-        party->last_request = now;
+        keep_refusing(&call->parties[spurt->from],
+                      outcome == VERDICT_PREEMPTED ? VERDICT_BUSY : outcome, now);
         dismiss(call, spurt, outcome, now);
     }
     const bool was_current = spurt == call->current;

@@ -37,8 +37,8 @@ size_t transcoder_plan(struct transcoder *transcoder, const enum codec_format fo
         both += chain_room(chain);
         larger = MAX(larger, chain_room(chain));
     }
-    if (transcoder->relays)
-        return 0;
+    if (transcoder->relays) /* it decodes only to find the pauses, while it is behind */
+        return codec_state_room(transcoder->chains->decoder);
     return fifo_room(transcoder) + (transcoder->shares_states ? larger : both);
 }
 
@@ -54,7 +54,7 @@ static bool open_codec(const struct codec *codec, void *memory, void **state)
 bool transcoder_open(struct transcoder *transcoder, uint8_t *memory)
 {
     if (transcoder->relays)
-        return true;
+        return open_codec(transcoder->chains->decoder, memory, &transcoder->chains->decoder_state);
     if (fifo_room(transcoder))
         transcoder->fifo = (struct pcm_fifo *)memory;
     memory += fifo_room(transcoder);
@@ -83,13 +83,14 @@ void transcoder_close(struct transcoder *transcoder)
 
 void transcoder_start(struct transcoder *transcoder, enum side from, const uint8_t *frame_type)
 {
-    const struct codec_chain *chain = &transcoder->chains[from];
-    if (transcoder->relays)
-        return;
-    if (transcoder->shares_states)
+    const struct codec_chain *chain = &transcoder->chains[transcoder->relays ? 0 : from];
+    if (transcoder->shares_states && !transcoder->relays)
         memset(chain->decoder_state, 0, chain_room(chain));
     chain->decoder->reset(chain->decoder_state);
-    chain->encoder->reset(chain->encoder_state);
+    if (!transcoder->relays)
+        chain->encoder->reset(chain->encoder_state);
+    transcoder->pauses = (struct pauses){0};
+    transcoder->behind = transcoder->skipped = false;
     transcoder->chain = *chain;
     transcoder->frame_type = frame_type;
     transcoder->buffered = transcoder->decoded = 0;
@@ -124,9 +125,15 @@ static float mean_square(const float *pcm, unsigned samples)
     return total / (float)samples;
 }
 
-void transcoder_level(struct transcoder *transcoder, float *pcm)
+void transcoder_level(struct transcoder *transcoder, const struct coded_frame *frame, float *pcm)
 {
     const unsigned samples = transcoder->chain.decoder->frame_samples;
+    if (transcoder->behind) {
+        transcoder->skipped =
+            pauses_skip(&transcoder->pauses, frame, mean_square(pcm, samples), samples);
+        if (transcoder->relays)
+            return;
+    }
     if (transcoder->decoded++ % LEVEL_INTERVAL == 0)
         transcoder->power += mean_square(pcm, samples);
     const float gain = transcoder->chain.gain, limit = FULL_SCALE - 1;

@@ -1,6 +1,7 @@
 /* A call's codecs. Calls are half duplex, so one direction runs at a time. */
 #pragma once
 
+#include "lib/call/pauses.h"
 #include "lib/leg/leg.h"
 
 struct batch;
@@ -18,16 +19,19 @@ struct codec_chain {
 };
 
 struct transcoder {
-    struct codec_chain chain;              /* of the current spurt */
-    struct batch *waiting_in;              /* NULL while it can take a frame */
-    const uint8_t *frame_type;             /* to encode with */
-    struct pcm_fifo *fifo;                 /* NULL if the frames are equally long */
-    uint32_t buffered;                     /* samples in it */
-    uint32_t decoded;                      /* frames of this spurt */
-    float power;                           /* summed over every LEVEL_INTERVAL-th of them */
-    bool relays;                           /* both sides have the same format, so no codec runs */
-    bool shares_states;                    /* between the directions */
+    struct codec_chain chain;  /* of the current spurt */
+    struct batch *waiting_in;  /* NULL while it can take a frame */
+    const uint8_t *frame_type; /* to encode with */
+    struct pcm_fifo *fifo;     /* NULL if the frames are equally long */
+    uint32_t buffered;         /* samples in it */
+    uint32_t decoded;          /* frames of this spurt */
+    float power;               /* summed over every LEVEL_INTERVAL-th of them */
+    bool relays;               /* both sides have the same format, so frames pass as they are */
+    bool behind;               /* the frame in hand is left out if it lies in a pause */
+    bool skipped;              /* and it was */
+    bool shares_states;        /* between the directions */
     struct codec_chain chains[SIDE_COUNT]; /* by the side that talks */
+    struct pauses pauses;
 };
 
 enum { LEVEL_INTERVAL = 4 };
@@ -50,8 +54,8 @@ nanos transcoder_frame_time(const struct transcoder *transcoder, enum side from)
 /* How many frames of silence push the last speech out of the codecs. */
 unsigned transcoder_tail_frames(const struct transcoder *transcoder);
 
-/* Measures a decoded frame, and applies the gain. */
-void transcoder_level(struct transcoder *transcoder, float *pcm);
+/* Measures a decoded frame, applies the gain, and sets `skipped`. */
+void transcoder_level(struct transcoder *transcoder, const struct coded_frame *frame, float *pcm);
 
 /* Of the spurt so far, against full scale. */
 float transcoder_level_db(const struct transcoder *transcoder);

@@ -12,6 +12,7 @@ struct floor_turn {
     bool has_ssrc; /* `ssrc` is known, from the floor or from the voice */
     bool binding;  /* and no voice but that, or the named talker's, may take its place */
     bool fresh;    /* the call has begun a spurt for it, of which the leg has passed no voice yet */
+    bool again;    /* the gateway, as the server, gave the last turn to the same talker */
     uint32_t ssrc;
     nanos last_voice; /* or when it opened */
     struct talker talker;

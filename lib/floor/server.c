@@ -107,6 +107,8 @@ static enum verdict offer_to_peer(struct floor *floor, const struct contender *c
         floor->leg->host->release(floor->leg, now);
         return verdict;
     }
+    const bool again = same_contender(contender, &self->holder) &&
+                       !strcmp(contender->talker.uri, self->holder.talker.uri);
     self->holder = *contender;
     floor_queue_remove(&self->queue, contender);
     const struct given_ssrc *promised = &floor_settings(floor)->granted_ssrc;
@@ -114,6 +116,7 @@ static enum verdict offer_to_peer(struct floor *floor, const struct contender *c
         .open = self->answered,
         .has_ssrc = true,
         .fresh = true,
+        .again = again,
         .ssrc = promised->given && !self->has_granted ? promised->value : rtp_fresh_ssrc(),
         .last_voice = now,
         .talker = self->holder.talker,
@@ -136,6 +139,8 @@ static void refuse(struct floor *floor, const struct contender *contender, enum 
     uint16_t cause = CAUSE_OTHER;
     if (verdict == VERDICT_BUSY || verdict == VERDICT_PREEMPTED)
         cause = has_floor ? REVOKE_PREEMPTED : DENY_TAKEN;
+    else if (verdict == VERDICT_TOO_LONG && has_floor)
+        cause = REVOKE_TOO_LONG;
     else if (verdict == VERDICT_OVERLOAD || verdict == VERDICT_NO_KEY)
         cause = CAUSE_NO_RESOURCES;
     send_cause(floor, contender, has_floor ? FLOOR_REVOKE : FLOOR_DENY, cause, now);

@@ -13,6 +13,8 @@ enum counter verdict_drop(enum verdict refusal)
         return DROP_NO_SEND_KEY;
     case VERDICT_DENIED:
         return DROP_DENIED;
+    case VERDICT_TOO_LONG:
+        return DROP_TOO_LONG;
     default:
         return DROP_BUSY;
     }

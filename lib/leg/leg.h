@@ -40,6 +40,7 @@ enum verdict {
     VERDICT_DENIED,    /* by the other side's system, or revoked by it */
     VERDICT_PREEMPTED, /* only for a spurt that had been accepted, like the next */
     VERDICT_SILENT,    /* nothing came for the leg's `hang` */
+    VERDICT_TOO_LONG,  /* it reached the talk limit */
 };
 
 static inline bool verdict_accepts(enum verdict verdict)
@@ -66,8 +67,8 @@ struct group_keys;
  * `request` ends an outbound spurt that it pre-empts, and `turn` begins one. */
 struct leg_host {
     /* The peer wants to talk, or has begun. Ask again with each voice packet until accepted:
-     * repeats count as one spurt. After VERDICT_DENIED the answer stays so until `release`, or a
-     * pause of `hang`. */
+     * repeats count as one spurt. After VERDICT_DENIED or VERDICT_TOO_LONG the answer stays so
+     * until `release`, or a pause of `hang`. */
     enum verdict (*request)(struct leg *leg, const struct talker *talker, nanos now);
     /* More is known about the accepted talker. */
     void (*identify)(struct leg *leg, const struct talker *talker, nanos now);
@@ -112,6 +113,7 @@ struct leg {
     /* The leg sets these, in `open` and whenever they change. */
     nanos hang;         /* an inbound spurt ends after so long without a frame; or NEVER */
     bool signals_end;   /* false if only `hang` ends a spurt: then a rival may cut the wait short */
+    bool idles;         /* without `signals_end`: the peer has long sent only comfort noise */
     uint8_t frame_type; /* to encode with: AMR-WB's mode */
     uint8_t flow_count;
 

@@ -54,6 +54,10 @@ static enum counter carry(struct mcptt *mcptt, const struct packet_source *sourc
 enum counter floored_hear(struct mcptt *mcptt, const struct packet_source *source,
                           struct voice_payload *payload, nanos now)
 {
+    if (mcptt->spurt.has_stuck && spurt_is_shut_out(mcptt, source, payload, now)) {
+        floor_stray(&mcptt->floor, now);
+        return DROP_TOO_LONG;
+    }
     const enum counter fate = carry(mcptt, source, payload, now);
     if (fate != DROP_NO_FLOOR || !payload->has_speech)
         return fate;

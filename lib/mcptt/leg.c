@@ -188,6 +188,9 @@ static void mcptt_dismiss(struct leg *leg, enum verdict cause, nanos now)
     spurt_empty_hold(mcptt, NULL, now);
     if (mcptt->has_floor)
         floor_dismiss(&mcptt->floor, cause, now);
+    /* A participant cannot take the floor back, and hears nobody else until the server does. */
+    if (cause == VERDICT_TOO_LONG && leg->config->floor.role != FLOOR_PARTICIPANT)
+        spurt_shut_out(mcptt, now);
 }
 
 static enum verdict mcptt_begin(struct leg *leg, const struct talker *talker, nanos now)

@@ -4,6 +4,8 @@
 #define RIVAL_WAIT (30 * MILLISECOND)
 /* And this much later for one that is known to talk at the same time. */
 #define OVERLAPPING_RIVAL_WAIT (200 * MILLISECOND)
+/* After so long without speech, comfort noise no longer keeps the call from another talker. */
+#define IDLE_AFTER (600 * MILLISECOND)
 
 /* Further back, a sequence number is a new start rather than a late packet (RFC 3550 A.1). */
 enum { MAX_MISORDER = 100 };
@@ -29,6 +31,11 @@ static int32_t frames_between(const struct mcptt *mcptt, uint32_t earlier, uint3
                      mcptt->frame_ticks);
 }
 
+static nanos hang_after(const struct mcptt *mcptt, const struct voice_payload *payload)
+{
+    return SPURT_HANG + (nanos)(payload->frame_count - 1) * mcptt->frame_time;
+}
+
 enum counter spurt_pass_frames(struct mcptt *mcptt, const struct packet_source *source,
                                struct voice_payload *payload, nanos now)
 {
@@ -47,9 +54,13 @@ enum counter spurt_pass_frames(struct mcptt *mcptt, const struct packet_source *
         spurt->index = arrival.index;
         spurt->sequence = header->sequence;
         spurt->guk_id = source->guk_id;
-        spurt->overdue_at = now + duration + RIVAL_WAIT;
+        if (payload->has_speech)
+            spurt->last_speech = now + duration - mcptt->frame_time;
+        leg->idles = !mcptt->has_floor && now - spurt->last_speech >= IDLE_AFTER;
+        if (!leg->idles)
+            spurt->overdue_at = now + duration + RIVAL_WAIT;
         if (!mcptt->has_floor)
-            leg->hang = SPURT_HANG + duration - mcptt->frame_time;
+            leg->hang = hang_after(mcptt, payload);
         follow_request(mcptt, payload->request);
     }
 
@@ -76,6 +87,9 @@ static enum counter carry(struct mcptt *mcptt, const struct packet_source *sourc
                           struct voice_payload *payload, nanos now)
 {
     struct leg *leg = &mcptt->leg;
+    if (!payload->has_speech && leg->inbound &&
+        now - mcptt->spurt.last_speech >= SPURT_LONGEST_PAUSE)
+        leg->host->release(leg, now);
     if (!leg->inbound) {
         follow_request(mcptt, payload->request);
         /* An idle phone's comfort noise must not key up the radios. */
@@ -150,15 +164,42 @@ static enum counter hear_rival(struct mcptt *mcptt, const struct packet_source *
     return PACKETS_USED;
 }
 
+void spurt_shut_out(struct mcptt *mcptt, nanos now)
+{
+    const nanos next_packet = MAX(mcptt->spurt.overdue_at, now);
+    stuck_add(&mcptt->stuck, mcptt->spurt.ssrc, now, next_packet + SPURT_HANG);
+    mcptt->spurt.has_stuck = true;
+    mcptt->leg.host->release(&mcptt->leg, now);
+}
+
+bool spurt_is_shut_out(struct mcptt *mcptt, const struct packet_source *source,
+                       const struct voice_payload *payload, nanos now)
+{
+    struct stuck_stream *stuck = stuck_find(&mcptt->stuck, source->header.ssrc, now);
+    if (!stuck)
+        return false;
+    /* Whoever asks for the floor again has let go of the button. */
+    if (mcptt->has_floor && mcptt->floor.turn.open && mcptt->floor.turn.again) {
+        stuck->until = 0;
+        return false;
+    }
+    if (payload->has_speech)
+        stuck->last_speech = now;
+    stuck->until = MIN(now + hang_after(mcptt, payload), stuck->last_speech + SPURT_LONGEST_PAUSE);
+    return true;
+}
+
 enum counter spurt_hear(struct mcptt *mcptt, const struct packet_source *source,
                         struct voice_payload *payload, nanos now)
 {
     struct spurt *spurt = &mcptt->spurt;
+    if (spurt->has_stuck && spurt_is_shut_out(mcptt, source, payload, now))
+        return DROP_TOO_LONG;
     if (!mcptt->leg.inbound)
         spurt->has_refused = false;
     else if (source->header.ssrc != spurt->ssrc)
         return hear_rival(mcptt, source, payload, now);
-    if (spurt->held_count) {
+    if (spurt->held_count && payload->has_speech) {
         refuse(spurt, mcptt->held[0].source.header.ssrc);
         spurt_empty_hold(mcptt, NULL, now);
     }

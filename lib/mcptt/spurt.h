@@ -6,6 +6,8 @@
 
 /* The peer's spurt ends after so long without a frame: two of DTX's SID intervals and a half. */
 #define SPURT_HANG (400 * MILLISECOND)
+/* Or after so long with nothing but comfort noise, which a phone may send for a whole call. */
+#define SPURT_LONGEST_PAUSE (2 * SECOND)
 
 /* Takes a packet that has passed every check. */
 enum counter spurt_hear(struct mcptt *mcptt, const struct packet_source *source,
@@ -17,6 +19,11 @@ void spurt_tick(struct mcptt *mcptt, nanos now);
 typedef enum counter packet_carrier(struct mcptt *mcptt, const struct packet_source *source,
                                     struct voice_payload *payload, nanos now);
 
+/* The talk limit has cut off the spurt's stream. Other streams may follow it. */
+void spurt_shut_out(struct mcptt *mcptt, nanos now);
+/* Whether the packet's stream was cut off, and has had no pause since that would end a spurt. */
+bool spurt_is_shut_out(struct mcptt *mcptt, const struct packet_source *source,
+                       const struct voice_payload *payload, nanos now);
 /* The spurt is of this packet's stream from here on. */
 void spurt_follow(struct mcptt *mcptt, const struct rtp_header *header);
 /* Hands the frames to the call. The packet counts as used if any of them is. */

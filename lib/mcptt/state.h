@@ -3,6 +3,7 @@
 
 #include "base/util.h"
 #include "lib/floor/floor.h"
+#include "lib/leg/stuck.h"
 #include "lib/mcptt/payload.h"
 #include "lib/rtp/lease.h"
 #include "lib/rtp/srtp.h"
@@ -56,8 +57,10 @@ struct spurt {
     uint16_t sequence;
     uint8_t held_count;
     bool has_refused;
+    bool has_stuck;        /* `stuck` has been used */
     uint32_t refused_ssrc; /* a second talker, known to overlap this one */
     nanos overdue_at;      /* of the next packet */
+    nanos last_speech;
 };
 
 /* From a new talker, until it is clear whether the call is now its own. */
@@ -113,6 +116,7 @@ struct mcptt {
     /* A packet in the middle of an encrypted spurt touches nothing below, but for the floor's turn.
      */
     struct unreadable unreadable;
+    struct stuck_streams stuck; /* by SSRC */
     struct held_packet held[HELD_PACKETS];
     nanos held_until; /* under floor control */
     uint64_t streams_sent;

@@ -1,6 +1,9 @@
 /* One talker at a time, who never hears its own voice. */
+#include "codecs/amrwb/amrwb.h"
+#include "lib/lab/voice.h"
 #include "tests/calls/support/packets.h"
 #include "tests/calls/support/rig.h"
+#include "tests/support/command.h"
 
 /* The rival begins and ends within the first talker's spurt. A second group has no rival. */
 static void talk_over(struct rig *rig, enum side first)
@@ -89,6 +92,80 @@ static void a_short_burst_loses_neither_end(void **state)
         assert_true(rig_hear_spurt(rig, !from, &rig->groups[from])->speech.count > 3);
 }
 
+/* As a VoLTE phone does, which has no button. The second radio answers within the pause. */
+static void comfort_noise_does_not_keep_the_radios_keyed(void **state)
+{
+    struct rig *rig = *state;
+    const struct frame_list *word = utterance(SIDE_MCPTT, 0);
+    struct frame_list said;
+    MUST(frame_list_create(&said, FORMAT_AMRWB, 500, &error));
+    for (size_t n = 0; n < said.count; n++)
+        said.frames[n] = n < word->count ? word->frames[n]
+                         : n % 8         ? (struct coded_frame){.type = AMRWB_NO_DATA}
+                                         : (struct coded_frame){.type = AMRWB_SID, .size = 5};
+    const nanos answers[] = {6 * SECOND, UTTERANCE_FRAMES * P25_FRAME_TIME + 800 * MILLISECOND};
+    for (size_t i = 0; i < ARRAY_SIZE(answers); i++) {
+        const struct lab_group *group = rig_group(rig);
+        rig_talk(rig, SIDE_MCPTT, group, NULL, &said);
+        rig_cue(rig, rig_actor(rig, SIDE_LMR, group, NULL), utterance(SIDE_LMR, 1), answers[i]);
+    }
+    rig_replay(rig);
+    assert_int_equal(rig_drops(rig), 0);
+    for (size_t i = 0; i < ARRAY_SIZE(answers); i++) {
+        assert_in_range(rig_hear_spurt(rig, SIDE_LMR, &rig->groups[i])->speech.count, word->count,
+                        word->count + 115);
+        assert_intelligible(&rig_hear_spurt(rig, SIDE_MCPTT, &rig->groups[i])->speech,
+                            utterance(SIDE_LMR, 1), 0.85);
+    }
+    frame_list_free(&said);
+}
+
+static void nor_does_a_minute_of_it_from_the_field(void **state)
+{
+    const char *folder = reference_path("vectors/faults/field");
+    const char *printed =
+        run_command("cd %s && install -m 600 %s/keys.ini %s/one-word-then-sid.* . && "
+                    "crossband replay -c one-word-then-sid.ini one-word-then-sid.pcap out.pcap",
+                    lab_gateway_file(&((struct rig *)*state)->gateway, "").text, folder, folder);
+    json_t *counters = json_loads(printed, 0, NULL);
+    assert_int_equal(json_integer_value(json_object_get(counters, "spurts")), 2);
+    assert_true(json_equal(json_object_get(counters, "packets_used"),
+                           json_object_get(counters, "packets_in")));
+    assert_in_range(json_integer_value(json_object_get(counters, "frames_out")), 100, 250);
+    json_decref(counters);
+}
+
+static void a_stuck_microphone_of_any_kind_makes_way_at_the_talk_limit(void **state)
+{
+    struct rig *rig = *state;
+    enum { STUCK = LMR_KIND_COUNT + 1 }; /* the last is a phone */
+    struct frame_list said[STUCK];
+    struct clip clip = speech_load(0, CODEC_RATE);
+    clip.count = MIN(clip.count, 5UL * CODEC_RATE);
+    for (unsigned i = 0; i < STUCK; i++) {
+        const enum side from = i < LMR_KIND_COUNT ? SIDE_LMR : SIDE_MCPTT;
+        struct lab_group *group = rig_group_of(rig, i % LMR_KIND_COUNT);
+        group->settings = "talk_limit = 2500ms";
+        struct actor *stuck = rig_actor(rig, from, group, NULL);
+        MUST(voice_encode(&said[i], &clip,
+                          &(struct voice_coding){.format = stuck->station->type->format}, &error));
+        rig_cue(rig, stuck, &said[i], 0);
+        rig_cue(rig, rig_actor(rig, !from, group, NULL), utterance(!from, 1), 2700 * MILLISECOND);
+    }
+    rig_replay(rig);
+    for (unsigned i = 0; i < STUCK; i++) {
+        const enum side from = i < LMR_KIND_COUNT ? SIDE_LMR : SIDE_MCPTT;
+        assert_in_range(rig_hear_spurt(rig, !from, &rig->groups[i])->speech.count, 120, 135);
+        assert_intelligible(&rig_hear_spurt(rig, from, &rig->groups[i])->speech,
+                            utterance(!from, 1), 0.75);
+        frame_list_free(&said[i]);
+    }
+    assert_int_equal(rig_counter(rig, SPURTS_TOO_LONG), STUCK);
+    assert_int_not_equal(issi_packets_to(&rig->output, &rig->groups[0].call.lmr.remote, ISSI_MUTE),
+                         0);
+    clip_free(&clip);
+}
+
 /* Each run draws new SSRCs, so the echo on the MCPTT side is in live.c. */
 static void the_radio_links_echo_is_not_carried(void **state)
 {
@@ -116,6 +193,9 @@ int main(void)
         rig_test(an_emergency_radio_preempts_a_phone),
         rig_test(a_conversation_takes_turns),
         rig_test(a_short_burst_loses_neither_end),
+        rig_test(comfort_noise_does_not_keep_the_radios_keyed),
+        rig_test(nor_does_a_minute_of_it_from_the_field),
+        rig_test(a_stuck_microphone_of_any_kind_makes_way_at_the_talk_limit),
         rig_test(the_radio_links_echo_is_not_carried),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -139,13 +139,60 @@ static void a_flood_is_played_in_real_time_up_to_a_limit(void **state)
         accepted += arrive(0, 'a', i, 0) == PACKETS_USED;
     assert_int_equal(accepted, 4 + most);
     run_until(1000);
-    assert_int_equal(playout_length(&playout), most - 50);
+    assert_int_equal(playout_length(&playout), most - 51);
     assert_int_equal(arrive(1000, 'b', most + 100, 0), PACKETS_USED);
     playout.closed = true;
     run_until(20000);
     assert_int_equal(playout_length(&playout), 0);
     assert_null(strchr(played, '?'));
     assert_non_null(strchr(played, 'b'));
+}
+
+static struct coded_frame numbered_frame(uint32_t number)
+{
+    uint64_t seed = number + 1;
+    struct coded_frame frame = {.size = seeded_random(&seed) % (CODED_FRAME_MAX + 1),
+                                .type = number % 16,
+                                .condition = number % 4,
+                                .errors = (uint8_t)number};
+    for (unsigned i = 0; i < frame.size; i++)
+        frame.bits[i] = (uint8_t)seeded_random(&seed);
+    return frame;
+}
+
+/* Neighbours are swapped, and every seventh never comes. */
+static void held_frames_of_any_size_come_out_as_they_went_in(void **state)
+{
+    enum { FRAMES = 301 };
+    for (uint32_t n = 0; n < FRAMES; n++, now += PERIOD) {
+        const uint32_t index = n ? ((n - 1) ^ 1) + 1 : 0;
+        const struct arrival arrival = {numbered_frame(index), index, .newest = index >= n};
+        if (index % 7 != 3)
+            assert_int_equal(playout_put(&playout, &arrival, now), PACKETS_USED);
+    }
+    playout.closed = true;
+    assert_true(playout_leave_window(&playout));
+    for (uint32_t n = 0; n < FRAMES; n++) {
+        now = MAX(now, playout_due(&playout));
+        struct coded_frame frame, said = numbered_frame(n);
+        assert_int_equal(playout_take(&playout, now, &frame),
+                         n % 7 == 3 ? PLAYOUT_CONCEALED : PLAYOUT_RECEIVED);
+        if (n % 7 != 3)
+            assert_memory_equal(&frame, &said, sizeof(frame));
+    }
+    assert_int_equal(playout_length(&playout), 0);
+}
+
+static void end_to_end_a_stall_adds_no_frame_and_a_loss_no_delay(void **state)
+{
+    playout.end_to_end = true;
+    arrive(0, 'a', 0, 0);
+    arrive(300, 'b', 1, 0);
+    arrive(700, 'c', 21, 0);
+    run_until(2000);
+    assert_int_equal(playout.next, 22);
+    assert_contains(played, "a0 b300 ?700");
+    assert_contains(played, "?740 c740");
 }
 
 int main(void)
@@ -159,6 +206,8 @@ int main(void)
         cmocka_unit_test_setup(a_path_that_got_longer_is_followed, start),
         cmocka_unit_test_setup(what_a_stall_held_up_is_played_after_it, start),
         cmocka_unit_test_setup(a_repeat_in_a_stall_is_not_played_again, start),
+        cmocka_unit_test_setup(held_frames_of_any_size_come_out_as_they_went_in, start),
+        cmocka_unit_test_setup(end_to_end_a_stall_adds_no_frame_and_a_loss_no_delay, start),
         cmocka_unit_test_setup(a_flood_is_played_in_real_time_up_to_a_limit, start),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

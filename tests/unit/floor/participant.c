@@ -40,27 +40,55 @@ static struct frame_list heard_when_granted_after(nanos delay, size_t frames)
     stage_pass(delay);
     assert_int_equal(frames_heard_at(SIDE_MCPTT), 0);
     tell(granted());
-    stage_pass(6 * SECOND);
+    stage_pass(9 * SECOND);
     assert_int_equal(stage_count(FRAMES_IN), frames);
     assert_int_equal(stage.heard[SIDE_MCPTT].count, 1);
     assert_int_equal(get_be32(stage.last_voice.octets + 8), GIVEN_SSRC);
     return recording_join(&stage.heard[SIDE_MCPTT]);
 }
 
-/* The last grant comes just within the limit of 128 frames. */
 static void a_radio_granted_late_is_heard_from_its_first_syllable(void **state)
 {
-    enum { FRAMES = 2 * UTTERANCE_FRAMES };
+    enum { FRAMES = 4 * UTTERANCE_FRAMES };
     struct frame_list prompt = heard_when_granted_after(0, FRAMES);
-    const nanos delays[] = {300 * MILLISECOND, 2540 * MILLISECOND};
+    const nanos delays[] = {300 * MILLISECOND, 2900 * MILLISECOND};
     for (size_t i = 0; i < ARRAY_SIZE(delays); i++) {
         struct frame_list late = heard_when_granted_after(delays[i], FRAMES);
-        assert_same_frames(&late, &prompt, prompt.count);
+        assert_same_frames(&late, &prompt, i ? 5 : UTTERANCE_FRAMES);
+        assert_int_equal(late.count + stage_count(FRAMES_SKIPPED), prompt.count);
         frame_list_free(&late);
     }
     prompt.count = UTTERANCE_FRAMES;
     assert_intelligible(&prompt, utterance(SIDE_LMR, 0), 0.8);
     frame_list_free(&prompt);
+}
+
+static void a_turn_outlasts_a_stall_of_four_seconds(void **state)
+{
+    open_plain();
+    phone_talks(10);
+    stage_pass(5 * FRAME + 4 * SECOND);
+    stage_talk(SIDE_MCPTT, 10);
+    stage_pass(SECOND);
+    assert_int_equal(stage_count(FRAMES_IN), 20);
+}
+
+static void a_phone_past_the_talk_limit_is_refused_until_the_floor_moves_on(void **state)
+{
+    stage_plan(FLOOR_PARTICIPANT, true);
+    stage.group.call.talk_limit = SECOND;
+    stage_open();
+    phone_talks(200);
+    stage_pass(2 * SECOND);
+    tell(naming(FLOOR_TAKEN, PHONE));
+    stage_pass(2 * SECOND);
+    assert_int_equal(stage_status().state, CALL_IDLE);
+    const uint64_t carried = stage_count(FRAMES_IN);
+    assert_in_range(carried, 48, 50);
+    assert_int_equal(stage_count(DROP_TOO_LONG), 200 - carried);
+    tell_type(FLOOR_IDLE);
+    phone_talks(4);
+    assert_int_equal(stage_count(FRAMES_IN), carried + 4);
 }
 
 static void a_denied_radio_is_not_heard_at_all(void **state)
@@ -285,6 +313,8 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         stage_test(a_radio_granted_late_is_heard_from_its_first_syllable),
+        stage_test(a_turn_outlasts_a_stall_of_four_seconds),
+        stage_test(a_phone_past_the_talk_limit_is_refused_until_the_floor_moves_on),
         stage_test(a_denied_radio_is_not_heard_at_all),
         stage_test(requests_and_releases_are_sent_three_times),
         stage_test(priorities_are_mapped_and_capped),

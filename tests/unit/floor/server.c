@@ -113,6 +113,38 @@ static void so_is_a_radio(void **state)
     assert_in_range(frames_heard_at(SIDE_MCPTT), 47, 50);
 }
 
+static void stick_phone(void)
+{
+    plan(false);
+    stage.group.call.talk_limit = SECOND;
+    open_and_join();
+    phone_gets_floor(200);
+    stage_pass(SECOND);
+    expect_cause(FLOOR_REVOKE, REVOKE_TOO_LONG);
+    expect(FLOOR_IDLE);
+}
+
+static void a_stuck_phone_cannot_take_the_next_ones_turn(void **state)
+{
+    stick_phone();
+    const uint64_t carried = stage_count(FRAMES_IN);
+    tell(naming(FLOOR_REQUEST, "sip:bob@mc.example"));
+    expect(FLOOR_GRANTED);
+    stage_pass(3 * SECOND);
+    assert_int_equal(stage_count(FRAMES_IN), carried);
+    assert_int_equal(stage_count(DROP_TOO_LONG), 200 - carried);
+}
+
+static void a_stuck_phone_that_asks_again_is_heard(void **state)
+{
+    stick_phone();
+    const uint64_t carried = stage_count(FRAMES_IN);
+    tell(naming(FLOOR_REQUEST, PHONE));
+    expect(FLOOR_GRANTED);
+    stage_pass(10 * FRAME);
+    assert_true(stage_count(FRAMES_IN) >= carried + 10);
+}
+
 static void the_radio_systems_answer_is_the_phones(void **state)
 {
     for (unsigned denies = 0; denies < 2; denies++) {
@@ -276,6 +308,8 @@ int main(void)
         stage_test(an_unused_grant_is_repeated_and_then_taken_back),
         stage_test(a_phone_that_talks_too_long_is_revoked),
         stage_test(so_is_a_radio),
+        stage_test(a_stuck_phone_cannot_take_the_next_ones_turn),
+        stage_test(a_stuck_phone_that_asks_again_is_heard),
         stage_test(the_radio_systems_answer_is_the_phones),
         stage_test(only_a_preemptive_request_takes_the_floor_from_a_radio),
         stage_test(an_emergency_radio_takes_the_floor_from_a_phone),

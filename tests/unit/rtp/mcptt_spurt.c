@@ -41,11 +41,77 @@ static void comfort_noise_keeps_a_spurt_but_starts_none(void **state)
     assert_int_equal(deliver(phone_frames(&phone, (uint8_t[]){AMRWB_SID}, 1)), PACKETS_USED);
     assert_int_equal(bench->requests, 0);
     talk(&phone);
-    for (unsigned i = 0; i < 10; i++) {
+    for (unsigned i = 0; i < 6; i++) {
         bench_advance(bench, 16 * FRAME); /* every other SID is lost */
         deliver(phone_frames(&phone, (uint8_t[]){AMRWB_SID}, 1));
     }
-    assert_true(bench->requests == 1 && bench->arrival_count == 11);
+    assert_true(bench->requests == 1 && bench->arrival_count == 7);
+}
+
+static enum counter say_nothing(struct phone *phone, uint8_t type)
+{
+    const enum counter fate = deliver(phone_frames(phone, &type, 1));
+    bench_advance(bench, FRAME);
+    return fate;
+}
+
+static void frames_without_speech_keep_a_spurt_for_two_seconds(void **state)
+{
+    static const uint8_t types[] = {AMRWB_SID, AMRWB_NO_DATA, AMRWB_SPEECH_LOST};
+    for (size_t i = 0; i < ARRAY_SIZE(types); i++) {
+        reopen();
+        struct phone phone = phone_of(ALICE, 1);
+        talk(&phone);
+        for (unsigned n = 1; n < 500; n++) {
+            assert_int_equal(say_nothing(&phone, types[i]), PACKETS_USED);
+            assert_int_equal(bench->leg->inbound, n < 100);
+        }
+        talk(&phone);
+        assert_true(bench->leg->inbound && bench->requests == 2);
+    }
+}
+
+static void comfort_noise_keeps_no_other_phone_out(void **state)
+{
+    struct phone alice = phone_of(ALICE, 1), bob = phone_of(BOB, 2);
+    talk(&alice);
+    for (unsigned i = 0; i < 10; i++) {
+        deliver(phone_frames(&alice, (uint8_t[]){AMRWB_NO_DATA}, 1));
+        assert_int_equal(talk(&bob), PACKETS_USED);
+    }
+    assert_true(bench->requests == 2 && !bench->counters.values[FRAMES_DISCARDED]);
+}
+
+static void cut_off(struct phone *phone)
+{
+    assert_int_equal(talk(phone), PACKETS_USED);
+    bench->leg->inbound = false;
+    bench->leg->type->dismiss(bench->leg, VERDICT_TOO_LONG, bench->now);
+}
+
+static void a_stuck_phone_is_refused_until_it_stops_and_others_are_not(void **state)
+{
+    struct phone alice = phone_of(ALICE, 1), bob = phone_of(BOB, 2);
+    cut_off(&alice);
+    for (unsigned i = 0; i < 150; i++) {
+        if (i < 50)
+            assert_int_equal(deliver(phone_speech(&bob)), PACKETS_USED);
+        assert_int_equal(talk(&alice), DROP_TOO_LONG);
+    }
+    assert_int_equal(bench->arrival_count, 1 + 50);
+    bench_advance(bench, 20 * FRAME);
+    assert_int_equal(talk(&alice), PACKETS_USED);
+}
+
+static void a_stuck_phone_that_sends_comfort_noise_must_pause_for_two_seconds(void **state)
+{
+    struct phone phone = phone_of(ALICE, 1);
+    cut_off(&phone);
+    for (unsigned pause = 90; pause <= 100; pause += 10) {
+        for (unsigned i = 0; i < pause; i++)
+            say_nothing(&phone, AMRWB_SID);
+        assert_int_equal(talk(&phone), pause < 100 ? DROP_TOO_LONG : PACKETS_USED);
+    }
 }
 
 static void padding_is_removed_after_decryption(void **state)
@@ -141,6 +207,10 @@ int main(void)
         LEG_TEST(bundled_frames_keep_their_times),
         LEG_TEST(timestamps_may_wobble_and_leap),
         LEG_TEST(comfort_noise_keeps_a_spurt_but_starts_none),
+        LEG_TEST(frames_without_speech_keep_a_spurt_for_two_seconds),
+        LEG_TEST(comfort_noise_keeps_no_other_phone_out),
+        LEG_TEST(a_stuck_phone_is_refused_until_it_stops_and_others_are_not),
+        LEG_TEST(a_stuck_phone_that_sends_comfort_noise_must_pause_for_two_seconds),
         LEG_TEST(padding_is_removed_after_decryption),
         LEG_TEST(the_mode_obeys_set_and_request),
         LEG_TEST(a_refused_talker_is_heard_once_it_may_be),
