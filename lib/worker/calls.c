@@ -72,13 +72,22 @@ static bool is_better(const struct dispatcher *one, const struct dispatcher *oth
     return one->calls < other->calls;
 }
 
-/* For a new call. NO_WORKER if every ring is full. */
-static unsigned choose_worker(const struct plane *plane)
+_Static_assert(PLANE_MAX_WORKERS <= 64, "a bit for each worker");
+
+/* A bit for each that can be given new calls. */
+static uint64_t open_workers(const struct plane *plane)
 {
-    unsigned best = NO_WORKER;
+    uint64_t open = 0;
     for (unsigned i = 0; i < plane->worker_count; i++)
-        if (dispatch_has_room(&plane->dispatchers[i]) &&
-            (best == NO_WORKER || is_better(&plane->dispatchers[i], &plane->dispatchers[best])))
+        open |= (uint64_t)dispatch_takes_calls(&plane->dispatchers[i]) << i;
+    return open;
+}
+
+static unsigned choose_worker(const struct plane *plane, uint64_t open)
+{
+    unsigned best = (unsigned)__builtin_ctzll(open);
+    for (unsigned i = best + 1; i < plane->worker_count; i++)
+        if (open >> i & 1 && is_better(&plane->dispatchers[i], &plane->dispatchers[best]))
             best = i;
     return best;
 }
@@ -109,12 +118,13 @@ static struct placement *place(struct plane *plane, struct call *call, unsigned 
     return placement;
 }
 
-/* However many they are, they take one slot of each ring. Some ring has room. */
-static void post_additions(struct plane *plane, struct call *const *calls, size_t count)
+/* However many they are, they take one slot of each ring. */
+static void post_additions(struct plane *plane, uint64_t open, struct call *const *calls,
+                           size_t count)
 {
     struct worker_command *commands[PLANE_MAX_WORKERS] = {0};
     for (size_t i = 0; i < count; i++) {
-        const unsigned worker = choose_worker(plane);
+        const unsigned worker = choose_worker(plane, open);
         if (!commands[worker])
             commands[worker] = command_create(COMMAND_ATTACH, count - i);
         commands[worker]->calls[commands[worker]->count++] = place(plane, calls[i], worker);
@@ -200,14 +210,15 @@ bool plane_change_calls(struct plane *plane, struct call *const *removed, size_t
     dispatch_collect(plane);
     if (!check_ports(plane, removed, removed_count, added, added_count, error))
         return false;
-    if (added_count && choose_worker(plane) == NO_WORKER)
+    const uint64_t open = open_workers(plane);
+    if (added_count && !open)
         return failure(error,
                        "group %s: no worker responds, and each already has its limit of %d "
-                       "commands waiting",
-                       call_configuration(added[0])->name, PLANE_COMMAND_SLOTS);
+                       "commands or %d removed calls waiting",
+                       call_configuration(added[0])->name, PLANE_COMMAND_SLOTS, PLANE_MAX_LEAVING);
     for (size_t i = 0; i < removed_count; i++)
         post_removal(plane, removed[i]);
-    post_additions(plane, added, added_count);
+    post_additions(plane, open, added, added_count);
     dispatch_wait(plane);
     dispatch_collect(plane);
     return true;

@@ -40,6 +40,13 @@ bool dispatch_has_room(const struct dispatcher *dispatcher)
     return dispatcher->ring.posted - dispatcher->collected < PLANE_COMMAND_SLOTS;
 }
 
+bool dispatch_takes_calls(const struct dispatcher *dispatcher)
+{
+    return dispatch_has_room(dispatcher) &&
+           (dispatch_is_responding(dispatcher) ||
+            dispatcher->removals - dispatcher->removals_collected < PLANE_MAX_LEAVING);
+}
+
 static void put(struct command_ring *ring, struct worker_command *command)
 {
     const unsigned posted = atomic_load_explicit(&ring->posted, memory_order_relaxed);

@@ -32,6 +32,8 @@ void dispatch_post(struct plane *plane, unsigned worker, struct worker_command *
 void dispatch_post_latest(struct plane *plane, unsigned worker, struct worker_command *command,
                           struct worker_command **latest);
 bool dispatch_has_room(const struct dispatcher *dispatcher);
+/* It has room, and is not silent with PLANE_MAX_LEAVING removed calls still in memory. */
+bool dispatch_takes_calls(const struct dispatcher *dispatcher);
 
 /* Stops the call's packets at once. The placement is freed when the worker has let go of it. */
 void dispatch_removal(struct plane *plane, struct placement *placement);

@@ -12,7 +12,11 @@
 struct plane;
 
 #define PLANE_LONGEST_WAIT (50 * MILLISECOND)
-enum { PLANE_COMMAND_SLOTS = 256 }; /* in each worker's ring; one change of many calls takes one */
+enum {
+    PLANE_COMMAND_SLOTS = 256, /* in each worker's ring; one change of many calls takes one */
+    PLANE_MAX_LEAVING =
+        16384, /* removed calls that a silent worker holds before it takes no more */
+};
 
 /* Starts DPDK, opens the ports and starts the workers; once in a process. The workers block every
  * signal, but DPDK's own threads inherit the caller's mask. `calls` must outlive the plane. */
@@ -28,8 +32,8 @@ bool plane_stop(struct plane *plane);
 
 /* Removes some calls and adds others, all or nothing. It refuses an address that no port has, a
  * peer with no route, and a UDP port that another call would still have; the error names the call.
- * It also refuses to add any while every worker's ring is full. Removals alone are never refused.
- * On return the removed calls receive nothing, and their ports are free. */
+ * It also refuses to add any while every worker is at one of its two limits. Removals alone are
+ * never refused. On return the removed calls receive nothing, and their ports are free. */
 bool plane_change_calls(struct plane *plane, struct call *const *removed, size_t removed_count,
                         struct call *const *added, size_t added_count, struct error *error);
 bool plane_add_call(struct plane *plane, struct call *call, struct error *error);

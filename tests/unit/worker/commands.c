@@ -296,6 +296,30 @@ static void full_rings_refuse_an_addition_and_nothing_else(void **state)
     echo_remove(plane, elsewhere);
 }
 
+static void silent_workers_hold_a_limited_number_of_removed_calls(void **state)
+{
+    enum { CALLS = WORKERS * PLANE_MAX_LEAVING };
+    static struct call *calls[CALLS];
+    pause_worker(0);
+    pause_worker(1);
+    await(!is_responding(0) && !is_responding(1));
+    for (unsigned i = 0; i < CALLS; i++)
+        calls[i] = new_call(i);
+    assert_true(plane_change_calls(plane, NULL, 0, calls, CALLS, &error));
+    plane_remove_calls(plane, calls, CALLS);
+    for (unsigned i = 0; i < CALLS; i++)
+        plane_destroy_call(plane, calls[i]);
+    struct call *later = new_call(0);
+    assert_false(plane_add_call(plane, later, &error));
+    assert_contains(error.text, "16384 removed calls");
+    run_worker(0);
+    await(calls_destroyed == CALLS / WORKERS);
+    assert_true(plane_add_call(plane, later, &error));
+    echo_remove(plane, later);
+    SET(threads[1].pause, false);
+    await(calls_destroyed == CALLS + 1);
+}
+
 static void a_takeover_that_a_worker_missed_is_still_announced(void **state)
 {
     pause_worker(0);
@@ -414,6 +438,7 @@ int main(void)
         threaded_test(a_removed_call_is_silent_at_once_and_freed_later),
         threaded_test(a_port_passes_from_a_silent_worker_to_another),
         threaded_test(full_rings_refuse_an_addition_and_nothing_else),
+        threaded_test(silent_workers_hold_a_limited_number_of_removed_calls),
         threaded_test(a_takeover_that_a_worker_missed_is_still_announced),
         threaded_test(a_capture_has_no_frame_of_the_one_before),
         threaded_test(all_catches_up_after_any_changes_and_pauses),
