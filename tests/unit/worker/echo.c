@@ -7,7 +7,6 @@
 #include <unistd.h>
 #include <xmmintrin.h>
 
-#include "keys/table/table.h"
 #include "lib/call/board.h"
 
 struct call {
@@ -24,7 +23,6 @@ struct board {
 };
 
 static atomic_uint resumptions;
-static struct call_context context;
 unsigned events_served, calls_destroyed;
 
 const struct call_config *call_configuration(const struct call *call)
@@ -188,23 +186,6 @@ void echo_remove(struct plane *plane, struct call *call)
 void echo_resume(void)
 {
     resumptions++;
-}
-
-struct plane *echo_start(const struct plane_config *config)
-{
-    struct error error;
-    context.keys = key_table_create(&error);
-    struct plane *plane = plane_start(config, &context, &error);
-    if (!plane)
-        fail_msg("%s", error.text);
-    return plane;
-}
-
-void echo_stop(struct plane *plane)
-{
-    serve_until(plane, packets_add_up(plane));
-    assert_true(plane_stop(plane));
-    key_table_destroy(context.keys);
 }
 
 uint64_t counter_of(struct plane *plane, enum counter counter)
