@@ -136,7 +136,7 @@ static void finish_unencoded(struct batcher *batcher, struct batch *batch, struc
         struct transcoder *member = batch->members[i];
         if (member->skipped || member->relays) {
             member->waiting_in = NULL;
-            batcher->finished(member, member->skipped ? NULL : jobs[i].frame, now);
+            batcher->finished(member, jobs[i].frame, now);
         } else {
             batch->members[kept] = member;
             jobs[kept++] = jobs[i];

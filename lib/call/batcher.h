@@ -19,8 +19,9 @@ struct route {
 };
 
 struct batcher {
-    /* A frame has been through the codecs. `frame` is the result, or NULL if there is none yet or
-     * it was skipped. The transcoder may be withdrawn or started in here, but not fed. */
+    /* A frame has been through the codecs. `frame` is the result, or NULL if there is none yet; if
+     * the transcoder has `skipped` it, it is the frame that was fed. The transcoder may be
+     * withdrawn or started in here, but not fed. */
     void (*finished)(struct transcoder *transcoder, const struct coded_frame *frame, nanos now);
     struct route *full;                          /* or NULL */
     nanos due;                                   /* no batch is due before this */

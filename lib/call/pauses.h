@@ -4,7 +4,8 @@
 
 #include "codecs/codec.h"
 
-/* All zeros at the start of a spurt. Powers are mean squares on the 16-bit scale. */
+/* All zeros at the start of a spurt, but for `lead`. Powers are mean squares on the 16-bit scale.
+ */
 struct pauses {
     float level;         /* the power of the talker's louder frames */
     float least[2];      /* the lowest power in this second and in the last; 0 for none */
@@ -12,7 +13,9 @@ struct pauses {
     uint32_t second;     /* samples of this second so far */
     uint32_t judged;     /* samples since the spurt was last on time */
     uint32_t quiet, low; /* samples in a row that were silence, and that were at most weak */
+    uint8_t rising;      /* frames in a row above the level */
     uint8_t skipped;     /* frames in a row */
+    uint8_t lead;        /* how many of the last of those are sent after all */
 };
 
 /* `power` is that of what `frame` was decoded to. */
@@ -22,5 +25,5 @@ bool pauses_skip(struct pauses *pauses, const struct coded_frame *frame, float p
 /* The next frame will not follow on from the last one that was judged. */
 static inline void pauses_interrupt(struct pauses *pauses)
 {
-    pauses->judged = pauses->quiet = pauses->low = 0;
+    pauses->judged = pauses->quiet = pauses->low = pauses->skipped = 0;
 }

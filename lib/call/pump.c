@@ -111,20 +111,45 @@ void call_pump(struct call *call, nanos now)
     }
 }
 
+/* False if that ended the spurt. */
+static bool send_frame(struct call *call, const struct coded_frame *frame, nanos now)
+{
+    struct leg *sink = spurt_sink(call, call->current);
+    if (!sink->type->send(sink, frame, now)) {
+        spurt_finish(call, call->current, VERDICT_NO_KEY, now);
+        return false;
+    }
+    leg_count(sink, FRAMES_OUT, frame->condition == FRAME_GOOD);
+    return true;
+}
+
+static bool send_withheld(struct call *call, nanos now)
+{
+    const unsigned count = call->transcoder.withheld_count;
+    call->transcoder.withheld_count = 0;
+    for (unsigned i = 0; i < count; i++) {
+        playout_pace(&call->current->playout, now);
+        if (!send_frame(call, &call->transcoder.withheld[i], now))
+            return false;
+    }
+    return true;
+}
+
+static void skip_frame(struct call *call, const struct coded_frame *frame)
+{
+    call->transcoder.skipped = false;
+    playout_skipped(&call->current->playout);
+    leg_count(spurt_source(call, call->current), FRAMES_SKIPPED,
+              transcoder_withhold(&call->transcoder, frame));
+}
+
 void call_frame_finished(struct transcoder *transcoder, const struct coded_frame *frame, nanos now)
 {
     struct call *call = CONTAINER_OF(transcoder, struct call, transcoder);
-    if (frame) {
-        struct leg *sink = spurt_sink(call, call->current);
-        if (sink->type->send(sink, frame, now))
-            leg_count(sink, FRAMES_OUT, frame->condition == FRAME_GOOD);
-        else
-            spurt_finish(call, call->current, VERDICT_NO_KEY, now);
-    } else if (transcoder->skipped) {
-        transcoder->skipped = false;
-        playout_skipped(&call->current->playout);
-        leg_count(spurt_source(call, call->current), FRAMES_SKIPPED, 1);
-    }
+    if (transcoder->skipped)
+        skip_frame(call, frame);
+    else if (frame && (!transcoder->withheld_count || send_withheld(call, now)))
+        send_frame(call, frame, now);
     call_schedule(call, now);
 }
 

@@ -184,6 +184,8 @@ void spurt_finish(struct call *call, struct spurt *spurt, enum verdict outcome, 
     take_out(call, spurt);
     if (was_current) {
         batcher_withdraw(&call->board->batcher, &call->transcoder);
+        leg_count(source, FRAMES_SKIPPED, call->transcoder.withheld_count);
+        call->transcoder.withheld_count = 0;
         if (sink->outbound) {
             sink->outbound = false;
             sink->type->end(sink, now);

@@ -90,6 +90,8 @@ void transcoder_start(struct transcoder *transcoder, enum side from, const uint8
     if (!transcoder->relays)
         chain->encoder->reset(chain->encoder_state);
     transcoder->pauses = (struct pauses){0};
+    if (transcoder->relays)
+        transcoder->pauses.lead = MIN(LEAD_SAMPLES / chain->decoder->frame_samples, MOST_WITHHELD);
     transcoder->behind = transcoder->skipped = false;
     transcoder->chain = *chain;
     transcoder->frame_type = frame_type;
@@ -141,6 +143,18 @@ void transcoder_level(struct transcoder *transcoder, const struct coded_frame *f
         return;
     for (unsigned i = 0; i < samples; i++)
         pcm[i] = MAX(MIN(pcm[i] * gain, limit), -limit);
+}
+
+bool transcoder_withhold(struct transcoder *transcoder, const struct coded_frame *frame)
+{
+    if (!transcoder->pauses.lead)
+        return true;
+    struct coded_frame *withheld = transcoder->withheld;
+    const bool full = transcoder->withheld_count == transcoder->pauses.lead;
+    if (full)
+        memmove(withheld, withheld + 1, --transcoder->withheld_count * sizeof(*withheld));
+    withheld[transcoder->withheld_count++] = *frame;
+    return full;
 }
 
 float transcoder_level_db(const struct transcoder *transcoder)

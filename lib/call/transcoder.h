@@ -11,6 +11,10 @@ struct pcm_fifo {
     float samples[2 * CODEC_MAX_SAMPLES];
 };
 
+/* A coded frame is predicted from those before it, and a word would begin with a pop without them.
+ * So where frames pass as they are, the last 40 ms that were skipped are sent after all. */
+enum { LEAD_SAMPLES = CODEC_RATE * 40 / 1000, MOST_WITHHELD = 2 };
+
 struct codec_chain {
     const struct codec *decoder, *encoder;
     void *decoder_state, *encoder_state;
@@ -29,9 +33,11 @@ struct transcoder {
     bool relays;               /* both sides have the same format, so frames pass as they are */
     bool behind;               /* the frame in hand is left out if it lies in a pause */
     bool skipped;              /* and it was */
-    bool shares_states;        /* between the directions */
+    uint8_t withheld_count;
+    bool shares_states;                    /* between the directions */
     struct codec_chain chains[SIDE_COUNT]; /* by the side that talks */
     struct pauses pauses;
+    struct coded_frame withheld[MOST_WITHHELD];
 };
 
 enum { LEVEL_INTERVAL = 4 };
@@ -56,6 +62,9 @@ unsigned transcoder_tail_frames(const struct transcoder *transcoder);
 
 /* Measures a decoded frame, applies the gain, and sets `skipped`. */
 void transcoder_level(struct transcoder *transcoder, const struct coded_frame *frame, float *pcm);
+
+/* Takes a skipped frame. True if one is now left out for good: that, or an earlier one. */
+bool transcoder_withhold(struct transcoder *transcoder, const struct coded_frame *frame);
 
 /* Of the spurt so far, against full scale. */
 float transcoder_level_db(const struct transcoder *transcoder);
