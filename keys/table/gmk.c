@@ -174,7 +174,7 @@ static struct gmk_set *set_with(const struct group_keys *group, const struct gmk
     bool forget_one =
         gmk->revoked && !(held && held->revoked) && count_keys(old, true) >= GROUP_MAX_REVOKED;
     struct gmk *place = NULL;
-    for (unsigned i = 0; i < gmk_set_count(old); i++) {
+    for (unsigned i = 0; old && i < old->count; i++) {
         const struct gmk *key = &old->keys[i];
         if (key == held && !gmk->revoked) {
             place = &set->keys[set->count++];
