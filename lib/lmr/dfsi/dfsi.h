@@ -29,6 +29,7 @@ struct dfsi_inbound {
     uint8_t header_parts;
     struct dfsi_address address;
     nanos deadline, stragglers_until, ended_until;
+    nanos copies_until; /* after an End, while late copies of its stream's voice may come */
     struct p25_word link_control;
     uint8_t header[DFSI_HEADER_PARTS * DFSI_PART_SYMBOLS];
 };

@@ -10,9 +10,10 @@ enum { BOTH_PARTS = (1 << DFSI_HEADER_PARTS) - 1 };
 /* A stream that merely timed out keeps its address, in case it goes on after a stall. */
 static void close_stream(struct dfsi_leg *dfsi, bool for_good, nanos now)
 {
-    dfsi->in =
-        (struct dfsi_inbound){.address = for_good ? (struct dfsi_address){0} : dfsi->in.address,
-                              .ended_until = now + ENDED_FOR};
+    dfsi->in = (struct dfsi_inbound){
+        .address = for_good ? (struct dfsi_address){0} : dfsi->in.address,
+        .copies_until = dfsi->in.ending ? now + P25_UNNUMBERED_LATE * P25_FRAME_TIME : 0,
+        .ended_until = now + ENDED_FOR};
     p25_receiver_end(&dfsi->receiver, &dfsi->leg);
     dfsi->leg.host->release(&dfsi->leg, now);
 }
@@ -131,12 +132,26 @@ static bool is_of_next_stream(const struct dfsi_leg *dfsi, const struct dfsi_pac
             now - dfsi->receiver.newest_time > P25_DISPLACED_AFTER);
 }
 
+/* Where the numbers stand still, only its place shows that a packet is late: a start or header
+ * just after the first voice, or voice just after the End. */
+static bool is_out_of_place(const struct dfsi_leg *dfsi, const struct dfsi_packet *packet,
+                            nanos now)
+{
+    const struct dfsi_inbound *in = &dfsi->in;
+    if (!dfsi->receiver.unnumbered)
+        return false;
+    if (!in->open)
+        return packet->voice_count && now < in->copies_until;
+    return in->heard && in->header_parts && begins_stream(packet) &&
+           dfsi->receiver.newest - dfsi->receiver.first < P25_UNNUMBERED_LATE;
+}
+
 static enum counter sort_packet(struct dfsi_leg *dfsi, const struct dfsi_packet *packet,
                                 uint16_t sequence, nanos now)
 {
     struct dfsi_inbound *in = &dfsi->in;
     const int ahead = rtp_sequence_ahead(sequence, dfsi->numbering.highest);
-    const bool overtaken = p25_is_overtaken(ahead);
+    const bool overtaken = p25_is_overtaken(ahead) || is_out_of_place(dfsi, packet, now);
     const bool in_stream = packet->start || packet->header_parts || packet->voice_count;
     if (in_stream && !in->open && overtaken && now < in->ended_until)
         return DROP_LMR_SPURT_ENDED;

@@ -25,8 +25,11 @@ static int32_t distance_near(int32_t from, unsigned position, int32_t guess)
 static int32_t locate(const struct p25_receiver *receiver, unsigned position, unsigned count,
                       uint16_t sequence, nanos now)
 {
-    if (receiver->unnumbered) { /* a long silence is then as likely a stall as a loss */
-        const int32_t guess = MIN((now - receiver->newest_time) / P25_FRAME_TIME, P25_LDU) + 1;
+    /* With no numbers, a frame is taken for a late one unless the clock allows for it. After a long
+     * silence it is the next of its type, since a stall is then as likely as a loss. */
+    if (receiver->unnumbered) {
+        const nanos by_time = (now - receiver->newest_time) / P25_FRAME_TIME;
+        const int32_t guess = MIN(by_time + P25_LDU - P25_UNNUMBERED_LATE, P25_LDU + 1);
         return receiver->newest + distance_near(receiver->newest, position, guess);
     }
     const int packets = rtp_sequence_ahead(sequence, receiver->newest_sequence);

@@ -18,6 +18,8 @@
 
 enum { P25_TRUSTED_GAP = 64 }; /* packets. Past that, the numbering is probably another */
 
+enum { P25_UNNUMBERED_LATE = 13 }; /* frames by which one with no sequence number may be late */
+
 /* For a packet that is `ahead` of the newest. One that is further behind is of a new sequence. */
 static inline bool p25_is_overtaken(int ahead)
 {

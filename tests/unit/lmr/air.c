@@ -104,9 +104,10 @@ enum counter air_start(struct air *air)
 enum counter air_header(struct air *air)
 {
     if (on_issi(air))
-        return send_issi(air, (struct issi_packet){.type = ISSI_PROGRESS,
-                                                   .has_header = true,
-                                                   .header = {air->sync, air->group}});
+        return send_issi(air,
+                         (struct issi_packet){.type = ISSI_PROGRESS,
+                                              .has_header = true,
+                                              .header = {.sync = air->sync, .group = air->group}});
     struct dfsi_packet packet = {.header_parts = 1};
     dfsi_header_write(&air->sync, air->group, packet.header);
     send_dfsi(air, packet);

@@ -140,6 +140,36 @@ static void a_quick_reply_is_whole_though_every_packet_is_number_32(void **state
     }
 }
 
+static void late_copies_do_no_harm_though_every_packet_is_number_32(void **state)
+{
+    for (unsigned late = 1; late <= 12; late++) {
+        struct leg_bench *bench = open_host();
+        struct air radio = air_radio(bench, 1, OUR_GROUP, "dispatch");
+        radio.unnumbered = true;
+        struct air copies = radio;
+        air_start(&radio);
+        air_header(&radio);
+        for (unsigned i = 0; i < 54 + late; i++) {
+            if (i < 54)
+                air_talk(&radio, 1);
+            else
+                bench_advance(bench, P25_FRAME_TIME);
+            if (i == 53)
+                air_end(&radio);
+            if (i == late)
+                air_header(&copies);
+            if (i >= late) {
+                const struct p25_voice voice = air_next(&copies, NULL);
+                air_send(&copies, &voice);
+            }
+        }
+        assert_int_equal(bench->requests, 1);
+        assert_int_equal(air_heard(&radio), bench->arrival_count);
+        assert_true(bench->arrival_count >= 54);
+        lmr_bench_close(bench);
+    }
+}
+
 /* `layout` has a letter for each block: Unknown, Voice or Start. */
 static enum counter send_blocks(struct air *radio, const char *layout, unsigned unknown_size,
                                 uint64_t *seed)
@@ -208,6 +238,7 @@ int main(void)
         cmocka_unit_test(a_start_that_is_repeated_amid_the_voice_breaks_nothing),
         cmocka_unit_test(another_nac_is_refused),
         cmocka_unit_test(a_quick_reply_is_whole_though_every_packet_is_number_32),
+        cmocka_unit_test(late_copies_do_no_harm_though_every_packet_is_number_32),
         cmocka_unit_test(voice_behind_an_unknown_block_is_heard),
         cmocka_unit_test(a_talker_stays_named_and_a_patched_group_names_one),
     };
