@@ -5,7 +5,7 @@
 /* Ratios of power. */
 #define SILENCE_BELOW_LEVEL 1000.0F /* 30 dB */
 #define QUIET_BELOW_LEVEL 316.0F    /* 25 dB */
-#define WEAK_BELOW_LEVEL 50.0F      /* 17 dB */
+#define WEAK_BELOW_LEVEL 40.0F      /* 16 dB */
 #define NOISE_BELOW_LEVEL 25.0F     /* 14 dB: nothing louder is taken for noise */
 #define NOISE_SPREAD 4.0F           /* 6 dB above its least */
 #define INAUDIBLE 100.0F            /* -70 dBov */
@@ -24,6 +24,7 @@ enum {
     MOST_IN_A_ROW = 7, /* each costs a batch, and so delays the next that is sent */
     LONGEST_CLICK = 2, /* frames */
     SENT_PER_SKIPPED = 4,
+    OWED_AT_EASE = CODEC_RATE * 120 / 1000, /* what one long word runs up */
     MOST_OWED = CODEC_RATE / 2,
     MOST_AHEAD = CODEC_RATE * 3 / 10,
 };
@@ -58,7 +59,7 @@ static bool should_skip(const struct pauses *pauses, float power, unsigned sampl
 {
     if (pauses->skipped == MOST_IN_A_ROW + 2 * pauses->lead)
         return false;
-    if (pauses->owed <= 0)
+    if (pauses->owed <= OWED_AT_EASE)
         return pauses->quiet > PAUSE_KEPT;
     /* Fluent speech has too few long pauses. Then the gaps between its syllables keep one frame,
      * and their weak edges, if they are coded again, every other one. */

@@ -6,6 +6,9 @@
 /* Later than this, a lower sequence number is from a server that has restarted. */
 #define OVERTAKEN_WITHIN (2 * SECOND)
 
+/* After the last Request. With it a grant may take 5 s, and all is over within 6. */
+#define LAST_REQUEST_WAIT (3500 * MILLISECOND)
+
 enum { SENDS = 3 }; /* C100, C101 and C104 */
 
 static void send_request(struct floor *floor, nanos now)
@@ -36,7 +39,8 @@ static void send_and_wait(struct floor *floor, nanos now)
 {
     struct participant *self = &floor->participant;
     self->sends_left--;
-    self->due = now + FLOOR_REPEAT;
+    const bool last_request = self->state == PARTICIPANT_REQUESTING && !self->sends_left;
+    self->due = now + (last_request ? LAST_REQUEST_WAIT : FLOOR_REPEAT);
     if (self->state == PARTICIPANT_REQUESTING)
         send_request(floor, now);
     else if (self->state == PARTICIPANT_RELEASING)

@@ -54,6 +54,7 @@ enum counter spurt_pass_frames(struct mcptt *mcptt, const struct packet_source *
         spurt->index = arrival.index;
         spurt->sequence = header->sequence;
         spurt->guk_id = source->guk_id;
+        spurt->pauses = !payload->has_speech;
         if (payload->has_speech)
             spurt->last_speech = now + duration - mcptt->frame_time;
         leg->idles = !mcptt->has_floor && now - spurt->last_speech >= IDLE_AFTER;
@@ -113,7 +114,7 @@ static void refuse(struct spurt *spurt, uint32_t ssrc)
 bool spurt_hold(struct mcptt *mcptt, const struct packet_source *source,
                 const struct voice_payload *payload)
 {
-    if (mcptt->spurt.held_count == HELD_PACKETS || payload->size > AMRWB_ONE_FRAME_PAYLOAD_MAX)
+    if (mcptt->spurt.held_count == HELD_PACKETS || payload->size > HELD_PAYLOAD_MAX)
         return false;
     struct held_packet *held = &mcptt->held[mcptt->spurt.held_count++];
     held->source = *source;
@@ -156,12 +157,16 @@ static enum counter hear_rival(struct mcptt *mcptt, const struct packet_source *
         return DROP_BUSY;
 
     const bool same_person = source->guk_id && source->guk_id == spurt->guk_id;
-    if (same_person || now >= spurt->overdue_at || !spurt_hold(mcptt, source, payload)) {
-        change_talker(mcptt, now);
-        return carry(mcptt, source, payload, now);
+    if (!same_person && now < spurt->overdue_at) {
+        if (spurt_hold(mcptt, source, payload)) {
+            mcptt->leg.host->wake(&mcptt->leg, spurt->overdue_at);
+            return PACKETS_USED;
+        }
+        if (!spurt->pauses) /* want of room is no sign that the talker has stopped */
+            return DROP_BUSY;
     }
-    mcptt->leg.host->wake(&mcptt->leg, spurt->overdue_at);
-    return PACKETS_USED;
+    change_talker(mcptt, now);
+    return carry(mcptt, source, payload, now);
 }
 
 void spurt_shut_out(struct mcptt *mcptt, nanos now)

@@ -17,6 +17,7 @@ enum {
     PAST_STREAMS = 128,
     OWN_SSRCS = 32,
     HELD_PACKETS = 3,
+    HELD_PAYLOAD_MAX = 3 * AMRWB_ONE_FRAME_PAYLOAD_MAX,
 };
 
 /* One talker's packets under one SSRC and one GMK. */
@@ -56,6 +57,7 @@ struct spurt {
     uint32_t timestamp, index; /* of the newest packet's first frame */
     uint16_t sequence;
     uint8_t held_count;
+    bool pauses; /* the newest packet had no speech */
     bool has_refused;
     bool has_stuck;        /* `stuck` has been used */
     uint32_t refused_ssrc; /* a second talker, known to overlap this one */
@@ -67,7 +69,7 @@ struct spurt {
 struct held_packet {
     struct packet_source source;
     uint8_t size;
-    uint8_t payload[AMRWB_ONE_FRAME_PAYLOAD_MAX];
+    uint8_t payload[HELD_PAYLOAD_MAX];
 };
 
 struct sender {

@@ -51,7 +51,7 @@ static void a_radio_granted_late_is_heard_from_its_first_syllable(void **state)
 {
     enum { FRAMES = 4 * UTTERANCE_FRAMES };
     struct frame_list prompt = heard_when_granted_after(0, FRAMES);
-    const nanos delays[] = {300 * MILLISECOND, 2900 * MILLISECOND};
+    const nanos delays[] = {300 * MILLISECOND, 5 * SECOND};
     for (size_t i = 0; i < ARRAY_SIZE(delays); i++) {
         struct frame_list late = heard_when_granted_after(delays[i], FRAMES);
         assert_same_frames(&late, &prompt, i ? 5 : UTTERANCE_FRAMES);

@@ -191,6 +191,23 @@ static void a_talker_keeps_the_call_against_a_second_one(void **state)
     assert_true(bench->releases == 1 && bench->arrival_count > 10);
 }
 
+static void so_it_does_when_either_bundles_its_frames(void **state)
+{
+    static const uint8_t types[8] = {[0 ... 7] = AMRWB_23K85};
+    static const unsigned bundles[][2] = {{2, 2}, {8, 1}, {1, 8}};
+    for (size_t i = 0; i < ARRAY_SIZE(bundles); i++) {
+        reopen();
+        struct phone phones[] = {phone_of(ALICE, 1), phone_of(BOB, 2)};
+        for (unsigned frame = 0; frame < 32; frame++) {
+            for (unsigned n = 0; n < 2; n++)
+                if (frame % bundles[i][n] == 0)
+                    deliver(phone_frames(&phones[n], types, bundles[i][n]));
+            bench_advance(bench, FRAME);
+        }
+        assert_true(bench->releases == 0 && bench->arrival_count == 32);
+    }
+}
+
 static void a_talkers_new_ssrc_is_followed_at_once(void **state)
 {
     struct phone before = phone_of(ALICE, 1), after = phone_of(ALICE, 2);
@@ -216,6 +233,7 @@ int main(void)
         LEG_TEST(a_refused_talker_is_heard_once_it_may_be),
         LEG_TEST(a_talker_who_follows_loses_no_frame),
         LEG_TEST(a_talker_keeps_the_call_against_a_second_one),
+        LEG_TEST(so_it_does_when_either_bundles_its_frames),
         LEG_TEST(a_talkers_new_ssrc_is_followed_at_once),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
