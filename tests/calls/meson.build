@@ -5,6 +5,7 @@ call_support = declare_dependency(
     'support/offers.c',
     'support/packets.c',
     'support/rig.c',
+    'support/small_disk.c',
     'support/utterance.c',
     'support/veth.c',
     dependencies: [lab, speech_support],
@@ -18,8 +19,10 @@ call_environment.prepend('PATH', meson.project_build_root())
 call_environment.set('CROSSBAND_SOURCE', meson.project_source_root())
 
 call_tests = [
+  'answers',
   'bad_packets',
   'captures',
+  'control_thread',
   'demo',
   'dissected',
   'duplex',
@@ -38,9 +41,11 @@ call_tests = [
   'load',
   'operations',
   'passthrough',
+  'paused',
   'private',
   'quality',
   'radios',
+  'records',
   'rules',
   'sdp',
   'sdp_refusals',

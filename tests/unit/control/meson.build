@@ -9,6 +9,7 @@ unit_tests += {
   'control/gateway': [control_files],
   'control/gms_config': [control_files],
   'control/host': [control_files],
+  'control/record_file': [control_files],
   'control/server': [control_files],
   'control/state': [control_files],
   'control/timers': [control],
