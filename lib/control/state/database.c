@@ -59,6 +59,22 @@ static bool failure_as_lost(const struct database *database, const struct openin
         database->path, how, opening->marker_path);
 }
 
+/* A key that [node] state_key puts elsewhere may have been provided for a first start, which cannot
+ * be told from a lost database. The one beside the database is the daemon's own. */
+static bool begin_under_given_key(const struct database *database, struct opening *opening,
+                                  struct error *error)
+{
+    const size_t length = strlen(database->path);
+    if (!strncmp(opening->key_path, database->path, length) &&
+        !strcmp(opening->key_path + length, ".key"))
+        return failure_as_lost(database, opening, "missing", error);
+    log_error("%s: it is missing, so a new one is made. Unless this is the first start, every "
+              "revocation is forgotten: restore it, or revoke those keys again",
+              database->path);
+    opening->may_be_empty = true;
+    return file_create_private(opening->marker_path, "", 0, error);
+}
+
 /* The key is on the disk before the database has anything in it, so one is never made for a
  * database that needs another. */
 static bool claim_files(struct database *database, struct opening *opening, struct error *error)
@@ -66,8 +82,9 @@ static bool claim_files(struct database *database, struct opening *opening, stru
     const char *path = database->path, *key_path = opening->key_path;
     struct stat status;
     opening->may_be_empty = access(opening->marker_path, F_OK) == 0;
-    if (!opening->may_be_empty && access(key_path, F_OK) == 0 && is_missing(path))
-        return failure_as_lost(database, opening, "missing", error);
+    if (!opening->may_be_empty && access(key_path, F_OK) == 0 && is_missing(path) &&
+        !begin_under_given_key(database, opening, error))
+        return false;
     database->lock_fd = open(path, O_RDWR | O_CREAT | O_CLOEXEC, 0600);
     if (database->lock_fd < 0 || fstat(database->lock_fd, &status) != 0)
         return failure(error, "%s: cannot open it: %s", path, strerror(errno));

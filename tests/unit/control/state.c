@@ -21,7 +21,7 @@ static char path[PATH_MAX], key_path[PATH_MAX];
 static int start_afresh(void **unused)
 {
     snprintf(path, sizeof(path), "%s", files_path("state.db"));
-    snprintf(key_path, sizeof(key_path), "%s", files_path("state.key"));
+    snprintf(key_path, sizeof(key_path), "%s", files_path("state.db.key"));
     unlink(path);
     unlink(key_path);
     return 0;
@@ -72,10 +72,10 @@ static void it_refuses_what_it_would_damage(void **unused)
     assert_refused("another process is using it");
     state_close(state);
     assert_int_equal(chmod(key_path, 0644), 0);
-    assert_refused("state.key");
+    assert_refused("state.db.key");
     run_command("chmod 600 %s && mv %s %s.kept", key_path, key_path, key_path);
     assert_refused("is missing");
-    files_write("state.key", HEX_16 HEX_16);
+    files_write("state.db.key", HEX_16 HEX_16);
     assert_refused("is not its key");
     run_command("mv %s.kept %s", key_path, key_path);
     state_close(must_open());
@@ -116,6 +116,20 @@ static void a_lost_database_is_refused_until_the_operator_says_so(void **unused)
         unlink(path);
         assert_refused("it is missing"); /* the consent was for one start */
     }
+}
+
+static void a_first_start_may_have_a_key_that_was_provided(void **unused)
+{
+    snprintf(key_path, sizeof(key_path), "%s", files_path("provided.key"));
+    state_close(must_open());
+    char *key = strdup(run_command("cksum %s", key_path));
+    unlink(path);
+    state_close(must_open());
+    assert_string_equal(run_command("cksum %s", key_path), key);
+    free(key);
+    run_command(": > %s", path);
+    assert_refused("it is empty, but its key");
+    unlink(key_path);
 }
 
 static void a_write_that_fails_is_not_called_stored_and_is_kept(void **unused)
@@ -192,6 +206,7 @@ int main(void)
         cmocka_unit_test_setup(it_refuses_what_it_would_damage, start_afresh),
         cmocka_unit_test_setup(an_older_database_gains_the_tables_that_it_lacks, start_afresh),
         cmocka_unit_test(a_lost_database_is_refused_until_the_operator_says_so),
+        cmocka_unit_test_setup(a_first_start_may_have_a_key_that_was_provided, start_afresh),
         cmocka_unit_test_setup(a_write_that_fails_is_not_called_stored_and_is_kept, start_afresh),
         cmocka_unit_test_setup(a_kill_at_any_moment_leaves_state_that_opens, start_afresh),
     };
