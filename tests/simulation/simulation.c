@@ -186,9 +186,12 @@ static void misdirect(struct far_ends *group, const struct fault *fault)
     const struct call_config *call = &victim->lab.call;
     struct uplink *uplink = &group->sides[fault->side].uplink;
     uplink->wrong_port = fault->side == SIDE_MCPTT ? call->mcptt.local : call->lmr.local;
-    /* Ciphertext that is passed on unread can be told from the group's own only by its header. */
-    if (call->carriage == CARRY_END_TO_END && fault->side == SIDE_LMR)
-        return;
+    /* From the very port of the group's own peer, only a key or a header can give it away. */
+    const bool betrays_itself = fault->side == SIDE_MCPTT || !fault->after ||
+        (*group->lab.call.lmr.key && call->carriage != CARRY_END_TO_END);
+    uplink->wrong_source = (struct endpoint){0};
+    if (betrays_itself && fault->share == 1)
+        uplink->wrong_source = fault->side == SIDE_MCPTT ? call->mcptt.remote : call->lmr.remote;
     wan_begin_fault(uplink, fault, self->now);
     if (fault->side == SIDE_LMR && call->lmr.kind == group->lab.call.lmr.kind &&
         scenario_is_p25(victim->group))

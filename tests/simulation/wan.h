@@ -23,7 +23,7 @@ struct uplink {
     struct fault fault; /* the latest; it lasts from `fault_from` for its duration */
     nanos fault_from;
     nanos stalled_until;
-    struct endpoint wrong_port;
+    struct endpoint wrong_port, wrong_source; /* with no port, it keeps its own source */
 };
 
 struct wan {
