@@ -2,6 +2,15 @@
 
 #include "codecs/imbe/imbe.h"
 
+/* The next superframe is to be under the present key. Its keystream is made now, since radios that
+ * have been told cannot be told otherwise, even if the key is replaced meanwhile. */
+static void announce_key(struct p25_sender *sender)
+{
+    sender->sync.algorithm = sender->key->p25.algorithm;
+    sender->sync.key_id = sender->key->p25.id;
+    p25_keystream(&sender->key->p25, sender->sync.mi, sender->next_keystream);
+}
+
 bool p25_sender_begin(struct p25_sender *sender, struct leg *leg)
 {
     *sender =
@@ -15,20 +24,34 @@ bool p25_sender_begin(struct p25_sender *sender, struct leg *leg)
     if (!sender->key)
         return false;
     sender->key_serial = sender->key->serial;
-    sender->sync.algorithm = sender->key->p25.algorithm;
-    sender->sync.key_id = sender->key->p25.id;
     while (!sender->sync.mi) /* zero would never leave zero */
         sender->sync.mi = leg_random(leg);
+    announce_key(sender);
     return true;
 }
 
+/* Radios cannot tell new material under the same ID from the old, so that takes effect at once. */
+static void remake_keystream(const struct p25_key *key, const struct p25_sync *sync,
+                             uint8_t keystream[P25_KEYSTREAM_SIZE])
+{
+    if (sync->algorithm == key->algorithm && sync->key_id == key->id)
+        p25_keystream(key, sync->mi, keystream);
+}
+
+/* The spurt's key while that is loaded, under any name; and then whichever the group has. */
 static bool still_has_key(struct p25_sender *sender, const struct leg *leg)
 {
     if (!key_watch_changed(&sender->watch))
         return sender->key;
-    const struct link_key *key = group_keys_find_p25(leg->keys, leg->config->lmr.key,
-                                                     sender->sync.algorithm, sender->sync.key_id);
-    sender->key = key && key->serial == sender->key_serial ? key : NULL;
+    const char *name = leg->config->lmr.key;
+    sender->key = group_keys_find_p25(leg->keys, name, sender->sync.algorithm, sender->sync.key_id);
+    if (!sender->key || sender->key->serial != sender->key_serial)
+        sender->key = group_keys_find_link(leg->keys, KEY_P25, name);
+    if (sender->key && sender->key->serial != sender->key_serial) {
+        sender->key_serial = sender->key->serial;
+        remake_keystream(&sender->key->p25, &sender->current, sender->keystream);
+        remake_keystream(&sender->key->p25, &sender->sync, sender->next_keystream);
+    }
     return sender->key;
 }
 
@@ -40,9 +63,12 @@ bool p25_sender_frame(struct p25_sender *sender, const struct leg *leg,
         return false;
     const unsigned position = sender->position;
     if (position == 0) {
-        if (encrypted)
-            p25_keystream(&sender->key->p25, sender->sync.mi, sender->keystream);
+        memcpy(sender->keystream, sender->next_keystream, sizeof(sender->keystream));
+        sender->current = sender->sync;
         sender->sync.mi = p25_mi_next(sender->sync.mi);
+    } else if (position == P25_SYNC_FIRST) {
+        if (encrypted)
+            announce_key(sender);
         p25_sync_write(&sender->sync, sender->sync_word);
     }
 
@@ -83,6 +109,7 @@ bool p25_sender_relay(struct p25_sender *sender, struct leg *leg, const struct c
 void p25_sender_end(struct p25_sender *sender)
 {
     explicit_bzero(sender->keystream, sizeof(sender->keystream));
+    explicit_bzero(sender->next_keystream, sizeof(sender->next_keystream));
 }
 
 uint32_t p25_ticks_of_pause(nanos last_voice, nanos now)

@@ -12,21 +12,23 @@ struct p25_sender {
     struct key_watch watch;
     const struct link_key *key; /* NULL in clear */
     uint64_t key_serial;
-    struct p25_sync sync; /* of the next superframe to begin; so at first, for the header */
+    struct p25_sync sync;    /* of the next superframe to begin; so at first, for the header */
+    struct p25_sync current; /* of the superframe that has begun */
     uint8_t position, superframe;
     bool end_to_end; /* then it has no key, and takes no frames */
     uint8_t sync_word[P25_WORD_SIZE];
-    uint8_t keystream[P25_KEYSTREAM_SIZE];
+    uint8_t keystream[P25_KEYSTREAM_SIZE], next_keystream[P25_KEYSTREAM_SIZE];
     struct p25_clear_guard guard;
     int32_t relayed_superframe; /* of the last frame, from 1 */
     uint8_t relayed_position;
 };
 
-/* Takes the group's present key, which the whole spurt keeps, and draws an MI. False if the group
- * needs a key and has none. */
+/* Takes the group's present key, which the spurt keeps while it is loaded, and draws an MI. False
+ * if the group needs a key and has none. */
 bool p25_sender_begin(struct p25_sender *sender, struct leg *leg);
 
-/* False, with nothing written, if the key has been removed. */
+/* False, with nothing written, if the group no longer has a key. A key that has been replaced gives
+ * way at the first superframe that can still be announced, which is at most 25 frames on. */
 bool p25_sender_frame(struct p25_sender *sender, const struct leg *leg,
                       const struct coded_frame *frame, struct p25_voice *voice);
 

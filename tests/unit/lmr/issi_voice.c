@@ -134,6 +134,48 @@ static void a_spurt_keeps_its_key_or_stops(void **state)
     lmr_bench_close(bench);
 }
 
+#define NEXT_KEY "0f1e2d3c4b5a69788796a5b4c3d2e1f0a1b2c3d4e5f60718293a4b5c6d7e8f90"
+
+/* The listener is given the new key just before that packet, and keeps or loses the old. */
+static unsigned frames_heard_across(const struct leg_bench *talker, unsigned packet, uint16_t id,
+                                    bool keeps_old)
+{
+    struct leg_bench *listener = issi_bench_open(LMR_SERVING, P25_AES_256, 1);
+    listener->config.lmr.accept_any = true;
+    for (unsigned i = 0; i < talker->packet_count; i++) {
+        if (i == packet)
+            put_p25_key(listener->table, keeps_old ? "next" : "dispatch", P25_AES_256, id,
+                        NEXT_KEY);
+        relay(talker, i, listener);
+    }
+    assert_all_clear_and_in_place(listener);
+    const unsigned heard = listener->arrival_count;
+    lmr_bench_close(listener);
+    return heard;
+}
+
+static void a_spurt_goes_on_under_a_key_that_replaces_its_own(void **state)
+{
+    enum { LONGEST_NOTICE = 2 * P25_SUPERFRAME - P25_SYNC_FIRST };
+    for (unsigned round = 0; round < 4 * P25_SUPERFRAME; round++) {
+        const uint16_t id = 7 + round % 2;
+        struct leg_bench *talker = issi_bench_open(LMR_HOME, P25_AES_256, 1);
+        assert_int_equal(bench_begin(talker, &(struct talker){.unit = 9001}), VERDICT_GRANTED);
+        unsigned packet = 0;
+        for (unsigned i = 0; i < FRAMES; i++) {
+            if (i == round / 2) {
+                put_p25_key(talker->table, "dispatch", P25_AES_256, id, NEXT_KEY);
+                packet = talker->packet_count;
+            }
+            assert_true(send_frame(talker, i));
+        }
+        bench_end(talker);
+        assert_int_equal(frames_heard_across(talker, packet, id, id != 7), FRAMES);
+        assert_true(frames_heard_across(talker, packet, id, false) >= FRAMES - LONGEST_NOTICE);
+        lmr_bench_close(talker);
+    }
+}
+
 static int compare_indicators(const void *a, const void *b)
 {
     return memcmp(a, b, sizeof(uint64_t));
@@ -195,6 +237,7 @@ int main(void)
         cmocka_unit_test(loss_and_reordering_never_let_ciphertext_through),
         cmocka_unit_test(voice_that_the_group_cannot_open_is_counted),
         cmocka_unit_test(a_spurt_keeps_its_key_or_stops),
+        cmocka_unit_test(a_spurt_goes_on_under_a_key_that_replaces_its_own),
         cmocka_unit_test(no_message_indicator_repeats_across_restarts),
         cmocka_unit_test(damaged_packets_are_dropped_by_reason),
     };
