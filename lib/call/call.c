@@ -160,6 +160,10 @@ void call_redirect(struct call *call, const struct call_config *config)
             }
         }
     }
+    if (strcmp(call->config.lmr.key, config->lmr.key) != 0)
+        memcpy(call->config.lmr.key, config->lmr.key, sizeof(config->lmr.key));
+    if (strcmp(call->config.floor.key, config->floor.key) != 0)
+        memcpy(call->config.floor.key, config->floor.key, sizeof(config->floor.key));
     memcpy(call->config.down, config->down, sizeof(call->down));
     memcpy(call->down, config->down, sizeof(call->down));
 }

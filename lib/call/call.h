@@ -31,7 +31,8 @@ unsigned call_flows(struct call *call, struct flow *flows[CALL_MAX_FLOWS]);
 const struct counters *call_counters(const struct call *call, enum side side);
 
 /* On the call's worker, while the control thread waits. Takes the remote endpoints and `down` from
- * `config`, and disturbs nothing else. */
+ * `config`, and the names of its keys, which must stand for the same keys as before. It disturbs
+ * nothing else. */
 void call_redirect(struct call *call, const struct call_config *config);
 
 /* On the control thread, before board_branch. False if its radio leg can have only one peer. */

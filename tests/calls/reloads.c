@@ -91,6 +91,50 @@ static void keys_that_are_given_again_cut_no_spurt(void **state)
     end_talks(rig, &talks);
 }
 
+static void rename_link_keys(struct rig *rig)
+{
+    MUST(lab_gateway_configure(&rig->gateway, &rig->setup, &error));
+    run_command("sed -Ei 's/\\b(radio|floor)[0-9]/new-&/' %s %s", rig->gateway.config.text,
+                lab_gateway_file(&rig->gateway, "keys.ini").text);
+    rig_ask(rig, "reload");
+    rig_add_lmr_key(rig,
+                    &(struct lab_group){.call.lmr = {.key = "spare"}}); /* ends the old names */
+}
+
+static void a_key_that_is_renamed_with_its_group_cuts_no_spurt(void **state)
+{
+    struct rig *rig = *state;
+    struct talks talks;
+    begin_talks(rig, &talks);
+    rename_link_keys(rig);
+    end_talks(rig, &talks);
+}
+
+static void renamed_srtp_and_floor_keys_cut_no_spurt_of_a_call_by_sdp(void **state)
+{
+    struct rig *rig = *state;
+    struct lab_group *group = rig_group_of(rig, LMR_TETRA);
+    lab_group_add_floor(group, FLOOR_SERVER);
+    group->call.jitter_wait = 500 * MILLISECOND;
+    group->call.mcptt.local.port = group->call.mcptt.remote.port = 0;
+    offers_start(rig);
+    struct lab_group connected = *group;
+    offers_connect(&connected, SIDE_MCPTT, PHONE_SDP PHONE_FLOOR,
+                   offers_ask(rig, PHONE_SDP PHONE_FLOOR, "offer", "one", "lab0"));
+    const struct live_group call = rig_cast(rig, &connected);
+    struct frame_list speech = utterance_repeated(SIDE_MCPTT, 0, 100);
+    station_talk(call.at[SIDE_MCPTT]->station, &speech, rig->scene.now);
+    rig_await_frames(rig, call.at[SIDE_LMR], 5);
+    rename_link_keys(rig);
+    speech.count = call.at[SIDE_MCPTT]->station->next_frame + 40;
+    rig_settle(rig);
+    rig_stop(rig);
+    assert_int_equal(rig_counter(rig, DROP_FLOOR_UNKNOWN_KEY), 0);
+    assert_int_equal(call.at[SIDE_LMR]->heard.count, 1);
+    assert_true(3 * call.at[SIDE_LMR]->station->figures.frames_heard >= 2 * speech.count);
+    frame_list_free(&speech);
+}
+
 static void make_lmr_clear(struct lab_group *group)
 {
     memset(group->call.lmr.key, 0, sizeof(group->call.lmr.key));
@@ -252,6 +296,8 @@ int main(void)
     const struct CMUnitTest tests[] = {
         rig_test(a_refused_reload_changes_no_key),
         rig_test(keys_that_are_given_again_cut_no_spurt),
+        rig_test(a_key_that_is_renamed_with_its_group_cuts_no_spurt),
+        rig_test(renamed_srtp_and_floor_keys_cut_no_spurt_of_a_call_by_sdp),
         rig_test(a_running_call_takes_its_groups_new_key),
         rig_test(an_offer_that_awaits_its_answer_takes_it_too),
         rig_test(clear_radios_and_an_old_floor_key_are_shut_out),

@@ -8,6 +8,7 @@
 #include "lib/control/config/spelling.h"
 #include "lib/control/gateway/calls.h"
 #include "lib/control/gateway/diagnosis.h"
+#include "lib/control/gateway/renaming.h"
 
 struct call_list {
     struct live_call **items;
@@ -18,7 +19,6 @@ struct call_list {
 struct group_plan {
     struct group **coming, **going;
     size_t coming_count, going_count;
-    struct call_list added, removed;
 };
 
 struct group *groups_find(const struct gateway *gateway, const char *name)
@@ -105,7 +105,6 @@ static bool plan_addition(struct gateway *gateway, struct group_plan *plan, stru
     memcpy(group->name, section->name, sizeof(group->name));
     plan->coming = memory_extend(plan->coming, plan->coming_count, sizeof(void *));
     plan->coming[plan->coming_count++] = group;
-    append_call(&plan->added, call);
     return true;
 }
 
@@ -114,19 +113,45 @@ static void plan_removal(struct group_plan *plan, struct group *group)
     plan->going = memory_extend(plan->going, plan->going_count, sizeof(void *));
     plan->going[plan->going_count++] = group;
     group->going = true;
-    append_call(&plan->removed, group->call);
+}
+
+static bool change_calls(struct gateway *gateway, const struct group_plan *plan,
+                         struct error *error)
+{
+    struct call_list added = {0}, removed = {0};
+    for (size_t i = 0; i < plan->going_count; i++)
+        if (plan->going[i]->going)
+            append_call(&removed, plan->going[i]->call);
+    for (size_t i = 0; i < plan->coming_count; i++)
+        append_call(&added, plan->coming[i]->call);
+    const bool changed =
+        calls_change(gateway, removed.items, removed.count, added.items, added.count, error);
+    free(added.items);
+    free(removed.items);
+    return changed;
+}
+
+static void take_over_call(struct gateway *gateway, struct group *group)
+{
+    group->call = group->donor->call;
+    group->call->origin = group_origin(group->section);
+    group->donor = NULL;
+    plane_redirect_call(gateway->plane, group->call->call, &group_configuration(group)->call);
 }
 
 /* Carries the plan out if it is `whole` and the plane agrees, and frees it either way. */
 static bool conclude(struct gateway *gateway, struct group_plan *plan, bool whole,
                      struct error *error)
 {
-    const bool done = whole && calls_change(gateway, plan->removed.items, plan->removed.count,
-                                            plan->added.items, plan->added.count, error);
+    const bool done = whole && change_calls(gateway, plan, error);
+    for (size_t i = 0; i < plan->coming_count; i++) {
+        if (done && plan->coming[i]->donor)
+            take_over_call(gateway, plan->coming[i]);
+        else if (!done && plan->coming[i]->call)
+            calls_discard(gateway, plan->coming[i]->call);
+    }
     for (size_t i = 0; done && i < plan->going_count; i++)
         unlist(gateway, plan->going[i]);
-    for (size_t i = 0; !done && i < plan->added.count; i++)
-        calls_discard(gateway, plan->added.items[i]);
     for (size_t i = 0; i < plan->coming_count; i++) {
         if (done)
             enlist(gateway, plan->coming[i]);
@@ -135,8 +160,6 @@ static bool conclude(struct gateway *gateway, struct group_plan *plan, bool whol
     }
     free(plan->coming);
     free(plan->going);
-    free(plan->added.items);
-    free(plan->removed.items);
     return done;
 }
 
@@ -221,8 +244,8 @@ struct group_plan *groups_prepare(struct gateway *gateway, const struct config *
             changes->removed++;
         }
     }
-    for (size_t i = 0; whole && i < plan->added.count; i++)
-        whole = check_room(gateway, plan->added.items[i], error) ||
+    for (size_t i = 0; whole && i < plan->coming_count; i++)
+        whole = !plan->coming[i]->call || check_room(gateway, plan->coming[i]->call, error) ||
                 failure_in(error, "%s", config_path(config));
     if (whole)
         return plan;
@@ -230,8 +253,29 @@ struct group_plan *groups_prepare(struct gateway *gateway, const struct config *
     return NULL;
 }
 
+/* Only once the keys are published can this be known. */
+static void keep_call_if_only_renamed(struct gateway *gateway, struct group *coming)
+{
+    struct group *old = groups_find(gateway, coming->name);
+    if (!old || !old->call || !coming->call)
+        return;
+    const struct call_config *next = &group_configuration(coming)->call;
+    struct call_config renamed;
+    memcpy(&renamed, &group_configuration(old)->call, sizeof(renamed));
+    renaming_apply(old->call->keys, &renamed, next);
+    /* At worst, padding that differs has the call replaced. */
+    if (memcmp((const char *)&renamed, (const char *)next, sizeof(renamed)) != 0)
+        return;
+    calls_discard(gateway, coming->call);
+    coming->call = NULL;
+    coming->donor = old;
+    old->going = false;
+}
+
 bool groups_commit(struct gateway *gateway, struct group_plan *plan, struct error *error)
 {
+    for (size_t i = 0; i < plan->coming_count; i++)
+        keep_call_if_only_renamed(gateway, plan->coming[i]);
     return end_load(gateway, plan, true, error);
 }
 

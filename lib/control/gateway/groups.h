@@ -10,6 +10,7 @@ struct group {
     uint64_t serial;          /* a group that changes is replaced, and gets a new one */
     struct section *next;     /* while a configuration is being loaded, its section there */
     bool going;               /* and whether its call is to go */
+    struct group *donor;      /* of one that is coming: the group whose call it takes over */
     TAILQ_ENTRY(group) link;
 };
 

@@ -4,5 +4,6 @@ control_sources += files(
   'gateway.c',
   'groups.c',
   'keyring.c',
+  'renaming.c',
   'replay.c',
 )

@@ -1,6 +1,7 @@
 /* A session's ports and addresses, and its call on the media plane. */
 #include "base/memory.h"
 #include "lib/control/config/node.h"
+#include "lib/control/gateway/renaming.h"
 #include "lib/control/session/private.h"
 
 static const struct plane_config *plane_of(const struct session *session)
@@ -130,10 +131,11 @@ bool media_is_protected(const struct session *session, enum side side)
     return !clear;
 }
 
-static bool differs_only_in_peers(const struct call_config *old, const struct call_config *new)
+static bool can_redirect(const struct session *session, const struct call_config *new)
 {
     struct call_config redirected;
-    memcpy(&redirected, old, sizeof(redirected));
+    memcpy(&redirected, &session->agreed, sizeof(redirected));
+    renaming_apply(session->call->keys, &redirected, new);
     redirected.mcptt.remote = new->mcptt.remote;
     redirected.floor.remote = new->floor.remote;
     redirected.lmr.remote = new->lmr.remote;
@@ -172,7 +174,7 @@ bool media_apply(struct session *session, const struct call_config *config,
         if (session->call)
             calls_remove(gateway, session->call);
         session->call = NULL;
-    } else if (session->call && differs_only_in_peers(agreed, config)) {
+    } else if (session->call && can_redirect(session, config)) {
         plane_redirect_call(gateway->plane, session->call->call, config);
     } else if (!replace_call(session, config, &result->error)) {
         result->cause = SESSION_MEDIA_FAILED;
