@@ -204,18 +204,26 @@ static bool check_ports(struct plane *plane, struct call *const *removed, size_t
            failure_in(error, "group %s", call_configuration(added[fitting])->name);
 }
 
-bool plane_change_calls(struct plane *plane, struct call *const *removed, size_t removed_count,
+bool plane_check_change(struct plane *plane, struct call *const *removed, size_t removed_count,
                         struct call *const *added, size_t added_count, struct error *error)
 {
     dispatch_collect(plane);
     if (!check_ports(plane, removed, removed_count, added, added_count, error))
         return false;
-    const uint64_t open = open_workers(plane);
-    if (added_count && !open)
+    if (added_count && !open_workers(plane))
         return failure(error,
                        "group %s: no worker responds, and each already has its limit of %d "
                        "commands or %d removed calls waiting",
                        call_configuration(added[0])->name, PLANE_COMMAND_SLOTS, PLANE_MAX_LEAVING);
+    return true;
+}
+
+bool plane_change_calls(struct plane *plane, struct call *const *removed, size_t removed_count,
+                        struct call *const *added, size_t added_count, struct error *error)
+{
+    if (!plane_check_change(plane, removed, removed_count, added, added_count, error))
+        return false;
+    const uint64_t open = open_workers(plane);
     for (size_t i = 0; i < removed_count; i++)
         post_removal(plane, removed[i]);
     post_additions(plane, open, added, added_count);

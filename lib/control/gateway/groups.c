@@ -4,7 +4,6 @@
 
 #include "base/memory.h"
 #include "base/text.h"
-#include "lib/control/config/node.h"
 #include "lib/control/config/spelling.h"
 #include "lib/control/gateway/calls.h"
 #include "lib/control/gateway/diagnosis.h"
@@ -172,32 +171,40 @@ static void adopt_section(struct group *group)
         group->call->origin = group_origin(group->section);
 }
 
-static bool is_going(const struct gateway *gateway, const struct call *call)
+static bool check_names(const struct gateway *gateway, const struct group_plan *plan,
+                        struct error *error)
 {
-    const struct group *group = groups_find(gateway, call_configuration(call)->name);
-    return group && group->going && group->call && group->call->call == call;
-}
-
-/* All that calls_change could refuse. The file's groups have been checked against each other. */
-static bool check_room(const struct gateway *gateway, const struct live_call *call,
-                       struct error *error)
-{
-    const struct live_call *namesake = calls_find(gateway, call->name);
-    if (namesake && !is_going(gateway, namesake->call))
-        return failure(error, "there is already a call named %s", call->name);
-    const struct plane_config *plane = &config_node(gateway->config)->plane;
-    struct flow *flows[CALL_MAX_FLOWS];
-    for (unsigned i = 0, count = call_flows(call->call, flows); i < count; i++) {
-        const struct call *rival = plane_call_at(gateway->plane, &flows[i]->local);
-        char text[ENDPOINT_TEXT_MAX];
-        if (!plane_config_check_flow(plane, &flows[i]->local, &flows[i]->remote, error))
-            return failure_in(error, "group %s", call->name);
-        if (rival && !is_going(gateway, rival))
-            return failure(error, "group %s: %s is already used by group %s", call->name,
-                           endpoint_to_text(&flows[i]->local, text),
-                           call_configuration(rival)->name);
+    for (size_t i = 0; i < plan->coming_count; i++) {
+        const char *name = plan->coming[i]->name;
+        const struct live_call *namesake = plan->coming[i]->call ? calls_find(gateway, name) : NULL;
+        const struct group *old = groups_find(gateway, name);
+        if (namesake && !(old && old->call == namesake))
+            return failure(error, "there is already a call named %s", name);
     }
     return true;
+}
+
+static size_t list_calls(struct group *const *groups, size_t count, struct call **calls)
+{
+    size_t listed = 0;
+    for (size_t i = 0; i < count; i++)
+        if (groups[i]->call)
+            calls[listed++] = groups[i]->call->call;
+    return listed;
+}
+
+/* All that calls_change could refuse. */
+static bool check_plan(const struct gateway *gateway, const struct group_plan *plan,
+                       struct error *error)
+{
+    struct call **calls = memory_zeroed((plan->going_count + plan->coming_count) * sizeof(void *));
+    const size_t removed = list_calls(plan->going, plan->going_count, calls);
+    const size_t added = list_calls(plan->coming, plan->coming_count, calls + removed);
+    const bool good =
+        check_names(gateway, plan, error) &&
+        plane_check_change(gateway->plane, calls, removed, calls + removed, added, error);
+    free(calls);
+    return good;
 }
 
 static bool end_load(struct gateway *gateway, struct group_plan *plan, bool whole,
@@ -244,10 +251,7 @@ struct group_plan *groups_prepare(struct gateway *gateway, const struct config *
             changes->removed++;
         }
     }
-    for (size_t i = 0; whole && i < plan->coming_count; i++)
-        whole = !plan->coming[i]->call || check_room(gateway, plan->coming[i]->call, error) ||
-                failure_in(error, "%s", config_path(config));
-    if (whole)
+    if (whole && (check_plan(gateway, plan, error) || failure_in(error, "%s", config_path(config))))
         return plan;
     end_load(gateway, plan, false, error);
     return NULL;
