@@ -54,6 +54,17 @@ struct call *plane_call_at(const struct plane *plane, const struct endpoint *loc
     return claim ? claim->call : NULL;
 }
 
+bool plane_take_stray(struct plane *plane, uint16_t udp_port)
+{
+    bool strayed = false;
+    for (unsigned i = 0; i < plane->network.site_count; i++) {
+        atomic_bool *stray = &plane->network.sites[i].strays[udp_port];
+        strayed |= atomic_load_explicit(stray, memory_order_relaxed) &&
+                   atomic_exchange_explicit(stray, false, memory_order_relaxed);
+    }
+    return strayed;
+}
+
 static unsigned device_of(const struct plane *plane, const struct flow *flow)
 {
     return network_site(&plane->network, &flow->local.ip)->device;

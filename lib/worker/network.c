@@ -34,8 +34,9 @@ bool network_init(struct network *network, const struct plane_config *config, bo
                 .vlan = port->vlan,
                 .flows = calloc(workers * UDP_PORTS, sizeof(*site->flows)),
                 .owners = calloc(UDP_PORTS, sizeof(*site->owners)),
+                .strays = calloc(UDP_PORTS, sizeof(*site->strays)),
             };
-            if (!site->flows || !site->owners)
+            if (!site->flows || !site->owners || !site->strays)
                 return false;
         }
     }
@@ -47,6 +48,7 @@ void network_free(struct network *network)
     for (unsigned i = 0; i < network->site_count; i++) {
         free(network->sites[i].flows);
         free(network->sites[i].owners);
+        free(network->sites[i].strays);
     }
 }
 

@@ -18,6 +18,7 @@ struct site {
      * control thread may clear it. */
     struct flow *_Atomic *flows;
     atomic_uchar *owners; /* by UDP port: 1 + the worker's index, or 0; the control thread's */
+    atomic_bool *strays;  /* by UDP port: workers set it for a packet that finds no call */
 };
 
 /* Fixed once the workers run, but for the sites' tables. */

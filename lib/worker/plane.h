@@ -58,6 +58,9 @@ bool plane_branch(struct plane *plane, struct call *call, const struct branch_pe
 
 /* The call that has this address and UDP port, or NULL. */
 struct call *plane_call_at(const struct plane *plane, const struct endpoint *local);
+/* Whether a packet has found no call at that UDP port, on any address, since this was last asked.
+ */
+bool plane_take_stray(struct plane *plane, uint16_t udp_port);
 
 /* Whether a call's packets can leave; the worst of its flows. */
 enum reach { REACH_OK, REACH_UNRESOLVED, REACH_NO_ROUTE, REACH_LINK_DOWN, REACH_STANDBY };

@@ -87,6 +87,8 @@ static bool deliver(struct worker *worker, struct sorting *sorting, const struct
             owners[frame] = (uint8_t)(owner - 1);
             hand_over = true;
         } else {
+            if (!atomic_load_explicit(&site->strays[udp_port], memory_order_relaxed))
+                atomic_store_explicit(&site->strays[udp_port], true, memory_order_relaxed);
             count_fate(worker, DROP_UNKNOWN_PORT);
         }
     }

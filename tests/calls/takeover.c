@@ -57,13 +57,16 @@ static void crash_while_police_talks(struct rig *rig, enum side from)
     process_stop(&rig->gateway.process, SIGKILL, NEVER);
     rig->gateway.process.status = EXIT_DONE; /* as planned */
     rig_start(rig);
+    do
+        rig_read_counters(rig);
+    while (!rig_counter(rig, DROP_UNKNOWN_PORT) && talker->state == STATION_TALKING);
     const struct live_group fire = set_up_call(rig, FIRE, 7004),
                             police = set_up_call(rig, POLICE, 7006);
     assert_int_equal(talker->state, STATION_TALKING);
     speech.count = talker->next_frame + 30;
     rig_settle(rig);
     assert_int_equal(frames_heard(&fire), 0);
-    assert_int_not_equal(frames_heard(&police), 0);
+    assert_int_equal(frames_heard(&police), 0); /* even its own group passes that port over */
 
     live_say(&fire, SIDE_MCPTT, 0);
     rig_await_frames(rig, fire.at[SIDE_LMR], 10);
@@ -72,12 +75,12 @@ static void crash_while_police_talks(struct rig *rig, enum side from)
     frame_list_free(&speech);
 }
 
-static void an_old_stream_from_a_phone_reaches_only_its_own_group(void **state)
+static void an_old_stream_from_a_phone_reaches_no_new_call(void **state)
 {
     crash_while_police_talks(*state, SIDE_MCPTT);
 }
 
-static void an_old_stream_from_a_radio_reaches_only_its_own_group(void **state)
+static void an_old_stream_from_a_radio_reaches_no_new_call(void **state)
 {
     crash_while_police_talks(*state, SIDE_LMR);
 }
@@ -85,8 +88,8 @@ static void an_old_stream_from_a_radio_reaches_only_its_own_group(void **state)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        rig_test(an_old_stream_from_a_phone_reaches_only_its_own_group),
-        rig_test(an_old_stream_from_a_radio_reaches_only_its_own_group),
+        rig_test(an_old_stream_from_a_phone_reaches_no_new_call),
+        rig_test(an_old_stream_from_a_radio_reaches_no_new_call),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

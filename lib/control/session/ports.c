@@ -146,6 +146,16 @@ static bool is_free(const struct search *search, size_t slot)
            !is_claimed(search->gateway, port_of(search->pool, slot));
 }
 
+/* A port that somebody is sending to has not rested. But it still serves a user that has no other
+ * near it, or a scan of all ports would drive every group out of its share. */
+static void note_stray(const struct search *search, struct port_slot *slot, uint16_t port)
+{
+    if (slot->rested <= search->now && plane_take_stray(search->gateway->plane, port)) {
+        slot->user = search->user;
+        slot->rested = search->now + PORT_REST;
+    }
+}
+
 /* Goes once round the slots from `first` to before `end`, beginning `skip` after the first,
  * for one that has rested. Failing that, one that the same user had last will do. */
 static long find_between(const struct search *search, size_t first, size_t end, size_t skip,
@@ -154,9 +164,10 @@ static long find_between(const struct search *search, size_t first, size_t end, 
     long own_unrested = NO_SLOT;
     for (size_t i = 0; i < end - first; i++) {
         const size_t index = first + (skip + i) % (end - first);
-        const struct port_slot *slot = &search->pool->slots[index];
+        struct port_slot *slot = &search->pool->slots[index];
         if ((spare_only && slot->first_choice) || !is_free(search, index))
             continue;
+        note_stray(search, slot, port_of(search->pool, index));
         if (slot->rested <= search->now)
             return (long)index;
         if (slot->user == search->user &&

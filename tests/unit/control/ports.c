@@ -4,6 +4,7 @@
 
 #include "base/log.h"
 #include "lib/control/session/ports.h"
+#include "lib/net/frame.h"
 #include "tests/unit/control/files.h"
 
 enum { FIRST = 50000, CALL_PORTS = 3, MOST_GROUPS = 2500 };
@@ -112,6 +113,33 @@ static void a_freed_port_rests(void **state)
     close_server(&server);
 }
 
+static void send_to(struct server *server, uint16_t port)
+{
+    struct frame_path path = {.source.port = 1, .destination.port = port};
+    assert_true(ip_from_text("198.18.0.2", &path.source.ip) &&
+                ip_from_text("198.18.0.1", &path.destination.ip));
+    uint8_t octets[FRAME_MAX];
+    const struct wire_frame frame = {octets, frame_build_udp(octets, &path, (uint8_t[12]){0}, 12)};
+    plane_feed(server->gateway->plane, &frame, 1, 0);
+}
+
+static void a_port_with_a_stream_is_passed_over_but_a_scan_moves_nobody(void **state)
+{
+    enum { LAST = FIRST + 99 };
+    struct server quiet = open_server(4, false, LAST), server = open_server(4, false, LAST);
+    const uint16_t own = take(&quiet, 0, NOW), common = take_private(&quiet, 1, NOW);
+    send_to(&server, own);
+    send_to(&server, common);
+    assert_int_equal(take(&server, 0, NOW), take(&quiet, 0, NOW));
+    assert_int_equal(take_private(&server, 1, NOW), take_private(&quiet, 1, NOW));
+    for (unsigned port = FIRST; port <= LAST; port++)
+        send_to(&server, port);
+    for (unsigned group = 1; group < 4; group++)
+        assert_int_equal(take(&server, group, NOW), take(&quiet, group, NOW));
+    close_server(&server);
+    close_server(&quiet);
+}
+
 static void a_busy_group_takes_the_ports_of_others_last(void **state)
 {
     enum { CAPACITY = 40, COUNT = 4 };
@@ -158,6 +186,7 @@ int main(void)
         cmocka_unit_test(a_port_serves_one_group_on_both_servers),
         cmocka_unit_test(a_new_group_moves_few_others),
         cmocka_unit_test(a_freed_port_rests),
+        cmocka_unit_test(a_port_with_a_stream_is_passed_over_but_a_scan_moves_nobody),
         cmocka_unit_test(a_busy_group_takes_the_ports_of_others_last),
         cmocka_unit_test(every_port_is_given_once_however_narrow_the_range),
         cmocka_unit_test(the_numbering_is_the_same_in_every_release),
