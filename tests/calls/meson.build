@@ -46,11 +46,13 @@ call_tests = [
   'quality',
   'radios',
   'records',
+  'reloads',
   'rules',
   'sdp',
   'sdp_refusals',
   'secrets',
   'shipped',
+  'takeover',
 ]
 
 foreach name : call_tests

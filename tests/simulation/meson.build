@@ -13,7 +13,7 @@ simulation = declare_dependency(
     dependencies: [lab, dpdk],
   ),
   dependencies: lab,
-  link_args: offline_daemon_link_args + ['-Wl,--wrap=secret_random,--wrap=groups_load,--wrap=log_line'],
+  link_args: offline_daemon_link_args + ['-Wl,--wrap=secret_random,--wrap=groups_prepare,--wrap=log_line'],
 )
 
 test('simulation', executable('crossband-simulation', 'main.c', dependencies: simulation),

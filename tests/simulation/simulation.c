@@ -29,10 +29,10 @@ static struct simulation {
 static struct chance secrets;
 
 void __wrap_secret_random(void *out, size_t size);
-bool __wrap_groups_load(struct gateway *gateway, const struct config *config,
-                        struct group_changes *changes, struct error *error);
-bool __real_groups_load(struct gateway *gateway, const struct config *config,
-                        struct group_changes *changes, struct error *error);
+struct group_plan *__wrap_groups_prepare(struct gateway *gateway, const struct config *config,
+                                         struct group_changes *changes, struct error *error);
+struct group_plan *__real_groups_prepare(struct gateway *gateway, const struct config *config,
+                                         struct group_changes *changes, struct error *error);
 
 void simulation_seed(uint32_t seed)
 {
@@ -122,12 +122,12 @@ static void pass_time(nanos duration)
 }
 
 /* A real worker goes on while the control thread is in the middle of a reload. */
-bool __wrap_groups_load(struct gateway *gateway, const struct config *config,
-                        struct group_changes *changes, struct error *error)
+struct group_plan *__wrap_groups_prepare(struct gateway *gateway, const struct config *config,
+                                         struct group_changes *changes, struct error *error)
 {
     if (self->plane)
         pass_time(RELOAD_TIME);
-    return __real_groups_load(gateway, config, changes, error);
+    return __real_groups_prepare(gateway, config, changes, error);
 }
 
 static void renew_gmk(struct lab_group *group)
@@ -188,7 +188,7 @@ static void misdirect(struct far_ends *group, const struct fault *fault)
     uplink->wrong_port = fault->side == SIDE_MCPTT ? call->mcptt.local : call->lmr.local;
     /* From the very port of the group's own peer, only a key or a header can give it away. */
     const bool betrays_itself = fault->side == SIDE_MCPTT || !fault->after ||
-        (*group->lab.call.lmr.key && call->carriage != CARRY_END_TO_END);
+                                (*group->lab.call.lmr.key && call->carriage != CARRY_END_TO_END);
     uplink->wrong_source = (struct endpoint){0};
     if (betrays_itself && fault->share == 1)
         uplink->wrong_source = fault->side == SIDE_MCPTT ? call->mcptt.remote : call->lmr.remote;

@@ -77,7 +77,8 @@ void wan_send_up(struct wan *wan, struct uplink *uplink, const struct endpoint *
         launch(queue, source, destination, payload, size,
                due + chance_within(&wan->chance, LATEST_DUPLICATE));
     if (kind == FAULT_WRONG_PORT)
-        launch(queue, uplink->wrong_source.port ? &uplink->wrong_source : source, &uplink->wrong_port, payload, size, due);
+        launch(queue, uplink->wrong_source.port ? &uplink->wrong_source : source,
+               &uplink->wrong_port, payload, size, due);
 }
 
 void wan_send_down(struct wan *wan, const struct endpoint *source,

@@ -9,8 +9,13 @@ unit_tests += {
   'control/gateway': [control_files],
   'control/gms_config': [control_files],
   'control/host': [control_files],
+  'control/ports': [control_files],
   'control/record_file': [control_files],
   'control/server': [control_files],
   'control/state': [control_files],
   'control/timers': [control],
 }
+
+benchmark('reload_growth', executable('reload_growth', 'reload_growth.c',
+                                      dependencies: [test_support, control_files]),
+          timeout: 300)
