@@ -5,11 +5,16 @@
 #include <sys/socket.h>
 
 #include "base/text.h"
+#include "base/util.h"
 #include "lib/signal/sip/private.h"
 
 #define SWEEP_PERIOD (100 * MILLISECOND)
 
 enum { STRANGERS_KEPT = 32 }; /* a few, so that a mistaken peer gets its 403 */
+
+/* Looking at thousands of descriptors takes long. After a sweep that ended no connection, the next
+ * waits so many times as long as that one took. */
+enum { IDLE_SWEEP_SPACING = 100 };
 
 static bool is_at(const struct endpoint *listener, const struct endpoint *local)
 {
@@ -36,6 +41,7 @@ static bool is_strangers_connection(const struct sip_service *sip, int fd)
 static void sweep(void *context)
 {
     struct sip_service *sip = context;
+    const nanos before = clock_read(CLOCK_THREAD_CPUTIME_ID);
     unsigned strangers = 0;
     rewinddir(sip->descriptors);
     for (const struct dirent *entry; (entry = readdir(sip->descriptors));) {
@@ -46,7 +52,9 @@ static void sweep(void *context)
         shutdown((int)fd, SHUT_RDWR); /* the library reads the end, and closes it */
         sip->strangers++;
     }
-    timer_start(sip->daemon->loop, &sip->sweep_timer, SWEEP_PERIOD);
+    const nanos cost = clock_read(CLOCK_THREAD_CPUTIME_ID) - before;
+    const nanos spacing = strangers > STRANGERS_KEPT ? 0 : IDLE_SWEEP_SPACING * cost;
+    timer_start(sip->daemon->loop, &sip->sweep_timer, MAX(SWEEP_PERIOD, spacing));
 }
 
 bool sip_strangers_open(struct sip_service *sip, struct error *error)
