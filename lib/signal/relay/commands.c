@@ -4,6 +4,7 @@
 #include "base/memory.h"
 #include "base/secret.h"
 #include "base/text.h"
+#include "lib/control/daemon/stored_state.h"
 #include "lib/control/protocol.h"
 #include "lib/signal/relay/relay.h"
 
@@ -165,6 +166,7 @@ static json_t *handle_take(void *state, struct request *request, struct error *e
 /* One that comes late still counts, so that the message is not handed over again. */
 static json_t *handle_ack(void *state, struct request *request, struct error *error)
 {
+    struct relay *relay = state;
     struct relay_message *message = named_message(state, request, error);
     if (!message)
         return NULL;
@@ -173,10 +175,12 @@ static json_t *handle_ack(void *state, struct request *request, struct error *er
         message->stage == STAGE_STORING || (!message->result && !message->attempts))
         return refusal(error, "key message %" PRIu64 " has not been taken", message->id);
     const char *rejection = request_text(request, "reject");
+    if (!message->result && !state_has_room(relay->state, 1, error))
+        return NULL;
     if (!message->result)
-        relay_finish(state, message, rejection ? RESULT_REJECTED : RESULT_DELIVERED,
+        relay_finish(relay, message, rejection ? RESULT_REJECTED : RESULT_DELIVERED,
                      rejection ? rejection : "");
-    return json_object();
+    return answer_when_stored(relay->daemon, request, json_object());
 }
 
 static json_t *list(const struct relay_messages *messages, const struct request *request)
@@ -216,14 +220,17 @@ static json_t *handle_show(void *state, struct request *request, struct error *e
 
 static json_t *handle_cancel(void *state, struct request *request, struct error *error)
 {
+    struct relay *relay = state;
     struct relay_message *message = named_message(state, request, error);
     if (!message)
         return NULL;
     if (message->result || message->stage != STAGE_WAITING)
         return refusal(error, "key message %" PRIu64 " %s", message->id,
                        message->result ? "has its result already" : "is on its way just now");
-    relay_finish(state, message, RESULT_CANCELLED, "");
-    return json_object();
+    if (!state_has_room(relay->state, 1, error))
+        return NULL;
+    relay_finish(relay, message, RESULT_CANCELLED, "");
+    return answer_when_stored(relay->daemon, request, json_object());
 }
 
 static json_t *handle_retry(void *state, struct request *request, struct error *error)

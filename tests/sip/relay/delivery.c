@@ -124,6 +124,26 @@ static void limit_file_size(const struct relay_rig *rig, rlim_t size)
     assert_int_equal(prlimit(rig->gateway.process.pid, RLIMIT_FSIZE, &limit, NULL), 0);
 }
 
+static void an_ack_or_a_cancel_is_answered_when_it_is_stored(void **state)
+{
+    struct relay_rig *rig = *state;
+    relay_rig_start(rig, SLOW_RETRY);
+    assert_int_equal(server_send(rig, "", from_client(BOB, KMC, BLOB("one"))), 202);
+    assert_int_equal(server_send(rig, "", from_client(BOB, KMC, BLOB("two"))), 202);
+    const json_t *taken = take(rig, BLOB("one"));
+    const json_int_t id = number_in(taken, "id");
+    limit_file_size(rig, 0);
+    assert_refused(ask(rig, "{\"command\":\"relay cancel\",\"id\":%lld}", id + 1),
+                   "not stored yet");
+    assert_refused(ask(rig, "{\"command\":\"relay ack\",\"id\":%lld}", id), "not stored yet");
+    limit_file_size(rig, RLIM_INFINITY);
+    await_metric(rig, "state_writes_waiting 0\n");
+    acknowledge(rig, taken);
+    relay_rig_crash_and_restart(rig);
+    await_state(rig, id, "delivered");
+    await_state(rig, id + 1, "cancelled");
+}
+
 static void what_cannot_be_stored_is_refused_and_never_sent(void **state)
 {
     struct relay_rig *rig = *state;
@@ -203,6 +223,7 @@ int main(void)
         RELAY_TEST(an_absent_client_gets_its_messages_when_it_speaks),
         RELAY_TEST(every_message_gets_its_result),
         RELAY_TEST(a_full_queue_refuses_and_keeps_what_it_has),
+        RELAY_TEST(an_ack_or_a_cancel_is_answered_when_it_is_stored),
         RELAY_TEST(what_cannot_be_stored_is_refused_and_never_sent),
         RELAY_TEST(a_whole_fleet_waits_and_is_listed),
         RELAY_TEST(a_kmf_that_was_down_gets_its_message),
