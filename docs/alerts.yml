@@ -31,6 +31,11 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: Talkers were refused because a worker was full
+      - alert: CrossbandWorkerSilent
+        expr: crossband_worker_responding == 0
+        labels: {severity: critical}
+        annotations:
+          summary: "Worker {{ $labels.worker }} does not respond, so its calls are silent"
       - alert: CrossbandWorkerBusy
         expr: rate(crossband_worker_busy_seconds_total[5m]) > 0.7
         for: 5m

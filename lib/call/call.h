@@ -22,7 +22,7 @@ struct call *call_create(const struct call_config *config, const struct call_con
                          struct error *error);
 void call_destroy(struct call *call);
 
-/* These change only in call_redirect, so any thread may ask. */
+/* Any thread may ask, but only the call's worker may read what call_redirect changes. */
 const struct call_config *call_configuration(const struct call *call);
 uint64_t call_serial(const struct call *call); /* never reused in this process */
 size_t call_memory(const struct call *call);
@@ -30,7 +30,7 @@ enum { CALL_MAX_FLOWS = SIDE_COUNT * LEG_MAX_FLOWS };
 unsigned call_flows(struct call *call, struct flow *flows[CALL_MAX_FLOWS]);
 const struct counters *call_counters(const struct call *call, enum side side);
 
-/* On the call's worker, while the control thread waits. Takes the remote endpoints and `down` from
+/* On the call's worker. Takes the remote endpoints and `down` from
  * `config`, and the names of its keys, which must stand for the same keys as before. It disturbs
  * nothing else. */
 void call_redirect(struct call *call, const struct call_config *config);

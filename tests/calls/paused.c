@@ -154,6 +154,8 @@ static void the_operator_and_the_other_worker_carry_on(void **state)
     await(rig, is_known(rig, "lab0"));
 
     await(rig, log_has(rig, "worker 1 does not respond"));
+    const json_t *workers = json_object_get(rig_ask(rig, "status"), "workers");
+    assert_true(json_is_false(json_object_get(json_array_get(workers, 1), "responding")));
     rig_add_gmk(rig, "added", calls[4].group);
     rig_add_lmr_key(rig, calls[4].group);
     rig_add_group(rig, calls[4].group);

@@ -14,10 +14,11 @@ static json_t *describe_workers(const struct plane_status *plane)
     for (unsigned i = 0; i < plane->worker_count; i++) {
         const struct worker_status *worker = &plane->workers[i];
         json_array_append_new(workers,
-                              json_pack("{si,so,si,si,sf}", "worker", i, "core",
+                              json_pack("{si,so,si,si,sf,sb}", "worker", i, "core",
                                         worker->core < 0 ? json_null() : json_integer(worker->core),
                                         "calls", worker->calls, "spurts", worker->spurts, "load",
-                                        round(worker->load * 1000.0) / 1000));
+                                        round(worker->load * 1000.0) / 1000, "responding",
+                                        worker->responding));
     }
     return workers;
 }
@@ -154,6 +155,12 @@ static void add_metrics(void *state, struct metrics *metrics)
         char number[16];
         snprintf(number, sizeof(number), "%u", i);
         metrics_sample(metrics, (double)plane.workers[i].busy / SECOND, "worker", number, NULL);
+    }
+    metrics_family(metrics, "worker_responding", "1 while a worker answers the control thread.");
+    for (unsigned i = 0; i < plane.worker_count; i++) {
+        char number[16];
+        snprintf(number, sizeof(number), "%u", i);
+        metrics_sample(metrics, plane.workers[i].responding, "worker", number, NULL);
     }
     metrics_family(metrics, "port_up", "1 while a port's link is up.");
     for (unsigned i = 0; i < plane.port_count; i++)

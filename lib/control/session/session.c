@@ -74,7 +74,8 @@ bool session_is_talking(const struct session *session)
     struct plane_call_status status = {0};
     if (session->call)
         plane_read_calls(session_gateway(session)->plane, &session->call->call, 1, &status);
-    return status.call.state != CALL_IDLE;
+    /* A call is not ended as idle on the word of a worker that gave none. */
+    return status.unanswered || status.call.state != CALL_IDLE;
 }
 
 void session_count_refusal(struct sessions *sessions, const char *name,
