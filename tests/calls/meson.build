@@ -52,6 +52,7 @@ call_tests = [
   'sdp_refusals',
   'secrets',
   'shipped',
+  'stalls',
   'takeover',
 ]
 
