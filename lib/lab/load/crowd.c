@@ -71,6 +71,7 @@ struct lab_group *crowd_groups(unsigned count, enum lmr_kind kind, uint32_t seed
     for (unsigned i = 0; i < count; i++) {
         struct lab_group *group = &groups[i];
         *group = lab_group_make(i, kind == LMR_KIND_COUNT ? i % LMR_KIND_COUNT : kind, &addresses);
+        group->settings = "talk_limit = 0s"; /* a continuous spurt lasts for the whole run */
         chance_fill(&chance, group->gmk.key, sizeof(group->gmk.key));
         chance_fill(&chance, group->gmk.rand, group->gmk.rand_size);
         chance_fill(&chance, group->p25.key, sizeof(group->p25.key));

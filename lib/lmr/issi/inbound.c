@@ -304,6 +304,16 @@ static bool shares_tsn(const struct issi_leg *issi, const struct issi_packet *pa
            (ahead < 1 || ahead > RENAMED_WITHIN);
 }
 
+/* The call refuses a spurt past the talk limit only until another talker has had a turn. */
+static bool is_shut_out(struct issi_leg *issi, const struct issi_packet *packet, nanos now)
+{
+    struct stuck_stream *stuck = stuck_find(&issi->stuck, packet->tsn, now);
+    if (!stuck)
+        return false;
+    stuck->until = now + P25_VOICE_GAP;
+    return !(issi->in.open && issi->in.tsn == packet->tsn) && !(packet->options & P25_EMERGENCY);
+}
+
 enum counter issi_receive_talk(struct issi_leg *issi, const struct issi_packet *packet,
                                uint16_t sequence, bool *foreign, nanos now)
 {
@@ -320,6 +330,8 @@ enum counter issi_receive_talk(struct issi_leg *issi, const struct issi_packet *
             send_answer(issi, ISSI_DENY, packet->tsn);
         return fate == PACKETS_USED ? DROP_BUSY : fate;
     }
+    if (issi->has_stuck && is_shut_out(issi, packet, now))
+        return refuse(issi, packet, VERDICT_TOO_LONG, now);
     if (!in->open || in->tsn != packet->tsn) {
         fate = screen(issi, packet, sequence, now);
         if (fate != PACKETS_USED || defer_start(issi, packet, now))
@@ -339,6 +351,9 @@ enum counter issi_receive_talk(struct issi_leg *issi, const struct issi_packet *
 void issi_receive_end(struct issi_leg *issi, uint16_t tsn, uint16_t sequence, nanos now)
 {
     struct issi_inbound *in = &issi->in;
+    struct stuck_stream *stuck = stuck_find(&issi->stuck, tsn, now);
+    if (stuck)
+        stuck->until = 0;
     if (!in->open || in->tsn != tsn) {
         struct issi_ended *ended = find_ended(issi, tsn, now);
         if (ended && ended->echo)
@@ -388,6 +403,10 @@ void issi_grant(struct leg *leg, nanos now)
 void issi_dismiss(struct leg *leg, enum verdict cause, nanos now)
 {
     struct issi_leg *issi = issi_of(leg);
+    if (cause == VERDICT_TOO_LONG) {
+        stuck_add(&issi->stuck, issi->in.tsn, now, now + P25_VOICE_GAP);
+        issi->has_stuck = true;
+    }
     if (!issi->home)
         return;
     const bool waiting = issi->in.requested && !issi->in.heard;

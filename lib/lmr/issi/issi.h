@@ -2,6 +2,7 @@
  */
 #pragma once
 
+#include "lib/leg/stuck.h"
 #include "lib/lmr/issi/packet.h"
 #include "lib/lmr/p25/receiver.h"
 #include "lib/lmr/p25/sender.h"
@@ -92,6 +93,7 @@ struct issi_leg {
     struct leg leg;
     struct rtp_header rtp; /* of the next packet */
     bool home;
+    bool has_stuck; /* `stuck` has been used */
     uint8_t frames_per_packet;
     struct flow flow;
     struct issi_outbound out;
@@ -103,6 +105,7 @@ struct issi_leg {
     struct p25_receiver receiver;
     struct issi_rival rival;
     struct issi_stray strays[ISSI_STRAYS];
+    struct stuck_streams stuck; /* by TSN */
 };
 
 /* Whose voice a home sends. One's Ends may still be repeated while the other talks. */

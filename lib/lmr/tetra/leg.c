@@ -1,6 +1,7 @@
 /* Neither TETRA format has PTT signalling or names its talker. A spurt begins with its first speech
  * frame, and ends when speech has stopped for a while. */
 #include "base/prefetch.h"
+#include "lib/leg/stuck.h"
 #include "lib/lmr/lmr.h"
 #include "lib/lmr/tetra/link.h"
 #include "lib/lmr/tetra/payload.h"
@@ -37,6 +38,7 @@ struct tetra_leg {
     } in;
 
     struct tetra_link link;
+    struct stuck_streams stuck; /* by SSRC */
 };
 
 static struct tetra_leg *tetra_of(const struct leg *leg)
@@ -150,6 +152,11 @@ static enum counter hear(struct tetra_leg *tetra, const struct rtp_header *heade
         return count_halves(payload, TETRA_UNDECRYPTED) ? DROP_TETRA_UNDECRYPTED : PACKETS_USED;
     }
     if (!same_stream) {
+        struct stuck_stream *stuck = stuck_find(&tetra->stuck, header->ssrc, now);
+        if (stuck) {
+            stuck->until = now + leg->hang;
+            return DROP_TOO_LONG;
+        }
         if (forbids_clear(leg) && !count_halves(payload, TETRA_USER_SIGNAL) &&
             !count_halves(payload, TETRA_UNDECRYPTED))
             return DROP_LMR_CLEAR;
@@ -178,6 +185,15 @@ static enum counter tetra_receive(struct leg *leg, const struct datagram *datagr
     if (fate == PACKETS_USED)
         fate = tetra->format->parse(packet.payload, packet.payload_size, &payload);
     return fate == PACKETS_USED ? hear(tetra, &packet.header, &payload, now) : fate;
+}
+
+/* Only the stream that passed the talk limit stays refused. */
+static void tetra_dismiss(struct leg *leg, enum verdict cause, nanos now)
+{
+    if (cause != VERDICT_TOO_LONG)
+        return;
+    stuck_add(&tetra_of(leg)->stuck, tetra_of(leg)->in.newest.ssrc, now, now + leg->hang);
+    leg->host->release(leg, now);
 }
 
 static enum verdict tetra_begin(struct leg *leg, const struct talker *talker, nanos now)
@@ -282,6 +298,7 @@ const struct leg_type tetra_leg = {
     .open = tetra_open,
     .tick = tetra_tick,
     .receive = tetra_receive,
+    .dismiss = tetra_dismiss,
     .begin = tetra_begin,
     .send = tetra_send,
     .may_end = tetra_may_end,

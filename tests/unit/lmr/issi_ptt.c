@@ -59,6 +59,25 @@ static void the_home_grants_one_talker_and_denies_the_next(void **state)
     lmr_bench_close(bench);
 }
 
+static void a_stuck_radio_stays_refused_after_anothers_turn(void **state)
+{
+    struct leg_bench *bench = issi_bench_open(LMR_HOME, P25_CLEAR, 1);
+    peer(bench, ISSI_REQUEST, 2, 201);
+    bench->leg->inbound = false;
+    bench->leg->type->dismiss(bench->leg, VERDICT_TOO_LONG, bench->now);
+    peer(bench, ISSI_REQUEST, 4, 202);
+    assert_int_equal(bench->talker.unit, 202);
+    peer(bench, ISSI_END, 4, 0);
+    for (unsigned i = 0; i < 10; i++) {
+        assert_int_equal(peer(bench, ISSI_PROGRESS, 2, 201), DROP_TOO_LONG);
+        bench_advance(bench, 200 * MILLISECOND);
+    }
+    peer(bench, ISSI_END, 2, 0);
+    peer(bench, ISSI_REQUEST, 2, 201);
+    assert_true(bench->leg->inbound);
+    lmr_bench_close(bench);
+}
+
 static void a_restarted_peer_may_use_its_last_tsn_again(void **state)
 {
     enum { LAST = 1000 };
@@ -221,6 +240,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(the_home_grants_one_talker_and_denies_the_next),
+        cmocka_unit_test(a_stuck_radio_stays_refused_after_anothers_turn),
         cmocka_unit_test(a_restarted_peer_may_use_its_last_tsn_again),
         cmocka_unit_test(the_home_passes_on_what_the_call_decides),
         cmocka_unit_test(the_home_starts_and_ends_its_spurts),

@@ -67,6 +67,23 @@ static void stolen_bad_and_undecrypted_halves_are_concealed(void **state)
     lmr_bench_close(bench);
 }
 
+static void only_the_stuck_stream_is_refused(void **state)
+{
+    struct leg_bench *bench = open_leg(LMR_TETRA, false);
+    assert_gives(bench, "8000S0000S", PACKETS_USED, "SS");
+    bench->leg->inbound = false;
+    bench->leg->type->dismiss(bench->leg, VERDICT_TOO_LONG, bench->now);
+    for (unsigned i = 0; i < 20; i++)
+        assert_gives(bench, "8000S0000S", DROP_TOO_LONG, "");
+    uint8_t octets[FLOW_MAX_PAYLOAD];
+    const size_t size = build(octets, "8000S0000S");
+    octets[RTP_HEADER_SIZE - 1]++; /* another SSRC */
+    assert_int_equal(bench_receive(bench, octets, size), PACKETS_USED);
+    bench_advance(bench, SECOND);
+    assert_gives(bench, "8000S0000S", PACKETS_USED, "SS");
+    lmr_bench_close(bench);
+}
+
 static void isi_pdus_are_read_by_their_contents(void **state)
 {
     struct leg_bench *bench = open_leg(LMR_TETRA_ISI, false);
@@ -205,6 +222,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(stolen_bad_and_undecrypted_halves_are_concealed),
+        cmocka_unit_test(only_the_stuck_stream_is_refused),
         cmocka_unit_test(isi_pdus_are_read_by_their_contents),
         cmocka_unit_test(isi_pdus_are_numbered_and_whole),
         cmocka_unit_test(libsrtp_opens_what_we_send_and_the_reverse),
