@@ -12,7 +12,7 @@ const char *verdict_name(enum verdict verdict)
         [VERDICT_BUSY] = "busy",           [VERDICT_OVERLOAD] = "overload",
         [VERDICT_NO_KEY] = "no_key",       [VERDICT_DENIED] = "denied",
         [VERDICT_PREEMPTED] = "preempted", [VERDICT_SILENT] = "silent",
-        [VERDICT_TOO_LONG] = "too_long",
+        [VERDICT_TOO_LONG] = "too_long",   [VERDICT_UNANSWERED] = "denied",
     };
     return names[verdict];
 }
@@ -25,6 +25,7 @@ enum counter verdict_counter(enum verdict refusal)
     case VERDICT_NO_KEY:
         return SPURTS_REFUSED_NO_KEY;
     case VERDICT_DENIED:
+    case VERDICT_UNANSWERED:
         return SPURTS_DENIED;
     case VERDICT_PREEMPTED:
         return SPURTS_PREEMPTED;

@@ -26,14 +26,16 @@ static void preempt(struct call *call, const struct talker *rival, nanos now)
     }
 }
 
-/* By what has come, since what is being played may be seconds older. */
-static bool has_stalled(const struct call *call, const struct spurt *spurt, nanos now)
+/* By what has come, since what is being played may be seconds older. A rival who begins in the
+ * talker's pause is answering it. One who has been talking over it must wait for more. */
+static bool has_stalled(const struct call *call, const struct spurt *spurt, bool overlaps,
+                        nanos now)
 {
     const struct playout *playout = &spurt->playout;
     const struct leg *source = spurt_source(call, spurt);
     if (source->signals_end || !playout->started)
         return false;
-    if (source->idles)
+    if (source->idles || (playout->pausing && !overlaps))
         return true;
     if (playout->pausing)
         return now - spurt->last_frame > STALLED_IN_PAUSE_AFTER;
@@ -51,7 +53,7 @@ static enum verdict arbitrate(struct call *call, enum side side, const struct ta
     preempt(call, talker, now);
     struct spurt *ahead = call->newest;
     if (ahead && spurt_is_live(ahead)) {
-        if (!has_stalled(call, ahead, now))
+        if (!has_stalled(call, ahead, call->parties[side].refusal == VERDICT_BUSY, now))
             return VERDICT_BUSY;
         spurt_time_out(call, ahead, now);
     }

@@ -94,7 +94,7 @@ void call_pump(struct call *call, nanos now)
     if (!spurt || now < pump_due(call, spurt, now))
         return;
     if (spurt->phase != SPURT_PLAYING) {
-        spurt_finish(call, spurt, has_drained(spurt) ? VERDICT_GRANTED : VERDICT_DENIED, now);
+        spurt_finish(call, spurt, has_drained(spurt) ? VERDICT_GRANTED : VERDICT_UNANSWERED, now);
     } else if (!has_drained(spurt)) {
         if (spurt->playout.started) {
             play_frame(call, spurt, now);

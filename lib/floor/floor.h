@@ -33,6 +33,7 @@ struct participant {
     bool revoked;       /* that is why it is releasing */
     uint16_t dual_floor;
     uint16_t sequence;
+    uint32_t sequence_ssrc;
     nanos sequence_until; /* while an older Taken or Idle may still come */
     nanos due;            /* of the state's timer */
 };

@@ -3,7 +3,8 @@
 
 #define ACCEPT_WITHIN (2 * SECOND)     /* T132 */
 #define POSITION_INTERVAL (5 * SECOND) /* between checks that the server still has us queued */
-/* Later than this, a lower sequence number is from a server that has restarted. */
+/* Later than this, or under another SSRC, a lower sequence number is from a server that has
+ * restarted. */
 #define OVERTAKEN_WITHIN (2 * SECOND)
 
 /* After the last Request. With it a grant may take 5 s, and all is over within 6. */
@@ -168,8 +169,10 @@ static bool is_overtaken(struct participant *self, const struct floor_message *m
     if (!floor_has(message, FIELD_SEQUENCE))
         return false;
     const uint16_t sequence = message->values[FIELD_SEQUENCE];
-    if (now < self->sequence_until && rtp_sequence_ahead(sequence, self->sequence) < 0)
+    if (now < self->sequence_until && message->ssrc == self->sequence_ssrc &&
+        rtp_sequence_ahead(sequence, self->sequence) < 0)
         return true;
+    self->sequence_ssrc = message->ssrc;
     self->sequence = sequence;
     self->sequence_until = now + OVERTAKEN_WITHIN;
     return false;
@@ -299,7 +302,7 @@ static void tick(struct floor *floor, nanos now)
     } else {
         leg_count(floor->leg, FLOOR_TIMEOUTS, 1);
         if (is_asking(self))
-            give_up(floor, VERDICT_DENIED, now);
+            give_up(floor, VERDICT_UNANSWERED, now);
         else
             enter(self, PARTICIPANT_LISTENING, NEVER);
     }

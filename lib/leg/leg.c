@@ -12,6 +12,7 @@ enum counter verdict_drop(enum verdict refusal)
     case VERDICT_NO_KEY:
         return DROP_NO_SEND_KEY;
     case VERDICT_DENIED:
+    case VERDICT_UNANSWERED:
         return DROP_DENIED;
     case VERDICT_TOO_LONG:
         return DROP_TOO_LONG;

@@ -37,10 +37,11 @@ enum verdict {
     VERDICT_BUSY,
     VERDICT_OVERLOAD,
     VERDICT_NO_KEY,
-    VERDICT_DENIED,    /* by the other side's system, or revoked by it */
-    VERDICT_PREEMPTED, /* only for a spurt that had been accepted, like the next */
-    VERDICT_SILENT,    /* nothing came for the leg's `hang` */
-    VERDICT_TOO_LONG,  /* it reached the talk limit */
+    VERDICT_DENIED,     /* by the other side's system, or revoked by it */
+    VERDICT_UNANSWERED, /* that system is silent or not connected, and may be asked again */
+    VERDICT_PREEMPTED,  /* only for a spurt that had been accepted, like the next */
+    VERDICT_SILENT,     /* nothing came for the leg's `hang` */
+    VERDICT_TOO_LONG,   /* it reached the talk limit */
 };
 
 static inline bool verdict_accepts(enum verdict verdict)

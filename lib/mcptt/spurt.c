@@ -83,13 +83,23 @@ void spurt_follow(struct mcptt *mcptt, const struct rtp_header *header)
     mcptt->spurt.sequence = header->sequence - 1;
 }
 
+/* End to end there is no DTX, so a marker begins a transmission with a cipher state of its own,
+ * which the radios must not take for more of the last one. */
+static bool ends_spurt(const struct mcptt *mcptt, const struct rtp_header *header,
+                       const struct voice_payload *payload, nanos now)
+{
+    if (!payload->has_speech)
+        return now - mcptt->spurt.last_speech >= SPURT_LONGEST_PAUSE;
+    return header->marker && leg_is_end_to_end(&mcptt->leg) &&
+           rtp_sequence_ahead(header->sequence, mcptt->spurt.sequence) > 0;
+}
+
 /* Starts the peer's spurt if there is none, and goes on with it. */
 static enum counter carry(struct mcptt *mcptt, const struct packet_source *source,
                           struct voice_payload *payload, nanos now)
 {
     struct leg *leg = &mcptt->leg;
-    if (!payload->has_speech && leg->inbound &&
-        now - mcptt->spurt.last_speech >= SPURT_LONGEST_PAUSE)
+    if (leg->inbound && ends_spurt(mcptt, &source->header, payload, now))
         leg->host->release(leg, now);
     if (!leg->inbound) {
         follow_request(mcptt, payload->request);
@@ -105,10 +115,10 @@ static enum counter carry(struct mcptt *mcptt, const struct packet_source *sourc
     return spurt_pass_frames(mcptt, source, payload, now);
 }
 
-static void refuse(struct spurt *spurt, uint32_t ssrc)
+static void refuse(struct spurt *spurt, uint32_t ssrc, nanos now)
 {
     spurt->refused_ssrc = ssrc;
-    spurt->has_refused = true;
+    spurt->refused_until = now + SPURT_HANG;
 }
 
 bool spurt_hold(struct mcptt *mcptt, const struct packet_source *source,
@@ -138,7 +148,7 @@ void spurt_empty_hold(struct mcptt *mcptt, packet_carrier *carrier, nanos now)
 
 static void change_talker(struct mcptt *mcptt, nanos now)
 {
-    refuse(&mcptt->spurt, mcptt->spurt.ssrc);
+    refuse(&mcptt->spurt, mcptt->spurt.ssrc, now);
     mcptt->leg.host->release(&mcptt->leg, now);
     spurt_empty_hold(mcptt, carry, now);
 }
@@ -150,7 +160,9 @@ static enum counter hear_rival(struct mcptt *mcptt, const struct packet_source *
 {
     struct spurt *spurt = &mcptt->spurt;
     const uint32_t ssrc = source->header.ssrc;
-    const bool overlaps = spurt->has_refused && ssrc == spurt->refused_ssrc;
+    const bool overlaps = now < spurt->refused_until && ssrc == spurt->refused_ssrc;
+    if (overlaps && payload->has_speech)
+        refuse(spurt, ssrc, now);
     if (spurt->held_count ? ssrc != mcptt->held[0].source.header.ssrc
                           : !payload->has_speech ||
                                 (overlaps && now < spurt->overdue_at + OVERLAPPING_RIVAL_WAIT))
@@ -201,11 +213,11 @@ enum counter spurt_hear(struct mcptt *mcptt, const struct packet_source *source,
     if (spurt->has_stuck && spurt_is_shut_out(mcptt, source, payload, now))
         return DROP_TOO_LONG;
     if (!mcptt->leg.inbound)
-        spurt->has_refused = false;
+        spurt->refused_until = 0;
     else if (source->header.ssrc != spurt->ssrc)
         return hear_rival(mcptt, source, payload, now);
     if (spurt->held_count && payload->has_speech) {
-        refuse(spurt, mcptt->held[0].source.header.ssrc);
+        refuse(spurt, mcptt->held[0].source.header.ssrc, now);
         spurt_empty_hold(mcptt, NULL, now);
     }
     return carry(mcptt, source, payload, now);

@@ -57,10 +57,10 @@ struct spurt {
     uint32_t timestamp, index; /* of the newest packet's first frame */
     uint16_t sequence;
     uint8_t held_count;
-    bool pauses; /* the newest packet had no speech */
-    bool has_refused;
+    bool pauses;           /* the newest packet had no speech */
     bool has_stuck;        /* `stuck` has been used */
     uint32_t refused_ssrc; /* a second talker, known to overlap this one */
+    nanos refused_until;   /* when it counts as having stopped */
     nanos overdue_at;      /* of the next packet */
     nanos last_speech;
 };

@@ -67,6 +67,24 @@ static void reordering_is_undone_and_no_frame_is_made_up(void **state)
     }
 }
 
+static void a_phone_that_keys_up_again_at_once_begins_a_new_transmission(void **state)
+{
+    struct rig *rig = *state;
+    const struct frame_list *speech = utterance(SIDE_LMR, 0);
+    for (unsigned i = 0; i < 2; i++) {
+        struct lab_group *group =
+            relayed_group(rig, i ? LMR_P25_DFSI : LMR_P25_ISSI, CARRY_END_TO_END);
+        struct actor *phone = rig_talk(rig, SIDE_MCPTT, group, NULL, speech);
+        rig_cue(rig, phone, speech, (nanos)(speech->count + 5) * 20 * MILLISECOND);
+    }
+    rig_replay(rig);
+    for (unsigned i = 0; i < 2; i++) {
+        const struct recording *heard = &rig_hear(rig, SIDE_LMR, &rig->groups[i])->heard;
+        assert_int_equal(heard->count, 2);
+        assert_same_frames(&heard->spurts[1].speech, speech, speech->count);
+    }
+}
+
 static void a_phone_with_the_wrong_payload_is_not_heard(void **state)
 {
     struct rig *rig = *state;
@@ -171,6 +189,7 @@ int main(void)
         rig_test(frames_pass_bit_for_bit),
         rig_test(end_to_end_calls_decrypt_bit_for_bit_with_no_key_in_the_gateway),
         rig_test(reordering_is_undone_and_no_frame_is_made_up),
+        rig_test(a_phone_that_keys_up_again_at_once_begins_a_new_transmission),
         rig_test(a_phone_with_the_wrong_payload_is_not_heard),
         rig_test(a_clear_talker_is_not_carried_end_to_end_on_an_encrypted_group),
         rig_test(tetra_slots_come_back_unchanged),

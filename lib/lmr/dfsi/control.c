@@ -78,7 +78,7 @@ static void fail(struct dfsi_leg *dfsi, nanos retry_at, nanos now)
     dfsi_connect(dfsi, retry_at);
     if (dfsi->leg.outbound) {
         dfsi_end(&dfsi->leg, now);
-        dfsi->leg.host->answer(&dfsi->leg, VERDICT_DENIED, now);
+        dfsi->leg.host->answer(&dfsi->leg, VERDICT_UNANSWERED, now);
     }
 }
 

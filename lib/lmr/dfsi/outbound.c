@@ -50,7 +50,7 @@ enum verdict dfsi_begin(struct leg *leg, const struct talker *talker, nanos now)
 {
     struct dfsi_leg *dfsi = dfsi_of(leg);
     if (dfsi->control.session != DFSI_UNMANAGED && dfsi->control.session != DFSI_CONNECTED)
-        return VERDICT_DENIED;
+        return VERDICT_UNANSWERED;
     if (!p25_sender_begin(&dfsi->sender, leg))
         return VERDICT_NO_KEY;
     dfsi->out.acknowledged = dfsi->out.has_voice = false;

@@ -68,6 +68,19 @@ static void a_prompt_reply_loses_no_word(void **state)
     assert_int_equal(counters.values[PACKETS_USED], 20);
 }
 
+static void a_radio_may_begin_in_a_phones_pause_unless_it_was_talking_over_it(void **state)
+{
+    for (unsigned overlaps = 0; overlaps < 2; overlaps++) {
+        talk(phone(overlaps), 10);
+        if (overlaps)
+            act(radio(overlaps), ACT_TALK);
+        phone(overlaps)->pausing = true;
+        talk(phone(overlaps), 1);
+        act(radio(overlaps), ACT_TALK);
+        assert_int_equal(verdict_accepts(radio(overlaps)->verdict), !overlaps);
+    }
+}
+
 static void words_wait_for_a_grant_and_a_denial_discards_them(void **state)
 {
     phone(0)->reply = phone(1)->reply = VERDICT_PENDING;
@@ -146,6 +159,7 @@ int main(void)
         BOARD_TEST(only_gaps_within_a_spurt_count_as_concealed),
         BOARD_TEST(a_group_is_half_duplex_until_an_emergency),
         BOARD_TEST(a_prompt_reply_loses_no_word),
+        BOARD_TEST(a_radio_may_begin_in_a_phones_pause_unless_it_was_talking_over_it),
         BOARD_TEST(words_wait_for_a_grant_and_a_denial_discards_them),
         BOARD_TEST(past_the_limit_only_emergencies_are_admitted),
         BOARD_TEST(measured_load_limits_admission),

@@ -93,13 +93,15 @@ static void a_talker_whose_grant_never_comes_is_told_so(void **state)
     talk(radio(0), 29 * PER_SECOND);
     assert_true(radio(0)->leg.inbound);
     talk(radio(0), 2 * PER_SECOND);
-    assert_int_equal(radio(0)->dismissed, VERDICT_DENIED);
+    assert_int_equal(radio(0)->dismissed, VERDICT_UNANSWERED);
     assert_int_equal(phone(0)->ends, 1);
     assert_int_equal(counters.values[FRAMES_DISCARDED], MOST_HELD);
-    act(radio(0), ACT_RELEASE);
-    phone(0)->reply = VERDICT_GRANTED;
-    talk(radio(0), 1);
-    assert_int_equal(phone(0)->sent, 1);
+    assert_int_equal(counters.values[SPURTS_DENIED], 1);
+    /* It talks on, so the other side has been asked again. */
+    assert_int_equal(phone(0)->begins, 2);
+    answer(phone(0), VERDICT_GRANTED);
+    talk(radio(0), 10);
+    assert_true(phone(0)->sent >= 10);
 }
 
 /* Returns how many frames of a spurt are held before the first is dropped. */

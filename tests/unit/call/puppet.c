@@ -34,7 +34,8 @@ static enum counter puppet_receive(struct leg *leg, const struct datagram *datag
         return PACKETS_USED;
     }
     puppet->verdict = leg->host->request(leg, &puppet->talker, time);
-    struct arrival arrival = {.index = puppet->index++, .newest = true};
+    struct arrival arrival = {
+        .index = puppet->index++, .newest = true, .pause_next = puppet->pausing};
     if (!verdict_accepts(puppet->verdict))
         return verdict_drop(puppet->verdict);
     arrival.frame.type = puppet->mode;

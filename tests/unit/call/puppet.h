@@ -19,6 +19,7 @@ struct puppet {
     uint8_t mode; /* of the AMR-WB that it sends */
     unsigned begins, ends, grants, sent, group;
     bool lost_key;
+    bool pausing; /* its frames say that a pause begins */
     nanos last_sent;
 };
 

@@ -284,6 +284,16 @@ static void an_overtaken_idle_is_acknowledged_and_ignored(void **state)
     assert_int_equal(stage_status().state, CALL_IDLE);
 }
 
+static void a_server_that_has_restarted_is_followed_at_once(void **state)
+{
+    open_plain();
+    tell(with(FLOOR_IDLE, FIELD_SEQUENCE, 500));
+    struct floor_message taken = with(FLOOR_TAKEN, FIELD_SEQUENCE, 1);
+    taken.ssrc = 4711;
+    assert_int_equal(tell(taken), PACKETS_USED);
+    assert_int_equal(stage_status().state, CALL_TALKING);
+}
+
 static void a_grant_in_the_sdp_answer_is_used_or_given_back(void **state)
 {
     for (unsigned used = 0; used < 2; used++) {
@@ -327,6 +337,7 @@ int main(void)
         stage_test(voice_that_overtakes_its_taken_loses_nothing),
         stage_test(the_taken_selects_the_key_under_a_short_mki),
         stage_test(an_overtaken_idle_is_acknowledged_and_ignored),
+        stage_test(a_server_that_has_restarted_is_followed_at_once),
         stage_test(a_grant_in_the_sdp_answer_is_used_or_given_back),
         cmocka_unit_test(wireshark_reads_all_that_was_sent),
     };

@@ -165,7 +165,7 @@ static void the_host_connects_selects_and_reconnects(void **state)
     struct leg_bench *bench = open_host(P25_CLEAR, true);
     bench_advance(bench, 2 * SECOND);
     assert_int_equal(bench->packet_count, 3);
-    assert_int_equal(bench_begin(bench, &phone), VERDICT_DENIED);
+    assert_int_equal(bench_begin(bench, &phone), VERDICT_UNANSWERED);
     bench_advance(bench, 4700 * MILLISECOND);
     assert_int_equal(bench_last_packet(bench)->size, 11);
     assert_int_equal(get_be16(bench_last_packet(bench)->octets + 3), 30000);
@@ -183,7 +183,7 @@ static void the_host_connects_selects_and_reconnects(void **state)
     }
     assert_int_equal(bench_begin(bench, &phone), VERDICT_GRANTED);
     bench_advance(bench, 15100 * MILLISECOND);
-    assert_int_equal(bench->answer, VERDICT_DENIED);
+    assert_int_equal(bench->answer, VERDICT_UNANSWERED);
     assert_int_equal(bench->counters.values[DFSI_CONNECTIONS], 1);
     assert_int_equal(bench->counters.values[DFSI_CONNECTION_FAILURES], 2);
     lmr_bench_close(bench);

@@ -71,6 +71,18 @@ static void frames_without_speech_keep_a_spurt_for_two_seconds(void **state)
     }
 }
 
+static void a_phone_that_once_overlapped_may_later_follow_at_once(void **state)
+{
+    struct phone alice = phone_of(ALICE, 1), bob = phone_of(BOB, 2);
+    talk(&alice);
+    deliver(phone_speech(&bob));
+    for (unsigned i = 0; i < 50; i++)
+        talk(&alice);
+    bench_advance(bench, 2 * FRAME);
+    assert_int_equal(talk(&bob), PACKETS_USED);
+    assert_int_equal(bench->requests, 2);
+}
+
 static void comfort_noise_keeps_no_other_phone_out(void **state)
 {
     struct phone alice = phone_of(ALICE, 1), bob = phone_of(BOB, 2);
@@ -225,6 +237,7 @@ int main(void)
         LEG_TEST(timestamps_may_wobble_and_leap),
         LEG_TEST(comfort_noise_keeps_a_spurt_but_starts_none),
         LEG_TEST(frames_without_speech_keep_a_spurt_for_two_seconds),
+        LEG_TEST(a_phone_that_once_overlapped_may_later_follow_at_once),
         LEG_TEST(comfort_noise_keeps_no_other_phone_out),
         LEG_TEST(a_stuck_phone_is_refused_until_it_stops_and_others_are_not),
         LEG_TEST(a_stuck_phone_that_sends_comfort_noise_must_pause_for_two_seconds),
