@@ -80,6 +80,7 @@ static void enter_superframe(struct p25_listener *listener, const struct station
     listener->has_next = false;
     listener->sync = listener->next;
     memset(listener->word, 0, sizeof(listener->word));
+    listener->pieces = 0;
     if (listener->synced && *station->group.call.lmr.key)
         p25_keystream(&station->group.p25, listener->sync.mi, listener->keystream);
 }
@@ -98,7 +99,10 @@ bool p25_listener_take(struct p25_listener *listener, struct station *station,
     uint8_t *piece = sync_piece(listener->word, voice->position);
     if (piece)
         memcpy(piece, voice->piece, P25_PIECE_SIZE);
-    if (voice->position == P25_SYNC_FIRST + P25_WORD_PIECES - 1)
+    listener->pieces += piece != NULL;
+    /* With more pieces missing, the zeros in their place would pass for a word. */
+    if (voice->position == P25_SYNC_FIRST + P25_WORD_PIECES - 1 &&
+        listener->pieces >= P25_WORD_PIECES - 1)
         listener->has_next = p25_sync_read(listener->word, &listener->next);
     if (!listener->synced)
         return true;

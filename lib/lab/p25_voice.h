@@ -29,7 +29,7 @@ struct p25_listener {
     bool emergency;
 
     bool has_voice, has_played, synced, has_next;
-    uint8_t position;
+    uint8_t position, pieces;
     uint32_t index;
     struct p25_sync sync, next;
     uint8_t word[P25_WORD_SIZE];

@@ -235,6 +235,8 @@ bool far_ends_receive(struct far_ends *ends, const struct datagram_in_flight *da
         struct station *station = side->first;
         if (!station_is_at(station, &datagram->source, &datagram->destination))
             continue;
+        if (now < ends->deaf_until)
+            return true;
         struct hearing *hearing = &ends->history.hearings[side->side];
         station->config.answer_delay = MAX(side->answers_from - now, 0);
         station->figures.packets_rejected = 0;

@@ -23,6 +23,7 @@ struct far_ends {
     struct far_side sides[SIDE_COUNT];
     struct frame_list speech[SCENARIO_MAX_TURNS];
     unsigned turns_begun;
+    nanos deaf_until; /* to what was on its way under the keys of before a restart */
 };
 
 /* It must not move afterwards, and has no stations until far_ends_restart. */

@@ -4,6 +4,10 @@
 
 enum { CATCH_UP = 5 }; /* seconds to clear each second of a backlog */
 
+/* The gateway lets a small backlog be for a while, since most spurts end first. */
+#define SMALL_BACKLOG (500 * MILLISECOND)
+#define SMALL_BACKLOG_PATIENCE (3 * SECOND)
+
 /* They are kept in the order of their ends. */
 void history_touch(struct history *history, struct touch touch)
 {
@@ -32,7 +36,10 @@ nanos history_last_heard(const struct history *history, enum side side)
 
 static nanos drained(nanos backlog, nanos since, nanos until)
 {
-    return MAX(backlog - MAX(until - since, 0) / CATCH_UP, 0);
+    const nanos elapsed = MAX(until - since, 0);
+    const nanos small =
+        MIN(backlog, SMALL_BACKLOG) - MAX(elapsed - SMALL_BACKLOG_PATIENCE, 0) / CATCH_UP;
+    return MAX(MAX(backlog - elapsed / CATCH_UP, small), 0);
 }
 
 nanos history_backlog(const struct history *history, nanos time)

@@ -58,6 +58,27 @@ static int turn_of_word(const struct scenario_group *group, unsigned word)
     return -1;
 }
 
+struct span {
+    nanos from, to;
+};
+
+/* Speech that was still waiting in the gateway when a fault began is touched by it too. */
+static bool is_within(const struct court *court, struct span words, struct span fault)
+{
+    const nanos waiting = history_backlog(court->history, fault.from - 1);
+    return words.to > fault.from - waiting - MARGIN_BEFORE && words.from < fault.to + MARGIN_AFTER;
+}
+
+static bool is_touched(const struct court *court, struct span span)
+{
+    for (size_t i = 0; i < court->history->touch_count; i++) {
+        const struct touch *touch = &court->history->touches[i];
+        if (touch->loses && is_within(court, span, (struct span){touch->from, touch->to}))
+            return true;
+    }
+    return false;
+}
+
 /* When the frame that holds this part of the spurt came, or else the last one before it. */
 static nanos arrival_of(const struct court *court, nanos offset)
 {
@@ -100,6 +121,9 @@ static void hear_sound(void *context, nanos offset)
         const struct turn_history *past = &court->history->turns[i];
         if (turn->fault.kind != FAULT_WRONG_KEY || turn->side == court->side ||
             past->began == NEVER || time > past->ended || court->last_noise >= past->began ||
+            is_touched(court,
+                       (struct span){time - LONGEST_NOISE - history_backlog(court->history, time),
+                                     time}) ||
             time <
                 past->began + LONGEST_NOISE + NORMAL_DELAY + history_backlog(court->history, time))
             continue;
@@ -159,27 +183,6 @@ static void listen_to(struct court *court, enum side side)
     check_lingering(court, hearing);
 }
 
-struct span {
-    nanos from, to;
-};
-
-/* Speech that was still waiting in the gateway when a fault began is touched by it too. */
-static bool is_within(const struct court *court, struct span words, struct span fault)
-{
-    const nanos waiting = history_backlog(court->history, fault.from - 1);
-    return words.to > fault.from - waiting - MARGIN_BEFORE && words.from < fault.to + MARGIN_AFTER;
-}
-
-static bool is_touched(const struct court *court, struct span span)
-{
-    for (size_t i = 0; i < court->history->touch_count; i++) {
-        const struct touch *touch = &court->history->touches[i];
-        if (touch->loses && is_within(court, span, (struct span){touch->from, touch->to}))
-            return true;
-    }
-    return false;
-}
-
 /* Whether the rival of an overlap takes the call from the first talker. Between two radios, their
  * home has decided so. */
 static bool rival_wins(const struct turn *rival)
@@ -187,11 +190,14 @@ static bool rival_wins(const struct turn *rival)
     return rival->emergency || (rival->side == SIDE_LMR && rival[-1].side == SIDE_LMR);
 }
 
-/* Who wins is open when the loser's own system would have to take the floor from it. */
+/* Who wins is open when the loser's own system would have to take the floor from it. So it is when
+ * nothing but silence ends a phone's turn, and it pauses. */
 static bool winner_is_open(const struct scenario_group *group, const struct turn *rival)
 {
-    return rival->emergency && rival[-1].side == SIDE_LMR && rival->side == SIDE_MCPTT &&
-           scenario_arbitrates(group, SIDE_LMR);
+    if (rival[-1].side == SIDE_MCPTT)
+        return !rival->emergency && group->lab.call.floor.role == FLOOR_NONE &&
+               group->codings[SIDE_MCPTT] == CODING_AMRWB_RICH;
+    return rival->emergency && rival->side == SIDE_MCPTT && scenario_arbitrates(group, SIDE_LMR);
 }
 
 /* Of two who talk at once, the loser's words are lost for as long as the winner talks. */
@@ -199,15 +205,17 @@ static bool is_outspoken(const struct court *court, unsigned number, struct span
 {
     const struct scenario_group *group = court->group;
     const unsigned second = number + (group->turns[number].cue != CUE_OVERLAP);
-    if (second == group->turn_count || group->turns[second].cue != CUE_OVERLAP ||
-        group->turns[second - 1].fault.kind == FAULT_STUCK)
+    if (second == group->turn_count || group->turns[second].cue != CUE_OVERLAP)
         return false;
     const struct turn *rival = &group->turns[second];
     const struct turn_history *pasts = &court->history->turns[second - 1];
     const struct span both = {pasts[0].pressed, MAX(pasts[0].ended, pasts[1].ended)};
-    if (is_touched(court, both) || history_backlog(court->history, pasts[1].pressed) ||
-        winner_is_open(group, rival))
+    if (is_touched(court, both) || history_backlog(court->history, pasts[1].pressed))
         return is_within(court, words, both);
+    if (rival[-1].fault.kind == FAULT_STUCK)
+        return false;
+    if (winner_is_open(group, rival))
+        return is_within(court, words, (struct span){pasts[1].pressed, both.to});
     const bool wins = rival_wins(rival);
     const struct span contest = {pasts[1].pressed, pasts[wins].ended};
     if (wins != (number == second))

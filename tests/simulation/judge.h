@@ -8,7 +8,7 @@
 #define MARGIN_AFTER (1200 * MILLISECOND)
 
 #define NORMAL_DELAY                                                                               \
-    (300 * MILLISECOND)             /* from a word's start to its first frame at the far end       \
+    (350 * MILLISECOND)             /* from a word's start to its first frame at the far end       \
                                      */
 #define LONGEST_LINGER (5 * SECOND) /* for which voice frames may follow the last word */
 #define LONGEST_NOISE SECOND        /* under a wrong key */

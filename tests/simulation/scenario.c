@@ -7,6 +7,9 @@
 /* In words, which come about every 640 ms. */
 enum { SHORT_TURN = 5, LONG_TURN = 22, STUCK_TURN = 40, CLOSING_TURN = 2 };
 
+/* Nothing signals the end of a TETRA spurt. Any sooner, its next packet may be merely late. */
+#define TETRA_END_KNOWN_AFTER (250 * MILLISECOND)
+
 static const char *const fault_names[FAULT_KIND_COUNT] = {
     "no fault",      "late grant",    "wrong key",   "clear phone",    "stuck microphone",
     "wrong port",    "peers restart", "loss",        "stall",          "duplicates",
@@ -126,8 +129,8 @@ static void draw_fault(const struct draft *draft, struct turn *turn)
                                        : chance_within(chance, turn_time(turn) / 2);
     if (fault->kind == FAULT_LATE_GRANT) {
         fault->after = 0;
-        fault->duration = one_in(chance, 6) ? turn_time(turn) + 7 * SECOND /* that is, never */
-                                            : between(chance, 0, 5000);
+        fault->duration = one_in(chance, 8) ? turn_time(turn) + 7 * SECOND /* that is, never */
+                                            : between(chance, 0, one_in(chance, 6) ? 9000 : 5000);
     }
 
     if (fault->kind == FAULT_WRONG_PORT) {
@@ -171,6 +174,8 @@ static void add_exchange(struct draft *draft, enum side side)
         struct turn *turn =
             add_turn(draft, side, i ? CUE_FOLLOW : CUE_REST, some_words(draft, 2, SHORT_TURN));
         turn->second = scenario_has_second(draft->group, side) && one_in(draft->chance, 2);
+        if (i && turn[-1].side == SIDE_LMR && !scenario_is_p25(draft->group))
+            turn->gap = MAX(turn->gap, TETRA_END_KNOWN_AFTER);
         if (one_in(draft->chance, 3))
             draw_fault(draft, turn);
         side = one_in(draft->chance, 3) ? side : !side;
@@ -192,6 +197,8 @@ static void add_overlap(struct draft *draft, enum side side)
     rival->emergency = can_say_so && one_in(chance, 2);
     if (one_in(chance, 5))
         draw_fault(draft, one_in(chance, 2) ? first : rival);
+    if (first->fault.kind == FAULT_WRONG_KEY) /* the rival's words would pass for its noise */
+        first->fault.kind = FAULT_NONE;
 }
 
 static void add_stuck_microphone(struct draft *draft, enum side side)

@@ -103,11 +103,12 @@ static inline bool scenario_has_second(const struct scenario_group *group, enum 
                               : scenario_arbitrates(group, SIDE_LMR);
 }
 
-/* For how long the gateway waits for the other side's grant, a little rounded down. A home RFSS
- * that says nothing at all is talked to after a second, so nothing is lost to it. */
+/* For how long a grant is waited for, a little rounded down. A phone that asks for the floor gives
+ * up by itself. A home RFSS that says nothing at all is talked to after a second. */
 static inline nanos scenario_patience(const struct scenario_group *group, const struct turn *turn)
 {
-    if (turn->side == SIDE_LMR)
-        return 2900 * MILLISECOND;
-    return group->says_wait ? 4900 * MILLISECOND : NEVER;
+    if (turn->side == SIDE_MCPTT && !group->says_wait)
+        return NEVER;
+    const bool phone_asks = turn->side == SIDE_MCPTT && group->lab.call.floor.role == FLOOR_SERVER;
+    return (phone_asks ? 2900 : 5200) * MILLISECOND;
 }

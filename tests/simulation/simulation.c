@@ -8,6 +8,7 @@
 #include "tests/support/offline_daemon.h"
 
 #define TICK (10 * MILLISECOND) /* at which turns and faults begin */
+#define LATE_ENTRY (360 * MILLISECOND)
 #define RELOAD_TIME (100 * MILLISECOND)
 
 /* The far ends count from 0, and the gateway's wall clock from SCENE_EPOCH. */
@@ -220,10 +221,15 @@ static void begin_fault(struct far_ends *group, const struct turn *turn)
     case FAULT_WRONG_PORT:
         misdirect(group, fault);
         break;
+    case FAULT_JITTER:
+        /* Speech that overtakes its P25 header waits for the next sync. End to end it is lost. */
+        history_touch(&group->history,
+                      (struct touch){self->now, self->now + fault->duration, LATE_ENTRY,
+                                     group->lab.call.carriage == CARRY_END_TO_END});
+        __attribute__((fallthrough));
     case FAULT_LOSS:
     case FAULT_STALL:
     case FAULT_DUPLICATES:
-    case FAULT_JITTER:
         wan_begin_fault(&group->sides[fault->side].uplink, fault, self->now);
         break;
     case FAULT_FREEZE:
@@ -264,6 +270,7 @@ static void begin_turn(struct far_ends *group, const struct turn *turn)
                  (unsigned)(group - self->groups));
         reload(false);
         connect_far_ends(group);
+        group->deaf_until = self->now + WAN_LATENCY + 1;
         if (self->failed)
             return;
     }

@@ -2,7 +2,6 @@
 
 #include "base/memory.h"
 
-#define LATENCY (2 * MILLISECOND)
 #define MOST_JITTER (35 * MILLISECOND) /* enough to reorder, and less than jitter_wait */
 #define LATEST_DUPLICATE (200 * MILLISECOND)
 
@@ -67,7 +66,7 @@ void wan_send_up(struct wan *wan, struct uplink *uplink, const struct endpoint *
     const enum fault_kind kind =
         now < uplink->fault_from + fault->duration ? fault->kind : FAULT_NONE;
     const bool chosen = kind != FAULT_NONE && chance_fraction(&wan->chance) < fault->share;
-    nanos due = MAX(now, uplink->stalled_until) + LATENCY;
+    nanos due = MAX(now, uplink->stalled_until) + WAN_LATENCY;
     if (kind == FAULT_LOSS && chosen)
         return;
     if (kind == FAULT_JITTER)
@@ -85,7 +84,7 @@ void wan_send_down(struct wan *wan, const struct endpoint *source,
                    const struct endpoint *destination, const uint8_t *payload, size_t size,
                    nanos now)
 {
-    launch(&wan->from_gateway, source, destination, payload, size, now + LATENCY);
+    launch(&wan->from_gateway, source, destination, payload, size, now + WAN_LATENCY);
 }
 
 nanos wan_next_due(const struct flight_queue *queue)

@@ -7,6 +7,8 @@
 #include "lib/lab/load/chance.h"
 #include "tests/simulation/history.h"
 
+#define WAN_LATENCY (2 * MILLISECOND)
+
 struct datagram_in_flight {
     TAILQ_ENTRY(datagram_in_flight) link;
     nanos due;

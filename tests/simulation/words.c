@@ -250,7 +250,10 @@ void words_recognise(const struct clip *clip, const struct word_listener *listen
         if (word == WORD_COUNT)
             continue;
         listener->word(listener->context, word, (nanos)hop * HOP + VOWEL_TIME / 2);
-        hop += WORD_HOPS - VOWEL_HOPS;
+        /* Past its last vowel, lest that be taken for the first of another word. */
+        hop += WORD_HOPS - 1;
+        while (hop < count && hops[hop + 1] == text[word].vowels[VOWELS_IN_WORD - 1])
+            hop++;
     }
     free(hops);
     free(analysis);
