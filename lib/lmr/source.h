@@ -5,6 +5,7 @@
 
 /* Outlasts two heartbeats. */
 #define LMR_PORT_KNOWN_FOR (25 * SECOND)
+#define LMR_STREAM_OVER_AFTER (5 * SECOND)
 
 /* Any port of the peer's address will do, unless the peer has shown that it sends from the port
  * that it listens on. Then its other ports belong to its other calls. `known_until` starts at 0. */
@@ -13,8 +14,14 @@ static inline bool lmr_is_from_peer(const struct flow *flow, const struct datagr
 {
     if (!ip_equal(&datagram->source, &flow->remote.ip))
         return false;
-    if (datagram->source_port != flow->remote.port)
-        return now >= *known_until || flow->leg->config->lmr.accept_any;
-    *known_until = now + LMR_PORT_KNOWN_FOR;
-    return true;
+    if (datagram->source_port == flow->remote.port) {
+        *known_until = now + LMR_PORT_KNOWN_FOR;
+        return true;
+    }
+    if (now >= *known_until || flow->leg->config->lmr.accept_any)
+        return true;
+    /* Joined in the middle, a stream may have nothing left that names its group. */
+    if (*known_until < now + LMR_STREAM_OVER_AFTER)
+        *known_until = now + LMR_STREAM_OVER_AFTER;
+    return false;
 }

@@ -215,6 +215,19 @@ static void the_peers_other_ports_are_its_other_calls(void **state)
     }
 }
 
+static void a_stream_from_another_port_is_refused_to_its_end(void **state)
+{
+    for (enum lmr_kind kind = LMR_P25_ISSI; kind <= LMR_P25_DFSI; kind++) {
+        struct leg_bench *bench = open_serving(kind);
+        struct air elsewhere = air_radio(bench, 1, 0, NULL);
+        elsewhere.source_port += 2;
+        assert_fate(air_radio(bench, 2, 0, NULL), false, PACKETS_USED);
+        for (unsigned second = 0; second < 30; second++)
+            assert_int_equal(air_talk(&elsewhere, 50), DROP_WRONG_SOURCE);
+        lmr_bench_close(bench);
+    }
+}
+
 static void a_radio_that_gets_the_floor_back_is_heard_at_once(void **state)
 {
     for (unsigned variant = 0; variant < 4; variant++) {
@@ -258,6 +271,7 @@ int main(void)
         cmocka_unit_test(only_the_groups_own_emergency_cuts_off_a_phone),
         cmocka_unit_test(a_private_call_and_a_group_keep_apart_on_the_issi),
         cmocka_unit_test(the_peers_other_ports_are_its_other_calls),
+        cmocka_unit_test(a_stream_from_another_port_is_refused_to_its_end),
         cmocka_unit_test(a_radio_that_gets_the_floor_back_is_heard_at_once),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
