@@ -132,19 +132,26 @@ static json_t *dispatch(struct request *request, struct error *error)
                    spelling_advice(&spelling));
 }
 
-void server_audit(struct server *server, const char *who, const char *what, const json_t *result,
-                  const struct error *error)
+/* `failed` is the word for an outcome with no result. */
+static void publish_audit(struct server *server, const char *who, const char *what,
+                          const json_t *result, const char *failed, const struct error *error)
 {
     char outcome[256] = "";
     if (json_object_size(result))
         json_dumpb(result, outcome + 1, sizeof(outcome) - 2, JSON_COMPACT);
     outcome[0] = outcome[1] ? ' ' : '\0';
-    log_always("audit: %s: %s: %s%s", who, what,
-               result ? "done" : "refused: ", result ? outcome : error->text);
+    log_always("audit: %s: %s: %s%s", who, what, result ? "done" : failed,
+               result ? outcome : error->text);
     server_publish(server, TOPIC_EVENTS, "audit",
                    json_pack("{so,ss,so,sb,so*}", "time", json_time(clock_read(CLOCK_REALTIME)),
                              "who", who, "what", json_printable(what), "ok", result != NULL,
                              "error", result ? NULL : json_printable(error->text)));
+}
+
+void server_audit(struct server *server, const char *who, const char *what, const json_t *result,
+                  const struct error *error)
+{
+    publish_audit(server, who, what, result, "refused: ", error);
 }
 
 static void audit(const struct request *request, const json_t *result, const struct error *error)
@@ -162,7 +169,9 @@ static void audit(const struct request *request, const json_t *result, const str
                          quotable(text));
         free(text);
     }
-    server_audit(request->server, who, what, result, error);
+    const bool in_effect = json_is_true(json_object_get(request->details, "in_effect"));
+    publish_audit(request->server, who, what, result,
+                  in_effect ? "unfinished: " : "refused: ", error);
 }
 
 static void reply(struct client *client, json_t *tag, json_t *result, const char *cause,
