@@ -7,6 +7,7 @@
 
 #define REQUEST_PERIOD (500 * MILLISECOND)
 #define START_PERIOD (360 * MILLISECOND)
+#define HEARTBEAT_PERIOD (10 * SECOND)
 #define END_PERIOD (20 * MILLISECOND)
 
 enum { REPEATS = 4, TSN_LIMIT = 128, FRAME_TICKS = 160, MOST_BUNDLED = 3 };
@@ -27,6 +28,7 @@ struct issi_radio {
 
     uint8_t asking_tsn; /* the gateway's request, to be answered at `answer_due` */
     nanos answer_due;
+    nanos heartbeat_due;
 
     uint8_t heard_tsn; /* 0 between spurts */
     uint8_t ended_tsn;
@@ -85,6 +87,7 @@ static bool radio_open(struct station *station, struct error *error)
     radio->sequence = (uint16_t)station->config.index;
     radio->tsn = station->config.first_tsn + radio->home; /* the home's are odd */
     radio->repeat.due = radio->answer_due = NEVER;
+    radio->heartbeat_due = station->config.sends_heartbeats ? 0 : NEVER;
     p25_voice_prepare(station);
     return station->config.frames_per_packet <= MOST_BUNDLED ||
            failure(error, "a packet holds at most %d frames", MOST_BUNDLED);
@@ -250,7 +253,11 @@ static nanos radio_tick(struct station *station, nanos now)
     }
     if (radio->repeat.due <= now)
         repeat_packet(radio, now);
-    return MIN(radio->answer_due, radio->repeat.due);
+    if (radio->heartbeat_due <= now) {
+        radio->heartbeat_due = now + HEARTBEAT_PERIOD;
+        transmit(radio, &(struct issi_packet){.type = ISSI_HEARTBEAT}, now);
+    }
+    return MIN(radio->heartbeat_due, MIN(radio->answer_due, radio->repeat.due));
 }
 
 const struct station_type issi_radio_type = {

@@ -33,15 +33,16 @@ struct station_config {
     uint8_t priority;
     bool emergency;
     uint8_t frames_per_packet;
-    uint32_t ssrc;       /* a phone's; 0 for a random one */
-    uint64_t index;      /* of the first packet: ROC and sequence number */
-    bool impatient;      /* talks without waiting for a grant, and whatever the answer */
-    unsigned late_entry; /* a radio's spurts lack their header and so many frames after it */
-    nanos answer_delay;  /* how long a home system takes to answer a request */
-    bool says_wait;      /* an ISSI home answers Wait meanwhile */
-    bool repeats_idle;   /* a floor server sends Floor Idle ten times, as T7 has it */
-    uint8_t first_tsn;   /* even; for a second radio on one RFSS's link */
-    bool denies;         /* a home system that grants none */
+    uint32_t ssrc;         /* a phone's; 0 for a random one */
+    uint64_t index;        /* of the first packet: ROC and sequence number */
+    bool impatient;        /* talks without waiting for a grant, and whatever the answer */
+    unsigned late_entry;   /* a radio's spurts lack their header and so many frames after it */
+    nanos answer_delay;    /* how long a home system takes to answer a request */
+    bool says_wait;        /* an ISSI home answers Wait meanwhile */
+    bool sends_heartbeats; /* an RFSS does, for ever */
+    bool repeats_idle;     /* a floor server sends Floor Idle ten times, as T7 has it */
+    uint8_t first_tsn;     /* even; for a second radio on one RFSS's link */
+    bool denies;           /* a home system that grants none */
 };
 
 enum station_state { STATION_IDLE, STATION_CUED, STATION_ASKING, STATION_TALKING };

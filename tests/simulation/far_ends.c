@@ -68,6 +68,7 @@ static bool open_side(struct far_side *side, struct error *error)
         .unit = FIRST_UNIT + 2 * ends->lab.call.lmr.group,
         .frames_per_packet = ends->group->frames_per_packet[side->side],
         .says_wait = ends->group->says_wait,
+        .sends_heartbeats = true,
         .repeats_idle = true,
     };
     side->first = station_create(side->side, &ends->lab, &config,
@@ -76,6 +77,7 @@ static bool open_side(struct far_side *side, struct error *error)
         return side->first;
     config.uri = "sip:second@mc.example";
     config.unit++;
+    config.sends_heartbeats = false;
     config.first_tsn = SECOND_TSN;
     side->second = station_create(side->side, &ends->lab, &config,
                                   &(struct station_host){transmit_second, NULL, side}, error);

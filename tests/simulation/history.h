@@ -13,8 +13,9 @@ struct turn_history {
 /* A time in which something was wrong, or in which a talker had to wait for the one before. */
 struct touch {
     nanos from, to;
-    nanos delay; /* that it may add */
-    bool loses;  /* speech may be lost, and not only late */
+    nanos delay;   /* that it may add */
+    bool loses;    /* speech may be lost, and not only late */
+    bool reorders; /* a spurt's first packets may be overtaken, and are then too late */
 };
 
 /* A frame's place in its spurt, and when it came. */

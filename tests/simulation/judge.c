@@ -225,6 +225,16 @@ static bool is_outspoken(const struct court *court, unsigned number, struct span
            words.from < contest.from + WORD_TIME;
 }
 
+static bool began_in_disorder(const struct court *court, nanos began)
+{
+    for (size_t i = 0; i < court->history->touch_count; i++) {
+        const struct touch *touch = &court->history->touches[i];
+        if (touch->reorders && touch->from < began + MARGIN_BEFORE && touch->to > began)
+            return true;
+    }
+    return false;
+}
+
 static bool is_excused(const struct court *court, unsigned number, struct span words)
 {
     const struct turn *turn = &court->group->turns[number];
@@ -233,6 +243,8 @@ static bool is_excused(const struct court *court, unsigned number, struct span w
         return true;
     if (turn->fault.kind == FAULT_STUCK &&
         words.to > past->pressed + STUCK_TALK_LIMIT - MARGIN_AFTER)
+        return true;
+    if (words.from == past->began && began_in_disorder(court, past->began))
         return true;
     return is_touched(court, words) || is_outspoken(court, number, words);
 }

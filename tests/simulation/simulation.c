@@ -175,7 +175,8 @@ static void reload(bool refused)
 
 static void touch(struct far_ends *group, nanos duration, nanos delay)
 {
-    history_touch(&group->history, (struct touch){self->now, self->now + duration, delay, true});
+    history_touch(&group->history,
+                  (struct touch){self->now, self->now + duration, delay, .loses = true});
 }
 
 /* Neither P25 interface authenticates, so a stray stream can ask for the other group's floor. On
@@ -214,9 +215,10 @@ static void begin_fault(struct far_ends *group, const struct turn *turn)
     switch (fault->kind) {
     case FAULT_LATE_GRANT:
         group->sides[!turn->side].answers_from = self->now + fault->duration;
-        history_touch(&group->history,
-                      (struct touch){self->now, self->now + fault->duration, fault->duration,
-                                     fault->duration > scenario_patience(group->group, turn)});
+        history_touch(
+            &group->history,
+            (struct touch){self->now, self->now + fault->duration, fault->duration,
+                           .loses = fault->duration > scenario_patience(group->group, turn)});
         break;
     case FAULT_WRONG_PORT:
         misdirect(group, fault);
@@ -225,7 +227,8 @@ static void begin_fault(struct far_ends *group, const struct turn *turn)
         /* Speech that overtakes its P25 header waits for the next sync. End to end it is lost. */
         history_touch(&group->history,
                       (struct touch){self->now, self->now + fault->duration, LATE_ENTRY,
-                                     group->lab.call.carriage == CARRY_END_TO_END});
+                                     group->lab.call.carriage == CARRY_END_TO_END,
+                                     .reorders = true});
         __attribute__((fallthrough));
     case FAULT_LOSS:
     case FAULT_STALL:

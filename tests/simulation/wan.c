@@ -51,10 +51,10 @@ void wan_begin_fault(struct uplink *uplink, const struct fault *fault, nanos now
     uplink->fault_from = now;
     if (fault->kind == FAULT_STALL) {
         uplink->stalled_until = MAX(uplink->stalled_until, end);
-        history_touch(uplink->history, (struct touch){now, end, fault->duration, true});
+        history_touch(uplink->history, (struct touch){now, end, fault->duration, .loses = true});
     } else if (fault->kind == FAULT_LOSS) {
         history_touch(uplink->history,
-                      (struct touch){now, end, fault->duration + REPEATED_WITHIN, true});
+                      (struct touch){now, end, fault->duration + REPEATED_WITHIN, .loses = true});
     }
 }
 
