@@ -88,6 +88,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "The next period's identity keys are missing: run crossbandctl kms list"
+      - alert: CrossbandSpurtRecordsLost
+        expr: crossband_spurt_records_failing == 1
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "Nothing records who talks: run crossbandctl status"
       - alert: CrossbandStateNotWritten
         expr: increase(crossband_state_failures_total[5m]) > 0
         labels: {severity: warning}
