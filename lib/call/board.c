@@ -106,7 +106,7 @@ static void prefetch_reception(const struct flow *flow)
     const struct call *call = pool_block_of(flow);
     const bool radio = (const void *)flow > (const void *)call->legs[SIDE_LMR];
     if (call->current)
-        prefetch_between(&call->current->last_frame, call->current + 1);
+        prefetch_between(&call->current->last_frame, &call->current->playout.backlog.count + 1);
     prefetch_between(call->window, call->window + CACHE_LINE);
     prefetch_leg(call, radio ? SIDE_LMR : SIDE_MCPTT, false);
 }

@@ -24,6 +24,7 @@ struct spurt {
     struct talker talker;
     nanos began, stopped;
     nanos asked;          /* the other side */
+    nanos lead_in;        /* when silence must stand in for a first frame */
     nanos last_pace;      /* the playout's, before the tail was added */
     struct spurt *behind; /* the next in the queue; or NULL */
     enum verdict outcome;
@@ -31,7 +32,6 @@ struct spurt {
 
     /* The rest is used for each frame. */
     _Alignas(CACHE_LINE) nanos last_frame; /* or when it began */
-    nanos lead_in;                         /* when silence must stand in for a first frame */
     nanos limit;                           /* when its talker is cut off; or NEVER */
     uint32_t frames;
     uint32_t unconfirmed; /* frames concealed since the last real one: a loss only if more come */

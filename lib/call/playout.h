@@ -35,11 +35,11 @@ struct playout {
     uint16_t last_delay;  /* of the latest frame to come, within its packet */
     uint8_t span;         /* from `next` to just past the last frame here */
     uint8_t head, capacity, stride;
-    bool end_to_end;
-    bool started;     /* a frame has come */
+    bool end_to_end : 1;
+    bool closed : 1;  /* no more will come */
     bool paused;      /* the last frame played began a pause in transmission */
     bool pausing;     /* the last frame in the queue begins one */
-    bool closed;      /* no more will come */
+    bool started;     /* a frame has come */
     bool behind;      /* frames wait for longer than uneven packets explain */
     uint8_t patience; /* frames that may still be behind before pauses are shortened */
     struct backlog backlog;

@@ -71,7 +71,7 @@ static enum counter dfsi_receive(struct leg *leg, const struct datagram *datagra
 static void dfsi_prefetch(const struct leg *leg, bool sending)
 {
     const struct dfsi_leg *dfsi = dfsi_of(leg);
-    prefetch_between(dfsi, sending ? (const void *)&dfsi->in : &dfsi->out);
+    prefetch_between(dfsi, sending ? (const void *)dfsi->sender.next_keystream : &dfsi->out);
     if (!sending)
         prefetch_between(&dfsi->in, dfsi->receiver.held);
 }

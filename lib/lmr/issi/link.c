@@ -188,7 +188,7 @@ static enum counter issi_receive(struct leg *leg, const struct datagram *datagra
 static void issi_prefetch(const struct leg *leg, bool sending)
 {
     const struct issi_leg *issi = issi_of(leg);
-    prefetch_between(issi, sending ? (const void *)&issi->in : &issi->out);
+    prefetch_between(issi, sending ? (const void *)issi->sender.next_keystream : &issi->out);
     if (!sending)
         prefetch_between(&issi->in, issi->receiver.held);
 }

@@ -17,7 +17,10 @@ struct p25_sender {
     uint8_t position, superframe;
     bool end_to_end; /* then it has no key, and takes no frames */
     uint8_t sync_word[P25_WORD_SIZE];
-    uint8_t keystream[P25_KEYSTREAM_SIZE], next_keystream[P25_KEYSTREAM_SIZE];
+    uint8_t keystream[P25_KEYSTREAM_SIZE];
+
+    /* Most frames of a transcoded call touch nothing below. */
+    uint8_t next_keystream[P25_KEYSTREAM_SIZE];
     struct p25_clear_guard guard;
     int32_t relayed_superframe; /* of the last frame, from 1 */
     uint8_t relayed_position;
