@@ -8,9 +8,10 @@
 #define OVERTAKEN_WITHIN (2 * SECOND)
 
 /* After the last Request. With it a grant may take 5 s, and all is over within 6. */
-#define LAST_REQUEST_WAIT (3500 * MILLISECOND)
+#define LAST_REQUEST_WAIT (500 * MILLISECOND)
 
-enum { SENDS = 3 }; /* C100, C101 and C104 */
+enum { SENDS = 3 };         /* C100 and C104 */
+enum { REQUEST_SENDS = 6 }; /* C101. A radio that talks on cannot press again, as a user would */
 
 static void send_request(struct floor *floor, nanos now)
 {
@@ -31,7 +32,7 @@ static void enter(struct participant *self, enum participant_state state, nanos 
 {
     self->state = state;
     self->due = due;
-    self->sends_left = SENDS;
+    self->sends_left = state == PARTICIPANT_REQUESTING ? REQUEST_SENDS : SENDS;
     self->revoked = false;
 }
 

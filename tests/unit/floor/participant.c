@@ -104,13 +104,13 @@ static void a_denied_radio_is_not_heard_at_all(void **state)
     assert_int_equal(stage_count(FRAMES_DISCARDED) + stage_count(DROP_DENIED), 100);
 }
 
-static void requests_and_releases_are_sent_three_times(void **state)
+static void a_request_is_sent_six_times_and_a_release_three(void **state)
 {
     open_plain();
     assert_string_equal(radio_asks(10, false).uri, RADIO);
-    stage_pass(2900 * MILLISECOND);
-    expect(FLOOR_REQUEST);
-    expect(FLOOR_REQUEST);
+    stage_pass(5200 * MILLISECOND);
+    for (unsigned i = 1; i < 6; i++)
+        expect(FLOOR_REQUEST);
     expect_nothing();
     stage_pass(10 * SECOND);
     for (unsigned i = 0; i < 3; i++)
@@ -326,7 +326,7 @@ int main(void)
         stage_test(a_turn_outlasts_a_stall_of_four_seconds),
         stage_test(a_phone_past_the_talk_limit_is_refused_until_the_floor_moves_on),
         stage_test(a_denied_radio_is_not_heard_at_all),
-        stage_test(requests_and_releases_are_sent_three_times),
+        stage_test(a_request_is_sent_six_times_and_a_release_three),
         stage_test(priorities_are_mapped_and_capped),
         stage_test(a_revoke_silences_the_radio_at_once),
         stage_test(when_both_key_up_the_servers_choice_is_heard),
