@@ -197,7 +197,8 @@ static void add_overlap(struct draft *draft, enum side side)
     rival->emergency = can_say_so && one_in(chance, 2);
     if (one_in(chance, 5))
         draw_fault(draft, one_in(chance, 2) ? first : rival);
-    if (first->fault.kind == FAULT_WRONG_KEY) /* the rival's words would pass for its noise */
+    /* The rival's words would pass for noise, and a phone with no key could not hear them. */
+    if (first->fault.kind == FAULT_WRONG_KEY || first->fault.kind == FAULT_CLEAR_PHONE)
         first->fault.kind = FAULT_NONE;
 }
 
