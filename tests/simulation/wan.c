@@ -17,8 +17,11 @@ void wan_open(struct wan *wan, uint32_t seed)
 
 static void empty(struct flight_queue *queue)
 {
-    for (struct datagram_in_flight *datagram; (datagram = wan_take(queue, NEVER));)
+    for (struct datagram_in_flight *datagram = TAILQ_FIRST(queue), *next; datagram;
+         datagram = next) {
+        next = TAILQ_NEXT(datagram, link);
         free(datagram);
+    }
 }
 
 void wan_close(struct wan *wan)
