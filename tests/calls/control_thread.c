@@ -159,13 +159,14 @@ static unsigned long lines_dropped(int client)
     return number_after(exchange(client, STATUS), "\"log_lines_dropped\":");
 }
 
-/* Returns how many audit lines it took. */
+/* Returns how many audit lines it took. A few other lines may be dropped before the first of those.
+ */
 static unsigned overfill_log(int client)
 {
     char request[256];
     snprintf(request, sizeof(request), "{\"command\":\"group remove\",\"name\":\"x%90s\"}\n", "x");
     unsigned count = 0;
-    for (; count % 500 || !lines_dropped(client); count++) {
+    for (; count % 500 || lines_dropped(client) < 100; count++) {
         assert_contains(exchange(client, request), "no group named");
         assert_true(count < 50000);
     }
