@@ -242,6 +242,9 @@ static enum counter follow_spurt(struct issi_leg *issi, const struct issi_packet
                                  uint16_t sequence, nanos now)
 {
     struct issi_inbound *in = &issi->in;
+    /* The header word vouched for the first name only. */
+    if (!issi_units_agree(in->talker.unit, packet->talker.unit))
+        in->named = issi->receiver.named = false;
     const bool news = learn_talker(in, packet);
     const bool waits = must_show_itself(issi, packet);
     const enum verdict verdict = waits ? VERDICT_BUSY : ask_call(issi, packet, news, now);
@@ -295,13 +298,14 @@ static void take_deferred_start(struct issi_leg *issi, uint16_t sequence, nanos 
 }
 
 /* A talker may be renamed in mid-spurt. But another name in another numbering is a second stream
- * that happens to have the same TSN. */
+ * that happens to have the same TSN, and stays one if the numberings should meet. */
 static bool shares_tsn(const struct issi_leg *issi, const struct issi_packet *packet,
                        uint16_t sequence, nanos now)
 {
     const int ahead = rtp_sequence_ahead(sequence, issi->receiver.newest_sequence);
     return issi->in.tsn == packet->tsn && issi->in.heard && !has_stopped(&issi->in, now) &&
-           (ahead < 1 || ahead > RENAMED_WITHIN);
+           (ahead < 1 || ahead > RENAMED_WITHIN ||
+            (issi->in.intruder && packet->talker.unit == issi->in.intruder));
 }
 
 /* The call refuses a spurt past the talk limit only until another talker has had a turn. */
@@ -323,6 +327,8 @@ enum counter issi_receive_talk(struct issi_leg *issi, const struct issi_packet *
     *foreign = fate != PACKETS_USED || (!followed && shares_tsn(issi, packet, sequence, now));
     if (*foreign) {
         in->named &= !followed;
+        if (fate == PACKETS_USED)
+            in->intruder = packet->talker.unit;
         if (followed && in->open)
             close_spurt(issi, false, now);
         /* It gets no Mute, which would go to this call's peer and might stop the wrong talker. */

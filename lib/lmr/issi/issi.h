@@ -62,6 +62,7 @@ struct issi_inbound {
     uint8_t options; /* all that it has set */
     uint16_t tsn;
     struct issi_talker talker; /* with the highest priority that it has had */
+    uint32_t intruder;         /* the unit of another stream with the same TSN; or 0 */
     uint16_t sequence;         /* the highest of any packet */
     nanos last_packet, deadline;
     nanos stragglers_until; /* while packets that were overtaken may still come */

@@ -228,6 +228,30 @@ static void a_stream_from_another_port_is_refused_to_its_end(void **state)
     }
 }
 
+/* Its numbers may run into the talker's by chance, at its first packet or later. */
+static void a_stray_with_the_talkers_tsn_does_not_pass_for_a_new_name(void **state)
+{
+    for (unsigned seen_before = 0; seen_before < 2; seen_before++) {
+        struct leg_bench *bench = open_serving(LMR_P25_ISSI);
+        struct air radio = air_radio(bench, 1, OUR_GROUP, "dispatch");
+        struct air stray = air_radio(bench, 2, 0, "police");
+        stray.tsn = radio.tsn;
+        air_header(&radio);
+        air_talk(&radio, P25_SUPERFRAME);
+        stray.rtp.sequence = radio.rtp.sequence - 10;
+        if (seen_before) {
+            assert_int_equal(air_talk(&stray, 1), DROP_BUSY);
+            stray.rtp.sequence = radio.rtp.sequence;
+            assert_int_equal(air_talk(&stray, 1), DROP_BUSY);
+            assert_int_equal(air_talk(&radio, 1), PACKETS_USED);
+        } else {
+            stray.rtp.sequence = radio.rtp.sequence;
+            assert_int_equal(air_talk(&stray, 3 * P25_SUPERFRAME), DROP_LMR_OTHER_KEY);
+        }
+        lmr_bench_close(bench);
+    }
+}
+
 static void a_radio_that_gets_the_floor_back_is_heard_at_once(void **state)
 {
     for (unsigned variant = 0; variant < 4; variant++) {
@@ -272,6 +296,7 @@ int main(void)
         cmocka_unit_test(a_private_call_and_a_group_keep_apart_on_the_issi),
         cmocka_unit_test(the_peers_other_ports_are_its_other_calls),
         cmocka_unit_test(a_stream_from_another_port_is_refused_to_its_end),
+        cmocka_unit_test(a_stray_with_the_talkers_tsn_does_not_pass_for_a_new_name),
         cmocka_unit_test(a_radio_that_gets_the_floor_back_is_heard_at_once),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
