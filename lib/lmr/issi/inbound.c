@@ -353,10 +353,20 @@ enum counter issi_receive_talk(struct issi_leg *issi, const struct issi_packet *
     return follow_spurt(issi, packet, sequence, now);
 }
 
+/* An End names no talker. While two streams share a TSN, only its number says whose it is. */
+static bool is_intruders_end(const struct issi_leg *issi, uint16_t tsn, uint16_t sequence)
+{
+    const int ahead = rtp_sequence_ahead(sequence, issi->receiver.newest_sequence);
+    return issi->in.open && issi->in.tsn == tsn && issi->in.intruder &&
+           (ahead < 0 || ahead > RENAMED_WITHIN); /* the next in line has been counted already */
+}
+
 /* Ends are repeated, and one real listener answers each with an End of a spurt that never was. */
 void issi_receive_end(struct issi_leg *issi, uint16_t tsn, uint16_t sequence, nanos now)
 {
     struct issi_inbound *in = &issi->in;
+    if (is_intruders_end(issi, tsn, sequence))
+        return;
     struct stuck_stream *stuck = stuck_find(&issi->stuck, tsn, now);
     if (stuck)
         stuck->until = 0;

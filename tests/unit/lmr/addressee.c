@@ -252,6 +252,26 @@ static void a_stray_with_the_talkers_tsn_does_not_pass_for_a_new_name(void **sta
     }
 }
 
+static void nor_does_its_end_cut_the_talker_off(void **state)
+{
+    struct leg_bench *bench = open_serving(LMR_P25_ISSI);
+    struct air radio = air_radio(bench, 1, OUR_GROUP, "dispatch");
+    struct air stray = air_radio(bench, 2, 0, "police");
+    stray.tsn = radio.tsn;
+    air_header(&radio);
+    air_talk(&radio, P25_SUPERFRAME);
+    stray.rtp.sequence = radio.rtp.sequence - 10;
+    air_talk(&stray, 1);
+    air_end(&stray);
+    bench_advance(bench, 100 * MILLISECOND);
+    assert_true(bench->leg->inbound);
+    assert_int_equal(air_talk(&radio, P25_SUPERFRAME), PACKETS_USED);
+    air_end(&radio);
+    bench_advance(bench, 100 * MILLISECOND);
+    assert_false(bench->leg->inbound);
+    lmr_bench_close(bench);
+}
+
 static void a_radio_that_gets_the_floor_back_is_heard_at_once(void **state)
 {
     for (unsigned variant = 0; variant < 4; variant++) {
@@ -297,6 +317,7 @@ int main(void)
         cmocka_unit_test(the_peers_other_ports_are_its_other_calls),
         cmocka_unit_test(a_stream_from_another_port_is_refused_to_its_end),
         cmocka_unit_test(a_stray_with_the_talkers_tsn_does_not_pass_for_a_new_name),
+        cmocka_unit_test(nor_does_its_end_cut_the_talker_off),
         cmocka_unit_test(a_radio_that_gets_the_floor_back_is_heard_at_once),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
