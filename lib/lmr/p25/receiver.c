@@ -268,6 +268,10 @@ static void place_header(struct p25_receiver *receiver, struct leg *leg, nanos n
 void p25_receiver_header(struct p25_receiver *receiver, struct leg *leg,
                          const struct p25_sync *sync, uint16_t sequence, nanos now)
 {
+    /* A late copy must not move the header off the frame that it travels with. */
+    if (receiver->header_index &&
+        (receiver->unnumbered || rtp_sequence_ahead(sequence, receiver->newest_sequence) < 0))
+        return;
     receiver->header = *sync;
     receiver->header_sequence = sequence;
     receiver->has_header = true;

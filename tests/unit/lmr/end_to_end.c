@@ -119,6 +119,31 @@ static void a_clear_group_carries_clear_frames(void **state)
     }
 }
 
+static void a_late_copy_of_the_header_leaves_it_on_the_first_frame(void **state)
+{
+    for (unsigned variant = 0; variant < 3; variant++) {
+        for (unsigned late_by = 1; late_by < 10; late_by++) {
+            struct leg_bench *bench =
+                air_bench_open(variant ? LMR_P25_DFSI : LMR_P25_ISSI, LMR_HOME, CARRY_END_TO_END);
+            struct air radio = air_radio(bench, UNIT, OUR_GROUP, "dispatch");
+            radio.unnumbered = variant == 2;
+            air_start(&radio);
+            struct air copy = radio;
+            air_header(&radio);
+            air_talk(&radio, late_by);
+            air_header(&copy);
+            air_talk(&radio, P25_SUPERFRAME - late_by);
+            assert_int_equal(bench->arrival_count, P25_SUPERFRAME);
+            for (unsigned i = 0; i < P25_SUPERFRAME; i++) {
+                struct p25_relayed relayed;
+                assert_true(p25_relayed_unpack(&bench->arrivals[i].frame, &relayed));
+                assert_int_equal(relayed.has_header, i == 0);
+            }
+            lmr_bench_close(bench);
+        }
+    }
+}
+
 /* Returns how many halves of speech crossed. The first half of slot `sync_slot` is stolen. */
 static unsigned carry_tetra(enum side from, unsigned slots, unsigned sync_slot)
 {
@@ -170,6 +195,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(only_encrypted_p25_frames_cross),
         cmocka_unit_test(a_clear_group_carries_clear_frames),
+        cmocka_unit_test(a_late_copy_of_the_header_leaves_it_on_the_first_frame),
         cmocka_unit_test(tetra_speech_crosses_only_after_a_synchronisation),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
