@@ -93,7 +93,7 @@ static bool begins_again(const struct issi_leg *issi, const struct issi_ended *e
 {
     const int ahead = rtp_sequence_ahead(sequence, ended->sequence);
     if (packet->type == ISSI_REQUEST || packet->type == ISSI_START)
-        return !p25_is_overtaken(ahead);
+        return !issi_is_late_copy(sequence, ended->sequence, now - (ended->until - ISSI_ENDED_FOR));
     return !issi->home && ahead > 0 && (packet->voice_count || packet->has_header) &&
            (has_stopped(&issi->in, now) || (issi->in.losing && !packet->losing));
 }

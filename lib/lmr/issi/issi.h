@@ -31,6 +31,13 @@ static inline unsigned issi_link_of(uint16_t tsn)
     return tsn >> ISSI_LINK_SHIFT;
 }
 
+/* For a Request or Start with the TSN of a spurt whose last packet is known. A peer that has
+ * restarted counts from 0 again, which may be just behind. But no packet is overtaken for long. */
+static inline bool issi_is_late_copy(uint16_t sequence, uint16_t last, nanos since_last)
+{
+    return p25_is_overtaken(rtp_sequence_ahead(sequence, last)) && since_last < SECOND;
+}
+
 struct issi_ended {
     nanos until;
     uint16_t sequence;
@@ -40,7 +47,7 @@ struct issi_ended {
 
 /* What gave away a spurt that was spoken to another call. */
 struct issi_stray {
-    nanos until;
+    nanos until, last_packet;
     struct p25_sync sync;
     uint32_t unit;
     uint16_t tsn, sequence, group;

@@ -24,6 +24,7 @@ void issi_remember_stray(struct issi_leg *issi, struct issi_stray stray, nanos n
                 place = &issi->strays[i];
     }
     issi->in.strays_until = stray.until = now + ISSI_LONGEST_OUTAGE;
+    stray.last_packet = now;
     *place = stray;
 }
 
@@ -50,7 +51,7 @@ enum counter issi_screen_stray(struct issi_leg *issi, const struct issi_packet *
         .tsn = packet->tsn, .unit = packet->talker.unit, .sync.algorithm = P25_CLEAR};
     struct issi_stray *known = find(issi, facts.tsn, facts.unit, now);
     const bool asks_anew = known && packet->type == ISSI_REQUEST && !packet->voice_count &&
-                           !p25_is_overtaken(rtp_sequence_ahead(sequence, known->sequence));
+                           !issi_is_late_copy(sequence, known->sequence, now - known->last_packet);
     if (known && !asks_anew)
         facts = *known;
     if (packet->has_header && packet->header.group)

@@ -83,14 +83,17 @@ static void a_restarted_peer_may_use_its_last_tsn_again(void **state)
     enum { LAST = 1000 };
     static const struct {
         int ahead;
+        unsigned milliseconds_later;
         bool restarted;
-    } cases[] = {{1, true}, {20000, true}, {-20000, true}, {-50, true}, {-49, false}, {-1, false}};
+    } cases[] = {{1, 0, true},    {20000, 0, true}, {-20000, 0, true}, {-50, 0, true},
+                 {-49, 0, false}, {-1, 900, false}, {-1, 1100, true},  {-49, 2900, true}};
     const struct issi_packet request = {.type = ISSI_REQUEST, .tsn = 2, .talker.unit = 201};
     for (unsigned i = 0; i < ARRAY_SIZE(cases); i++) {
         struct leg_bench *bench = issi_bench_open(LMR_HOME, P25_CLEAR, 1);
         issi_deliver_as(bench, request, LAST - 1);
         issi_deliver_as(bench, (struct issi_packet){.type = ISSI_END, .tsn = 2}, LAST);
         assert_false(bench->leg->inbound);
+        bench_advance(bench, cases[i].milliseconds_later * MILLISECOND);
         assert_int_equal(issi_deliver_as(bench, request, (uint16_t)(LAST + cases[i].ahead)),
                          cases[i].restarted ? PACKETS_USED : DROP_LMR_SPURT_ENDED);
         assert_int_equal(bench->leg->inbound, cases[i].restarted);
