@@ -2,6 +2,7 @@
 #pragma once
 
 #include "lib/worker/commands.h"
+#include "lib/worker/plane.h"
 
 /* One for each worker. */
 struct dispatcher {

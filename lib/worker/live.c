@@ -7,6 +7,7 @@
 
 #include "base/log.h"
 #include "lib/net/eal.h"
+#include "lib/worker/plane_private.h"
 #include "lib/worker/poller.h"
 #include "lib/worker/ring.h"
 #include "lib/worker/telemetry.h"

@@ -6,17 +6,13 @@
  * for again until it has caught up. What it was given takes effect when it next runs. */
 #pragma once
 
-#include "lib/call/call.h"
 #include "lib/worker/config.h"
+#include "lib/worker/shared.h"
 
 struct plane;
 
-#define PLANE_LONGEST_WAIT (50 * MILLISECOND)
-enum {
-    PLANE_COMMAND_SLOTS = 256, /* in each worker's ring; one change of many calls takes one */
-    PLANE_MAX_LEAVING =
-        16384, /* removed calls that a silent worker holds before it takes no more */
-};
+/* Removed calls that a silent worker holds before it takes no more. */
+enum { PLANE_MAX_LEAVING = 16384 };
 
 /* Starts DPDK, opens the ports and starts the workers; once in a process. The workers block every
  * signal, but DPDK's own threads inherit the caller's mask. `calls` must outlive the plane. */
@@ -62,22 +58,8 @@ struct call *plane_call_at(const struct plane *plane, const struct endpoint *loc
  */
 bool plane_take_stray(struct plane *plane, uint16_t udp_port);
 
-/* Whether a call's packets can leave; the worst of its flows. */
-enum reach { REACH_OK, REACH_UNRESOLVED, REACH_NO_ROUTE, REACH_LINK_DOWN, REACH_STANDBY };
-
 /* A phrase, such as "the next hop does not answer ARP or neighbour discovery". */
 const char *reach_meaning(enum reach reach);
-
-struct plane_call_status {
-    struct call_status call;
-    unsigned worker;
-    enum reach reach;
-    struct endpoint unreached; /* the peer, unless REACH_OK */
-    bool unanswered;           /* the worker does not respond, so `call` and `reach` say nothing */
-    /* As last given. The call's own configuration has them too, but there its worker writes them.
-     */
-    struct endpoint remotes[SIDE_COUNT];
-};
 
 void plane_read_calls(struct plane *plane, struct call *const *calls, size_t count,
                       struct plane_call_status *statuses);
@@ -132,14 +114,6 @@ void plane_set_standby(struct plane *plane, bool standby);
  * whenever the descriptor is readable. */
 void plane_tap(struct plane *plane, struct call *call);
 
-struct tapped_frame {
-    nanos wall_time;
-    uint32_t capture; /* counts the captures */
-    bool sent;
-    uint16_t size;
-    uint8_t octets[FRAME_MAX]; /* Ethernet, as on the wire */
-};
-
 bool plane_next_tapped(struct plane *plane, struct tapped_frame *frame);
 
 /* Offline: one worker, run by the caller on the caller's clock, with no EAL, device, socket or ARP.
@@ -158,12 +132,6 @@ struct offline_host {
 struct plane *plane_start_offline(const struct plane_config *config,
                                   const struct call_context *calls, const struct offline_host *host,
                                   struct error *error);
-
-/* An Ethernet frame, which is decrypted in place. */
-struct wire_frame {
-    uint8_t *octets;
-    size_t size;
-};
 
 /* Runs all that is due up to `now`, each thing at its own time. The clock never steps back: an
  * earlier `now` means the present. Returns when there is next work, or NEVER; heartbeats never end,

@@ -9,7 +9,7 @@
 
 #include "base/util.h"
 #include "lib/net/nic.h"
-#include "lib/worker/plane_private.h"
+#include "lib/worker/commands.h"
 
 enum { OUTLET_SLOTS = 2048, TRANSFER_SLOTS = 8192 };
 

@@ -6,7 +6,7 @@
 #include "lib/call/board.h"
 #include "lib/net/neighbours.h"
 #include "lib/worker/network.h"
-#include "lib/worker/plane.h"
+#include "lib/worker/shared.h"
 
 enum { BURST = 32, HELD_FRAMES = 512, NO_WORKER = 0xff };
 
