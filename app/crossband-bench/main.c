@@ -1,13 +1,13 @@
 #include <stdlib.h>
 
 #include "app/crossband-bench/report.h"
-#include "app/crossband-bench/scenario.h"
+#include "app/crossband-bench/workload.h"
 #include "app/crossband-bench/yardstick.h"
 #include "base/log.h"
 #include "base/memory.h"
 #include "base/options.h"
 #include "base/util.h"
-#include "lib/call/board.h"
+#include "lib/datapath/call/scheduler.h"
 
 enum { DEFAULT_CALLS = 1024, REFERENCE_CALLS = 64, DEFAULT_ROUNDS = 8, MIN_CALLS = 16 };
 

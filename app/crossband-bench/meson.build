@@ -4,7 +4,7 @@ program_specs += {
       'main.c',
       'profile.c',
       'report.c',
-      'scenario.c',
+      'workload.c',
       'yardstick.c',
     ),
     'dependencies': [

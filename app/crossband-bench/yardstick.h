@@ -1,7 +1,7 @@
 /* The unit of speed: one frame through vo-amrwbenc at 12.65 kbit/s, and opencore's decoder. */
 #pragma once
 
-#include "lib/audio/clip.h"
+#include "lib/proto/audio/clip.h"
 
 struct yardstick {
     const struct clip *speech; /* at AMRWB_RATE */

@@ -13,12 +13,12 @@
 #include "base/text.h"
 #include "base/util.h"
 #include "codecs/amrwb/amrwb.h"
-#include "lib/audio/quality.h"
-#include "lib/call/directory.h"
 #include "lib/control/config/values.h"
+#include "lib/datapath/identity/directory.h"
 #include "lib/lab/gms/gms.h"
 #include "lib/lab/phone.h"
 #include "lib/lab/voice.h"
+#include "lib/proto/audio/quality.h"
 
 #define STEP (50 * MILLISECOND)
 

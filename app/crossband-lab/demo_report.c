@@ -3,8 +3,8 @@
 #include <limits.h>
 #include <math.h>
 
-#include "lib/audio/quality.h"
 #include "lib/lab/voice.h"
+#include "lib/proto/audio/quality.h"
 
 /* Clean speech scores about 0.9, a noisy recording 0.65, and ciphertext through a decoder 0.2. */
 #define LEAST_STOI 0.55

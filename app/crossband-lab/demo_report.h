@@ -1,8 +1,8 @@
 /* What became of the demo's speech. */
 #pragma once
 
-#include "lib/audio/clip.h"
-#include "lib/lab/scene.h"
+#include "lib/lab/scenario.h"
+#include "lib/proto/audio/clip.h"
 
 /* One talker's turn. */
 struct demo_turn {

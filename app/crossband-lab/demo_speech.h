@@ -1,8 +1,8 @@
 /* What the demo's talkers say. */
 #pragma once
 
-#include "lib/audio/clip.h"
 #include "lib/lab/gateway.h"
+#include "lib/proto/audio/clip.h"
 
 /* Reads the user's file. With none, it takes a recording from pocketsphinx-testdata, or else has
  * espeak-ng speak into the gateway's folder. `origin` says which. */

@@ -5,7 +5,7 @@
 #include "base/memory.h"
 #include "base/options.h"
 #include "codecs/amrwb/amrwb.h"
-#include "lib/control/gms/stored.h"
+#include "lib/control/keys/gms/stored.h"
 #include "lib/lab/gateway.h"
 #include "lib/lab/gms/gms.h"
 #include "lib/lab/phone.h"

@@ -7,9 +7,9 @@
 
 #include "base/memory.h"
 #include "base/util.h"
-#include "lib/control/pcap_file.h"
 #include "lib/lab/load/chance.h"
-#include "lib/lab/load/reel.h"
+#include "lib/lab/load/frame_buffer.h"
+#include "lib/proto/files/pcap_file.h"
 
 #define CAPTURE_STEP (100 * MILLISECOND)
 #define NEXT_KEYS "next-keys.ini"

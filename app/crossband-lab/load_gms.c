@@ -6,8 +6,8 @@
 #include "app/crossband-lab/interruption.h"
 #include "base/memory.h"
 #include "base/util.h"
-#include "lib/control/connection.h"
 #include "lib/lab/gms/gms.h"
+#include "lib/proto/ctl/connection.h"
 
 #define ASKING_PERIOD (50 * MILLISECOND)
 #define PATIENCE (30 * SECOND) /* without progress */

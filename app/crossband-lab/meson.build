@@ -15,7 +15,7 @@ program_specs += {
       'main.c',
     ),
     'dependencies': [
-      control_connection,
+      ctl,
       lab,
       load,
     ],

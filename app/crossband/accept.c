@@ -3,7 +3,7 @@
  * program defines accept(), and the dynamic linker gives them this one. */
 #include <errno.h>
 
-#include "lib/control/descriptors.h"
+#include "lib/control/loop/descriptors.h"
 
 /* For when not even a spare descriptor helps. It is short, since the caller may be the loop. */
 #define PAUSE (5 * MILLISECOND)

@@ -7,7 +7,7 @@
 #include "base/options.h"
 #include "base/util.h"
 #include "codecs/amrwb/amrwb.h"
-#include "lib/audio/coding.h"
+#include "lib/proto/audio/coding.h"
 
 static const char usage[] =
     "usage: crossband transcode [--mode 0-8] [--engine E] [--isa I] IN OUT\n"

@@ -6,7 +6,7 @@
 #include "base/file.h"
 #include "base/secret.h"
 #include "base/text.h"
-#include "lib/control/protocol.h"
+#include "lib/proto/ctl/protocol.h"
 
 enum { WORD_MAX = 48 };
 

@@ -2,8 +2,8 @@
 
 #include "base/memory.h"
 #include "base/util.h"
-#include "lib/control/identity_csv.h"
-#include "lib/control/protocol.h"
+#include "lib/proto/ctl/protocol.h"
+#include "lib/proto/files/identity_csv.h"
 
 /* A page at a time. The daemon adds nothing until it has the last, whose result this returns. */
 static json_t *send_table(const struct invocation *invocation, const struct identity_table *table,

@@ -7,7 +7,7 @@
 #include "base/log.h"
 #include "base/text.h"
 #include "base/util.h"
-#include "lib/control/pcap_file.h"
+#include "lib/proto/files/pcap_file.h"
 
 enum { CAPTURED_FRAME_MAX = 2048, TOP_OTHER_LINES = 7 };
 

@@ -7,7 +7,7 @@
 #include "base/log.h"
 #include "base/secret.h"
 #include "base/util.h"
-#include "lib/control/protocol.h"
+#include "lib/proto/ctl/protocol.h"
 
 struct options {
     const char *socket;

@@ -5,7 +5,7 @@
 
 #include "app/crossbandctl/print.h"
 #include "base/file.h"
-#include "lib/control/protocol.h"
+#include "lib/proto/ctl/protocol.h"
 
 /* Puts a file's text in place of its path. */
 static bool attach(json_t *request, const char *option, const char *member, struct error *error)

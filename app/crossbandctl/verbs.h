@@ -1,7 +1,7 @@
 /* crossbandctl's commands. */
 #pragma once
 
-#include "lib/control/connection.h"
+#include "lib/proto/ctl/connection.h"
 
 struct verb;
 

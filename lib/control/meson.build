@@ -1,31 +1,24 @@
-pcap_file = declare_dependency(
-  link_with: static_library('pcap_file', 'pcap_file.c', dependencies: [base, libpcap]),
-  dependencies: [base, libpcap],
-)
+subdir('plane')
 
-identity_csv = declare_dependency(
-  link_with: static_library('identity_csv', 'identity_csv.c', dependencies: base),
-  dependencies: base,
-)
-
-control_connection = declare_dependency(
-  link_with: static_library('control_connection', 'connection.c', dependencies: [base, jansson]),
-  dependencies: [base, jansson],
-)
-
-control_sources = files('descriptors.c', 'listener.c', 'loop.c', 'seal.c', 'timer_heap.c', 'work.c')
+control_sources = []
+subdir('api')
+subdir('b2bua')
 subdir('config')
 subdir('daemon')
 subdir('gateway')
-subdir('gms')
 subdir('identity')
+subdir('keys')
+subdir('loop')
+subdir('otar')
 subdir('session')
-subdir('socket')
-subdir('state')
-control_sources += signal_service_sources
+subdir('sip')
+subdir('store')
+
 control_dependencies = [
+  call,
   dependency('libsystemd'),
-  identity_csv,
+  file_formats,
+  gms,
   inih,
   jansson,
   key_import,
@@ -33,13 +26,12 @@ control_dependencies = [
   kms,
   microhttpd,
   nettle,
-  pcap_file,
+  plane,
   rtp,
-  signal,
-  sofia_sip,
+  sdp,
+  sip,
   sqlite,
   threads,
-  worker,
 ]
 control = declare_dependency(
   link_with: static_library('control', control_sources, dependencies: control_dependencies),

@@ -3,7 +3,7 @@
 #include <pcap/pcap.h>
 
 #include "base/memory.h"
-#include "lib/control/pcap_file.h"
+#include "lib/proto/files/pcap_file.h"
 
 struct captured *capture_add(struct capture *capture, nanos time, const uint8_t *octets,
                              size_t size)

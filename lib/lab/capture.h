@@ -3,7 +3,7 @@
 
 #include "base/clock.h"
 #include "base/error.h"
-#include "lib/net/frame.h"
+#include "lib/datapath/net/frame.h"
 
 struct captured {
     nanos time; /* Unix time */

@@ -1,8 +1,8 @@
 /* A P25 radio and its fixed station on the DFSI (TIA-102.BAHA), without the control service. */
 #include "base/util.h"
+#include "lib/datapath/lmr/dfsi/packet.h"
+#include "lib/datapath/rtp/rtp.h"
 #include "lib/lab/p25_voice.h"
-#include "lib/lmr/dfsi/packet.h"
-#include "lib/rtp/rtp.h"
 
 enum { ENDS = 2, BOTH_PARTS = (1 << DFSI_HEADER_PARTS) - 1, PAYLOAD_MAX = 256 };
 

@@ -2,10 +2,10 @@
 
 #include "base/secret.h"
 #include "base/util.h"
+#include "lib/datapath/leg/flow.h"
+#include "lib/datapath/rtp/rtp.h"
 #include "lib/lab/floor_srtcp.h"
 #include "lib/lab/phone.h"
-#include "lib/leg/flow.h"
-#include "lib/rtp/rtp.h"
 
 #define REPEAT SECOND
 #define END_OF_MEDIA (4 * SECOND)

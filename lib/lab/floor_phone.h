@@ -3,7 +3,7 @@
  * floor control. It shares only the coding of messages with the gateway. */
 #pragma once
 
-#include "lib/floor/message.h"
+#include "lib/datapath/mcptt/floor/message.h"
 #include "lib/lab/station.h"
 
 extern const struct station_type floor_phone_type;

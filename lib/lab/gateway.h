@@ -5,7 +5,7 @@
 
 #include "lib/lab/group.h"
 #include "lib/lab/process.h"
-#include "lib/lab/scene.h"
+#include "lib/lab/scenario.h"
 
 /* The folder's path is short, since a Unix socket's must fit 108 octets. */
 enum { LAB_FOLDER_MAX = 80, LAB_PATH_MAX = 160 };

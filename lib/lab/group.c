@@ -3,7 +3,7 @@
 #include "base/secret.h"
 #include "base/text.h"
 #include "codecs/amrwb/amrwb.h"
-#include "lib/call/directory.h"
+#include "lib/datapath/identity/directory.h"
 
 enum { FIRST_MCPTT_PORT = 20000, FIRST_LMR_PORT = FIRST_MCPTT_PORT + LAB_MAX_GROUPS };
 enum { FIRST_FLOOR_PORT = 2000, SEPARATE_FLOOR_PORTS = FIRST_MCPTT_PORT - FIRST_FLOOR_PORT };

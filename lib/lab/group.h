@@ -4,7 +4,7 @@
 #include <stdio.h>
 
 #include "keys/table/group.h"
-#include "lib/leg/config.h"
+#include "lib/datapath/leg/config.h"
 
 #define LAB_DOMAIN "iwf.example" /* of the gateway's identity, and so of every radio's */
 

@@ -1,9 +1,9 @@
 /* A P25 radio and its RFSS on the ISSI (TIA-102.BACA), in the role that the gateway does not have.
  */
 #include "base/util.h"
+#include "lib/datapath/lmr/issi/packet.h"
+#include "lib/datapath/rtp/rtp.h"
 #include "lib/lab/p25_voice.h"
-#include "lib/lmr/issi/packet.h"
-#include "lib/rtp/rtp.h"
 
 #define REQUEST_PERIOD (500 * MILLISECOND)
 #define START_PERIOD (360 * MILLISECOND)

@@ -3,7 +3,7 @@
 
 #include "base/clock.h"
 #include "base/error.h"
-#include "lib/net/frame.h"
+#include "lib/datapath/net/frame.h"
 
 /* The first member of each kind of link. */
 struct link {

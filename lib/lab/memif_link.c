@@ -2,10 +2,10 @@
 
 #include "base/memory.h"
 #include "base/util.h"
+#include "lib/datapath/net/eal.h"
+#include "lib/datapath/net/memif.h"
+#include "lib/datapath/net/nic.h"
 #include "lib/lab/link.h"
-#include "lib/net/eal.h"
-#include "lib/net/memif.h"
-#include "lib/net/nic.h"
 
 #define POLL_PERIOD MILLISECOND
 

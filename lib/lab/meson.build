@@ -22,7 +22,7 @@ lab = declare_dependency(
     'phone_srtp.c',
     'process.c',
     'recording.c',
-    'scene.c',
+    'scenario.c',
     'station.c',
     'tetra_radio.c',
     'voice.c',

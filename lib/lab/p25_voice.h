@@ -2,8 +2,8 @@
  * real one: it takes each MI from the sender and guesses none, so a wrong sync word is heard. */
 #pragma once
 
+#include "lib/datapath/lmr/p25/voice_block.h"
 #include "lib/lab/station.h"
-#include "lib/lmr/p25/voice_block.h"
 
 /* When the station is opened. */
 void p25_voice_prepare(struct station *station);

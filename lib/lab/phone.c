@@ -2,8 +2,8 @@
 
 #include "base/secret.h"
 #include "codecs/amrwb/amrwb.h"
+#include "lib/datapath/rtp/rtp.h"
 #include "lib/lab/phone_private.h"
-#include "lib/rtp/rtp.h"
 
 #define FRAME_TIME (20 * MILLISECOND)
 

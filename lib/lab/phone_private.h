@@ -1,9 +1,9 @@
 /* What the phones with AMR-WB and with a radio's codec share: one RTP stream each way, in SRTP. */
 #pragma once
 
+#include "lib/datapath/rtp/rtp.h"
 #include "lib/lab/phone_payload.h"
 #include "lib/lab/phone_srtp.h"
-#include "lib/rtp/rtp.h"
 
 enum { PHONE_PACKET_MAX = RTP_HEADER_SIZE + PHONE_PAYLOAD_MAX + PHONE_SRTP_OVERHEAD };
 

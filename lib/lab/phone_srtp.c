@@ -2,7 +2,7 @@
 
 #include <pthread.h>
 
-#include "lib/rtp/rtp.h"
+#include "lib/datapath/rtp/rtp.h"
 
 enum { ROC_SIZE = 4, TAG_SIZE = 16 };
 

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 
 #include "base/util.h"
-#include "lib/call/pool.h"
+#include "lib/datapath/call/pool.h"
 #include "lib/lab/floor_phone.h"
 
 static const struct station_type *const radio_types[LMR_KIND_COUNT] = {

@@ -2,8 +2,8 @@
  * codec. Datagrams and coded frames come and go through callbacks, and the time is passed in. */
 #pragma once
 
-#include "lib/audio/frames.h"
 #include "lib/lab/group.h"
+#include "lib/proto/audio/frames.h"
 
 enum { STATION_MAX_BUNDLE = 12 }; /* frames in a packet */
 

@@ -1,10 +1,10 @@
 /* A TETRA radio and the system behind it, in either RTP format. It has the gateway's own payload
  * layout and SRTP, and sends at an even rate. */
 #include "base/secret.h"
+#include "lib/datapath/lmr/tetra/payload.h"
+#include "lib/datapath/rtp/rtp.h"
+#include "lib/datapath/rtp/srtp.h"
 #include "lib/lab/station.h"
-#include "lib/lmr/tetra/payload.h"
-#include "lib/rtp/rtp.h"
-#include "lib/rtp/srtp.h"
 
 enum { PACKET_MAX = 512 };
 

@@ -8,7 +8,7 @@
 #include "base/memory.h"
 #include "base/util.h"
 #include "codecs/amrwb/amrwb.h"
-#include "lib/audio/coding.h"
+#include "lib/proto/audio/coding.h"
 
 enum { WIDE_SAMPLES = AMRWB_FRAME_TICKS, LOOK_AHEAD = 96 };
 

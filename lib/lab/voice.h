@@ -2,8 +2,8 @@
  * vo-amrwbenc and opencore at 16 kHz, as in a handset, and no code of the gateway's. */
 #pragma once
 
-#include "lib/audio/clip.h"
-#include "lib/audio/frames.h"
+#include "lib/proto/audio/clip.h"
+#include "lib/proto/audio/frames.h"
 
 struct voice_coding {
     enum codec_format format;

@@ -8,7 +8,7 @@
 #include <sys/un.h>
 #include <unistd.h>
 
-#include "lib/call/directory.h"
+#include "lib/datapath/identity/directory.h"
 #include "tests/calls/support/managed.h"
 #include "tests/calls/support/small_disk.h"
 #include "tests/support/command.h"

@@ -9,7 +9,7 @@
 #include <sys/un.h>
 #include <unistd.h>
 
-#include "lib/control/socket/server.h"
+#include "lib/control/api/server.h"
 #include "tests/calls/support/rig.h"
 #include "tests/support/command.h"
 

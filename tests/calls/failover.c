@@ -5,7 +5,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "lib/lmr/p25/voice_block.h"
+#include "lib/datapath/lmr/p25/voice_block.h"
 #include "tests/calls/support/packets.h"
 #include "tests/calls/support/veth.h"
 #include "tests/support/command.h"

@@ -7,7 +7,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "lib/worker/plane.h"
+#include "lib/control/plane/plane.h"
 #include "tests/calls/support/rig.h"
 #include "tests/support/command.h"
 

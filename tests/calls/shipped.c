@@ -70,7 +70,7 @@ static void promtool_accepts_the_metrics_and_the_alerts(void **state)
     const char *unknown = run_command(
         "grep -o 'crossband_[a-z_]*' " SOURCE "docs/alerts.yml | while read -r name; do "
         "grep -q \"^# TYPE $name \" %s/metrics || "
-        "grep -rqF \"\\\"${name#crossband_}\\\"\" " SOURCE "lib/signal/relay || echo $name; done",
+        "grep -rqF \"\\\"${name#crossband_}\\\"\" " SOURCE "lib/control/otar || echo $name; done",
         rig->gateway.folder);
     assert_string_equal(unknown, "");
 }

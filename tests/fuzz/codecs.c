@@ -4,7 +4,7 @@
 #include <math.h>
 
 #include "codecs/amrwb/amrwb.h"
-#include "lib/audio/coding.h"
+#include "lib/proto/audio/coding.h"
 #include "tests/fuzz/fuzz.h"
 
 enum { MAX_FRAMES = 24, MAX_ENCODED = 3, CONDITION_SHIFT = 4, REFERENCE_FROM = 0xe0 };

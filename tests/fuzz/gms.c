@@ -1,8 +1,8 @@
 /* What a GMS and its subscribers send each other. */
 #include "base/secret.h"
-#include "lib/signal/gms/document.h"
-#include "lib/signal/gms/notice.h"
-#include "lib/signal/gms/request.h"
+#include "lib/proto/gms/document.h"
+#include "lib/proto/gms/notice.h"
+#include "lib/proto/gms/request.h"
 #include "tests/fuzz/fuzz.h"
 
 #define GROUP "sip:fire@mc.example"

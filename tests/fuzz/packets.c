@@ -2,9 +2,9 @@
 #include "base/file.h"
 #include "lib/control/config/config.h"
 #include "lib/control/gateway/replay.h"
-#include "lib/floor/message.h"
+#include "lib/datapath/mcptt/floor/message.h"
+#include "lib/datapath/net/discovery.h"
 #include "lib/lab/capture.h"
-#include "lib/net/discovery.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/fuzz/offline.h"
 

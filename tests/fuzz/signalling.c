@@ -1,10 +1,10 @@
 /* What SIP messages carry. */
 #include "base/secret.h"
-#include "lib/signal/mcptt/info.h"
-#include "lib/signal/mcptt/presence.h"
-#include "lib/signal/relay/formats.h"
-#include "lib/signal/sdp/description.h"
-#include "lib/signal/stack/body.h"
+#include "lib/control/b2bua/mcptt/info.h"
+#include "lib/control/b2bua/mcptt/presence.h"
+#include "lib/control/otar/formats.h"
+#include "lib/proto/sdp/description.h"
+#include "lib/proto/sip/body.h"
 #include "tests/fuzz/fuzz.h"
 
 static bool run_sip_body(const uint8_t *input, size_t size)

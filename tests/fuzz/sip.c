@@ -1,9 +1,9 @@
 /* Whole SIP messages, one after another, to the daemon. This file stands in for the stack's
  * transports and for its matching, so nothing is sent: a response is for our oldest open request of
  * its method, and a To tag is the number of a dialog. */
-#include "lib/signal/bridge/bridge.h"
-#include "lib/signal/sip/private.h"
-#include "lib/signal/stack/parser.h"
+#include "lib/control/b2bua/core/call.h"
+#include "lib/control/sip/private.h"
+#include "lib/proto/sip/parser.h"
 #include "tests/fuzz/daemon.h"
 #include "tests/fuzz/fuzz.h"
 

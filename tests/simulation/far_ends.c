@@ -1,10 +1,10 @@
 #include "tests/simulation/far_ends.h"
 
 #include "base/bytes.h"
+#include "lib/datapath/net/frame.h"
 #include "lib/lab/floor_phone.h"
 #include "lib/lab/p25_voice.h"
 #include "lib/lab/phone.h"
-#include "lib/net/frame.h"
 
 #define REST (2 * SECOND)          /* of silence, after which a group counts as quiet */
 #define LONGEST_REST (30 * SECOND) /* nobody waits longer for that */

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "lib/lab/recording.h"
-#include "tests/simulation/scenario.h"
+#include "tests/simulation/plan.h"
 
 struct turn_history {
     nanos pressed, began, ended; /* `began` is NEVER if it was not let talk */

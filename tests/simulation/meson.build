@@ -5,7 +5,7 @@ simulation = declare_dependency(
     'history.c',
     'judge.c',
     'operator.c',
-    'scenario.c',
+    'plan.c',
     'simulation.c',
     'wan.c',
     'words.c',

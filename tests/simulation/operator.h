@@ -1,7 +1,7 @@
 /* The gateway's files and its control socket, as its operator uses them. */
 #pragma once
 
-#include "lib/control/loop.h"
+#include "lib/control/loop/loop.h"
 #include "lib/lab/gateway.h"
 
 /* With `clash`, it has one more group, on the ports of the one that operator_begin adds. Only the

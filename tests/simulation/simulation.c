@@ -2,7 +2,7 @@
 
 #include "base/memory.h"
 #include "base/secret.h"
-#include "lib/worker/plane_private.h"
+#include "lib/control/plane/private.h"
 #include "tests/simulation/far_ends.h"
 #include "tests/simulation/operator.h"
 #include "tests/support/offline_daemon.h"

@@ -1,8 +1,8 @@
 /* The SIP of real RFSSs. The gateway takes each side of every captured exchange in turn, and so
  * receives all 51 messages. Only what names one of its own transactions or tags is changed. */
-#include "lib/lmr/issi/packet.h"
-#include "lib/rtp/rtp.h"
-#include "tests/sip/support/wire.h"
+#include "lib/datapath/lmr/issi/packet.h"
+#include "lib/datapath/rtp/rtp.h"
+#include "tests/sip/support/raw_peer.h"
 
 enum { MESSAGES = 51 };
 

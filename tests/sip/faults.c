@@ -1,5 +1,5 @@
 /* Calls that go wrong leave nothing behind. */
-#include "tests/sip/support/wire.h"
+#include "tests/sip/support/raw_peer.h"
 
 #define CALL CALL_BODY(SERVER_SDP, FROM_CONTROLLER)
 #define RINGS (&(struct far_manner){.status = 180})

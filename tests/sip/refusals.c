@@ -3,8 +3,8 @@
 #include <poll.h>
 #include <unistd.h>
 
-#include "lib/signal/stack/body.h"
-#include "tests/sip/support/wire.h"
+#include "lib/proto/sip/body.h"
+#include "tests/sip/support/raw_peer.h"
 #include "tests/support/command.h"
 
 #define IMBE_E2EE                                                                                  \

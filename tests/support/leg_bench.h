@@ -2,8 +2,8 @@
 #pragma once
 
 #include "keys/table/table.h"
-#include "lib/leg/leg.h"
-#include "lib/leg/random.h"
+#include "lib/datapath/leg/leg.h"
+#include "lib/datapath/leg/random.h"
 
 enum { BENCH_LOG_SIZE = 1024 };
 

@@ -2,8 +2,8 @@
  * Add the dependency speech_support. */
 #pragma once
 
-#include "lib/audio/coding.h"
-#include "lib/audio/quality.h"
+#include "lib/proto/audio/coding.h"
+#include "lib/proto/audio/quality.h"
 #include "tests/support/testing.h"
 
 enum { SPEECH_CLIPS = 4 };

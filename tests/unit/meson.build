@@ -1,25 +1,13 @@
-# Each folder adds {'folder/name': [dependencies]}, for the program in folder/name.c.
+# The folders mirror the source's. Each adds {'folder/name': [dependencies]}, for the program in folder/name.c.
 unit_tests = {}
 
 subdir('base')
-subdir('dsp')
-subdir('imbe')
-subdir('amrwb_decoder')
-subdir('amrwb_encoder')
-subdir('tetra')
-subdir('audio')
+subdir('codecs')
 subdir('keys')
-subdir('mikey')
-subdir('kms')
-subdir('rtp')
-subdir('p25')
-subdir('net')
-subdir('lmr')
-subdir('call')
-subdir('floor')
-subdir('worker')
-subdir('signal')
+subdir('datapath')
+subdir('proto')
 subdir('control')
+subdir('app')
 
 foreach path, dependencies : unit_tests
   name = path.underscorify()

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "lib/control/config/config.h"
-#include "lib/signal/sdp/dialect.h"
+#include "lib/proto/sdp/dialect.h"
 
 struct port_range {
     uint16_t first, last;

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "lib/control/config/kms.h"
-#include "lib/signal/gms/request.h"
-#include "lib/signal/stack/stack.h"
+#include "lib/proto/gms/request.h"
+#include "lib/proto/sip/stack.h"
 
 enum { HOST_NAME_LIMIT = 256 };
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "lib/control/config/calls.h"
-#include "lib/rtp/amrwb_fmtp.h"
+#include "lib/datapath/rtp/amrwb_fmtp.h"
 
 struct lmr_address {
     uint32_t wacn, system, group;

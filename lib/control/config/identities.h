@@ -3,10 +3,10 @@
 
 #include <limits.h>
 
-#include "lib/call/directory.h"
 #include "lib/control/config/config.h"
 #include "lib/control/config/values.h"
-#include "lib/control/identity_csv.h"
+#include "lib/datapath/identity/directory.h"
+#include "lib/proto/files/identity_csv.h"
 
 enum { MAX_UNIT_RANGES = 32 };
 

@@ -7,7 +7,7 @@
 #include "base/secret.h"
 #include "keys/kms/saved.h"
 #include "lib/control/config/node.h"
-#include "lib/control/seal.h"
+#include "lib/control/store/seal.h"
 
 const char *config_kms_uri(const struct config *config, const char *name)
 {

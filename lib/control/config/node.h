@@ -7,8 +7,8 @@
 #include "codecs/codec.h"
 #include "lib/control/config/config.h"
 #include "lib/control/config/values.h"
-#include "lib/control/protocol.h"
-#include "lib/worker/config.h"
+#include "lib/datapath/worker/config.h"
+#include "lib/proto/ctl/protocol.h"
 
 struct core_list {
     unsigned cores[PLANE_MAX_WORKERS];

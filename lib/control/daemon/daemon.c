@@ -10,7 +10,7 @@
 #include "base/secret.h"
 #include "lib/control/config/node.h"
 #include "lib/control/daemon/reload.h"
-#include "lib/control/descriptors.h"
+#include "lib/control/loop/descriptors.h"
 
 /* So that a flood of events cannot starve the socket. The rest wait for the next tick. */
 enum { EVENTS_PER_TICK = 4096 };

@@ -4,10 +4,10 @@
  * config/sections.def, and its crossbandctl commands in app/crossbandctl/verbs.c. */
 #pragma once
 
+#include "lib/control/api/server.h"
 #include "lib/control/daemon/metrics.h"
 #include "lib/control/gateway/calls.h"
 #include "lib/control/gateway/groups.h"
-#include "lib/control/socket/server.h"
 
 struct daemon {
     struct loop *loop;

@@ -3,7 +3,7 @@
 #include <math.h>
 
 #include "base/util.h"
-#include "lib/control/socket/request.h"
+#include "lib/control/api/request.h"
 
 void describe_talker(json_t *object, const struct talker *talker)
 {

@@ -4,7 +4,7 @@
 #include <jansson.h>
 
 #include "keys/table/table.h"
-#include "lib/call/call.h"
+#include "lib/datapath/call/call.h"
 
 /* Adds talker, unit, priority, emergency. */
 void describe_talker(json_t *object, const struct talker *talker);

@@ -1,7 +1,7 @@
 /* The socket's commands for groups. */
 #include "lib/control/config/spelling.h"
 #include "lib/control/daemon/daemon.h"
-#include "lib/control/protocol.h"
+#include "lib/proto/ctl/protocol.h"
 
 static json_t *describe(const struct group *group)
 {

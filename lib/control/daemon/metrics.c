@@ -11,8 +11,8 @@
 #include "base/util.h"
 #include "lib/control/config/node.h"
 #include "lib/control/daemon/daemon.h"
-#include "lib/control/descriptors.h"
-#include "lib/control/listener.h"
+#include "lib/control/loop/descriptors.h"
+#include "lib/control/loop/listener.h"
 
 enum { MAX_CONNECTIONS = 32, MAX_SCARCE_CONNECTIONS = 2, IDLE_SECONDS = 10 };
 

@@ -6,7 +6,7 @@
 #include "base/log.h"
 #include "lib/control/config/node.h"
 #include "lib/control/daemon/daemon.h"
-#include "lib/control/descriptors.h"
+#include "lib/control/loop/descriptors.h"
 
 static json_t *describe_workers(const struct plane_status *plane)
 {

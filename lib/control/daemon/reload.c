@@ -2,7 +2,7 @@
 
 #include "base/memory.h"
 #include "keys/table/draft.h"
-#include "lib/control/work.h"
+#include "lib/control/loop/work.h"
 
 /* Ample for a worker that is running to take up its calls' new key names. */
 #define RENAMING_TIME SECOND

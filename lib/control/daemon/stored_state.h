@@ -2,7 +2,7 @@
 #pragma once
 
 #include "lib/control/daemon/daemon.h"
-#include "lib/control/state/state.h"
+#include "lib/control/store/state.h"
 
 /* NULL if the configuration names none, which every function of state.h accepts. It is for
  * services that come after state_service in services.def, until their `stop` returns. */

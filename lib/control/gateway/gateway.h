@@ -6,7 +6,7 @@
 
 #include "lib/control/config/group.h"
 #include "lib/control/gateway/keyring.h"
-#include "lib/worker/plane.h"
+#include "lib/control/plane/plane.h"
 
 struct live_call {
     struct call *call;

@@ -9,7 +9,7 @@
 #include "base/bytes.h"
 #include "base/memory.h"
 #include "lib/control/config/node.h"
-#include "lib/control/pcap_file.h"
+#include "lib/proto/files/pcap_file.h"
 
 enum {
     BURST = 32,

@@ -1,5 +1,4 @@
 control_sources += files(
-  'client.c',
-  'service.c',
-  'stored.c',
+  'identities.c',
+  'import.c',
 )

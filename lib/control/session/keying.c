@@ -6,7 +6,7 @@
 #include "base/secret.h"
 #include "lib/control/config/kms.h"
 #include "lib/control/config/node.h"
-#include "lib/control/identity/identity.h"
+#include "lib/control/keys/kms/service.h"
 #include "lib/control/session/private.h"
 
 /* A second's work or so: past it, a caller is better refused than kept waiting. */

@@ -1,13 +1,13 @@
 control_sources += files(
   'commands.c',
   'exchange.c',
-  'floor_terms.c',
   'follow.c',
   'keying.c',
   'media.c',
+  'negotiate.c',
+  'negotiate_floor.c',
   'ports.c',
   'replay_cache.c',
   'service.c',
   'session.c',
-  'terms.c',
 )

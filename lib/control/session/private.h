@@ -5,7 +5,7 @@
 #include "lib/control/session/ports.h"
 #include "lib/control/session/replay_cache.h"
 #include "lib/control/session/session.h"
-#include "lib/signal/sdp/description.h"
+#include "lib/proto/sdp/description.h"
 
 enum {
     SESSION_CAUSE_COUNT = SESSION_OK + 1

@@ -6,8 +6,8 @@
 #include "base/memory.h"
 #include "base/secret.h"
 #include "base/text.h"
-#include "lib/call/directory.h"
 #include "lib/control/session/private.h"
+#include "lib/datapath/identity/directory.h"
 
 enum { PCK_ID_SIZE = 4 };
 

@@ -15,7 +15,7 @@
 
 #include "keys/kms/initiator.h"
 #include "lib/control/daemon/daemon.h"
-#include "lib/signal/sdp/dialect.h"
+#include "lib/proto/sdp/dialect.h"
 
 struct sessions;
 struct session;

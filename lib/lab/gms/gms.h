@@ -5,7 +5,7 @@
 
 #include "keys/table/table.h"
 #include "lib/lab/kms/server.h"
-#include "lib/signal/stack/stack.h"
+#include "lib/proto/sip/stack.h"
 
 #define LAB_GMS_URI "sip:gms@mc.example"
 #define LAB_KMS_URI "kms.mc.example"

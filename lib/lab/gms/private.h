@@ -6,11 +6,11 @@
 #include <stdio.h>
 
 #include "keys/mikey/mikey.h"
-#include "lib/control/loop.h"
+#include "lib/control/loop/loop.h"
 #include "lib/lab/gms/gms.h"
 #include "lib/lab/kms/https_server.h"
-#include "lib/signal/gms/notice.h"
-#include "lib/signal/gms/notifier.h"
+#include "lib/proto/gms/notice.h"
+#include "lib/proto/gms/notifier.h"
 
 #define LAB_TLS_NAME "gms.mc.example"
 

@@ -2,7 +2,7 @@
 #include <string.h>
 
 #include "lib/lab/gms/private.h"
-#include "lib/signal/gms/document.h"
+#include "lib/proto/gms/document.h"
 
 #define XCAP_PATH "/xcap-root"
 

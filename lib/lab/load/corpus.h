@@ -3,8 +3,8 @@
 #pragma once
 
 #include "base/clock.h"
-#include "lib/audio/clip.h"
-#include "lib/audio/frames.h"
+#include "lib/proto/audio/clip.h"
+#include "lib/proto/audio/frames.h"
 
 enum { CORPUS_MAX_SECONDS = 120 }; /* of recordings; any more are left out */
 

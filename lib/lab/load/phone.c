@@ -1,9 +1,9 @@
 #include "lib/lab/load/phone.h"
 
 #include "base/secret.h"
-#include "lib/rtp/amrwb_payload.h"
-#include "lib/rtp/rtp.h"
-#include "lib/rtp/srtp.h"
+#include "lib/datapath/rtp/amrwb_payload.h"
+#include "lib/datapath/rtp/rtp.h"
+#include "lib/datapath/rtp/srtp.h"
 
 #define FRAME_TIME (20 * MILLISECOND)
 

@@ -3,9 +3,9 @@
 #include <inttypes.h>
 
 #include "base/util.h"
-#include "lib/audio/quality.h"
 #include "lib/lab/load/corpus.h"
 #include "lib/lab/voice.h"
+#include "lib/proto/audio/quality.h"
 
 #define INTELLIGIBLE 0.6 /* STOI. Speech scores about 0.9, and undecrypted frames below 0.4 */
 

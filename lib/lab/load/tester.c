@@ -3,9 +3,9 @@
 #include <rte_mbuf.h>
 
 #include "base/memory.h"
-#include "lib/net/discovery.h"
-#include "lib/net/eal.h"
-#include "lib/net/nic.h"
+#include "lib/datapath/net/discovery.h"
+#include "lib/datapath/net/eal.h"
+#include "lib/datapath/net/nic.h"
 
 enum { BURST = 32, OWN_BUFFERS = 2048, MEETING_POLLS = 100 };
 

@@ -1,7 +1,7 @@
 /* The generator's DPDK port, which has the lab's phone and radio addresses. */
 #pragma once
 
-#include "lib/lab/load/crowd.h"
+#include "lib/lab/load/traffic_generator.h"
 
 /* A device as the configuration spells it; on a memif this is the client. Once in a process. */
 struct tester *tester_open(const char *device, struct error *error);

@@ -4,8 +4,8 @@
 
 #include "base/bytes.h"
 #include "base/util.h"
+#include "lib/datapath/rtp/rtp.h"
 #include "lib/lab/load/chance.h"
-#include "lib/rtp/rtp.h"
 
 #define WATCH_PERIOD (100 * MILLISECOND)
 #define POLL_PERIOD (50 * MICROSECOND) /* what comes meanwhile seems later than it was */

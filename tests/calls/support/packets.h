@@ -1,9 +1,9 @@
 /* Looking into captures, and altering them. */
 #pragma once
 
+#include "lib/datapath/lmr/issi/packet.h"
+#include "lib/datapath/rtp/rtp.h"
 #include "lib/lab/capture.h"
-#include "lib/lmr/issi/packet.h"
-#include "lib/rtp/rtp.h"
 
 /* Walks the datagrams that a capture has for one destination:
  *     for (struct walk at = walk_to(capture, &destination); walk_next(&at);) */

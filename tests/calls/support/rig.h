@@ -2,7 +2,7 @@
  * stations around it. Everything fails the test on an error, and the rig frees what it returns. */
 #pragma once
 
-#include "lib/counter/counter.h"
+#include "lib/datapath/counter/counter.h"
 #include "lib/lab/gateway.h"
 #include "tests/calls/support/utterance.h"
 

@@ -1,0 +1,15 @@
+control_sources += files(
+  'core/call.c',
+  'core/group_registry.c',
+  'core/home.c',
+  'core/leg.c',
+  'issi/call.c',
+  'issi/names.c',
+  'issi/register.c',
+  'mcptt/affiliation.c',
+  'mcptt/call.c',
+  'mcptt/info.c',
+  'mcptt/members.c',
+  'mcptt/presence.c',
+  'service.c',
+)

@@ -1,0 +1,194 @@
+/* The GMS service. Each group that has a GMS has a follower, which keeps one subscription alive at
+ * its server and takes in what that brings. All of it is the control thread's. A job on another
+ * thread has its own copies, and is disowned by clearing its `follower`. */
+#pragma once
+
+#include "keys/mikey/mikey.h"
+#include "lib/control/config/gms.h"
+#include "lib/control/keys/gms/stored.h"
+#include "lib/control/keys/kms/service.h"
+#include "lib/proto/gms/document.h"
+#include "lib/proto/gms/notifier.h"
+#include "lib/proto/gms/subscription.h"
+
+enum { NOTICE_BACKLOG = 8 }; /* for one group */
+
+/* What a follower does. Each may be failing by itself. */
+enum duty { DUTY_SUBSCRIPTION, DUTY_KEYS, DUTY_DOCUMENT, DUTY_COUNT };
+
+enum phase { PHASE_IDLE, PHASE_QUEUED, PHASE_PREPARING, PHASE_ASKING };
+
+struct trouble {
+    enum gms_problem problem;
+    char *text;
+};
+
+struct follower {
+    char id[GROUP_ID_MAX]; /* first, so that an ID can stand for a follower in a search */
+    struct gms_service *service;
+    struct gms_server *server;
+    struct group_keys *keys;
+    uint64_t review; /* the last that wanted it */
+    TAILQ_ENTRY(follower) link, queue_link;
+
+    enum phase phase;
+    struct errand *errand;
+    struct gms_subscription *subscription;
+    uint64_t epoch;          /* its server's, when the subscription began */
+    bool answered, notified; /* since it last asked */
+    bool wanted_again;
+    nanos renewal, not_before; /* CLOCK_MONOTONIC */
+    struct timer timer;
+    unsigned failures;
+    struct trouble troubles[DUTY_COUNT];
+    nanos last_refresh; /* wall time; 0 for never */
+
+    struct gms_notice notices[NOTICE_BACKLOG]; /* the first is being worked through */
+    unsigned notice_count;
+    size_t next_key;
+    struct trouble notice_trouble; /* the first in that one */
+    struct opening *opening;
+    struct held_gmk *held;
+    size_t held_count;
+    uint8_t told[MESSAGE_DIGEST_SIZE]; /* a digest of those, as members last got them */
+
+    struct group_document document;
+    char etag[GMS_ETAG_MAX], wanted_etag[GMS_ETAG_MAX];
+    struct fetching *fetching;
+};
+
+TAILQ_HEAD(followers, follower);
+
+struct gms_server {
+    struct gms_service *service;
+    struct section *section;
+    const struct gms_config *config;
+    int64_t files_changed; /* of its certificates */
+    uint64_t review;
+    TAILQ_ENTRY(gms_server) link;
+
+    struct gms_subscriber subscriber;
+    char route[HOST_NAME_LIMIT + 128];
+    struct ip_address local;
+    struct tport_s *connection;
+    struct gms_notifier *notifier; /* if it has members */
+
+    struct followers queue; /* those that wait for their turn to subscribe or renew */
+    unsigned asking;
+    bool reachable;
+    uint64_t epoch; /* rises when it turns out to have forgotten us */
+    unsigned failures;
+    struct trouble trouble;
+    struct timer pause, probe;
+    nanos last_probe;
+
+    uint64_t problems[GMS_PROBLEM_COUNT], notifications, keys_added, keys_revoked;
+    nanos slowest_revocation; /* from being opened to being in force */
+    nanos log_period_start;
+    unsigned lines_logged;
+};
+
+struct gms_service {
+    struct daemon *daemon;
+    struct key_table *table;
+    struct state *state;
+    struct identity_keys *identity;
+    struct work_queue *errands, *documents;
+    atomic_bool stopping;
+    bool zeroized;
+
+    TAILQ_HEAD(, gms_server) servers;
+    struct followers followers;
+    void *followers_by_id;
+
+    uint64_t review, group_serial, identity_generation;
+    size_t group_count;
+    struct timer housekeeping;
+};
+
+/* service.c */
+struct follower *follower_find(const struct gms_service *service, const char *id);
+/* Has a follower, or with NULL each of them, ask for the full state. It ends a zeroize's pause. */
+void gms_refresh(struct gms_service *service, struct follower *follower);
+
+/* server.c: pacing, back-off and the connection. */
+struct gms_server *gms_server_create(struct gms_service *service, struct section *section);
+/* It has no followers left. */
+void gms_server_destroy(struct gms_server *server);
+bool gms_server_matches(const struct gms_server *server, const struct section *section);
+void gms_server_pump(struct gms_server *server);
+void gms_server_watch_connection(struct gms_server *server);
+bool gms_server_knows_kms(const struct gms_server *server, struct error *error);
+/* Opens the agent if need be, and aims it at that address. */
+bool gms_server_connect(struct gms_server *server, const struct ip_address *local,
+                        const struct ip_address *remote, struct error *error);
+void gms_server_answered(struct gms_server *server, struct tport_s *connection);
+void gms_server_failed(struct gms_server *server, enum gms_problem problem,
+                       const struct error *error, struct tport_s *connection);
+void gms_server_renew_all(struct gms_server *server);
+
+/* errand.c: the slow steps before a SUBSCRIBE. */
+struct errand {
+    struct follower *follower;
+    struct section *section;
+    const atomic_bool *stop;
+    bool wants_address;
+    struct key_ring *ring;
+    const char *user_kms; /* NULL unless it wants a CSK */
+
+    enum gms_problem problem;
+    struct error error;
+    struct ip_address local, remote;
+    char *token;
+    struct gms_csk csk;
+};
+
+/* follower_prepared follows, unless it is disowned. */
+struct errand *errand_start(struct follower *follower);
+
+/* follower.c: the subscription's life. */
+extern const struct gms_subscription_host follower_host;
+void follower_attach(struct follower *follower, struct gms_server *server);
+/* Ends its subscription and its jobs. It keeps its keys. */
+void follower_detach(struct follower *follower, bool farewell);
+void follower_enqueue(struct follower *follower);
+void follower_begin(struct follower *follower);
+void follower_prepared(struct follower *follower, const struct errand *errand);
+void follower_drop_subscription(struct follower *follower);
+/* Counts, logs and schedules another try; or with GMS_NO_PROBLEM ends the trouble. */
+void follower_report(struct follower *follower, enum duty duty, enum gms_problem problem,
+                     const char *text);
+void trouble_set(struct trouble *trouble, enum gms_problem problem, const char *text);
+
+/* intake.c: from a notice to opened keys. */
+void intake_take(struct follower *follower, struct gms_notification *notification);
+void intake_cancel(struct follower *follower);
+
+/* documents.c */
+void documents_take(struct follower *follower, const struct gms_notice *notice);
+void documents_cancel(struct follower *follower);
+void documents_forget(struct follower *follower);
+bool documents_restore(struct gms_service *service, struct error *error);
+
+/* keys.c: a key's life. */
+/* Marks the key with that digest as listed. False if there is none. */
+bool keys_recognise(struct follower *follower, const uint8_t digest[MESSAGE_DIGEST_SIZE]);
+/* `offer` has the digest, the temporary group and the time of issue. */
+enum gms_problem keys_accept(struct follower *follower, const struct held_gmk *offer,
+                             const struct mikey_key *key, struct error *error);
+/* Withdraws those that the notice, which is the full set, did not list. */
+void keys_withdraw_unlisted(struct follower *follower, const struct gms_notice *notice);
+void keys_sweep(struct follower *follower, int64_t now);
+void keys_forget(struct follower *follower);
+bool keys_restore(struct gms_service *service, struct error *error);
+/* NULL if the table has it no longer. */
+const struct mc_key *keys_material(const struct follower *follower, const struct held_gmk *held);
+
+/* members.c: as a partner GMS. */
+extern const struct gms_notifier_host members_host;
+void members_update(struct follower *follower);
+
+/* report.c */
+extern const struct command gms_commands[];
+void gms_add_status(void *state, json_t *status);
+void gms_add_metrics(void *state, struct metrics *metrics);

@@ -1,0 +1,5 @@
+control_sources += files(
+  'client.c',
+  'service.c',
+  'stored.c',
+)

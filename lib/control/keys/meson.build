@@ -1,0 +1,6 @@
+control_sources += files(
+  'commands.c',
+  'revocations.c',
+)
+subdir('gms')
+subdir('kms')

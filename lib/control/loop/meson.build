@@ -1,0 +1,7 @@
+control_sources += files(
+  'descriptors.c',
+  'listener.c',
+  'loop.c',
+  'timer_heap.c',
+  'work.c',
+)

@@ -1,4 +1,0 @@
-control_sources += files(
-  'database.c',
-  'state.c',
-)

@@ -1,0 +1,5 @@
+control_sources += files(
+  'database.c',
+  'seal.c',
+  'state.c',
+)

@@ -1,0 +1,91 @@
+/* What a call tells the control thread. */
+#include "lib/datapath/call/internal.h"
+
+#define DROP_EVENT_INTERVAL (5 * SECOND)
+
+const char *const side_names[SIDE_COUNT] = {[SIDE_MCPTT] = "mcptt", [SIDE_LMR] = "lmr"};
+
+const char *verdict_name(enum verdict verdict)
+{
+    static const char *const names[] = {
+        [VERDICT_GRANTED] = "granted",     [VERDICT_PENDING] = "pending",
+        [VERDICT_BUSY] = "busy",           [VERDICT_OVERLOAD] = "overload",
+        [VERDICT_NO_KEY] = "no_key",       [VERDICT_DENIED] = "denied",
+        [VERDICT_PREEMPTED] = "preempted", [VERDICT_SILENT] = "silent",
+        [VERDICT_TOO_LONG] = "too_long",   [VERDICT_UNANSWERED] = "denied",
+    };
+    return names[verdict];
+}
+
+enum counter verdict_counter(enum verdict refusal)
+{
+    switch (refusal) {
+    case VERDICT_OVERLOAD:
+        return SPURTS_REFUSED_OVERLOAD;
+    case VERDICT_NO_KEY:
+        return SPURTS_REFUSED_NO_KEY;
+    case VERDICT_DENIED:
+    case VERDICT_UNANSWERED:
+        return SPURTS_DENIED;
+    case VERDICT_PREEMPTED:
+        return SPURTS_PREEMPTED;
+    case VERDICT_TOO_LONG:
+        return SPURTS_TOO_LONG;
+    default:
+        return SPURTS_REFUSED_BUSY;
+    }
+}
+
+static void report(const struct call *call, struct call_event *event, nanos now)
+{
+    const struct board *board = call->board;
+    if (!board->host.event)
+        return;
+    event->call_serial = call->serial;
+    memcpy(event->call_name, call->config.name, sizeof(event->call_name));
+    event->wall_time = now + board->shared.wall_offset;
+    board->host.event(board->host.context, event);
+}
+
+void report_spurt(struct call *call, enum call_event_kind kind, const struct spurt *spurt,
+                  nanos now)
+{
+    struct call_event event = {
+        .kind = kind,
+        .side = spurt->from,
+        .talker = spurt->talker,
+        .verdict = spurt->outcome,
+        .duration = now - spurt->began,
+        .frames = spurt->frames,
+        .concealed = spurt->concealed,
+        .level_db = spurt->frames ? transcoder_level_db(&call->transcoder) : SILENT_DB,
+    };
+    report(call, &event, now);
+}
+
+void report_refusal(struct call *call, enum side side, const struct talker *talker,
+                    enum verdict verdict, nanos now)
+{
+    leg_count(call->legs[side], verdict_counter(verdict), 1);
+    struct call_event event = {
+        .kind = EVENT_SPURT_REFUSED, .side = side, .talker = *talker, .verdict = verdict};
+    identity_complete(call, side, &event.talker);
+    report(call, &event, now);
+}
+
+void report_drop(struct call *call, enum side side, enum counter reason,
+                 const struct datagram *datagram, nanos now)
+{
+    call->last_drop = reason;
+    call->last_drop_side = side;
+    call->last_drop_time = now;
+    struct party *party = &call->parties[side];
+    if (now < party->next_drop_event)
+        return;
+    party->next_drop_event = now + DROP_EVENT_INTERVAL;
+    struct call_event event = {.kind = EVENT_DROPPING,
+                               .side = side,
+                               .drop = reason,
+                               .source = {datagram->source, datagram->source_port}};
+    report(call, &event, now);
+}

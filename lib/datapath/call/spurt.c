@@ -1,0 +1,200 @@
+#include "lib/datapath/call/internal.h"
+
+/* A radio system gives up on a talker who sends nothing for half a second. */
+#define LEAD_IN_AFTER (300 * MILLISECOND)
+
+static nanos limit_from(const struct call *call, nanos now)
+{
+    return call->config.talk_limit ? now + call->config.talk_limit : NEVER;
+}
+
+static void begin_playing(struct call *call, struct spurt *spurt, nanos now)
+{
+    if (!spurt->playout.started) /* waiting in silence does not count */
+        spurt->limit = limit_from(call, now);
+    spurt->phase = SPURT_PLAYING;
+    const bool may_fill = spurt->from == SIDE_MCPTT && !leg_is_end_to_end(spurt_sink(call, spurt));
+    spurt->lead_in = may_fill ? now + LEAD_IN_AFTER : NEVER;
+    transcoder_start(&call->transcoder, spurt->from, &spurt_sink(call, spurt)->frame_type);
+    spurt->tail = transcoder_tail_frames(&call->transcoder);
+}
+
+static enum verdict ask_other_side(struct call *call, struct spurt *spurt, nanos now)
+{
+    struct leg *sink = spurt_sink(call, spurt);
+    spurt->asked = now;
+    const enum verdict verdict = sink->type->begin(sink, &spurt->talker, now);
+    sink->outbound = verdict_accepts(verdict);
+    if (verdict == VERDICT_GRANTED)
+        begin_playing(call, spurt, now);
+    else
+        spurt->phase = SPURT_ASKING;
+    return verdict;
+}
+
+static bool is_in_use(const struct call *call, const struct spurt *spurt)
+{
+    for (const struct spurt *queued = call->next; queued; queued = queued->behind)
+        if (queued == spurt)
+            return true;
+    /* A refused spurt must not overwrite the latest one, which the status shows. */
+    return spurt == call->latest;
+}
+
+static struct spurt *find_room(struct call *call)
+{
+    for (struct spurt *spurt = call->spurts; spurt < call->spurts + CALL_SPURTS; spurt++)
+        if (!is_in_use(call, spurt))
+            return !call->newest || playout_leave_window(&call->newest->playout) ? spurt : NULL;
+    return NULL;
+}
+
+static enum frame_kind frame_kind_of(const struct call *call, enum side from)
+{
+    if (leg_is_end_to_end(call->legs[from]))
+        return FRAMES_END_TO_END;
+    return call->transcoder.chains[from].from == FORMAT_AMRWB ? FRAMES_LONG : FRAMES_SHORT;
+}
+
+enum verdict spurt_open(struct call *call, enum side from, const struct talker *talker, nanos now)
+{
+    struct spurt *spurt = find_room(call);
+    if (!spurt)
+        return VERDICT_BUSY;
+    memset(spurt, 0, offsetof(struct spurt, playout));
+    spurt->from = from;
+    spurt->phase = SPURT_QUEUED;
+    spurt->talker = *talker;
+    spurt->began = spurt->last_frame = now;
+    spurt->limit = limit_from(call, now);
+    identity_complete(call, from, &spurt->talker);
+    playout_reset(&spurt->playout, call->window, &call->stock, frame_kind_of(call, from),
+                  transcoder_frame_time(&call->transcoder, from), call->config.jitter_wait);
+
+    const enum verdict verdict = call->newest ? VERDICT_PENDING : ask_other_side(call, spurt, now);
+    if (!verdict_accepts(verdict))
+        return verdict;
+    if (call->next)
+        call->newest->behind = spurt;
+    else if (call->current)
+        call->next = spurt;
+    else
+        call->latest = call->current = spurt;
+    call->newest = spurt;
+    struct leg *source = call->legs[from];
+    source->inbound = true;
+    admission_enter(&call->board->admission, &call->transcoder.chains[from]);
+    leg_count(source, SPURTS, 1);
+    report_spurt(call, EVENT_SPURT_BEGAN, spurt, now);
+    return verdict;
+}
+
+static void tell_granted(struct call *call, const struct spurt *spurt, nanos now)
+{
+    struct leg *source = spurt_source(call, spurt);
+    if (spurt_is_live(spurt) && source->type->grant)
+        source->type->grant(source, now);
+}
+
+void spurt_grant(struct call *call, nanos now)
+{
+    begin_playing(call, call->current, now);
+    tell_granted(call, call->current, now);
+}
+
+void spurt_promote(struct call *call, nanos now)
+{
+    struct spurt *spurt = call->next;
+    call->next = spurt->behind;
+    call->latest = call->current = spurt;
+    const enum verdict verdict = ask_other_side(call, spurt, now);
+    if (verdict == VERDICT_GRANTED)
+        tell_granted(call, spurt, now);
+    else if (verdict != VERDICT_PENDING)
+        spurt_finish(call, spurt, verdict, now);
+}
+
+void spurt_close(struct call *call, struct spurt *spurt, nanos now)
+{
+    spurt->playout.closed = true;
+    spurt->stopped = now;
+    spurt_source(call, spurt)->inbound = false;
+}
+
+static void dismiss(struct call *call, struct spurt *spurt, enum verdict cause, nanos now)
+{
+    struct leg *source = spurt_source(call, spurt);
+    spurt_close(call, spurt, now);
+    if (source->type->dismiss)
+        source->type->dismiss(source, cause, now);
+}
+
+void spurt_time_out(struct call *call, struct spurt *spurt, nanos now)
+{
+    if (spurt_source(call, spurt)->signals_end)
+        spurt->outcome = VERDICT_SILENT;
+    dismiss(call, spurt, VERDICT_SILENT, now);
+}
+
+/* If it talks on, that is the same refusal and not a new one. */
+static void keep_refusing(struct party *party, enum verdict refusal, nanos now)
+{
+    party->refusal = refusal;
+    party->last_request = now;
+}
+
+void spurt_cut_off(struct call *call, struct spurt *spurt, nanos now)
+{
+    spurt->outcome = VERDICT_TOO_LONG;
+    leg_count(spurt_source(call, spurt), SPURTS_TOO_LONG, 1);
+    keep_refusing(&call->parties[spurt->from], VERDICT_TOO_LONG, now);
+    call->parties[spurt->from].was_emergency = spurt->talker.emergency;
+    dismiss(call, spurt, VERDICT_TOO_LONG, now);
+}
+
+static void take_out(struct call *call, struct spurt *spurt)
+{
+    struct spurt *ahead = call->current;
+    if (spurt == call->current) {
+        ahead = call->current = NULL;
+        /* The next one keeps to the same beat, whenever the batches let this one end. */
+        if (call->next)
+            call->next->playout.pace = spurt->last_pace ? spurt->last_pace : spurt->playout.pace;
+    } else {
+        struct spurt **link = &call->next;
+        for (; *link != spurt; link = &ahead->behind)
+            ahead = *link;
+        *link = spurt->behind;
+    }
+    if (spurt == call->newest)
+        call->newest = ahead;
+}
+
+void spurt_finish(struct call *call, struct spurt *spurt, enum verdict outcome, nanos now)
+{
+    struct leg *source = spurt_source(call, spurt), *sink = spurt_sink(call, spurt);
+    if (outcome != VERDICT_GRANTED)
+        spurt->outcome = outcome;
+    if (spurt_is_live(spurt)) {
+        keep_refusing(&call->parties[spurt->from],
+                      outcome == VERDICT_PREEMPTED ? VERDICT_BUSY : outcome, now);
+        dismiss(call, spurt, outcome, now);
+    }
+    const bool was_current = spurt == call->current;
+    take_out(call, spurt);
+    if (was_current) {
+        batcher_withdraw(&call->board->batcher, &call->transcoder);
+        leg_count(source, FRAMES_SKIPPED, call->transcoder.withheld_count);
+        call->transcoder.withheld_count = 0;
+        if (sink->outbound) {
+            sink->outbound = false;
+            sink->type->end(sink, now);
+        }
+    }
+    admission_leave(&call->board->admission, &call->transcoder.chains[spurt->from]);
+    leg_count(source, FRAMES_DISCARDED, playout_discard(&spurt->playout));
+    if (outcome != VERDICT_GRANTED && outcome != VERDICT_SILENT)
+        leg_count(source, verdict_counter(outcome), 1);
+    spurt->stopped = now;
+    report_spurt(call, EVENT_SPURT_ENDED, spurt, now);
+}

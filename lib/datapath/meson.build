@@ -1,0 +1,11 @@
+# In the order of their dependencies.
+subdir('counter')
+subdir('rtp')
+subdir('net')
+subdir('leg')
+subdir('identity')
+subdir('mcptt/floor')
+subdir('mcptt')
+subdir('lmr')
+subdir('call')
+subdir('worker')

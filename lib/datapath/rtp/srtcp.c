@@ -1,0 +1,121 @@
+#include "lib/datapath/rtp/srtcp.h"
+
+#include <nettle/memops.h>
+
+#include "base/util.h"
+#include "lib/datapath/leg/flow.h"
+
+#define ENCRYPTED_BIT (UINT32_C(1) << 31)
+#define INDEX_TICK (SECOND / 16) /* 31 bits last for 4.25 years */
+
+enum {
+    INDEX_SIZE = 4,
+    MKI_SIZE = 4,
+    MOST_AHEAD = 8, /* ticks, so that a new link can send at once */
+    SHARED_BITS = 14,
+};
+
+struct session {
+    struct srtp_cipher cipher;
+    struct gcm_context_data context;
+    uint8_t iv[16];
+};
+
+/* RFC 7714 9.1. */
+static void start_session(struct session *session, const struct mc_key *spk, const uint8_t *packet,
+                          uint32_t index)
+{
+    struct srtp_master master;
+    struct srtp_session_key key;
+    derive_srtp_master(spk, CS_SRTCP, spk->id, &master);
+    srtp_derive_rtcp_key(&master, &key);
+    srtp_expand_session_key(&session->cipher, &key);
+    explicit_bzero(&master, sizeof(master));
+    explicit_bzero(&key, sizeof(key));
+
+    uint8_t *iv = memcpy(session->iv, session->cipher.salt, sizeof(session->iv));
+    put_be32(iv + 2, get_be32(iv + 2) ^ get_be32(packet + 4));
+    put_be32(iv + 8, get_be32(iv + 8) ^ index);
+}
+
+size_t srtcp_seal(const struct mc_key *spk, uint32_t index, uint8_t *packet, size_t size)
+{
+    uint8_t associated[SRTCP_HEADER_SIZE + INDEX_SIZE];
+    memcpy(associated, packet, SRTCP_HEADER_SIZE);
+    put_be32(associated + SRTCP_HEADER_SIZE, ENCRYPTED_BIT | index);
+
+    struct session session;
+    start_session(&session, spk, packet, index);
+    uint8_t *body = packet + SRTCP_HEADER_SIZE, *tag = packet + size;
+    IMB_AES128_GCM_ENC(session.cipher.aes, &session.cipher.gcm, &session.context, body, body,
+                       size - SRTCP_HEADER_SIZE, session.iv, associated, sizeof(associated), tag,
+                       SRTP_GCM_TAG_SIZE);
+    explicit_bzero(&session, sizeof(session));
+    put_be32(tag + SRTP_GCM_TAG_SIZE, ENCRYPTED_BIT | index);
+    put_be32(tag + SRTP_GCM_TAG_SIZE + INDEX_SIZE, spk->id);
+    return size + SRTCP_TRAILER_SIZE;
+}
+
+enum counter srtcp_open(const struct mc_key *spk, const uint8_t *packet, size_t size,
+                        uint8_t *plain, struct srtcp_opened *opened)
+{
+    if (size < SRTCP_HEADER_SIZE + SRTCP_TRAILER_SIZE)
+        return DROP_FLOOR_MALFORMED;
+    if (get_be32(packet + size - MKI_SIZE) != spk->id)
+        return DROP_FLOOR_UNKNOWN_KEY;
+    size -= SRTCP_TRAILER_SIZE;
+    const uint8_t *tag = packet + size;
+    const uint32_t word = get_be32(tag + SRTP_GCM_TAG_SIZE);
+    *opened = (struct srtcp_opened){
+        .size = size, .ssrc = get_be32(packet + 4), .index = word & ~ENCRYPTED_BIT};
+
+    /* A packet that is only authenticated is all associated data (RFC 7714 9.3). */
+    const size_t clear_size = word & ENCRYPTED_BIT ? SRTCP_HEADER_SIZE : size;
+    uint8_t associated[FLOW_MAX_PAYLOAD], expected[SRTP_GCM_TAG_SIZE];
+    memcpy(associated, packet, clear_size);
+    put_be32(associated + clear_size, word);
+    memcpy(plain, packet, clear_size);
+
+    struct session session;
+    start_session(&session, spk, packet, opened->index);
+    IMB_AES128_GCM_DEC(session.cipher.aes, &session.cipher.gcm, &session.context,
+                       plain + clear_size, packet + clear_size, size - clear_size, session.iv,
+                       associated, clear_size + INDEX_SIZE, expected, sizeof(expected));
+    opened->key_mark = get_be32(session.cipher.salt);
+    explicit_bzero(&session, sizeof(session));
+    return memeql_sec(tag, expected, sizeof(expected)) ? PACKETS_USED : DROP_FLOOR_AUTH;
+}
+
+static uint64_t ticks_at(nanos wall_time)
+{
+    return (uint64_t)wall_time / INDEX_TICK;
+}
+
+struct srtcp_indexes srtcp_own_indexes(nanos wall_time)
+{
+    return (struct srtcp_indexes){.next = ticks_at(wall_time) + 1};
+}
+
+/* SSRCs that share a counter by chance only see their indexes leap, which SRTCP allows. */
+struct srtcp_indexes srtcp_shared_indexes(uint32_t ssrc, nanos wall_time)
+{
+    static uint64_t counters[1 << SHARED_BITS];
+    struct srtcp_indexes indexes = srtcp_own_indexes(wall_time);
+    indexes.shared = &counters[ssrc * UINT32_C(0x9e3779b1) >> (32 - SHARED_BITS)];
+    return indexes;
+}
+
+bool srtcp_next_index(struct srtcp_indexes *indexes, nanos wall_time, uint32_t *index)
+{
+    if (indexes->shared) {
+        uint64_t unused = __atomic_load_n(indexes->shared, __ATOMIC_RELAXED);
+        do {
+            indexes->next = MAX(indexes->next, unused);
+            if (indexes->next > ticks_at(wall_time) + MOST_AHEAD)
+                return false;
+        } while (!__atomic_compare_exchange_n(indexes->shared, &unused, indexes->next + 1, true,
+                                              __ATOMIC_RELAXED, __ATOMIC_RELAXED));
+    }
+    *index = (uint32_t)indexes->next++ & ~ENCRYPTED_BIT;
+    return true;
+}

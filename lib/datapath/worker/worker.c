@@ -1,0 +1,169 @@
+#include "lib/datapath/worker/worker.h"
+
+#include <stdlib.h>
+
+#include "base/util.h"
+#include "lib/datapath/worker/ring.h"
+
+enum { SIGHTING_SLOTS = 1024 };
+
+static void pass_event(void *context, const struct call_event *event)
+{
+    struct worker *worker = context;
+    worker->wire->event(worker->wire, event);
+}
+
+struct worker *worker_create(const struct network *network, const struct plane_config *config,
+                             const struct call_context *calls, struct error *error)
+{
+    struct worker *worker = calloc(1, sizeof(*worker));
+    if (!worker || !(worker->sightings =
+                         ring_create(SIGHTING_SLOTS, sizeof(struct sighting), MANY_PRODUCERS))) {
+        error_set(error, "out of memory");
+        free(worker);
+        return NULL;
+    }
+    worker->network = network;
+    worker->generation = 1;
+    worker->next_announcement = NEVER;
+    worker->standby = config->standby && !network->offline;
+    worker->link_up[0] = network->offline;
+    const struct board_config board = {
+        .host = {worker_packet, worker_transmit, pass_event, worker},
+        .counters = &worker->counters,
+        .calls = calls,
+        .max_spurts = config->max_spurts,
+        .limit_load = !network->offline,
+    };
+    worker->board = board_create(&board, error);
+    if (worker->board)
+        return worker;
+    worker_destroy(worker);
+    return NULL;
+}
+
+void worker_destroy(struct worker *worker)
+{
+    if (!worker)
+        return;
+    if (worker->board)
+        board_destroy(worker->board);
+    free(worker->sightings);
+    free(worker);
+}
+
+void worker_attach(struct worker *worker, struct call *call)
+{
+    struct flow *flows[CALL_MAX_FLOWS];
+    for (unsigned i = call_flows(call, flows); i--;) {
+        const struct site *site = network_site(worker->network, &flows[i]->local.ip);
+        *route_of(flows[i]) = (struct route){.port = site->port, .device = site->device};
+        worker_route(worker, flows[i]);
+        *site_flow(site, worker->index, flows[i]->local.port) = flows[i];
+    }
+    board_attach(worker->board, call, worker->now);
+}
+
+void worker_close_ports(const struct worker *worker, struct call *call)
+{
+    struct flow *flows[CALL_MAX_FLOWS];
+    for (unsigned i = call_flows(call, flows); i--;) {
+        const struct endpoint *local = &flows[i]->local;
+        *site_flow(network_site(worker->network, &local->ip), worker->index, local->port) = NULL;
+    }
+}
+
+void worker_detach(struct worker *worker, struct call *call)
+{
+    if (call == worker->tapped_call)
+        worker_tap(worker, NULL, NULL, 0);
+    board_detach(worker->board, call, worker->now);
+    struct flow *flows[CALL_MAX_FLOWS];
+    for (unsigned i = call_flows(call, flows); i--;)
+        neighbours_release(&worker->neighbours, route_of(flows[i])->neighbour);
+    struct flow *branches = call_branches(call);
+    for (unsigned i = 0; branches && i < LEG_MAX_BRANCHES; i++)
+        neighbours_release(&worker->neighbours, route_of(&branches[i])->neighbour);
+}
+
+void worker_branch(struct worker *worker, struct call *call, const struct branch_peer *peers,
+                   unsigned count)
+{
+    const bool first = !call_branches(call);
+    board_branch(call, peers, count, worker->now);
+    struct flow *branches = call_branches(call);
+    const struct route *trunk = route_of(branches->leg->flows[0]);
+    for (struct flow *flow = branches; flow < branches + LEG_MAX_BRANCHES; flow++) {
+        if (first)
+            *route_of(flow) = (struct route){
+                .port = trunk->port, .device = trunk->device, .tapped = trunk->tapped};
+        if (flow->rerouted)
+            worker_route(worker, flow);
+    }
+}
+
+void worker_read_call(struct worker *worker, struct call *call, struct plane_call_status *status)
+{
+    *status = (struct plane_call_status){.worker = worker->index};
+    call_read_status(call, worker->now, &status->call);
+    struct flow *flows[CALL_MAX_FLOWS];
+    const unsigned count = call_flows(call, flows);
+    for (unsigned i = 0; i < count; i++) {
+        const enum reach reach = worker_reach(worker, flows[i]);
+        if (reach > status->reach) {
+            status->reach = reach;
+            status->unreached = flows[i]->remote;
+        }
+    }
+}
+
+void worker_set_wall_offset(struct worker *worker, nanos offset)
+{
+    worker->wall_offset = offset;
+    board_set_wall_offset(worker->board, offset);
+}
+
+static void mark_tapped(struct call *call, bool tapped)
+{
+    struct flow *flows[CALL_MAX_FLOWS];
+    for (unsigned i = call_flows(call, flows); i--;)
+        route_of(flows[i])->tapped = tapped;
+    struct flow *branches = call_branches(call);
+    for (unsigned i = 0; branches && i < LEG_MAX_BRANCHES; i++)
+        route_of(&branches[i])->tapped = tapped;
+}
+
+void worker_tap(struct worker *worker, struct call *call, struct rte_ring *ring, uint32_t capture)
+{
+    if (worker->tapped_call)
+        mark_tapped(worker->tapped_call, false);
+    for (unsigned i = 0; i < HELD_FRAMES; i++)
+        worker->held[i].tapped = false;
+    if (call)
+        mark_tapped(call, true);
+    worker->tapped_call = call;
+    worker->tapped = ring;
+    worker->capture = capture;
+}
+
+void worker_tap_frame(struct worker *worker, const uint8_t *frame, size_t size, bool sent)
+{
+    struct tapped_frame copy = {
+        .wall_time = worker->now + worker->wall_offset,
+        .capture = worker->capture,
+        .sent = sent,
+        .size = (uint16_t)MIN(size, FRAME_MAX),
+    };
+    memcpy(copy.octets, frame, copy.size);
+    if (!ring_put(worker->tapped, &copy, sizeof(copy)))
+        counters_add(&worker->counters, TAPPED_FRAMES_LOST, 1);
+}
+
+nanos worker_run(struct worker *worker)
+{
+    const nanos board_due = board_run(worker->board, worker->now);
+    if (worker->network->offline)
+        return board_due;
+    const nanos links_due = worker_tend_links(worker);
+    return MIN(board_due, links_due);
+}

@@ -1,5 +1,0 @@
-unit_tests += {
-  'imbe/decoder': [speech_support],
-  'imbe/encoder': [speech_support],
-  'imbe/quality': [speech_support],
-}

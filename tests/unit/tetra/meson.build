@@ -1,5 +1,0 @@
-unit_tests += {
-  'tetra/decoder': [speech_support],
-  'tetra/encoder': [speech_support],
-  'tetra/quality': [speech_support],
-}
