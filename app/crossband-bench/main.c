@@ -34,7 +34,7 @@ static const struct path {
 };
 
 struct bench {
-    struct scenario_config config;
+    struct workload_config config;
     const char *only, *folder;
     bool json;
     struct corpus corpus;
@@ -42,15 +42,15 @@ struct bench {
     size_t count;
     struct trace {
         const struct path *path;
-        struct scenario *scenario;
+        struct workload *workload;
         double whole[MAX_ROUNDS], stages[STAGE_COUNT][MAX_ROUNDS];
     } traces[ARRAY_SIZE(paths)];
 };
 
 static int read_options(struct bench *bench, int argc, char **argv)
 {
-    struct scenario_config *config = &bench->config;
-    *config = (struct scenario_config){
+    struct workload_config *config = &bench->config;
+    *config = (struct workload_config){
         .rounds = DEFAULT_ROUNDS, .isa = codec_best_isa(), .corpus = &bench->corpus};
     const struct option_rule rules[] = {
         {"json", .help = "print JSON", .flag = &bench->json},
@@ -79,18 +79,18 @@ static int read_options(struct bench *bench, int argc, char **argv)
 
 static bool prepare(struct bench *bench, struct error *error)
 {
-    struct scenario_config config = bench->config;
+    struct workload_config config = bench->config;
     if (config.isa > codec_best_isa())
         return failure(error, "this CPU has no %s", codec_isa_names[config.isa]);
-    const nanos duration = scenario_duration(config.rounds);
+    const nanos duration = workload_duration(config.rounds);
     const struct corpus_config speech = {bench->folder, config.calls * SECOND / 4, duration};
     if (!corpus_load(&bench->corpus, &speech, error))
         return false;
     for (struct trace *trace = bench->traces; trace < bench->traces + bench->count; trace++) {
         config.kind = trace->path->kind;
         config.direction = trace->path->direction;
-        trace->scenario = scenario_open(&config, error);
-        if (!trace->scenario)
+        trace->workload = workload_open(&config, error);
+        if (!trace->workload)
             return false;
     }
     return true;
@@ -105,15 +105,15 @@ static bool measure(struct bench *bench, struct error *error)
     for (unsigned round = 0; round < bench->config.rounds; round++) {
         bench->yardsticks[round] = yardstick_measure(&yardstick);
         for (struct trace *trace = bench->traces; trace < end; trace++) {
-            const struct round_cost cost = scenario_round(trace->scenario);
+            const struct round_cost cost = workload_round(trace->workload);
             trace->whole[round] = cost.whole;
-            for (enum stage stage = 0; stage < STAGE_COUNT; stage++)
+            for (enum profile_stage stage = 0; stage < STAGE_COUNT; stage++)
                 trace->stages[stage][round] = cost.stages[stage];
         }
     }
     yardstick_close(&yardstick);
     for (const struct trace *trace = bench->traces; trace < end; trace++)
-        if (!scenario_verify(trace->scenario, error))
+        if (!workload_verify(trace->workload, error))
             return failure_in(error, "%s", trace->path->name);
     return true;
 }
@@ -138,8 +138,8 @@ static json_t *summarise(struct bench *bench)
         const struct path *path = trace->path;
         json_object_set_new(costs, path->name, typical(bench, trace->whole));
         json_object_set_new(memory, path->name,
-                            json_integer((json_int_t)scenario_call_memory(trace->scenario)));
-        for (enum stage stage = 0; stage < STAGE_COUNT; stage++)
+                            json_integer((json_int_t)workload_call_memory(trace->workload)));
+        for (enum profile_stage stage = 0; stage < STAGE_COUNT; stage++)
             if (path->stages[stage])
                 json_object_set_new(stages, path->stages[stage],
                                     typical(bench, trace->stages[stage]));
@@ -148,7 +148,7 @@ static json_t *summarise(struct bench *bench)
     return json_pack("{ss,ss,si,so,so,so,si}", "isa", codec_isa_names[bench->config.isa], "engine",
                      codec_engine_names[bench->config.engine], "calls", bench->config.calls,
                      "yardstick_us", typical(bench, bench->yardsticks), "us", costs, "bytes_a_call",
-                     memory, "bytes_a_worker", BOARD_RESERVE);
+                     memory, "bytes_a_worker", SCHEDULER_RESERVE);
 }
 
 static int run(struct bench *bench)
@@ -164,7 +164,7 @@ static int run(struct bench *bench)
         log_error("%s", error.text);
     }
     for (size_t i = 0; i < bench->count; i++)
-        scenario_close(bench->traces[i].scenario);
+        workload_close(bench->traces[i].workload);
     corpus_free(&bench->corpus);
     return good ? EXIT_DONE : EXIT_FAILED;
 }

@@ -19,15 +19,15 @@ static struct {
     struct codec timed[FORMAT_COUNT][STAGE_REST];
 } profile;
 
-static void charge(enum stage stage)
+static void charge(enum profile_stage stage)
 {
     const nanos now = clock_read(CLOCK_THREAD_CPUTIME_ID);
     profile.stages[stage] += now - profile.mark - profile.clock_cost;
     profile.mark = now;
 }
 
-static void run_timed(enum codec_format format, enum stage stage, const struct codec_job *jobs,
-                      unsigned count)
+static void run_timed(enum codec_format format, enum profile_stage stage,
+                      const struct codec_job *jobs, unsigned count)
 {
     if (profile.running)
         charge(STAGE_REST);
@@ -50,7 +50,7 @@ TIMED(decode_tetra, FORMAT_TETRA, STAGE_DECODER)
 TIMED(encode_tetra, FORMAT_TETRA, STAGE_ENCODER)
 
 static const struct codec *timed_copy(const struct codec *codec, enum codec_format format,
-                                      enum stage stage)
+                                      enum profile_stage stage)
 {
     static codec_run *const runs[FORMAT_COUNT][STAGE_REST] = {
         [FORMAT_AMRWB] = {decode_amrwb, encode_amrwb},

@@ -4,7 +4,7 @@
 
 #include "base/clock.h"
 
-enum stage { STAGE_DECODER, STAGE_ENCODER, STAGE_REST, STAGE_COUNT };
+enum profile_stage { STAGE_DECODER, STAGE_ENCODER, STAGE_REST, STAGE_COUNT };
 
 void profile_start(void);
 

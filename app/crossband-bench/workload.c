@@ -17,27 +17,27 @@
 
 enum { BURST = 32 };
 
-struct scenario {
-    struct scenario_config config;
+struct workload {
+    struct workload_config config;
     struct lab_group *groups;
     struct gateway *gateway;
-    struct crowd *crowd;
-    struct reel in, out;
+    struct traffic_generator *generator;
+    struct frame_buffer in, out;
     nanos now;
     bool over;
 };
 
-nanos scenario_duration(unsigned rounds)
+nanos workload_duration(unsigned rounds)
 {
     return LEAD_IN + rounds * (WARM_UP + TIMED + PROFILED) + 60 * MILLISECOND;
 }
 
-static struct config *load_configuration(const struct scenario *scenario, struct error *error)
+static struct config *load_configuration(const struct workload *workload, struct error *error)
 {
     char node[64];
     snprintf(node, sizeof(node), "engine = %s\nisa = %s",
-             codec_engine_names[scenario->config.engine], codec_isa_names[scenario->config.isa]);
-    const struct lab_gateway_setup setup = {scenario->groups, scenario->config.calls,
+             codec_engine_names[workload->config.engine], codec_isa_names[workload->config.isa]);
+    const struct lab_gateway_setup setup = {workload->groups, workload->config.calls,
                                             .node_settings = node};
     struct lab_gateway files;
     struct config *config = NULL;
@@ -47,140 +47,144 @@ static struct config *load_configuration(const struct scenario *scenario, struct
     return config;
 }
 
-static void prepare(struct scenario *scenario, nanos length)
+static void prepare(struct workload *workload, nanos length)
 {
-    reel_clear(&scenario->in);
-    scenario->now += length;
-    scenario->over = crowd_advance(scenario->crowd, scenario->now) == NEVER;
+    frame_buffer_clear(&workload->in);
+    workload->now += length;
+    workload->over = traffic_generator_advance(workload->generator, workload->now) == NEVER;
 }
 
 /* All that is timed. Each frame that comes out is copied, as it is into a NIC's ring. */
-static void play(struct scenario *scenario, size_t first, size_t end)
+static void play(struct workload *workload, size_t first, size_t end)
 {
-    const struct reel *in = &scenario->in;
+    const struct frame_buffer *in = &workload->in;
     while (first < end) {
-        struct wire_frame burst[BURST];
+        struct ethernet_frame burst[BURST];
         const nanos limit = in->frames[first].time + BURST_WINDOW;
         size_t count = 0;
         for (; count < BURST && first < end && in->frames[first].time <= limit; first++)
-            burst[count++] =
-                (struct wire_frame){in->octets + in->frames[first].offset, in->frames[first].size};
-        plane_feed(scenario->gateway->plane, burst, count, in->frames[first - 1].time);
+            burst[count++] = (struct ethernet_frame){in->octets + in->frames[first].offset,
+                                                     in->frames[first].size};
+        plane_feed(workload->gateway->plane, burst, count, in->frames[first - 1].time);
     }
 }
 
-static void deliver(struct scenario *scenario)
+static void deliver(struct workload *workload)
 {
-    struct reel *out = &scenario->out;
-    for (const struct reel_frame *at = out->frames; at != out->frames + out->count; at++) {
+    struct frame_buffer *out = &workload->out;
+    for (const struct frame_buffer_frame *at = out->frames; at != out->frames + out->count; at++) {
         struct frame frame;
         if (frame_parse(out->octets + at->offset, at->size, CHECKSUMS_VERIFY, &frame) ==
             PACKETS_USED)
-            crowd_receive(scenario->crowd, &frame, at->time);
+            traffic_generator_receive(workload->generator, &frame, at->time);
     }
-    reel_clear(out);
+    frame_buffer_clear(out);
 }
 
-static void run_untimed(struct scenario *scenario, nanos length)
+static void run_untimed(struct workload *workload, nanos length)
 {
-    prepare(scenario, length);
-    play(scenario, 0, scenario->in.count);
-    plane_advance(scenario->gateway->plane, scenario->now);
-    deliver(scenario);
+    prepare(workload, length);
+    play(workload, 0, workload->in.count);
+    plane_advance(workload->gateway->plane, workload->now);
+    deliver(workload);
 }
 
-struct scenario *scenario_open(const struct scenario_config *config, struct error *error)
+struct workload *workload_open(const struct workload_config *config, struct error *error)
 {
-    struct scenario *scenario = memory_zeroed(sizeof(*scenario));
-    *scenario =
-        (struct scenario){*config, crowd_groups(config->calls, config->kind, 1), .now = START};
-    const struct offline_host plane_host = {.frame = reel_add,
-                                            .context = &scenario->out,
-                                            .start = START,
-                                            .wall_offset = clock_read(CLOCK_REALTIME) - START};
-    const struct crowd_config crowd = {.groups = scenario->groups,
-                                       .calls = config->calls,
-                                       .corpus = config->corpus,
-                                       .direction = config->direction,
-                                       .ramp = RAMP,
-                                       .duration = scenario_duration(config->rounds),
-                                       .continuous = true};
-    const struct crowd_host crowd_host = {reel_add, &scenario->in, .mac = scene_mac};
-    struct config *configuration = load_configuration(scenario, error);
-    scenario->gateway = configuration ? gateway_open(configuration, &plane_host, error) : NULL;
-    scenario->crowd = scenario->gateway ? crowd_create(&crowd, &crowd_host, error) : NULL;
-    if (!scenario->crowd) {
-        scenario_close(scenario);
+    struct workload *workload = memory_zeroed(sizeof(*workload));
+    *workload = (struct workload){*config, traffic_generator_groups(config->calls, config->kind, 1),
+                                  .now = START};
+    const struct offline_ops plane_ops = {.frame = frame_buffer_add,
+                                          .context = &workload->out,
+                                          .start = START,
+                                          .wall_offset = clock_read(CLOCK_REALTIME) - START};
+    const struct traffic_generator_config generator = {.groups = workload->groups,
+                                                       .calls = config->calls,
+                                                       .corpus = config->corpus,
+                                                       .direction = config->direction,
+                                                       .ramp = RAMP,
+                                                       .duration =
+                                                           workload_duration(config->rounds),
+                                                       .continuous = true};
+    const struct traffic_generator_ops traffic_generator_ops = {frame_buffer_add, &workload->in,
+                                                                .mac = scenario_mac};
+    struct config *configuration = load_configuration(workload, error);
+    workload->gateway = configuration ? gateway_open(configuration, &plane_ops, error) : NULL;
+    workload->generator = workload->gateway
+                              ? traffic_generator_create(&generator, &traffic_generator_ops, error)
+                              : NULL;
+    if (!workload->generator) {
+        workload_close(workload);
         return NULL;
     }
-    crowd_start(scenario->crowd, START);
-    run_untimed(scenario, LEAD_IN);
-    return scenario;
+    traffic_generator_start(workload->generator, START);
+    run_untimed(workload, LEAD_IN);
+    return workload;
 }
 
-void scenario_close(struct scenario *scenario)
+void workload_close(struct workload *workload)
 {
-    if (!scenario)
+    if (!workload)
         return;
-    gateway_close(scenario->gateway);
-    crowd_destroy(scenario->crowd);
-    reel_free(&scenario->in);
-    reel_free(&scenario->out);
-    free(scenario->groups);
-    free(scenario);
+    gateway_close(workload->gateway);
+    traffic_generator_destroy(workload->generator);
+    frame_buffer_free(&workload->in);
+    frame_buffer_free(&workload->out);
+    free(workload->groups);
+    free(workload);
 }
 
-static size_t frames_before(const struct reel *reel, nanos time)
+static size_t frames_before(const struct frame_buffer *buffer, nanos time)
 {
     size_t count = 0;
-    while (count < reel->count && reel->frames[count].time < time)
+    while (count < buffer->count && buffer->frames[count].time < time)
         count++;
     return count;
 }
 
-static double unit_cost(const struct scenario *scenario, nanos cpu, nanos stretch)
+static double unit_cost(const struct workload *workload, nanos cpu, nanos stretch)
 {
-    return (double)cpu / MICROSECOND / scenario->config.calls * UNIT_OF_SPEECH / (double)stretch;
+    return (double)cpu / MICROSECOND / workload->config.calls * UNIT_OF_SPEECH / (double)stretch;
 }
 
-struct round_cost scenario_round(struct scenario *scenario)
+struct round_cost workload_round(struct workload *workload)
 {
-    const nanos start = scenario->now;
-    prepare(scenario, WARM_UP + TIMED + PROFILED);
-    const size_t timed = frames_before(&scenario->in, start + WARM_UP);
-    const size_t profiled = frames_before(&scenario->in, start + WARM_UP + TIMED);
-    play(scenario, 0, timed);
+    const nanos start = workload->now;
+    prepare(workload, WARM_UP + TIMED + PROFILED);
+    const size_t timed = frames_before(&workload->in, start + WARM_UP);
+    const size_t profiled = frames_before(&workload->in, start + WARM_UP + TIMED);
+    play(workload, 0, timed);
 
     const nanos before = clock_read(CLOCK_THREAD_CPUTIME_ID);
-    play(scenario, timed, profiled);
+    play(workload, timed, profiled);
     const nanos whole = clock_read(CLOCK_THREAD_CPUTIME_ID) - before;
 
     nanos stages[STAGE_COUNT];
     profile_start();
-    play(scenario, profiled, scenario->in.count);
+    play(workload, profiled, workload->in.count);
     profile_stop(stages);
-    deliver(scenario);
+    deliver(workload);
 
-    struct round_cost cost = {.whole = unit_cost(scenario, whole, TIMED)};
-    for (enum stage stage = 0; stage < STAGE_COUNT; stage++)
-        cost.stages[stage] = unit_cost(scenario, stages[stage], PROFILED);
+    struct round_cost cost = {.whole = unit_cost(workload, whole, TIMED)};
+    for (enum profile_stage stage = 0; stage < STAGE_COUNT; stage++)
+        cost.stages[stage] = unit_cost(workload, stages[stage], PROFILED);
     return cost;
 }
 
-bool scenario_verify(struct scenario *scenario, struct error *error)
+bool workload_verify(struct workload *workload, struct error *error)
 {
-    while (!scenario->over)
-        run_untimed(scenario, TIMED);
-    const struct load_figures *figures = crowd_conclude(scenario->crowd);
+    while (!workload->over)
+        run_untimed(workload, TIMED);
+    const struct load_figures *figures = traffic_generator_conclude(workload->generator);
     struct counters counters = {0};
-    plane_read_counters(scenario->gateway->plane, &counters);
+    plane_read_counters(workload->gateway->plane, &counters);
     if (counters.values[PACKETS_USED] != counters.values[PACKETS_IN] ||
         counters.values[FRAMES_IN] != figures->frames_sent)
         return failure(error, "the gateway dropped some of its input");
     return load_figures_check(figures, error);
 }
 
-size_t scenario_call_memory(const struct scenario *scenario)
+size_t workload_call_memory(const struct workload *workload)
 {
-    return call_memory(TAILQ_FIRST(&scenario->gateway->calls)->call);
+    return call_memory(TAILQ_FIRST(&workload->gateway->calls)->call);
 }

@@ -1,5 +1,5 @@
-/* One kind of call in one direction: a gateway with an offline plane, and the crowd that talks
- * through it. The crowd works between the timed stretches. */
+/* One kind of call in one direction: a gateway with an offline plane, and the traffic generator
+ * that talks through it. The traffic generator works between the timed stretches. */
 #pragma once
 
 #include "app/crossband-bench/profile.h"
@@ -7,7 +7,7 @@
 
 enum { MAX_ROUNDS = 1000 };
 
-struct scenario_config {
+struct workload_config {
     enum lmr_kind kind;
     enum direction direction;
     unsigned calls, rounds;
@@ -23,16 +23,16 @@ struct round_cost {
 };
 
 /* How long each call talks. */
-nanos scenario_duration(unsigned rounds);
+nanos workload_duration(unsigned rounds);
 
 /* Returns with every call in mid-spurt. */
-struct scenario *scenario_open(const struct scenario_config *config, struct error *error);
+struct workload *workload_open(const struct workload_config *config, struct error *error);
 /* NULL is allowed. */
-void scenario_close(struct scenario *scenario);
+void workload_close(struct workload *workload);
 
-struct round_cost scenario_round(struct scenario *scenario);
+struct round_cost workload_round(struct workload *workload);
 
 /* After the last round. False unless every frame came out, as speech. */
-bool scenario_verify(struct scenario *scenario, struct error *error);
+bool workload_verify(struct workload *workload, struct error *error);
 
-size_t scenario_call_memory(const struct scenario *scenario);
+size_t workload_call_memory(const struct workload *workload);

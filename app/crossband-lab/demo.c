@@ -42,7 +42,7 @@ struct demo {
     uint64_t seconds;
     struct lab_gateway gateway;
     struct lab_gms *gms;
-    struct scene scene;
+    struct scenario scenario;
     struct demo_turn turns[SIDE_COUNT];
 };
 
@@ -120,7 +120,7 @@ static bool prepare(struct demo *demo, struct error *error)
 
     const struct station_config config = {.unit = RADIO_UNIT};
     for (enum side side = 0; side < SIDE_COUNT; side++) {
-        struct actor *actor = scene_add(&demo->scene, side, &group, &config, error);
+        struct actor *actor = scenario_add(&demo->scenario, side, &group, &config, error);
         demo->turns[side].talker = demo->turns[!side].listener = actor;
         if (!actor || !prepare_speech(demo, side, error))
             return false;
@@ -139,7 +139,7 @@ static struct station *phone_in(const struct demo *demo)
 static bool await_gmk(struct demo *demo, uint32_t id, struct error *error)
 {
     const char *group_id = phone_in(demo)->group.call.mcptt.group_id;
-    return lab_gateway_await_gmk(&demo->gateway, group_id, id, &demo->scene, error);
+    return lab_gateway_await_gmk(&demo->gateway, group_id, id, &demo->scenario, error);
 }
 
 /* The phone can hear the new key at once, and talks under it when the daemon has it too. */
@@ -154,7 +154,7 @@ static bool change_gmk(struct demo *demo, struct error *error)
         return false;
     phone_change_gmk(phone, &next);
     printf("  The GMS changed the GMK to 0x%08x %s.\n", next.id,
-           scene_is_idle(&demo->scene) ? "as the sentence ended" : "in mid-sentence");
+           scenario_is_idle(&demo->scenario) ? "as the sentence ended" : "in mid-sentence");
     fflush(stdout);
     return true;
 }
@@ -165,19 +165,19 @@ static bool play_turn(struct demo *demo, const struct demo_turn *turn, struct er
     printf("The %s talks for %.1f s: %s.\n", turn->talker->station->type->name,
            (double)turn->said.count / turn->said.rate, turn->origin);
     fflush(stdout);
-    struct scene *scene = &demo->scene;
+    struct scenario *scenario = &demo->scenario;
     const struct station_figures *listener = &turn->listener->station->figures;
-    station_talk(turn->talker->station, &turn->speech, scene->now);
-    while (turn->talker->station->next_frame < turn->speech.count / 3 && !scene_is_idle(scene) &&
-           !interrupted())
-        scene_play(scene, STEP);
+    station_talk(turn->talker->station, &turn->speech, scenario->now);
+    while (turn->talker->station->next_frame < turn->speech.count / 3 &&
+           !scenario_is_idle(scenario) && !interrupted())
+        scenario_play(scenario, STEP);
     if (!may_go_on(error) || !change_gmk(demo, error))
         return false;
-    for (nanos active = scene->now; scene->now - active < SECOND;) {
+    for (nanos active = scenario->now; scenario->now - active < SECOND;) {
         const uint64_t heard = listener->frames_heard;
-        scene_play(scene, STEP);
-        if (!scene_is_idle(scene) || listener->frames_heard != heard)
-            active = scene->now;
+        scenario_play(scenario, STEP);
+        if (!scenario_is_idle(scenario) || listener->frames_heard != heard)
+            active = scenario->now;
         if (!may_go_on(error))
             return false;
         if (process_wait(&demo->gateway.process, 0) != PROCESS_RUNNING)
@@ -189,7 +189,7 @@ static bool play_turn(struct demo *demo, const struct demo_turn *turn, struct er
 static bool hold_call(struct demo *demo, struct error *error)
 {
     if (!may_go_on(error) || !lab_gateway_start(&demo->gateway, error) ||
-        !lab_gateway_join(&demo->gateway, &demo->scene, error) ||
+        !lab_gateway_join(&demo->gateway, &demo->scenario, error) ||
         !await_gmk(demo, phone_in(demo)->group.gmk.id, error))
         return false;
     printf("The daemon runs on DPDK memif with the %s engine, on %s.\n"
@@ -201,7 +201,7 @@ static bool hold_call(struct demo *demo, struct error *error)
     if (!play_turn(demo, &demo->turns[SIDE_MCPTT], error) ||
         !play_turn(demo, &demo->turns[SIDE_LMR], error))
         return false;
-    scene_detach(&demo->scene);
+    scenario_detach(&demo->scenario);
     return lab_gateway_stop(&demo->gateway, error);
 }
 
@@ -209,8 +209,8 @@ static bool report(struct demo *demo, struct error *error)
 {
     char path[PATH_MAX];
     snprintf(path, sizeof(path), "%s/call.pcap", demo->output);
-    capture_merge(&demo->scene.sent, &demo->scene.received);
-    if (!capture_write(&demo->scene.sent, path, error))
+    capture_merge(&demo->scenario.sent, &demo->scenario.received);
+    if (!capture_write(&demo->scenario.sent, path, error))
         return false;
     demo_report_heading();
     bool good = true;
@@ -228,7 +228,7 @@ int demo_main(int argc, char **argv)
     struct demo demo = {.output = "demo-output",
                         .engine = codec_engine_names[ENGINE_VECTOR],
                         .seconds = DEFAULT_SECONDS,
-                        .scene = SCENE_EMPTY};
+                        .scenario = SCENARIO_EMPTY};
     struct error error;
     bool help = false;
     if (!read_options(&demo, argc, argv, &help, &error)) {
@@ -247,7 +247,7 @@ int demo_main(int argc, char **argv)
     fflush(stdout);
     if (!good)
         log_error("%s", error.text);
-    scene_free(&demo.scene);
+    scenario_free(&demo.scenario);
     lab_gateway_destroy(&demo.gateway);
     lab_gms_stop(demo.gms);
     for (enum side side = 0; side < SIDE_COUNT; side++) {

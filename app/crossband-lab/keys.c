@@ -21,24 +21,25 @@ static const char usage[] =
     "and accepted after the GMS has sent its NOTIFY, and how long a restart takes to key every\n"
     "group from stored state while the GMS and KMS are down.\n";
 
-struct trial {
+struct revocation_trial {
     unsigned group_count;
     struct lab_group *groups;
     struct lab_gateway gateway;
     struct lab_gms *gms;
-    struct scene scene;
+    struct scenario scenario;
     struct actor *at[SIDE_COUNT];
     struct frame_list speech[SIDE_COUNT];
     json_t *figures;
 };
 
-static void add_figure(const struct trial *trial, const char *name, nanos duration)
+static void add_figure(const struct revocation_trial *trial, const char *name, nanos duration)
 {
     json_object_set_new(trial->figures, name, json_real((double)duration / MILLISECOND));
 }
 
 /* Of the GMS's row in `status`; NULL on failure. */
-static json_t *gms_figure(const struct trial *trial, const char *name, struct error *error)
+static json_t *gms_figure(const struct revocation_trial *trial, const char *name,
+                          struct error *error)
 {
     json_t *status =
         lab_gateway_ask(&trial->gateway, (const char *const[]){"status", NULL}, NULL, error);
@@ -48,7 +49,7 @@ static json_t *gms_figure(const struct trial *trial, const char *name, struct er
     return figure;
 }
 
-static bool configure(const struct trial *trial, size_t groups, struct error *error)
+static bool configure(const struct revocation_trial *trial, size_t groups, struct error *error)
 {
     char *sections = lab_gms_sections(trial->gms, NULL, NULL);
     const struct lab_gateway_setup setup = {trial->groups, groups, "state = state.db",
@@ -58,11 +59,11 @@ static bool configure(const struct trial *trial, size_t groups, struct error *er
     return configured;
 }
 
-static bool add_station(struct trial *trial, enum side side, struct error *error)
+static bool add_station(struct revocation_trial *trial, enum side side, struct error *error)
 {
     struct clip silence;
-    trial->at[side] =
-        scene_add(&trial->scene, side, trial->groups, &(struct station_config){.unit = 1}, error);
+    trial->at[side] = scenario_add(&trial->scenario, side, trial->groups,
+                                   &(struct station_config){.unit = 1}, error);
     if (!trial->at[side] || !clip_create(&silence, SPEECH_SECONDS * CODEC_RATE, CODEC_RATE, error))
         return false;
     const struct voice_coding coding = {trial->at[side]->station->type->format,
@@ -72,7 +73,7 @@ static bool add_station(struct trial *trial, enum side side, struct error *error
     return coded;
 }
 
-static bool prepare(struct trial *trial, struct error *error)
+static bool prepare(struct revocation_trial *trial, struct error *error)
 {
     const struct lab_addresses addresses = lab_default_addresses();
     trial->groups = memory_zeroed(trial->group_count * sizeof(*trial->groups));
@@ -87,19 +88,19 @@ static bool prepare(struct trial *trial, struct error *error)
     return trial->gms && add_station(trial, SIDE_MCPTT, error) &&
            add_station(trial, SIDE_LMR, error) && configure(trial, 1, error) &&
            lab_gateway_start(&trial->gateway, error) &&
-           lab_gateway_join(&trial->gateway, &trial->scene, error);
+           lab_gateway_join(&trial->gateway, &trial->scenario, error);
 }
 
 /* Returns when the listener last heard a frame, on CLOCK_MONOTONIC. */
-static nanos talk_and_revoke(struct trial *trial, enum side from)
+static nanos talk_and_revoke(struct revocation_trial *trial, enum side from)
 {
     struct station *talker = trial->at[from]->station;
     const struct station_figures *listener = &trial->at[!from]->station->figures;
-    station_talk(talker, &trial->speech[from], trial->scene.now);
+    station_talk(talker, &trial->speech[from], trial->scenario.now);
     nanos last_heard = 0;
-    for (bool revoked = false; !scene_is_idle(&trial->scene);) {
+    for (bool revoked = false; !scenario_is_idle(&trial->scenario);) {
         const uint64_t heard = listener->frames_heard;
-        scene_play(&trial->scene, MILLISECOND);
+        scenario_play(&trial->scenario, MILLISECOND);
         if (listener->frames_heard != heard)
             last_heard = clock_read(CLOCK_MONOTONIC);
         if (!revoked && talker->next_frame >= REVOKE_AFTER_FRAMES) {
@@ -110,14 +111,14 @@ static nanos talk_and_revoke(struct trial *trial, enum side from)
     return last_heard;
 }
 
-static bool time_revocation(struct trial *trial, enum side from, struct error *error)
+static bool time_revocation(struct revocation_trial *trial, enum side from, struct error *error)
 {
     const struct mc_key gmk = lab_gms_make_key();
     lab_gms_rotate(trial->gms, trial->groups->call.mcptt.group_id,
                    (struct lab_rotation){.key = &gmk});
     phone_change_gmk(trial->at[SIDE_MCPTT]->station, &gmk);
     if (!lab_gateway_await_gmk(&trial->gateway, trial->groups->call.mcptt.group_id, gmk.id,
-                               &trial->scene, error))
+                               &trial->scenario, error))
         return false;
     const nanos last_heard = talk_and_revoke(trial, from), ended = clock_read(CLOCK_MONOTONIC);
     const nanos sent = lab_gms_record(trial->gms).last_sent;
@@ -130,9 +131,9 @@ static bool time_revocation(struct trial *trial, enum side from, struct error *e
                may_go_on(error);
     }
     /* What the radio hears has been waiting in a buffer, so count back the refused packets. */
-    scene_play(&trial->scene, SECOND);
+    scenario_play(&trial->scenario, SECOND);
     json_t *counters = lab_gateway_ask(&trial->gateway, (const char *const[]){"counters", NULL},
-                                       &trial->scene, error);
+                                       &trial->scenario, error);
     if (!counters)
         return false;
     const json_int_t refused =
@@ -143,7 +144,7 @@ static bool time_revocation(struct trial *trial, enum side from, struct error *e
 }
 
 /* As the daemon would have, without the minutes that sealing and opening so many would take. */
-static bool store_keys(const struct trial *trial, struct error *error)
+static bool store_keys(const struct revocation_trial *trial, struct error *error)
 {
     struct state *state = state_open(lab_gateway_file(&trial->gateway, "state.db").text,
                                      lab_gateway_file(&trial->gateway, "state.db.key").text, error);
@@ -160,9 +161,9 @@ static bool store_keys(const struct trial *trial, struct error *error)
     return stored;
 }
 
-static bool time_restart(struct trial *trial, struct error *error)
+static bool time_restart(struct revocation_trial *trial, struct error *error)
 {
-    scene_detach(&trial->scene);
+    scenario_detach(&trial->scenario);
     lab_gms_misbehave(trial->gms, GMS_FAULT_DOWN);
     if (!lab_gms_misbehave_kms(trial->gms, "down", error) ||
         !lab_gateway_stop(&trial->gateway, error) || !store_keys(trial, error) ||
@@ -185,7 +186,7 @@ static bool time_restart(struct trial *trial, struct error *error)
 
 int keys_main(int argc, char **argv)
 {
-    struct trial trial = {.group_count = 10000, .scene = SCENE_EMPTY};
+    struct revocation_trial trial = {.group_count = 10000, .scenario = SCENARIO_EMPTY};
     const struct option_rule rules[] = {
         {"groups", "N", "for the restart (10000)", 1, LAB_MAX_GROUPS, .whole = &trial.group_count},
         {0},
@@ -205,7 +206,7 @@ int keys_main(int argc, char **argv)
     } else {
         log_error("%s", error.text);
     }
-    scene_free(&trial.scene);
+    scenario_free(&trial.scenario);
     lab_gateway_destroy(&trial.gateway);
     lab_gms_stop(trial.gms);
     for (enum side side = 0; side < SIDE_COUNT; side++)

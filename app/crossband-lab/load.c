@@ -37,13 +37,13 @@ static bool owns_gateway(const struct load *load)
     return *load->gateway.folder;
 }
 
-static void advance_rekeying(struct load *load, struct crowd *crowd, nanos elapsed)
+static void advance_rekeying(struct load *load, struct traffic_generator *generator, nanos elapsed)
 {
     const struct load_options *options = &load->options;
     /* Another's gateway may be given the keys at any time before the phones change over. */
     if (load->keys == KEYS_OLD && (elapsed >= options->rekey || !owns_gateway(load))) {
-        for (unsigned i = 0; i < options->trial.crowd.calls; i++)
-            crowd_offer_gmk(crowd, i, &load->next_gmks[i]);
+        for (unsigned i = 0; i < options->trial.generator.calls; i++)
+            traffic_generator_offer_gmk(generator, i, &load->next_gmks[i]);
         if (load->gms)
             load_gms_rotate(load->gms, load->groups, load->next_gmks);
         else if (owns_gateway(load))
@@ -51,22 +51,22 @@ static void advance_rekeying(struct load *load, struct crowd *crowd, nanos elaps
         load->keys = KEYS_OFFERED;
     } else if (load->keys == KEYS_OFFERED && (load->gms ? load_gms_has_rotated(load->gms)
                                                         : elapsed >= options->rekey + REKEY_LEAD)) {
-        for (unsigned i = 0; i < options->trial.crowd.calls; i++)
-            crowd_change_gmk(crowd, i);
+        for (unsigned i = 0; i < options->trial.generator.calls; i++)
+            traffic_generator_change_gmk(generator, i);
         load->keys = KEYS_CHANGED;
     }
 }
 
-static bool watch(void *context, struct crowd *crowd, nanos elapsed)
+static bool watch(void *context, struct traffic_generator *generator, nanos elapsed)
 {
     struct load *load = context;
     if (interrupted() ||
         (owns_gateway(load) && process_wait(&load->gateway.process, 0) != PROCESS_RUNNING))
         return false;
     if (load->next_gmks)
-        advance_rekeying(load, crowd, elapsed);
-    const struct crowd_config *config = &load->options.trial.crowd;
-    const struct load_figures *figures = crowd_figures(crowd);
+        advance_rekeying(load, generator, elapsed);
+    const struct traffic_generator_config *config = &load->options.trial.generator;
+    const struct load_figures *figures = traffic_generator_figures(generator);
     if (load->shows_progress)
         fprintf(stderr,
                 "\r%u calls, %" PRId64 " of %" PRId64 " s: %" PRIu64 " frames sent, %" PRIu64
@@ -93,7 +93,7 @@ static bool start_gateway(struct load *load, struct error *error)
     if (!load->gms) /* for the reload */
         return !load->options.rekey ||
                load_gateway_add_gmks(gateway->folder, "keys.ini", &load->options, error);
-    load->next_gmks = load_gms_await(load->gms, load->options.trial.crowd.calls, error);
+    load->next_gmks = load_gms_await(load->gms, load->options.trial.generator.calls, error);
     return load->next_gmks;
 }
 
@@ -132,7 +132,7 @@ static bool measure(struct load *load, struct load_outcome *outcome, struct erro
     struct gateway_reading before = {0};
     if (owns_gateway(load) && !load_gateway_read(&load->gateway, &before, error))
         return false;
-    load->options.trial.crowd.calls = outcome->calls;
+    load->options.trial.generator.calls = outcome->calls;
     bool good = trial_run(load->tester, &load->options.trial, &outcome->result, error);
     if (load->shows_progress)
         fputs("\r\033[K", stderr);
@@ -172,7 +172,7 @@ static void print_json(const json_t *figures)
 static bool run_once(struct load *load, json_t *trials, struct error *error)
 {
     bool passed;
-    if (!try_calls(load, load->options.trial.crowd.calls, trials, &passed, error))
+    if (!try_calls(load, load->options.trial.generator.calls, trials, &passed, error))
         return false;
     if (load->options.json)
         print_json(json_array_get(trials, 0));
@@ -194,7 +194,7 @@ static bool rest(struct load *load, struct error *error)
 /* RFC 2544 26.1: the whole load first, and then by halves. */
 static bool search(struct load *load, json_t *trials, struct error *error)
 {
-    unsigned calls = load->options.trial.crowd.calls, most = 0, too_many = calls + 1;
+    unsigned calls = load->options.trial.generator.calls, most = 0, too_many = calls + 1;
     for (; too_many - most > MAX(most / SEARCH_RESOLUTION, 1); calls = (most + too_many) / 2) {
         bool passed;
         if ((json_array_size(trials) && !rest(load, error)) ||
@@ -214,13 +214,14 @@ static bool search(struct load *load, json_t *trials, struct error *error)
 static bool run(struct load *load, struct error *error)
 {
     struct load_options *options = &load->options;
-    struct crowd_config *crowd = &options->trial.crowd;
-    crowd->groups = load->groups = crowd_groups(crowd->calls, options->kind, options->seed);
-    crowd->corpus = &load->corpus;
+    struct traffic_generator_config *generator = &options->trial.generator;
+    generator->groups = load->groups =
+        traffic_generator_groups(generator->calls, options->kind, options->seed);
+    generator->corpus = &load->corpus;
     options->trial.watch = watch;
     options->trial.context = load;
     const struct corpus_config speech = {
-        options->speech, crowd->duration + crowd->calls * SECOND / 4, crowd->duration};
+        options->speech, generator->duration + generator->calls * SECOND / 4, generator->duration};
     if ((!options->folder || options->capture) && !corpus_load(&load->corpus, &speech, error))
         return false;
     if (options->folder)

@@ -24,7 +24,7 @@ bool load_gateway_configure(const char *folder, const struct load_options *optio
              codec_engine_names[options->engine], options->spin ? "yes" : "no", options->max_spurts,
              cores, options->gms ? "state = state.db" : "");
     const struct lab_gateway_setup setup = {
-        options->trial.crowd.groups, options->trial.crowd.calls, .node_settings = node,
+        options->trial.generator.groups, options->trial.generator.calls, .node_settings = node,
         .device = options->gateway_device,
         .other_sections = options->sections ? options->sections : "[log]\nlevel = warning"};
     return lab_write_configuration(folder, &setup, error);
@@ -32,11 +32,11 @@ bool load_gateway_configure(const char *folder, const struct load_options *optio
 
 struct mc_key *load_next_gmks(const struct load_options *options)
 {
-    const struct crowd_config *crowd = &options->trial.crowd;
-    struct mc_key *gmks = memory_zeroed(crowd->calls * sizeof(*gmks));
+    const struct traffic_generator_config *generator = &options->trial.generator;
+    struct mc_key *gmks = memory_zeroed(generator->calls * sizeof(*gmks));
     struct chance chance = chance_from(~options->seed);
-    for (unsigned i = 0; i < crowd->calls; i++) {
-        gmks[i] = crowd->groups[i].gmk;
+    for (unsigned i = 0; i < generator->calls; i++) {
+        gmks[i] = generator->groups[i].gmk;
         gmks[i].id += LAB_MAX_GROUPS;
         chance_fill(&chance, gmks[i].key, sizeof(gmks[i].key));
     }
@@ -50,8 +50,8 @@ bool load_gateway_add_gmks(const char *folder, const char *name, const struct lo
     if (!out)
         return false;
     struct mc_key *gmks = load_next_gmks(options);
-    for (unsigned i = 0; i < options->trial.crowd.calls; i++) {
-        struct lab_group group = options->trial.crowd.groups[i];
+    for (unsigned i = 0; i < options->trial.generator.calls; i++) {
+        struct lab_group group = options->trial.generator.groups[i];
         snprintf(group.call.name, sizeof(group.call.name), "next%u", i);
         group.gmk = gmks[i];
         lab_group_write_gmk(&group, out);
@@ -60,24 +60,26 @@ bool load_gateway_add_gmks(const char *folder, const char *name, const struct lo
     return lab_close_written(out, folder, name, error);
 }
 
-static bool record(const struct crowd_config *config, struct pcap_file *file, struct error *error)
+static bool record(const struct traffic_generator_config *config, struct pcap_file *file,
+                   struct error *error)
 {
-    struct reel reel = {0};
-    const struct crowd_host host = {reel_add, &reel, scene_mac, {{2, 0, 0, 0, 0, 1}}};
-    struct crowd *crowd = crowd_create(config, &host, error);
-    if (!crowd)
+    struct frame_buffer buffer = {0};
+    const struct traffic_generator_ops ops = {
+        frame_buffer_add, &buffer, scenario_mac, {{2, 0, 0, 0, 0, 1}}};
+    struct traffic_generator *generator = traffic_generator_create(config, &ops, error);
+    if (!generator)
         return false;
     nanos next = clock_read(CLOCK_REALTIME);
-    crowd_start(crowd, next);
+    traffic_generator_start(generator, next);
     while (next != NEVER) {
-        next = crowd_advance(crowd, next + CAPTURE_STEP);
-        for (size_t i = 0; i < reel.count; i++)
-            pcap_file_write(file, reel.octets + reel.frames[i].offset, reel.frames[i].size,
-                            reel.frames[i].time);
-        reel_clear(&reel);
+        next = traffic_generator_advance(generator, next + CAPTURE_STEP);
+        for (size_t i = 0; i < buffer.count; i++)
+            pcap_file_write(file, buffer.octets + buffer.frames[i].offset, buffer.frames[i].size,
+                            buffer.frames[i].time);
+        frame_buffer_clear(&buffer);
     }
-    reel_free(&reel);
-    crowd_destroy(crowd);
+    frame_buffer_free(&buffer);
+    traffic_generator_destroy(generator);
     return true;
 }
 
@@ -102,7 +104,7 @@ bool load_gateway_write(const struct load_options *options, struct error *error)
     struct pcap_file *file = pcap_file_create(path, error);
     if (!file)
         return false;
-    const bool recorded = record(&options->trial.crowd, file, error);
+    const bool recorded = record(&options->trial.generator, file, error);
     return pcap_file_close(file, error) && recorded;
 }
 

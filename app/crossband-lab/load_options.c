@@ -19,18 +19,18 @@ struct amounts {
 
 static int read_words(struct load_options *options, struct amounts *amounts, int argc, char **argv)
 {
-    struct crowd_config *crowd = &options->trial.crowd;
+    struct traffic_generator_config *generator = &options->trial.generator;
     const char *kinds[LMR_KIND_COUNT + 1] = {[LMR_KIND_COUNT] = "all"};
     memcpy(kinds, lmr_kind_names, sizeof(lmr_kind_names));
     const struct option_rule rules[] = {
-        {"calls", "N", "at once (100)", 1, LAB_MAX_GROUPS, .whole = &crowd->calls},
+        {"calls", "N", "at once (100)", 1, LAB_MAX_GROUPS, .whole = &generator->calls},
         {"seconds", "S", "that each call lasts (10)", 1, MAX_SECONDS, .real = &amounts->seconds},
         {"ramp", "S", "within which the calls begin (1)", 0, MAX_SECONDS, .real = &amounts->ramp},
         {"direction", "WAY", "down to the radios, up, or both (down)", .most = DIRECTION_BOTH,
-         direction_names, .choice = &crowd->direction},
+         direction_names, .choice = &generator->direction},
         {"lmr", "KIND", "p25-issi, p25-dfsi, tetra, tetra-isi or all (p25-issi)",
          .most = LMR_KIND_COUNT, kinds, .choice = &options->kind},
-        {"continuous", .help = "talk all the time, not in spurts", .flag = &crowd->continuous},
+        {"continuous", .help = "talk all the time, not in spurts", .flag = &generator->continuous},
         {"emergency", "PERCENT", "of the P25 radios are in emergency", 0, 100,
          .real = &amounts->emergency},
         {"loss", "PERCENT", "of the packets are dropped", 0, 50, .real = &amounts->loss},
@@ -71,13 +71,13 @@ static int read_words(struct load_options *options, struct amounts *amounts, int
 
 bool load_is_impaired(const struct load_options *options)
 {
-    const struct impairment *impairment = &options->trial.crowd.impairment;
+    const struct impairment *impairment = &options->trial.generator.impairment;
     return impairment->loss > 0 || impairment->reordering > 0 || impairment->jitter;
 }
 
 static const char *find_conflict(const struct load_options *options)
 {
-    const struct crowd_config *crowd = &options->trial.crowd;
+    const struct traffic_generator_config *generator = &options->trial.generator;
     if (options->capture && !options->folder)
         return "--capture needs --write";
     if (options->folder && (options->search || options->gms || options->trial.flood))
@@ -90,10 +90,10 @@ static const char *find_conflict(const struct load_options *options)
         return "--gms is for a daemon that the generator starts";
     if (options->rekey && options->search)
         return "--rekey is for a single run, not for --search";
-    if (options->rekey && options->rekey + SECOND > crowd->duration)
+    if (options->rekey && options->rekey + SECOND > generator->duration)
         return "--rekey must be at least a second less than --seconds";
-    if (crowd->emergency > 0 && (crowd->direction == DIRECTION_DOWN || options->kind == LMR_TETRA ||
-                                 options->kind == LMR_TETRA_ISI))
+    if (generator->emergency > 0 && (generator->direction == DIRECTION_DOWN ||
+                                     options->kind == LMR_TETRA || options->kind == LMR_TETRA_ISI))
         return "--emergency needs P25 radios that talk: see --direction and --lmr";
     return NULL;
 }
@@ -101,17 +101,17 @@ static const char *find_conflict(const struct load_options *options)
 int load_options_read(struct load_options *options, int argc, char **argv)
 {
     *options = (struct load_options){
-        .trial.crowd.calls = 100, .seed = 1, .core = ANY_CORE, .worker_core = ANY_CORE};
+        .trial.generator.calls = 100, .seed = 1, .core = ANY_CORE, .worker_core = ANY_CORE};
     struct amounts amounts = {.seconds = 10, .ramp = 1, .deadline = -1};
     const int status = read_words(options, &amounts, argc, argv);
     if (status != OPTIONS_READ)
         return status;
-    struct crowd_config *crowd = &options->trial.crowd;
-    crowd->duration = (nanos)(amounts.seconds * SECOND);
-    crowd->ramp = (nanos)(amounts.ramp * SECOND);
-    crowd->emergency = amounts.emergency / 100;
-    crowd->impairment = (struct impairment){amounts.loss / 100, amounts.reordering / 100,
-                                            (nanos)(amounts.jitter * MILLISECOND)};
+    struct traffic_generator_config *generator = &options->trial.generator;
+    generator->duration = (nanos)(amounts.seconds * SECOND);
+    generator->ramp = (nanos)(amounts.ramp * SECOND);
+    generator->emergency = amounts.emergency / 100;
+    generator->impairment = (struct impairment){amounts.loss / 100, amounts.reordering / 100,
+                                                (nanos)(amounts.jitter * MILLISECOND)};
     options->rekey = (nanos)(amounts.rekey * SECOND);
     if (amounts.deadline < 0)
         amounts.deadline = load_is_impaired(options) ? 0 : DEADLINE_MS;

@@ -16,7 +16,7 @@
 
 enum { KEYLESS_SHOWN = 10, STRICT = OPTIONS_FIRST_LONG };
 
-struct invocation {
+struct command_line {
     bool strict;
     char **operands;
 };
@@ -27,7 +27,7 @@ struct gateway_command {
     bool takes_strict;
     bool logs_in_background;
     /* It takes the configuration. */
-    bool (*perform)(struct config *config, const struct invocation *invocation,
+    bool (*perform)(struct config *config, const struct command_line *invocation,
                     struct error *error);
 };
 
@@ -47,7 +47,7 @@ static int invoke(const struct gateway_command *command, int argc, char **argv)
         {0},
     };
     const char *path = CONFIG_DEFAULT_PATH;
-    struct invocation invocation = {0};
+    struct command_line invocation = {0};
     struct error error;
     for (int option; (option = getopt_long(argc, argv, ":c:h", options, NULL)) != -1;) {
         if (option == 'h') {
@@ -79,7 +79,7 @@ static int invoke(const struct gateway_command *command, int argc, char **argv)
     return EXIT_FAILED;
 }
 
-static bool run(struct config *config, const struct invocation *invocation, struct error *error)
+static bool run(struct config *config, const struct command_line *invocation, struct error *error)
 {
     return daemon_run(config, error);
 }
@@ -118,13 +118,13 @@ static unsigned print_keyless(const struct gateway *gateway, nanos now)
     return count;
 }
 
-static bool check(struct config *config, const struct invocation *invocation, struct error *error)
+static bool check(struct config *config, const struct command_line *invocation, struct error *error)
 {
     size_t keys = 0;
     for (enum key_kind kind = 0; kind < KEY_KIND_COUNT; kind++)
         keys += config_sections(config, key_sections[kind]).count;
     const nanos now = clock_read(CLOCK_REALTIME);
-    struct gateway *gateway = gateway_open(config, &(struct offline_host){.start = now}, error);
+    struct gateway *gateway = gateway_open(config, &(struct offline_ops){.start = now}, error);
     if (!gateway)
         return false;
     printf("%s is valid: ports %zu, groups %zu, keys %zu\n", config_path(config),
@@ -150,7 +150,8 @@ int check_command(int argc, char **argv)
     return invoke(&command, argc, argv);
 }
 
-static bool replay(struct config *config, const struct invocation *invocation, struct error *error)
+static bool replay(struct config *config, const struct command_line *invocation,
+                   struct error *error)
 {
     json_t *counters;
     const bool whole =

@@ -14,7 +14,7 @@ static const char usage[] =
     "\n"
     "Converts between .wav (any rate in, 8 kHz out), .awb, .imbe and .tetra.\n";
 
-struct request {
+struct transcode_request {
     const char *input, *output;
     unsigned mode, engine, isa;
 };
@@ -28,7 +28,7 @@ static bool check_extension(const char *path, struct error *error)
 }
 
 /* Returns as options_read does. */
-static int read_arguments(struct request *request, int argc, char **argv)
+static int read_arguments(struct transcode_request *request, int argc, char **argv)
 {
     const struct option_rule rules[] = {
         {"mode", "0-8", "the AMR-WB mode to encode; the default is 2, 12.65 kbit/s",
@@ -52,7 +52,8 @@ static int read_arguments(struct request *request, int argc, char **argv)
     return good ? OPTIONS_READ : options_refuse(&error);
 }
 
-static bool read_input(struct clip *clip, const struct request *request, struct error *error)
+static bool read_input(struct clip *clip, const struct transcode_request *request,
+                       struct error *error)
 {
     if (frame_file_format(request->input) == FORMAT_COUNT)
         return clip_read(clip, request->input, CODEC_RATE, error);
@@ -65,7 +66,7 @@ static bool read_input(struct clip *clip, const struct request *request, struct 
     return done;
 }
 
-static bool write_output(const struct clip *clip, const struct request *request,
+static bool write_output(const struct clip *clip, const struct transcode_request *request,
                          struct error *error)
 {
     const enum codec_format format = frame_file_format(request->output);
@@ -82,7 +83,7 @@ static bool write_output(const struct clip *clip, const struct request *request,
     return done;
 }
 
-static bool transcode(const struct request *request, struct error *error)
+static bool transcode(const struct transcode_request *request, struct error *error)
 {
     if (request->isa > codec_best_isa())
         return failure(error, "this CPU has no %s; its widest is %s", codec_isa_names[request->isa],
@@ -96,7 +97,7 @@ static bool transcode(const struct request *request, struct error *error)
 
 int transcode_command(int argc, char **argv)
 {
-    struct request request = {.mode = AMRWB_12K65, .isa = codec_best_isa()};
+    struct transcode_request request = {.mode = AMRWB_12K65, .isa = codec_best_isa()};
     const int status = read_arguments(&request, argc, argv);
     if (status != OPTIONS_READ)
         return status;

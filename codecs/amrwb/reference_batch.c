@@ -12,7 +12,7 @@ struct decoder {
     struct reference_decoder reference;
 };
 
-struct encoder {
+struct reference_lane {
     float history[HALFBAND_UP_HISTORY];
     struct reference_encoder reference;
 };
@@ -62,17 +62,17 @@ static void decode(const struct codec_job *jobs, unsigned count)
 
 static bool open_encoder(void *state)
 {
-    return reference_encoder_open(&((struct encoder *)state)->reference);
+    return reference_encoder_open(&((struct reference_lane *)state)->reference);
 }
 
 static void close_encoder(void *state)
 {
-    reference_encoder_close(&((struct encoder *)state)->reference);
+    reference_encoder_close(&((struct reference_lane *)state)->reference);
 }
 
 static void reset_encoder(void *state)
 {
-    struct encoder *encoder = state;
+    struct reference_lane *encoder = state;
     memset(encoder->history, 0, sizeof(encoder->history));
     reference_encoder_reset(&encoder->reference);
 }
@@ -81,16 +81,16 @@ static void encode_lanes(const struct codec_job *jobs, unsigned count)
 {
     const struct lane_rows rows = lane_rows_of(jobs, count);
     vf narrow[HALFBAND_UP_HISTORY + AMRWB_PCM_SAMPLES], wide[AMRWB_FRAME_TICKS];
-    lanes_load(narrow, rows.states, offsetof(struct encoder, history), HALFBAND_UP_HISTORY);
+    lanes_load(narrow, rows.states, offsetof(struct reference_lane, history), HALFBAND_UP_HISTORY);
     lanes_load(narrow + HALFBAND_UP_HISTORY, rows.pcm, 0, AMRWB_PCM_SAMPLES);
-    lanes_store(rows.states, offsetof(struct encoder, history), narrow + AMRWB_PCM_SAMPLES,
+    lanes_store(rows.states, offsetof(struct reference_lane, history), narrow + AMRWB_PCM_SAMPLES,
                 HALFBAND_UP_HISTORY);
     halfband_up(wide, narrow + HALFBAND_UP_HISTORY, AMRWB_PCM_SAMPLES);
     vi rounded[AMRWB_FRAME_TICKS];
     for (int n = 0; n < AMRWB_FRAME_TICKS; n++)
         rounded[n] = vf_to_int(vf_clamp(wide[n], -INT16_MAX, INT16_MAX));
     for (unsigned lane = 0; lane < count; lane++) {
-        struct encoder *encoder = jobs[lane].state;
+        struct reference_lane *encoder = jobs[lane].state;
         int16_t pcm[AMRWB_FRAME_TICKS];
         for (int n = 0; n < AMRWB_FRAME_TICKS; n++)
             pcm[n] = (int16_t)rounded[n][lane];
@@ -118,7 +118,7 @@ const struct codec ISA_NAME(amrwb_reference_encoder) = {
     .name = "amrwb_reference_encode",
     .frame_samples = AMRWB_PCM_SAMPLES,
     .delay_samples = (ENCODER_DELAY + HALFBAND_UP_DELAY) / 2,
-    .state_size = sizeof(struct encoder),
+    .state_size = sizeof(struct reference_lane),
     .open = open_encoder,
     .close = close_encoder,
     .reset = reset_encoder,

@@ -6,7 +6,7 @@
 /* A frame's window ends with the newest sample, and starts this far into the frame before. */
 enum { HISTORY = 2 * IMBE_REACH - IMBE_SAMPLES, BEFORE_CENTRE = IMBE_REACH - HISTORY };
 
-struct encoder {
+struct imbe_encoder_state {
     float history[HISTORY];
     float shortfall[IMBE_PITCH_ZONES];
     struct imbe_envelope envelope;
@@ -31,14 +31,14 @@ static void load_windowed(union imbe_block *signal, int first, void *const rows[
 
 static void load_signal(union imbe_block *signal, const struct lane_rows *rows, unsigned count)
 {
-    load_windowed(signal, 0, rows->states, offsetof(struct encoder, history), HISTORY);
+    load_windowed(signal, 0, rows->states, offsetof(struct imbe_encoder_state, history), HISTORY);
     load_windowed(signal, HISTORY, rows->pcm, 0, BEFORE_CENTRE);
     load_windowed(signal, IMBE_REACH, rows->pcm, BEFORE_CENTRE * sizeof(float), IMBE_REACH);
 #pragma GCC unroll 32
     for (int n = IMBE_REACH; n < IMBE_FFT_SIZE - IMBE_REACH; n++)
         signal->samples[n] = vf_splat(0);
     for (unsigned lane = 0; lane < count; lane++) {
-        struct encoder *encoder = rows->states[lane];
+        struct imbe_encoder_state *encoder = rows->states[lane];
         prefetch_range(&encoder->envelope, sizeof(encoder->envelope));
         const float *newest = (const float *)rows->pcm[lane] + IMBE_SAMPLES - HISTORY;
 #pragma GCC unroll 16
@@ -49,10 +49,10 @@ static void load_signal(union imbe_block *signal, const struct lane_rows *rows, 
 
 static void load_memory(struct imbe_memory *memory, const struct lane_rows *rows)
 {
-    lanes_load(memory->track.shortfall, rows->states, offsetof(struct encoder, shortfall),
-               IMBE_PITCH_ZONES);
+    lanes_load(memory->track.shortfall, rows->states,
+               offsetof(struct imbe_encoder_state, shortfall), IMBE_PITCH_ZONES);
     for (unsigned lane = 0; lane < LANES; lane++) {
-        const struct encoder *encoder = rows->states[lane];
+        const struct imbe_encoder_state *encoder = rows->states[lane];
         memory->loudest[lane] = encoder->loudest;
         memory->voicing[lane] = encoder->voicing;
     }
@@ -61,16 +61,16 @@ static void load_memory(struct imbe_memory *memory, const struct lane_rows *rows
 static void store_memory(const struct lane_rows *rows, const struct imbe_memory *memory,
                          unsigned count)
 {
-    lanes_store(rows->states, offsetof(struct encoder, shortfall), memory->track.shortfall,
-                IMBE_PITCH_ZONES);
+    lanes_store(rows->states, offsetof(struct imbe_encoder_state, shortfall),
+                memory->track.shortfall, IMBE_PITCH_ZONES);
     for (unsigned lane = 0; lane < count; lane++) {
-        struct encoder *encoder = rows->states[lane];
+        struct imbe_encoder_state *encoder = rows->states[lane];
         encoder->loudest = memory->loudest[lane];
         encoder->voicing = memory->voicing[lane];
     }
 }
 
-static void write_frame(struct coded_frame *frame, struct encoder *encoder,
+static void write_frame(struct coded_frame *frame, struct imbe_encoder_state *encoder,
                         const struct imbe_codes *codes)
 {
     *frame = (struct coded_frame){.size = IMBE_FRAME_SIZE, .condition = FRAME_GOOD};
@@ -98,7 +98,7 @@ static void encode_lanes(const struct codec_job *jobs, unsigned count)
     struct imbe_codes codes[LANES];
     struct imbe_envelope *envelopes[LANES];
     for (unsigned lane = 0; lane < count; lane++) {
-        struct encoder *encoder = jobs[lane].state;
+        struct imbe_encoder_state *encoder = jobs[lane].state;
         codes[lane].pitch = analysis.pitch[lane];
         codes[lane].harmonics = analysis.harmonics[lane];
         codes[lane].voicing = memory.voicing[lane];
@@ -116,14 +116,14 @@ static void encode(const struct codec_job *jobs, unsigned count)
 
 static void reset(void *state)
 {
-    *(struct encoder *)state = (struct encoder){.loudest = 100000};
+    *(struct imbe_encoder_state *)state = (struct imbe_encoder_state){.loudest = 100000};
 }
 
 const struct codec ISA_NAME(imbe_encoder) = {
     .name = "imbe_encode",
     .frame_samples = IMBE_SAMPLES,
     .delay_samples = IMBE_REACH,
-    .state_size = ROUND_UP(sizeof(struct encoder), CODEC_STATE_ALIGN),
+    .state_size = ROUND_UP(sizeof(struct imbe_encoder_state), CODEC_STATE_ALIGN),
     .reset = reset,
     .run = encode,
 };

@@ -16,12 +16,12 @@ struct decoder_memory {
 
 enum { MEMORY_WORDS = ROUND_UP(sizeof(struct decoder_memory) / sizeof(vf), LANES) };
 
-struct decoder_state {
+struct tetra_decoder_state {
     int16_t excitation[EXCITATION_KEPT];
     float memory[MEMORY_WORDS];
 };
 
-struct decoder_batch {
+struct tetra_decoder_batch {
     union {
         struct decoder_memory memory;
         vf memory_words[MEMORY_WORDS];
@@ -34,13 +34,14 @@ struct decoder_batch {
 /* A lag of zero marks a call that has had no good frame yet. */
 static void reset(void *opaque)
 {
-    struct decoder_state *state = opaque;
+    struct tetra_decoder_state *state = opaque;
     memset(state, 0, sizeof(*state));
     for (int i = 0; i < TETRA_ORDER; i++)
         state->memory[i] = tetra_initial_lsp[i];
 }
 
-static void read_frames(struct decoder_batch *batch, const struct codec_job *jobs, unsigned count)
+static void read_frames(struct tetra_decoder_batch *batch, const struct codec_job *jobs,
+                        unsigned count)
 {
     vi conditions = {0};
     for (unsigned lane = 0; lane < LANES; lane++) {
@@ -53,7 +54,7 @@ static void read_frames(struct decoder_batch *batch, const struct codec_job *job
     batch->lost = ~vi_equal(conditions, vi_splat(FRAME_GOOD));
 }
 
-static vi find_delay(const struct decoder_batch *batch, int subframe)
+static vi find_delay(const struct tetra_decoder_batch *batch, int subframe)
 {
     const vi *fields = batch->fields + FIELD_SUBFRAME;
     vi delay = first_delay(fields[0] >> DELAY_BIT);
@@ -75,7 +76,7 @@ static struct energies next_energies(struct energies last, vi field, vmask lost)
 }
 
 /* A lost frame repeats the last lag and the last frame's pulses (4.2.3.2). */
-static void excite(struct decoder_batch *batch, int subframe)
+static void excite(struct tetra_decoder_batch *batch, int subframe)
 {
     struct decoder_memory *memory = &batch->memory;
     struct model *model = &batch->model;
@@ -93,7 +94,7 @@ static void excite(struct decoder_batch *batch, int subframe)
 }
 
 /* The codec works at half the level of its input and output. */
-__attribute__((noinline)) static void synthesise(struct decoder_batch *batch,
+__attribute__((noinline)) static void synthesise(struct tetra_decoder_batch *batch,
                                                  void *const pcm[LANES], int subframe)
 {
     const struct model *model = &batch->model;
@@ -127,10 +128,10 @@ static void fall_silent(const struct codec_job *job, int fade_samples)
 static void decode_lanes(const struct codec_job *jobs, unsigned count)
 {
     const struct lane_rows rows = lane_rows_of(jobs, count);
-    struct decoder_batch batch;
+    struct tetra_decoder_batch batch;
     struct decoder_memory *memory = &batch.memory;
     read_frames(&batch, jobs, count);
-    lanes_load(batch.memory_words, rows.states, offsetof(struct decoder_state, memory),
+    lanes_load(batch.memory_words, rows.states, offsetof(struct tetra_decoder_state, memory),
                MEMORY_WORDS);
     tetra_open_model(&batch.model, rows.states, count);
     const vmask fresh = vi_equal(memory->lag, vi_splat(0));
@@ -143,7 +144,7 @@ static void decode_lanes(const struct codec_job *jobs, unsigned count)
     }
 
     tetra_close_model(&batch.model, rows.states);
-    lanes_store(rows.states, offsetof(struct decoder_state, memory), batch.memory_words,
+    lanes_store(rows.states, offsetof(struct tetra_decoder_state, memory), batch.memory_words,
                 MEMORY_WORDS);
     const unsigned silent = vmask_bits(fresh & batch.lost);
     for (unsigned lane = 0; lane < count; lane++) {
@@ -162,7 +163,7 @@ static void decode(const struct codec_job *jobs, unsigned count)
 const struct codec ISA_NAME(tetra_decoder) = {
     .name = "tetra_decode",
     .frame_samples = TETRA_SAMPLES,
-    .state_size = sizeof(struct decoder_state),
+    .state_size = sizeof(struct tetra_decoder_state),
     .reset = reset,
     .run = decode,
 };

@@ -14,7 +14,7 @@
 enum { BASE_URL_MAX = 1024, HTTP_NOT_FOUND = 404, HTTP_NOT_IMPLEMENTED = 501 };
 
 /* What can change while the client lives. */
-struct session {
+struct kms_session {
     struct kms_trust trust;
     char token[HTTPS_TOKEN_MAX];
     bool has_cache;
@@ -27,11 +27,11 @@ struct kms_client {
     struct key_ring *ring;
     atomic_bool stop;
     pthread_mutex_t lock; /* of the session; never held during a request */
-    struct session session;
+    struct kms_session session;
 };
 
 /* One request and its response. */
-struct exchange {
+struct kms_exchange {
     const char *operation;
     const char *subject; /* the path's next segment, or NULL */
     const char *detail;  /* and the one after it */
@@ -60,7 +60,8 @@ const char *kms_result_name(enum kms_result result)
     return names[result];
 }
 
-static bool address(const struct kms_client *client, struct exchange *exchange, struct error *error)
+static bool address(const struct kms_client *client, struct kms_exchange *exchange,
+                    struct error *error)
 {
     struct kms_request *request = &exchange->request;
     char subject[3 * IDENTITY_URI_MAX + 1] = "";
@@ -79,8 +80,8 @@ static bool address(const struct kms_client *client, struct exchange *exchange, 
     return true;
 }
 
-static enum kms_result post(struct kms_client *client, const struct session *session,
-                            struct exchange *exchange, struct error *error)
+static enum kms_result post(struct kms_client *client, const struct kms_session *session,
+                            struct kms_exchange *exchange, struct error *error)
 {
     const struct kms_protection *protection = &session->trust.protection;
     char *body = NULL;
@@ -115,7 +116,7 @@ static enum kms_result post(struct kms_client *client, const struct session *ses
 
 /* Whoever could replay a signed response could bring back a replaced certificate or transport key.
  * A proxy may rewrite the URL, so it is the time and the kind of message that are compared. */
-static bool check_answer(const struct kms_client *client, const struct exchange *exchange,
+static bool check_answer(const struct kms_client *client, const struct kms_exchange *exchange,
                          bool is_signed, struct error *error)
 {
     const struct kms_response *response = &exchange->response;
@@ -140,11 +141,11 @@ static bool check_answer(const struct kms_client *client, const struct exchange 
 }
 
 /* The KMS goes on with its new shared keys whether or not we like the rest of its response. */
-static enum kms_result adopt(struct kms_client *client, const struct exchange *exchange,
+static enum kms_result adopt(struct kms_client *client, const struct kms_exchange *exchange,
                              struct error *error)
 {
     const struct kms_response *response = &exchange->response;
-    struct session *session = &client->session;
+    struct kms_session *session = &client->session;
     const bool added = key_ring_add(client->ring, &response->keys, error);
     pthread_mutex_lock(&client->lock);
     if (response->new_transport.present)
@@ -167,11 +168,11 @@ static enum kms_result blame(const struct kms_client *client, const char *operat
     return result;
 }
 
-static enum kms_result run(struct kms_client *client, struct exchange *exchange,
+static enum kms_result run(struct kms_client *client, struct kms_exchange *exchange,
                            struct error *error)
 {
     pthread_mutex_lock(&client->lock);
-    struct session session = client->session;
+    struct kms_session session = client->session;
     pthread_mutex_unlock(&client->lock);
     const bool is_signed = kms_protection_signs(&session.trust.protection);
 
@@ -187,7 +188,7 @@ static enum kms_result run(struct kms_client *client, struct exchange *exchange,
 
 enum kms_result kms_client_init(struct kms_client *client, int64_t now, struct error *error)
 {
-    struct exchange exchange = {.operation = "init", .expected = KMS_INIT, .now = now};
+    struct kms_exchange exchange = {.operation = "init", .expected = KMS_INIT, .now = now};
     return run(client, &exchange, error);
 }
 
@@ -196,7 +197,7 @@ enum kms_result kms_client_provision(struct kms_client *client, const char *user
 {
     char ntp[17];
     snprintf(ntp, sizeof(ntp), "%08" PRIX32 "00000000", time_to_ntp(for_time));
-    struct exchange exchange = {"keyprov", user_uri, ntp, .expected = KMS_KEY_PROV, .now = now};
+    struct kms_exchange exchange = {"keyprov", user_uri, ntp, .expected = KMS_KEY_PROV, .now = now};
     const enum kms_result result = run(client, &exchange, error);
     if (result != KMS_OK)
         return result;
@@ -213,7 +214,8 @@ enum kms_result kms_client_provision(struct kms_client *client, const char *user
 enum kms_result kms_client_fetch_cache(struct kms_client *client, int64_t now, struct error *error)
 {
     char number[24];
-    struct exchange exchange = {.operation = "certcache", .expected = KMS_CERT_CACHE, .now = now};
+    struct kms_exchange exchange = {
+        .operation = "certcache", .expected = KMS_CERT_CACHE, .now = now};
     pthread_mutex_lock(&client->lock);
     snprintf(number, sizeof(number), "%" PRIu64, client->session.cache_number);
     exchange.detail = client->session.has_cache ? number : NULL;
@@ -229,7 +231,7 @@ enum kms_result kms_client_fetch_cache(struct kms_client *client, int64_t now, s
 enum kms_result kms_client_fetch_certificate(struct kms_client *client, const char *kms_uri,
                                              int64_t now, struct error *error)
 {
-    struct exchange exchange = {"cert", kms_uri, .expected = KMS_CERT_CACHE, .now = now};
+    struct kms_exchange exchange = {"cert", kms_uri, .expected = KMS_CERT_CACHE, .now = now};
     const enum kms_result result = run(client, &exchange, error);
     struct kms_certificate certificate;
     if (result != KMS_OK || key_ring_certificate(client->ring, kms_uri, now, &certificate, error))
@@ -240,7 +242,7 @@ enum kms_result kms_client_fetch_certificate(struct kms_client *client, const ch
 enum kms_result kms_client_report(struct kms_client *client, const char *user_uri,
                                   const xmlNode *redirect, int64_t now, struct error *error)
 {
-    struct exchange exchange = {"redirect", user_uri, .redirect = redirect, .now = now};
+    struct kms_exchange exchange = {"redirect", user_uri, .redirect = redirect, .now = now};
     return run(client, &exchange, error);
 }
 

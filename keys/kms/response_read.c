@@ -6,7 +6,7 @@
 #include "base/secret.h"
 #include "keys/kms/certificate.h"
 
-struct reader {
+struct response_reader {
     const struct kms_trust *trust;
     struct kms_response *response;
     struct error *error;
@@ -31,7 +31,7 @@ static void *allocate_items(xmlNode *parent, size_t item_size, struct error *err
 }
 
 /* Takes a KmsCertificate or a SignedKmsCertificate, and passes over any other element. */
-static enum kms_result read_certificate(const struct reader *reader, xmlNode *outer)
+static enum kms_result read_certificate(const struct response_reader *reader, xmlNode *outer)
 {
     const struct kms_trust *trust = reader->trust;
     struct kms_response *response = reader->response;
@@ -57,7 +57,7 @@ static enum kms_result read_certificate(const struct reader *reader, xmlNode *ou
     return KMS_OK;
 }
 
-static enum kms_result read_certificates(const struct reader *reader, xmlNode *parent)
+static enum kms_result read_certificates(const struct response_reader *reader, xmlNode *parent)
 {
     struct kms_keys *keys = &reader->response->keys;
     keys->certificates = allocate_items(parent, sizeof(*keys->certificates), reader->error);
@@ -67,15 +67,15 @@ static enum kms_result read_certificates(const struct reader *reader, xmlNode *p
     return result;
 }
 
-static bool read_secret(const struct reader *reader, const xmlNode *parent, const char *name,
-                        uint8_t *key, size_t size)
+static bool read_secret(const struct response_reader *reader, const xmlNode *parent,
+                        const char *name, uint8_t *key, size_t size)
 {
     return kms_read_key(&reader->trust->protection, reader->response->user_uri,
                         xml_require(parent, name, reader->error), key, size, reader->error);
 }
 
 /* UserID is not read: it is computed, and the keys are checked against that. */
-static enum kms_result read_key_set(const struct reader *reader, const xmlNode *element,
+static enum kms_result read_key_set(const struct response_reader *reader, const xmlNode *element,
                                     struct kms_key_set *set)
 {
     struct error *error = reader->error;
@@ -93,7 +93,7 @@ static enum kms_result read_key_set(const struct reader *reader, const xmlNode *
     return read ? KMS_OK : KMS_BAD_KEYS;
 }
 
-static enum kms_result read_key_sets(const struct reader *reader, xmlNode *parent)
+static enum kms_result read_key_sets(const struct response_reader *reader, xmlNode *parent)
 {
     struct kms_keys *keys = &reader->response->keys;
     keys->sets = allocate_items(parent, sizeof(*keys->sets), reader->error);
@@ -105,8 +105,8 @@ static enum kms_result read_key_sets(const struct reader *reader, xmlNode *paren
 }
 
 /* Of several, the last counts. Without a transport key we have no use for any. */
-static bool read_new_key(const struct reader *reader, const xmlNode *parent, const char *name,
-                         struct kms_shared_key *key)
+static bool read_new_key(const struct response_reader *reader, const xmlNode *parent,
+                         const char *name, struct kms_shared_key *key)
 {
     const struct kms_protection *protection = &reader->trust->protection;
     for (const xmlNode *element = xml_optional(parent, name);
@@ -124,7 +124,7 @@ static bool read_new_key(const struct reader *reader, const xmlNode *parent, con
     return true;
 }
 
-static enum kms_result read_message(const struct reader *reader, const xmlNode *message)
+static enum kms_result read_message(const struct response_reader *reader, const xmlNode *message)
 {
     struct kms_response *response = reader->response;
     xmlNode *init = xml_optional(message, "KmsInit"), *prov = xml_optional(message, "KmsKeyProv");
@@ -157,7 +157,7 @@ static enum kms_result explain_refusal(const xmlNode *refusal, struct error *err
     return KMS_REFUSED;
 }
 
-static enum kms_result read_content(const struct reader *reader, xmlNode *content)
+static enum kms_result read_content(const struct response_reader *reader, xmlNode *content)
 {
     const struct kms_protection *protection = &reader->trust->protection;
     struct kms_response *response = reader->response;
@@ -177,7 +177,7 @@ static enum kms_result read_content(const struct reader *reader, xmlNode *conten
     return read_message(reader, xml_optional(content, "KmsMessage"));
 }
 
-static enum kms_result read_root(const struct reader *reader, xmlNode *root)
+static enum kms_result read_root(const struct response_reader *reader, xmlNode *root)
 {
     if (xml_is(root, KMS_NAMESPACE, "SignedKmsResponse"))
         return read_content(reader, xml_require(root, "KmsResponse", reader->error));
@@ -199,7 +199,7 @@ enum kms_result kms_response_read(const void *octets, size_t size, const struct 
     xmlDoc *document = xml_parse(octets, size, KMS_RESPONSE_MAX, error);
     if (!document)
         return size > KMS_RESPONSE_MAX ? KMS_OVERSIZED : KMS_BAD_XML;
-    const struct reader reader = {trust, response, error};
+    const struct response_reader reader = {trust, response, error};
     const enum kms_result result = read_root(&reader, xmlDocGetRootElement(document));
     xmlFreeDoc(document);
     return result;

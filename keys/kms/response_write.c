@@ -7,21 +7,22 @@
 #include "base/base64.h"
 #include "keys/kms/certificate.h"
 
-struct writer {
+struct response_writer {
     const struct kms_response *response;
     const struct kms_protection *protection;
     const struct signature_key *certificate_signer;
     struct error *error;
 };
 
-static xmlNode *add_secret(const struct writer *writer, xmlNode *parent, const char *name,
+static xmlNode *add_secret(const struct response_writer *writer, xmlNode *parent, const char *name,
                            const uint8_t *key, size_t size)
 {
     return kms_add_key(writer->protection, writer->response->user_uri, parent, name, key, size,
                        writer->error);
 }
 
-static bool add_key_set(const struct writer *writer, xmlNode *parent, const struct kms_key_set *set)
+static bool add_key_set(const struct response_writer *writer, xmlNode *parent,
+                        const struct kms_key_set *set)
 {
     const struct kms_keys *keys = &writer->response->keys;
     size_t issuer = 0;
@@ -48,7 +49,7 @@ static bool add_key_set(const struct writer *writer, xmlNode *parent, const stru
            add_secret(writer, element, "UserPubTokenPVT", set->pvt, sizeof(set->pvt));
 }
 
-static bool add_certificate(const struct writer *writer, xmlNode *parent,
+static bool add_certificate(const struct response_writer *writer, xmlNode *parent,
                             const struct kms_certificate *certificate)
 {
     const bool sign = writer->certificate_signer && writer->response->message == KMS_CERT_CACHE;
@@ -58,7 +59,7 @@ static bool add_certificate(const struct writer *writer, xmlNode *parent,
     return !sign || signature_add(parent, writer->certificate_signer, writer->error);
 }
 
-static bool add_new_key(const struct writer *writer, xmlNode *body, const char *name,
+static bool add_new_key(const struct response_writer *writer, xmlNode *body, const char *name,
                         const struct kms_shared_key *key)
 {
     const enum kms_message message = writer->response->message;
@@ -71,7 +72,7 @@ static bool add_new_key(const struct writer *writer, xmlNode *body, const char *
     return element && xml_add(kms_wrapped_key(element), "CarriedKeyName", key->name);
 }
 
-static bool add_message(const struct writer *writer, xmlNode *content)
+static bool add_message(const struct response_writer *writer, xmlNode *content)
 {
     static const char *const names[] = {
         [KMS_INIT] = "KmsInit", [KMS_KEY_PROV] = "KmsKeyProv", [KMS_CERT_CACHE] = "KmsCertCache"};
@@ -93,7 +94,7 @@ static bool add_message(const struct writer *writer, xmlNode *content)
            add_new_key(writer, body, "NewIntegrityKey", &response->new_integrity);
 }
 
-static bool fill(const struct writer *writer, xmlNode *content)
+static bool fill(const struct response_writer *writer, xmlNode *content)
 {
     const struct kms_response *response = writer->response;
     xml_set(content, "Version", "1.0.0");
@@ -117,8 +118,8 @@ char *kms_response_write(const struct kms_response *response,
                          struct error *error)
 {
     static const struct kms_protection none;
-    const struct writer writer = {response, protection ? protection : &none, certificate_signer,
-                                  error};
+    const struct response_writer writer = {response, protection ? protection : &none,
+                                           certificate_signer, error};
     const bool sign = kms_protection_signs(writer.protection);
     xmlNode *root = xml_new(KMS_NAMESPACE, sign ? "SignedKmsResponse" : "KmsResponse");
     xmlNode *content = sign ? xml_add(root, "KmsResponse", NULL) : root;

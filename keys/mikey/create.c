@@ -8,7 +8,7 @@
 #include "keys/mikey/parameters.h"
 #include "keys/mikey/sakke.h"
 
-struct party {
+struct mikey_endpoint {
     const char *uri;
     struct kms_certificate certificate;
     uint8_t uid[UID_SIZE];
@@ -19,12 +19,12 @@ struct builder {
     size_t next_at; /* the octet that names the payload to come */
     const struct mikey_envelope *envelope;
     const struct mikey_key *key;
-    struct party initiator, responder;
+    struct mikey_endpoint initiator, responder;
     uint32_t csb_id;
 };
 
 static bool find_party(struct key_ring *ring, const char *uri, const char *kms_uri, int64_t time,
-                       struct party *party, struct error *error)
+                       struct mikey_endpoint *party, struct error *error)
 {
     if (!identity_check_uri(uri, error) || !identity_check_uri(kms_uri, error) ||
         !key_ring_certificate(ring, kms_uri, time, &party->certificate, error))
@@ -143,8 +143,8 @@ static void put_policy(struct builder *builder)
 }
 
 /* A SAKKE payload after its first octet. */
-static bool put_sealed(struct builder *builder, const struct party *party, unsigned peer_quirks,
-                       struct error *error)
+static bool put_sealed(struct builder *builder, const struct mikey_endpoint *party,
+                       unsigned peer_quirks, struct error *error)
 {
     const struct identifier identifier =
         identity_for_sealing(party->uid, peer_quirks | party->certificate.quirks);
@@ -193,7 +193,7 @@ static bool put_key(struct builder *builder, struct error *error)
 static bool put_signature(struct builder *builder, struct key_ring *ring, struct error *error)
 {
     struct wire_writer *out = &builder->out;
-    const struct party *signer = &builder->initiator;
+    const struct mikey_endpoint *signer = &builder->initiator;
     const struct mikey_envelope *envelope = builder->envelope;
     begin_payload(builder, PAYLOAD_SIGN);
     wire_put_number(out, SIGNATURE_ECCSI << 12 | ECCSI_SIGNATURE_SIZE, SIGN_HEADER_SIZE);

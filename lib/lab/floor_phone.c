@@ -86,7 +86,7 @@ static void send_message(struct floor_phone *phone, enum floor_type type, uint16
     size_t size = floor_write(&message, packet);
     if (*floor->key)
         size = floor_srtcp_seal(&phone->srtcp, packet, size);
-    station->host.transmit(station->host.context, &floor->remote, &floor->local, packet, size, now);
+    station->ops.transmit(station->ops.context, &floor->remote, &floor->local, packet, size, now);
 }
 
 static void show_talker(struct floor_phone *phone, const struct floor_message *message)
@@ -309,7 +309,7 @@ static bool floor_phone_open(struct station *station, struct error *error)
     struct lab_group plain = station->group;
     plain.call.floor.role = FLOOR_NONE;
     phone->voice = station_create(SIDE_MCPTT, &plain, &station->config,
-                                  &(struct station_host){pass_packet, pass_frame, station}, error);
+                                  &(struct station_ops){pass_packet, pass_frame, station}, error);
     explicit_bzero(&plain, sizeof(plain));
     if (!phone->voice)
         return false;

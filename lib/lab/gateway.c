@@ -137,7 +137,7 @@ static bool failure_with_log(struct error *error, const char *what, const char *
 }
 
 json_t *lab_gateway_ask(const struct lab_gateway *gateway, const char *const *words,
-                        struct scene *scene, struct error *error)
+                        struct scenario *scenario, struct error *error)
 {
     const char *argv[MAX_WORDS + 1] = {"crossbandctl", "--json", "--socket", gateway->socket.text};
     for (size_t count = 4; *words && count < MAX_WORDS; count++)
@@ -148,10 +148,10 @@ json_t *lab_gateway_ask(const struct lab_gateway *gateway, const char *const *wo
     if (!process_start(&client, argv, reply.text, errors.text, error))
         return NULL;
     const nanos deadline = clock_read(CLOCK_MONOTONIC) + PATIENCE;
-    while (process_wait(&client, scene ? 0 : RETRY_PERIOD) == PROCESS_RUNNING &&
+    while (process_wait(&client, scenario ? 0 : RETRY_PERIOD) == PROCESS_RUNNING &&
            clock_read(CLOCK_MONOTONIC) < deadline)
-        if (scene)
-            scene_play(scene, RETRY_PERIOD);
+        if (scenario)
+            scenario_play(scenario, RETRY_PERIOD);
     json_t *answer = NULL;
     if (process_stop(&client, SIGKILL, 0) == EXIT_DONE)
         answer = json_load_file(reply.text, 0, NULL);
@@ -189,17 +189,17 @@ bool lab_gateway_start(struct lab_gateway *gateway, struct error *error)
     return failure_of_daemon(gateway, error);
 }
 
-bool lab_gateway_join(struct lab_gateway *gateway, struct scene *scene, struct error *error)
+bool lab_gateway_join(struct lab_gateway *gateway, struct scenario *scenario, struct error *error)
 {
     struct link *link = memif_link_open(gateway->memif.text, error);
     if (!link)
         return false;
-    scene_attach(scene, link);
-    const nanos deadline = scene->now + PATIENCE;
-    while (!scene_meet_gateway(scene)) {
-        if (scene->now > deadline || process_wait(&gateway->process, 0) != PROCESS_RUNNING)
+    scenario_attach(scenario, link);
+    const nanos deadline = scenario->now + PATIENCE;
+    while (!scenario_meet_gateway(scenario)) {
+        if (scenario->now > deadline || process_wait(&gateway->process, 0) != PROCESS_RUNNING)
             return failure_with_log(error, "the daemon does not answer ARP", gateway->log.text);
-        scene_play(scene, 5 * RETRY_PERIOD);
+        scenario_play(scenario, 5 * RETRY_PERIOD);
     }
     return true;
 }
@@ -211,11 +211,11 @@ bool lab_gateway_stop(struct lab_gateway *gateway, struct error *error)
 }
 
 static bool sends_with(const struct lab_gateway *gateway, const char *group_id, uint32_t id,
-                       struct scene *scene)
+                       struct scenario *scenario)
 {
     struct error ignored;
     json_t *reply = lab_gateway_ask(gateway, (const char *const[]){"gms", "list", group_id, NULL},
-                                    scene, &ignored);
+                                    scenario, &ignored);
     bool sends = false;
     size_t index;
     const json_t *row;
@@ -227,11 +227,11 @@ static bool sends_with(const struct lab_gateway *gateway, const char *group_id, 
 }
 
 bool lab_gateway_await_gmk(const struct lab_gateway *gateway, const char *group_id, uint32_t id,
-                           struct scene *scene, struct error *error)
+                           struct scenario *scenario, struct error *error)
 {
-    const nanos deadline = scene->now + PATIENCE;
-    for (; !sends_with(gateway, group_id, id, scene); scene_play(scene, RETRY_PERIOD))
-        if (scene->now > deadline)
+    const nanos deadline = scenario->now + PATIENCE;
+    for (; !sends_with(gateway, group_id, id, scenario); scenario_play(scenario, RETRY_PERIOD))
+        if (scenario->now > deadline)
             return failure_with_log(error, "the daemon got no GMK from the GMS", gateway->log.text);
     return true;
 }

@@ -37,9 +37,9 @@ void lab_gateway_destroy(struct lab_gateway *gateway);
 /* The path of a file in the folder. */
 struct lab_path lab_gateway_file(const struct lab_gateway *gateway, const char *name);
 
-/* Plays the scene until the daemon sends under that GMK in that group, which has a GMS. */
+/* Plays the scenario until the daemon sends under that GMK in that group, which has a GMS. */
 bool lab_gateway_await_gmk(const struct lab_gateway *gateway, const char *group_id, uint32_t id,
-                           struct scene *scene, struct error *error);
+                           struct scenario *scenario, struct error *error);
 
 /* Writes the configuration and keys.ini. */
 bool lab_gateway_configure(const struct lab_gateway *gateway, const struct lab_gateway_setup *setup,
@@ -56,14 +56,14 @@ bool lab_close_written(FILE *out, const char *folder, const char *name, struct e
 /* Returns when the daemon answers on its socket. */
 bool lab_gateway_start(struct lab_gateway *gateway, struct error *error);
 
-/* Attaches the scene, which has its actors, to the daemon's memif port. Returns when packets pass
- * both ways. */
-bool lab_gateway_join(struct lab_gateway *gateway, struct scene *scene, struct error *error);
+/* Attaches the scenario, which has its actors, to the daemon's memif port. Returns when packets
+ * pass both ways. */
+bool lab_gateway_join(struct lab_gateway *gateway, struct scenario *scenario, struct error *error);
 
 /* False unless SIGTERM ends it with status 0. */
 bool lab_gateway_stop(struct lab_gateway *gateway, struct error *error);
 
 /* Runs `crossbandctl --json` with these words, which end in NULL, and returns what it printed, or
- * NULL if it failed. A live scene, if one is given, goes on playing meanwhile. */
+ * NULL if it failed. A live scenario, if one is given, goes on playing meanwhile. */
 json_t *lab_gateway_ask(const struct lab_gateway *gateway, const char *const *words,
-                        struct scene *scene, struct error *error);
+                        struct scenario *scenario, struct error *error);

@@ -6,23 +6,23 @@
 #include "lib/lab/link.h"
 #include "lib/lab/recording.h"
 
-enum { SCENE_MAX_ACTORS = 64 };
+enum { SCENARIO_MAX_ACTORS = 64 };
 
 /* Where the virtual clock starts, in Unix time. */
-#define SCENE_EPOCH (1700000000 * SECOND)
+#define SCENARIO_EPOCH (1700000000 * SECOND)
 
 struct actor {
-    struct scene *scene;
+    struct scenario *scenario;
     struct station *station;
     struct recording heard;
 };
 
-/* Start from SCENE_EMPTY. It must not move once it has actors. */
-struct scene {
+/* Start from SCENARIO_EMPTY. It must not move once it has actors. */
+struct scenario {
     nanos now;
     uint16_t vlan;
     struct ip_address router; /* if set, the only address for which ARP is answered */
-    struct actor actors[SCENE_MAX_ACTORS];
+    struct actor actors[SCENARIO_MAX_ACTORS];
     unsigned actor_count;
     struct capture sent, received;
 
@@ -32,29 +32,29 @@ struct scene {
     bool meeting; /* it has asked for that, and waits for the answer */
 };
 
-#define SCENE_EMPTY ((struct scene){.now = SCENE_EPOCH})
+#define SCENARIO_EMPTY ((struct scenario){.now = SCENARIO_EPOCH})
 
-extern const struct mac scene_mac; /* of all the stations */
+extern const struct mac scenario_mac; /* of all the stations */
 
-struct actor *scene_add(struct scene *scene, enum side side, const struct lab_group *group,
-                        const struct station_config *config, struct error *error);
-void scene_free(struct scene *scene);
+struct actor *scenario_add(struct scenario *scenario, enum side side, const struct lab_group *group,
+                           const struct station_config *config, struct error *error);
+void scenario_free(struct scenario *scenario);
 
 /* No station is talking or about to. */
-bool scene_is_idle(const struct scene *scene);
+bool scenario_is_idle(const struct scenario *scenario);
 
 /* On the virtual clock: delivers each of the gateway's frames at its time,
  * and goes on until the stations have finished. `from_gateway` may be NULL. */
-void scene_rehearse(struct scene *scene, const struct capture *from_gateway);
+void scenario_rehearse(struct scenario *scenario, const struct capture *from_gateway);
 
-/* Goes live: the clock becomes the real one, and the scene owns the link. */
-void scene_attach(struct scene *scene, struct link *link);
+/* Goes live: the clock becomes the real one, and the scenario owns the link. */
+void scenario_attach(struct scenario *scenario, struct link *link);
 /* Closes the link, if there is one. */
-void scene_detach(struct scene *scene);
+void scenario_detach(struct scenario *scenario);
 
 /* Asks by ARP for the gateway in the name of each station, which also tells it their MAC. Once
- * scene_play has brought an answer, it asks nothing and is true. */
-bool scene_meet_gateway(struct scene *scene);
+ * scenario_play has brought an answer, it asks nothing and is true. */
+bool scenario_meet_gateway(struct scenario *scenario);
 
 /* Runs live for so long. */
-void scene_play(struct scene *scene, nanos duration);
+void scenario_play(struct scenario *scenario, nanos duration);

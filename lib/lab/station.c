@@ -14,7 +14,7 @@ static const struct station_type *const radio_types[LMR_KIND_COUNT] = {
 };
 
 struct station *station_create(enum side side, const struct lab_group *group,
-                               const struct station_config *config, const struct station_host *host,
+                               const struct station_config *config, const struct station_ops *ops,
                                struct error *error)
 {
     const struct call_config *call = &group->call;
@@ -31,7 +31,7 @@ struct station *station_create(enum side side, const struct lab_group *group,
     }
     *station = (struct station){
         .type = type,
-        .host = *host,
+        .ops = *ops,
         .config = *config,
         .group = *group,
         .local = side == SIDE_MCPTT ? call->mcptt.remote : call->lmr.remote,
@@ -134,12 +134,12 @@ void station_receive(struct station *station, const uint8_t *payload, size_t siz
 
 void station_transmit(struct station *station, const uint8_t *payload, size_t size, nanos now)
 {
-    station->host.transmit(station->host.context, &station->local, &station->gateway, payload, size,
-                           now);
+    station->ops.transmit(station->ops.context, &station->local, &station->gateway, payload, size,
+                          now);
 }
 
 void station_hear(struct station *station, const struct heard_frame *heard, nanos now)
 {
     station->figures.frames_heard++;
-    station->host.hear(station->host.context, heard, now);
+    station->ops.hear(station->ops.context, heard, now);
 }

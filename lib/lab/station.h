@@ -17,7 +17,7 @@ struct heard_frame {
 
 struct station;
 
-struct station_host {
+struct station_ops {
     void (*transmit)(void *context, const struct endpoint *source,
                      const struct endpoint *destination, const uint8_t *payload, size_t size,
                      nanos now);
@@ -57,7 +57,7 @@ struct station_figures {
 /* The first member of each kind of station. */
 struct station {
     const struct station_type *type;
-    struct station_host host;
+    struct station_ops ops;
     struct station_config config;
     struct lab_group group;
     struct endpoint local, gateway;
@@ -96,7 +96,7 @@ extern const struct station_type phone_type, lmr_phone_type, issi_radio_type, df
 
 /* The phone of a group, or the radio for its kind of system. It keeps a copy of the group. */
 struct station *station_create(enum side side, const struct lab_group *group,
-                               const struct station_config *config, const struct station_host *host,
+                               const struct station_config *config, const struct station_ops *ops,
                                struct error *error);
 void station_destroy(struct station *station);
 

@@ -84,7 +84,7 @@ static void hear_calls(struct rig *rig, const struct heard_spurt *heard[2 * SIDE
 
 static struct walk walk_talker(struct rig *rig, enum side side)
 {
-    return walk_to(rig_input(rig), &rig->scene.actors[side].station->gateway);
+    return walk_to(rig_input(rig), &rig->scenario.actors[side].station->gateway);
 }
 
 static void replay_with(struct rig *rig, struct capture *more)

@@ -35,8 +35,8 @@ static void write_as(const struct rig *rig, int link_type, const char *header, s
     pcap_dumper_t *file =
         pcap_dump_open(format, lab_gateway_file(&rig->gateway, "other.pcap").text);
     assert_non_null(file);
-    for (size_t i = 0; i < rig->scene.sent.count; i++) {
-        const struct captured *packet = &rig->scene.sent.packets[i];
+    for (size_t i = 0; i < rig->scenario.sent.count; i++) {
+        const struct captured *packet = &rig->scenario.sent.packets[i];
         uint8_t octets[2 * FRAME_MAX];
         const uint32_t length = size + packet->size - ETHERNET_SIZE;
         memcpy(mempcpy(octets, header, size), packet->octets + ETHERNET_SIZE, length - size);

@@ -18,7 +18,7 @@
 #define STATUS "{\"command\":\"status\"}\n"
 #define SHORTAGE "short of file descriptors"
 
-/* Plays the scene until the condition holds. */
+/* Plays the scenario until the condition holds. */
 #define AWAIT(rig, condition)                                                                      \
     for (const nanos deadline = clock_read(CLOCK_MONOTONIC) + PATIENCE; !(condition); step(rig))   \
         if (clock_read(CLOCK_MONOTONIC) > deadline)                                                \
@@ -26,8 +26,8 @@
 
 static void step(struct rig *rig)
 {
-    if (rig->scene.link)
-        scene_play(&rig->scene, STEP);
+    if (rig->scenario.link)
+        scenario_play(&rig->scenario, STEP);
     else
         clock_sleep(STEP);
 }
@@ -203,7 +203,7 @@ static void a_blocked_log_costs_only_counted_lines(void **state)
     const unsigned audited = overfill_log(client);
     const unsigned long audits_dropped = lines_dropped(client);
     report_status_time(client);
-    MUST(lab_gateway_join(&rig->gateway, &rig->scene, &error));
+    MUST(lab_gateway_join(&rig->gateway, &rig->scenario, &error));
     assert_voice_flows(rig, &live);
     assert_watchdog_fed(rig, notices);
     assert_true(number_after(scrape(port), "\ncrossband_log_lines_dropped_total ") >=
@@ -293,7 +293,7 @@ static struct listening start_listening(struct rig *rig)
     it.peer = connect_port(it.sip);
     exchange(it.client, STATUS);
     assert_sip_answers(it.peer);
-    MUST(lab_gateway_join(&rig->gateway, &rig->scene, &error));
+    MUST(lab_gateway_join(&rig->gateway, &rig->scenario, &error));
     assert_int_equal(prlimit(rig->gateway.process.pid, RLIMIT_NOFILE, NULL, &it.usual), 0);
     return it;
 }

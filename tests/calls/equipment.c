@@ -6,18 +6,19 @@
 #include "tests/calls/support/rig.h"
 
 /* One direction of one call in a capture. It becomes a group of the rig's. */
-struct stream {
+struct captured_stream {
     struct endpoint source, destination;
     struct recording said;
     uint8_t tsn;
 };
 
-struct streams {
-    struct stream items[RIG_MAX_GROUPS];
+struct captured_streams {
+    struct captured_stream items[RIG_MAX_GROUPS];
     size_t count;
 };
 
-static size_t stream_number(struct streams *streams, struct rig *rig, const struct frame_path *path)
+static size_t stream_number(struct captured_streams *streams, struct rig *rig,
+                            const struct frame_path *path)
 {
     for (size_t i = 0; i < streams->count; i++)
         if (endpoint_equal(&streams->items[i].source, &path->source) &&
@@ -25,11 +26,11 @@ static size_t stream_number(struct streams *streams, struct rig *rig, const stru
             return i;
     rig_group(rig);
     streams->items[streams->count] =
-        (struct stream){path->source, .destination = path->destination};
+        (struct captured_stream){path->source, .destination = path->destination};
     return streams->count++;
 }
 
-static void note_frame(struct stream *stream, enum codec_format format,
+static void note_frame(struct captured_stream *stream, enum codec_format format,
                        const struct coded_frame *frame, bool opens)
 {
     const struct recording *said = &stream->said;
@@ -42,7 +43,8 @@ static void note_frame(struct stream *stream, enum codec_format format,
     recording_add(&stream->said, format, &heard, 0);
 }
 
-static void note_issi(struct stream *stream, struct lab_group *group, const struct rtp_packet *rtp)
+static void note_issi(struct captured_stream *stream, struct lab_group *group,
+                      const struct rtp_packet *rtp)
 {
     struct issi_packet packet;
     assert_true(issi_parse(rtp->payload, rtp->payload_size, &packet));
@@ -57,7 +59,8 @@ static void note_issi(struct stream *stream, struct lab_group *group, const stru
     }
 }
 
-static void note_amrwb(struct stream *stream, struct lab_group *group, const struct rtp_packet *rtp)
+static void note_amrwb(struct captured_stream *stream, struct lab_group *group,
+                       const struct rtp_packet *rtp)
 {
     group->call.mcptt.clear = group->call.mcptt.octet_aligned = true;
     group->call.mcptt.payload_type = rtp->header.payload_type;
@@ -67,7 +70,8 @@ static void note_amrwb(struct stream *stream, struct lab_group *group, const str
 }
 
 /* Readdresses the capture's RTP, with its payloads and times as they are, and notes its speech. */
-static void take_capture(struct rig *rig, const char *name, enum side from, struct streams *streams)
+static void take_capture(struct rig *rig, const char *name, enum side from,
+                         struct captured_streams *streams)
 {
     struct capture capture = {0};
     MUST(capture_read(&capture, reference_path(name), &error));
@@ -85,8 +89,8 @@ static void take_capture(struct rig *rig, const char *name, enum side from, stru
             .source = from == SIDE_LMR ? group->call.lmr.remote : group->call.mcptt.remote,
             .destination = from == SIDE_LMR ? group->call.lmr.local : group->call.mcptt.local,
         };
-        capture_add_udp(rig_input(rig), SCENE_EPOCH + packet->time - capture.packets[0].time, &path,
-                        frame.payload, frame.size);
+        capture_add_udp(rig_input(rig), SCENARIO_EPOCH + packet->time - capture.packets[0].time,
+                        &path, frame.payload, frame.size);
     }
     capture_free(&capture);
 }
@@ -97,7 +101,7 @@ static void carry_issi_capture(struct rig *rig, const char *name, uint16_t talk_
 {
     char path[128];
     snprintf(path, sizeof(path), "vectors/p25/wire/captured/%s.pcap", name);
-    struct streams streams = {0};
+    struct captured_streams streams = {0};
     take_capture(rig, path, SIDE_LMR, &streams);
     for (size_t i = 0; i < streams.count; i++)
         rig->groups[i].call.lmr.group = talk_group;
@@ -153,7 +157,7 @@ static void dfsi_with_a_patched_group(void **state)
     MUST(capture_read(&capture, reference_path("vectors/faults/field/dfsi-patched-group.pcap"),
                       &error));
     for (struct walk at = walk_to(&capture, &gateway); walk_next(&at);)
-        capture_add_udp(rig_input(rig), SCENE_EPOCH + at.time - capture.packets[0].time, &path,
+        capture_add_udp(rig_input(rig), SCENARIO_EPOCH + at.time - capture.packets[0].time, &path,
                         at.frame.payload, at.frame.size);
     capture_free(&capture);
     rig_replay(rig);
@@ -177,7 +181,7 @@ static void assert_loud_speech_survives(const struct frame_list *heard,
 static void a_softphone_call(void **state)
 {
     struct rig *rig = *state;
-    struct streams streams = {0};
+    struct captured_streams streams = {0};
     take_capture(rig, "vectors/amrwb/rtp/softphone-oa-23k85.pcap", SIDE_MCPTT, &streams);
     rig_replay(rig);
     assert_int_equal(streams.count, 2);

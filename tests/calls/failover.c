@@ -17,14 +17,14 @@
 
 enum { SERVERS = 2, ENOUGH_FRAMES = 3 * P25_SUPERFRAME, REPEATS = 100 };
 
-static struct server {
+static struct pair_member {
     struct lab_gateway gateway;
     struct process keepalived;
 } servers[SERVERS];
 
 static struct frame_list speeches[SIDE_COUNT];
 
-static void start_keepalived(struct server *server)
+static void start_keepalived(struct pair_member *server)
 {
     const struct lab_gateway *gateway = &server->gateway;
     run_command("cd %s && cp \"$CROSSBAND_SOURCE\"/dist/keepalived/crossband-vrrp . && "
@@ -43,7 +43,7 @@ static void start_keepalived(struct server *server)
 /* Both of its interfaces lead to the switch, as managementN and mediaN. */
 static void start_server(struct rig *rig, unsigned number)
 {
-    struct server *server = &servers[number];
+    struct pair_member *server = &servers[number];
     const int home = open("/proc/thread-self/ns/net", O_RDONLY);
     assert_int_equal(unshare(CLONE_NEWNET), 0);
     run_command("set -e; n=%u home=/proc/self/fd/%d\n"
@@ -65,7 +65,7 @@ static void start_server(struct rig *rig, unsigned number)
 
 static int tear_down(void **state)
 {
-    for (struct server *server = servers; server < servers + SERVERS; server++) {
+    for (struct pair_member *server = servers; server < servers + SERVERS; server++) {
         process_stop(&server->keepalived, SIGTERM, 5 * SECOND);
         lab_gateway_destroy(&server->gateway);
     }
@@ -78,7 +78,7 @@ static bool is_active(struct rig *rig, unsigned number)
 {
     json_t *status;
     MUST(status = lab_gateway_ask(&servers[number].gateway, (const char *const[]){"status", NULL},
-                                  &rig->scene, &error));
+                                  &rig->scenario, &error));
     const bool active = !strcmp(json_string_value(json_object_get(status, "state")), "active");
     json_decref(status);
     return active;
@@ -86,11 +86,11 @@ static bool is_active(struct rig *rig, unsigned number)
 
 static unsigned await_one_active(struct rig *rig)
 {
-    for (const nanos deadline = rig->scene.now + PATIENCE; rig->scene.now < deadline;) {
+    for (const nanos deadline = rig->scenario.now + PATIENCE; rig->scenario.now < deadline;) {
         const bool first = is_active(rig, 0), second = is_active(rig, 1);
         if (first != second)
             return second;
-        scene_play(&rig->scene, 300 * MILLISECOND);
+        scenario_play(&rig->scenario, 300 * MILLISECOND);
     }
     fail_msg("no server is alone in being active:\n%s",
              run_command("tail %s/*.log %s/*.log", servers[0].gateway.folder,
@@ -139,16 +139,16 @@ static void take_over(struct rig *rig, bool whole_server)
     start_pair(rig, calls);
     await_one_active(rig);
     for (enum side from = 0; from < SIDE_COUNT; from++)
-        station_talk(calls[from].at[from]->station, &speeches[from], rig->scene.now);
+        station_talk(calls[from].at[from]->station, &speeches[from], rig->scenario.now);
     await_speech(rig, calls);
 
     const unsigned victim = await_one_active(rig);
-    const nanos killed_at = rig->scene.now;
+    const nanos killed_at = rig->scenario.now;
     if (whole_server) /* first, so that keepalived cannot say goodbye */
         run_command("printf 'link set %%s%u nomaster\\n' management media | ip -batch -", victim);
     kill(servers[victim].gateway.process.pid, SIGKILL);
     while (process_wait(&servers[victim].gateway.process, 0) == PROCESS_RUNNING)
-        scene_play(&rig->scene, FRAME_TIME);
+        scenario_play(&rig->scenario, FRAME_TIME);
     await_speech(rig, calls);
     assert_true(is_active(rig, !victim));
 
@@ -161,7 +161,7 @@ static void take_over(struct rig *rig, bool whole_server)
         assert_true(silence <= LONGEST_SILENCE || !getenv("CROSSBAND_TIMED"));
         assert_int_equal(listener->station->figures.packets_rejected, 0);
     }
-    const struct capture *output = &rig->scene.received;
+    const struct capture *output = &rig->scenario.received;
     assert_true(assert_srtp_indexes_differ(output, &rig->addresses.phone) >= 2 * ENOUGH_FRAMES);
     assert_true(assert_p25_mis_differ(output, &rig->addresses.radio) >= 4);
 }
@@ -186,7 +186,7 @@ static void joining_a_spurt_fits_in_what_vrrp_leaves_of_a_second(void **state)
         rig_cue(rig, rig_actor(rig, from, rig_group(rig), NULL), utterance(from, 0),
                 i / SIDE_COUNT * FRAME_TIME);
     }
-    const nanos takeover = SCENE_EPOCH + 2 * P25_SUPERFRAME * FRAME_TIME;
+    const nanos takeover = SCENARIO_EPOCH + 2 * P25_SUPERFRAME * FRAME_TIME;
     struct capture *input = rig_input(rig), rest = {0};
     for (const struct captured *at = input->packets; at < input->packets + input->count; at++)
         if (at->time >= takeover)

@@ -79,7 +79,7 @@ static void preempt(struct rig *rig, const struct live_group calls[CALLS], enum 
     uint64_t heard[CALLS];
     for (unsigned i = 0; i < CALLS; i++) {
         heard[i] = calls[i].at[from]->station->figures.frames_heard;
-        station_talk(calls[i].at[!from]->station, &speech, rig->scene.now);
+        station_talk(calls[i].at[!from]->station, &speech, rig->scenario.now);
     }
     for (unsigned i = 0; i < CALLS; i++)
         rig_await_frames(rig, calls[i].at[from], heard[i] + 10);

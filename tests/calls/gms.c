@@ -17,7 +17,7 @@ static void talk_through_a_change(struct managed *managed, enum side from)
     const struct station_figures *heard = &listener->station->figures;
     const uint64_t heard_before = heard->frames_heard;
     struct frame_list speech = utterance_repeated(from, 0, 100);
-    station_talk(talker->station, &speech, rig->scene.now);
+    station_talk(talker->station, &speech, rig->scenario.now);
     rig_await_frames(rig, listener, heard_before + 5);
     const struct mc_key key = managed_rotate(managed);
     rig_await_frames(rig, listener, heard->frames_heard + 10); /* the phone is still on the old */

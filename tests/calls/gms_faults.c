@@ -3,22 +3,22 @@
 
 #define QUICK_TIMEOUT "timeout = 1s"
 
-struct trial {
+struct fault_trial {
     struct managed *managed;
     struct frame_list speech;
 };
 
-static void begin_call(struct trial *trial, struct managed *managed)
+static void begin_call(struct fault_trial *trial, struct managed *managed)
 {
-    *trial = (struct trial){managed, utterance_repeated(SIDE_MCPTT, 0, 300)};
+    *trial = (struct fault_trial){managed, utterance_repeated(SIDE_MCPTT, 0, 300)};
     managed_serve(managed, SIP_OVER_TLS);
     managed_configure(managed, QUICK_TIMEOUT, QUICK_TIMEOUT "\noverlap = 0s");
     rig_start(managed->rig);
     managed_await_fact(managed, managed->live.group->gmk.id, "sending", "true");
-    station_talk(managed->phone, &trial->speech, managed->rig->scene.now);
+    station_talk(managed->phone, &trial->speech, managed->rig->scenario.now);
 }
 
-static void end_call(struct trial *trial)
+static void end_call(struct fault_trial *trial)
 {
     struct managed *managed = trial->managed;
     assert_int_equal(managed->phone->state, STATION_TALKING);
@@ -79,7 +79,7 @@ static const struct {
 static void a_misbehaving_gms_costs_nothing(void **state)
 {
     struct managed *managed = *state;
-    struct trial trial;
+    struct fault_trial trial;
     begin_call(&trial, managed);
     for (size_t i = 0; i < ARRAY_SIZE(gms_cases); i++) {
         char sample[128];
@@ -115,7 +115,7 @@ static const struct {
 static void a_misbehaving_kms_costs_nothing(void **state)
 {
     struct managed *managed = *state;
-    struct trial trial;
+    struct fault_trial trial;
     begin_call(&trial, managed);
     for (size_t i = 0; i < ARRAY_SIZE(kms_cases); i++) {
         char sample[128];

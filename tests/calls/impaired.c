@@ -5,13 +5,13 @@
 enum { SEEDS = 4 };
 
 /* The rig's first call is left alone, and SEEDS more have the impairment. Returns the losses. */
-static unsigned replay_impaired(struct rig *rig, enum side from, struct impairment impairment)
+static unsigned replay_impaired(struct rig *rig, enum side from, struct bad_network impairment)
 {
     for (unsigned i = 0; i <= SEEDS; i++)
         rig_talk(rig, from, rig_group(rig), NULL, utterance(from, 1));
     unsigned lost = 0;
     for (impairment.seed = 1; impairment.seed <= SEEDS; impairment.seed++)
-        lost += impair(rig_input(rig), &rig->scene.actors[impairment.seed].station->gateway,
+        lost += impair(rig_input(rig), &rig->scenario.actors[impairment.seed].station->gateway,
                        impairment);
     rig_replay(rig);
     return lost;
@@ -27,7 +27,7 @@ static void assert_unharmed(struct rig *rig, enum side from)
 
 static void reorder_within_the_wait(struct rig *rig, enum side from)
 {
-    replay_impaired(rig, from, (struct impairment){.jitter = 55 * MILLISECOND});
+    replay_impaired(rig, from, (struct bad_network){.jitter = 55 * MILLISECOND});
     assert_int_equal(rig_drops(rig), 0);
     assert_unharmed(rig, from);
 }
@@ -35,7 +35,7 @@ static void reorder_within_the_wait(struct rig *rig, enum side from)
 static void repeat(struct rig *rig, enum side from, enum counter reason)
 {
     replay_impaired(rig, from,
-                    (struct impairment){.repeat_percent = 20, .jitter = 30 * MILLISECOND});
+                    (struct bad_network){.repeat_percent = 20, .jitter = 30 * MILLISECOND});
     assert_true(rig_counter(rig, reason) > SEEDS * UTTERANCE_FRAMES / 10);
     assert_int_equal(rig_drops(rig), rig_counter(rig, reason));
     assert_unharmed(rig, from);
@@ -46,7 +46,7 @@ static void repeat(struct rig *rig, enum side from, enum counter reason)
 static void lose(struct rig *rig, enum side from)
 {
     const unsigned lost = replay_impaired(
-        rig, from, (struct impairment){.loss_percent = 5, .jitter = 30 * MILLISECOND});
+        rig, from, (struct bad_network){.loss_percent = 5, .jitter = 30 * MILLISECOND});
     assert_true(lost >= SEEDS);
     assert_int_equal(rig_drops(rig), 0);
     assert_true(rig_counter(rig, FRAMES_CONCEALED) >= lost);
@@ -58,7 +58,7 @@ static void lose(struct rig *rig, enum side from)
 
 static void jitter_past_the_wait(struct rig *rig, enum side from)
 {
-    replay_impaired(rig, from, (struct impairment){.jitter = 130 * MILLISECOND});
+    replay_impaired(rig, from, (struct bad_network){.jitter = 130 * MILLISECOND});
     assert_int_not_equal(rig_counter(rig, DROP_LATE), 0);
     assert_int_equal(rig_drops(rig),
                      rig_counter(rig, DROP_LATE) + rig_counter(rig, DROP_LMR_SPURT_ENDED));

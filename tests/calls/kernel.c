@@ -36,7 +36,7 @@ static void add_calls(struct rig *rig, struct live_group calls[CALLS])
 static void assert_marked(const struct rig *rig, const struct actor *listener)
 {
     const struct station *station = listener->station;
-    for (struct walk at = walk_to(&rig->scene.received, &station->local); walk_next(&at);)
+    for (struct walk at = walk_to(&rig->scenario.received, &station->local); walk_next(&at);)
         assert_int_equal(at.frame.path.dscp, station->group.call.dscp);
 }
 

@@ -10,8 +10,8 @@ static void both_roles_converse_on_a_vlan_through_a_router(void **state)
     struct rig *rig = *state;
     rig->setup.node_settings = "workers = 2";
     rig->setup.port_settings = "address = 198.18.0.1/24\nvlan = 42\ngateway = 198.18.0.254";
-    rig->scene.vlan = 42;
-    assert_true(ip_from_text("198.18.0.254", &rig->scene.router));
+    rig->scenario.vlan = 42;
+    assert_true(ip_from_text("198.18.0.254", &rig->scenario.router));
     assert_true(ip_from_text("203.0.113.2", &rig->addresses.phone));
     assert_true(ip_from_text("203.0.113.3", &rig->addresses.radio));
     struct live_group calls[2];
@@ -40,14 +40,14 @@ static void both_roles_converse_on_a_vlan_through_a_router(void **state)
 /* Some servers send each member all of the group's voice, its own included. */
 static void send_back(struct rig *rig, const struct mcptt_config *mcptt)
 {
-    struct frame_path back = {.destination_mac = rig->scene.gateway_mac,
-                              .source_mac = scene_mac,
+    struct frame_path back = {.destination_mac = rig->scenario.gateway_mac,
+                              .source_mac = scenario_mac,
                               .source = mcptt->remote,
                               .destination = mcptt->local};
-    for (struct walk at = walk_to(&rig->scene.received, &mcptt->remote); walk_next(&at);) {
+    for (struct walk at = walk_to(&rig->scenario.received, &mcptt->remote); walk_next(&at);) {
         uint8_t frame[FRAME_MAX];
-        rig->scene.link->send(rig->scene.link, frame,
-                              frame_build_udp(frame, &back, at.frame.payload, at.frame.size));
+        rig->scenario.link->send(rig->scenario.link, frame,
+                                 frame_build_udp(frame, &back, at.frame.payload, at.frame.size));
     }
 }
 
@@ -100,7 +100,7 @@ static void keys_and_groups_change_under_live_calls(void **state)
     rig->setup.group_count--;
     rig_start(rig);
     for (enum side from = 0; from < SIDE_COUNT; from++)
-        station_talk(steady[from].at[from]->station, &speeches[from], rig->scene.now);
+        station_talk(steady[from].at[from]->station, &speeches[from], rig->scenario.now);
     rig_await_frames(rig, steady[SIDE_LMR].at[SIDE_MCPTT], 5);
 
     rig_add_gmk(rig, "added", added.group);
@@ -122,11 +122,11 @@ static void keys_and_groups_change_under_live_calls(void **state)
     rig_await_frames(rig, added.at[SIDE_LMR], UTTERANCE_FRAMES);
     rig_ask(rig, "group", "remove", added.group->call.name);
     live_say(&added, SIDE_LMR, 1);
-    scene_play(&rig->scene, 300 * MILLISECOND);
+    scenario_play(&rig->scenario, 300 * MILLISECOND);
 
     for (enum side from = 0; from < SIDE_COUNT; from++)
         speeches[from].count = steady[from].at[from]->station->next_frame;
-    station_answer(added.at[SIDE_LMR]->station, false, rig->scene.now);
+    station_answer(added.at[SIDE_LMR]->station, false, rig->scenario.now);
     rig_settle(rig);
     for (enum side from = 0; from < SIDE_COUNT; from++)
         assert_nothing_dropped(rig, &steady[from]);
@@ -157,14 +157,14 @@ static void a_group_that_loses_its_key_falls_silent_and_says_why(void **state)
     for (enum side from = 0; from < SIDE_COUNT; from++) {
         const struct call_config *call = &calls[from].group->call;
         const struct station *listener = calls[from].at[!from]->station;
-        station_talk(calls[from].at[from]->station, &speeches[from], rig->scene.now);
+        station_talk(calls[from].at[from]->station, &speeches[from], rig->scenario.now);
         rig_await_frames(rig, calls[from].at[!from], 10);
         rig_ask(rig, "key", "remove", from == SIDE_MCPTT ? call->lmr.key : call->name);
 
         const json_t *shown = rig_ask(rig, "call", "show", call->name);
         assert_contains(json_string_value(json_object_get(shown, "problem")),
                         from == SIDE_MCPTT ? call->lmr.key : "no active GMK");
-        scene_play(&rig->scene, 100 * MILLISECOND);
+        scenario_play(&rig->scenario, 100 * MILLISECOND);
         const uint64_t heard = listener->figures.frames_heard;
         speeches[from].count = calls[from].at[from]->station->next_frame + P25_SUPERFRAME;
         rig_settle(rig);
@@ -190,12 +190,12 @@ static void no_nonce_returns_after_a_crash(void **state)
     for (unsigned life = 0; life < LIVES; life++) {
         rig_start(rig);
         for (enum side from = 0; from < SIDE_COUNT; from++)
-            station_talk(calls[from].at[from]->station, &speeches[from], rig->scene.now);
+            station_talk(calls[from].at[from]->station, &speeches[from], rig->scenario.now);
         rig_settle(rig);
         process_stop(&rig->gateway.process, SIGKILL, NEVER);
         rig->gateway.process.status = EXIT_DONE; /* as planned */
     }
-    const struct capture *output = &rig->scene.received;
+    const struct capture *output = &rig->scenario.received;
     assert_true(assert_srtp_indexes_differ(output, &rig->addresses.phone) >= LIVES * FRAMES);
     assert_true(assert_p25_mis_differ(output, &rig->addresses.radio) >= LIVES * 2);
     assert_true(calls[SIDE_MCPTT].at[SIDE_LMR]->station->figures.frames_heard >= LIVES * FRAMES);

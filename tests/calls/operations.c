@@ -25,12 +25,12 @@ static struct ends make_ends(struct rig *rig)
 
 static void talk(struct rig *rig, const struct ends *ends)
 {
-    station_talk(ends->phone->station, utterance(SIDE_MCPTT, 0), rig->scene.now);
+    station_talk(ends->phone->station, utterance(SIDE_MCPTT, 0), rig->scenario.now);
 }
 
 static void begin_call(struct rig *rig, const struct ends *ends)
 {
-    utterance(SIDE_MCPTT, 0); /* coding it takes time, which the scene must not lose */
+    utterance(SIDE_MCPTT, 0); /* coding it takes time, which the scenario must not lose */
     rig_start(rig);
     talk(rig, ends);
     rig_await_frames(rig, ends->radio, 5);
@@ -61,9 +61,9 @@ static const char *control(const struct rig *rig, const char *arguments)
 
 static void await_exit(struct rig *rig, struct process *process)
 {
-    const nanos deadline = rig->scene.now + PATIENCE;
-    while (process_wait(process, 0) == PROCESS_RUNNING && rig->scene.now < deadline)
-        scene_play(&rig->scene, 20 * MILLISECOND);
+    const nanos deadline = rig->scenario.now + PATIENCE;
+    while (process_wait(process, 0) == PROCESS_RUNNING && rig->scenario.now < deadline)
+        scenario_play(&rig->scenario, 20 * MILLISECOND);
     assert_int_equal(process_wait(process, 0), EXIT_DONE);
 }
 
@@ -147,11 +147,11 @@ static void a_call_can_be_watched_and_captured(void **state)
     MUST(capture_read(&capture, path.text, &error));
     assert_int_equal(capture.count, 20);
     unsigned on_the_wire = 0;
-    scene_play(&rig->scene, 100 * MILLISECOND);
+    scenario_play(&rig->scenario, 100 * MILLISECOND);
     for (const struct captured *frame = capture.packets; frame < capture.packets + capture.count;
          frame++)
-        for (const struct captured *sent = rig->scene.sent.packets;
-             sent < rig->scene.sent.packets + rig->scene.sent.count; sent++)
+        for (const struct captured *sent = rig->scenario.sent.packets;
+             sent < rig->scenario.sent.packets + rig->scenario.sent.count; sent++)
             on_the_wire +=
                 sent->size == frame->size && !memcmp(sent->octets, frame->octets, frame->size);
     assert_true(on_the_wire > 0);
@@ -185,7 +185,7 @@ static void a_zeroized_group_says_why_it_is_silent_until_it_is_keyed(void **stat
     text_to_hex(ends.group->p25.key, sizeof(ends.group->p25.key), key);
     run_command("echo 'key = %s' | crossbandctl -s %s key add p25 radio0 algorithm=aes-256 id=%u -",
                 key, rig->gateway.socket.text, ends.group->p25.id);
-    scene_play(&rig->scene, SECOND);
+    scenario_play(&rig->scenario, SECOND);
     talk(rig, &ends);
     rig_settle(rig);
     assert_heard_live(&ends.radio->heard, utterance(SIDE_MCPTT, 0));

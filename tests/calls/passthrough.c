@@ -50,7 +50,7 @@ static void reordering_is_undone_and_no_frame_is_made_up(void **state)
     const struct frame_list *speech = utterance(SIDE_LMR, 1);
     for (enum side from = 0; from < SIDE_COUNT; from++)
         rig_talk(rig, from, relayed_group(rig, LMR_P25_ISSI, CARRY_END_TO_END), NULL, speech);
-    const struct impairment network = {.loss_percent = 3, .jitter = 45 * MILLISECOND, .seed = 4};
+    const struct bad_network network = {.loss_percent = 3, .jitter = 45 * MILLISECOND, .seed = 4};
     const unsigned lost = impair(rig_input(rig), &rig->groups[0].call.mcptt.local, network) +
                           impair(rig_input(rig), &rig->groups[1].call.lmr.local, network);
     rig_replay(rig);
@@ -143,8 +143,8 @@ static void send_slots(struct rig *rig, const struct lmr_config *lmr)
         uint8_t packet[100];
         const struct rtp_header header = {7, slot * 480, slot, lmr->payload_type, false};
         const size_t size = tetra_payload(lmr->kind, slot, rtp_write_header(packet, &header));
-        capture_add_udp(&rig->scene.sent, SCENE_EPOCH + slot * (60 * MILLISECOND), &path, packet,
-                        RTP_HEADER_SIZE + size);
+        capture_add_udp(&rig->scenario.sent, SCENARIO_EPOCH + slot * (60 * MILLISECOND), &path,
+                        packet, RTP_HEADER_SIZE + size);
     }
 }
 
@@ -161,13 +161,13 @@ static void tetra_slots_come_back_unchanged(void **state)
             send_slots(rig, &group->call.lmr);
     }
     rig_replay(rig);
-    capture_free(&rig->scene.sent);
+    capture_free(&rig->scenario.sent);
     for (unsigned i = 0; i < 2; i++) {
         const struct mcptt_config *next = &rig->groups[i + 2].call.mcptt;
         const struct frame_path path = {.source = next->remote, .destination = next->local};
         for (struct walk at = walk_to(&rig->output, &rig->groups[i].call.mcptt.remote);
              walk_next(&at);)
-            capture_add_udp(&rig->scene.sent, at.time, &path, at.frame.payload, at.frame.size);
+            capture_add_udp(&rig->scenario.sent, at.time, &path, at.frame.payload, at.frame.size);
     }
     rig_replay(rig);
     for (unsigned i = 2; i < 4; i++) {

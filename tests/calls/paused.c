@@ -43,7 +43,7 @@ static void play_before(struct rig *rig, nanos deadline, const char *awaited)
 {
     if (clock_read(CLOCK_MONOTONIC) > deadline)
         fail_msg("waited in vain for %s", awaited);
-    scene_play(&rig->scene, 20 * MILLISECOND);
+    scenario_play(&rig->scenario, 20 * MILLISECOND);
 }
 
 #define await(rig, condition)                                                                      \
@@ -140,7 +140,7 @@ static void the_operator_and_the_other_worker_carry_on(void **state)
     for (size_t i = 0; i < ARRAY_SIZE(calls); i++)
         calls[i] = rig_cast(rig, rig_group(rig));
     rig->setup.group_count--;
-    utterance(SIDE_MCPTT, 0); /* coding it takes time, which the scene must not lose */
+    utterance(SIDE_MCPTT, 0); /* coding it takes time, which the scenario must not lose */
     rig_start(rig);
     pause_worker(rig, 1);
     ask_status_beside_an_operator(rig);

@@ -131,7 +131,8 @@ static struct live_group cast(struct rig *rig, struct lab_group *group, struct m
 static void assert_unit_to_unit(const struct rig *rig, const struct lab_group *group, uint32_t ssrc)
 {
     unsigned headers = 0;
-    for (struct walk at = walk_to(&rig->scene.received, &group->call.lmr.remote); walk_next(&at);) {
+    for (struct walk at = walk_to(&rig->scenario.received, &group->call.lmr.remote);
+         walk_next(&at);) {
         const struct issi_packet packet = walk_issi(&at);
         assert_int_equal(walk_rtp(&at).header.ssrc, ssrc);
         headers += packet.has_header && packet.header.group == 0;

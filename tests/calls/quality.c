@@ -58,7 +58,7 @@ static void carry_corpus(struct rig *rig, enum side from, const char *engine)
         assert_true(heard->speech.count >= said[from][i].count);
         assert_true(fabs(quality.level_db) <= 2);
         /* The first frame is complete one frame time in, and is not held for a second. */
-        assert_in_range(heard->first_time - SCENE_EPOCH - FRAME_TIME, 0, 2 * MILLISECOND);
+        assert_in_range(heard->first_time - SCENARIO_EPOCH - FRAME_TIME, 0, 2 * MILLISECOND);
         stoi += quality.stoi / SPEECH_CLIPS;
         delay_ms = fmax(delay_ms, quality.delay_ms);
     }

@@ -77,11 +77,11 @@ static void the_isis_uneven_rate_costs_no_frame(void **state)
         const struct frame_path path = {.source = lmr->remote, .destination = lmr->local};
         nanos slot = phase;
         for (struct walk at = walk_to(rig_input(rig), &lmr->local); walk_next(&at); slot++)
-            capture_add_udp(&uneven, SCENE_EPOCH + (slot + slot / 17) * 170 * MILLISECOND / 3,
+            capture_add_udp(&uneven, SCENARIO_EPOCH + (slot + slot / 17) * 170 * MILLISECOND / 3,
                             &path, at.frame.payload, at.frame.size);
     }
-    capture_free(&rig->scene.sent);
-    rig->scene.sent = uneven;
+    capture_free(&rig->scenario.sent);
+    rig->scenario.sent = uneven;
     rig_replay(rig);
     assert_int_equal(rig_drops(rig) + rig_counter(rig, FRAMES_CONCEALED), 0);
     assert_int_equal(rig_counter(rig, FRAMES_IN), 17 * speech.count);
@@ -116,7 +116,7 @@ static void one_daemon_carries_every_kind_at_once(void **state)
     }
     rig_start(rig);
     for (unsigned i = 0; i < ARRAY_SIZE(calls); i++)
-        station_talk(calls[i].at[i % 2]->station, said[i], rig->scene.now);
+        station_talk(calls[i].at[i % 2]->station, said[i], rig->scenario.now);
     rig_settle(rig);
     rig_stop(rig);
     for (unsigned i = 0; i < ARRAY_SIZE(calls); i++)
@@ -146,9 +146,9 @@ static void interrupt(struct rig *rig, const struct live_group *calls, const str
         listener->station->config.emergency = true;
         recording_free(&call->at[first]->heard);
         station_talk(call->at[first]->station, first == SIDE_LMR ? tetra : &endless,
-                     rig->scene.now);
+                     rig->scenario.now);
         rig_await_frames(rig, listener, listener->station->figures.frames_heard + 2);
-        station_talk(listener->station, utterance(!first, 1), rig->scene.now);
+        station_talk(listener->station, utterance(!first, 1), rig->scenario.now);
     }
     rig_settle(rig);
     for (const struct live_group *call = calls; call < end; call++) {
@@ -179,7 +179,7 @@ static void floor_control_serves_radios_that_have_none(void **state)
     for (enum side from = 0; from < SIDE_COUNT; from++) {
         for (const struct live_group *call = calls; call < end; call++)
             station_talk(call->at[from]->station, speech_of(call->at[from], from, &tetra),
-                         rig->scene.now);
+                         rig->scenario.now);
         rig_settle(rig);
     }
     for (const struct live_group *call = calls; call < end; call++) {

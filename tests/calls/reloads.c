@@ -28,7 +28,8 @@ static void begin_talks(struct rig *rig, struct talks *talks)
     }
     rig_start(rig);
     for (enum side side = 0; side < SIDE_COUNT; side++)
-        station_talk(talks->from[side].at[side]->station, &talks->speeches[side], rig->scene.now);
+        station_talk(talks->from[side].at[side]->station, &talks->speeches[side],
+                     rig->scenario.now);
     for (enum side side = 0; side < SIDE_COUNT; side++)
         rig_await_frames(rig, talks->from[side].at[!side], 5);
 }
@@ -68,7 +69,7 @@ static void a_refused_reload_changes_no_key(void **state)
     MUST(lab_gateway_configure(&rig->gateway, &rig->setup, &error));
     struct error error;
     assert_null(
-        lab_gateway_ask(&rig->gateway, (const char *[]){"reload", NULL}, &rig->scene, &error));
+        lab_gateway_ask(&rig->gateway, (const char *[]){"reload", NULL}, &rig->scenario, &error));
     assert_contains(error.text, "is already used by group lab2");
     end_talks(rig, &talks);
 }
@@ -123,7 +124,7 @@ static void renamed_srtp_and_floor_keys_cut_no_spurt_of_a_call_by_sdp(void **sta
                    offers_ask(rig, PHONE_SDP PHONE_FLOOR, "offer", "one", "lab0"));
     const struct live_group call = rig_cast(rig, &connected);
     struct frame_list speech = utterance_repeated(SIDE_MCPTT, 0, 100);
-    station_talk(call.at[SIDE_MCPTT]->station, &speech, rig->scene.now);
+    station_talk(call.at[SIDE_MCPTT]->station, &speech, rig->scenario.now);
     rig_await_frames(rig, call.at[SIDE_LMR], 5);
     rename_link_keys(rig);
     speech.count = call.at[SIDE_MCPTT]->station->next_frame + 40;

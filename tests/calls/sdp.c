@@ -89,7 +89,7 @@ static void a_chat_group_outlasts_its_radio_side(void **state)
 
     /* What is said while the radio side is being set up waits for it. */
     live_say(&call, SIDE_MCPTT, 0);
-    scene_play(&rig->scene, 100 * MILLISECOND);
+    scenario_play(&rig->scenario, 100 * MILLISECOND);
     offers_ask(rig, RADIO_SDP, "answer", "chat");
     rig_settle(rig);
     live_assert_heard(&call, SIDE_MCPTT, 0);
@@ -145,7 +145,7 @@ static void tetra_is_offered_under_its_own_names(void **state)
     rig_settle(rig);
     struct frame_list heard = recording_join(&call.at[SIDE_LMR]->heard);
     assert_intelligible(&heard, utterance(SIDE_MCPTT, 0), 0.7);
-    station_talk(call.at[SIDE_LMR]->station, &heard, rig->scene.now);
+    station_talk(call.at[SIDE_LMR]->station, &heard, rig->scenario.now);
     rig_settle(rig);
     struct frame_list echo = recording_join(&call.at[SIDE_MCPTT]->heard);
     assert_intelligible(&echo, &heard, 0.7);
@@ -159,7 +159,7 @@ static struct live_group assert_relayed(struct rig *rig, struct lab_group *group
     const struct live_group call = rig_cast(rig, group);
     const struct frame_list *speech = utterance(SIDE_LMR, 0);
     for (enum side from = 0; from < SIDE_COUNT; from++) {
-        station_talk(call.at[from]->station, speech, rig->scene.now);
+        station_talk(call.at[from]->station, speech, rig->scenario.now);
         rig_settle(rig);
         assert_int_equal(call.at[!from]->heard.count, 1);
         assert_same_frames(&call.at[!from]->heard.spurts[0].speech, speech, speech->count);

@@ -115,7 +115,7 @@ static void forgotten_calls_are_ended_and_announced(void **state)
     offers_ask(rig, PHONE_SDP, "offer", "quiet", "lab1");
     for (unsigned tries = 0; offers_status(rig, "sessions") > 1; tries++) {
         assert_true(tries < 300);
-        scene_play(&rig->scene, 200 * MILLISECOND);
+        scenario_play(&rig->scenario, 200 * MILLISECOND);
     }
     offers_ask(rig, NULL, "delete", "chat");
     assert_nothing_left(rig, ports);

@@ -83,7 +83,7 @@ static void start_and_talk(struct rig *rig)
         struct frame_list speech = *utterance(from, 0);
         speech.count = 10;
         for (size_t i = 0; i < ARRAY_SIZE(calls); i++)
-            station_talk(calls[i].at[from]->station, &speech, rig->scene.now);
+            station_talk(calls[i].at[from]->station, &speech, rig->scenario.now);
         rig_settle(rig);
         for (size_t i = 0; i < ARRAY_SIZE(calls); i++)
             assert_true(calls[i].at[!from]->station->figures.frames_heard >= speech.count);
@@ -180,10 +180,10 @@ static void a_dropped_key_leaves_no_copy_in_memory(void **state)
     assert_int_equal(keys_in_daemon(rig), 0xf);
     rig_ask(rig, "key", "remove", "from-socket");
     rig_ask(rig, "key", "remove", rig->groups[0].call.lmr.key);
-    scene_play(&rig->scene, 200 * MILLISECOND);
+    scenario_play(&rig->scenario, 200 * MILLISECOND);
     assert_int_equal(keys_in_daemon(rig), 0x9);
     rig_ask(rig, "zeroize", "all");
-    scene_play(&rig->scene, 200 * MILLISECOND);
+    scenario_play(&rig->scenario, 200 * MILLISECOND);
     assert_int_equal(keys_in_daemon(rig), 0);
     rig_stop(rig);
 }

@@ -10,7 +10,7 @@
 #define STALL_AT SECOND
 #define USUAL_DELAY_WITHIN (150 * MILLISECOND)
 
-struct trial {
+struct stall_trial {
     enum side from;
     enum lmr_kind kind;
     enum carriage carriage;
@@ -20,7 +20,7 @@ struct trial {
     nanos stall, after; /* how long it lasts, and how long the talker goes on after it */
 };
 
-static struct frame_list speech_for(const struct trial *trial)
+static struct frame_list speech_for(const struct stall_trial *trial)
 {
     struct clip once = speech_load(trial->clip, AMRWB_RATE), clip;
     const nanos length = STALL_AT + trial->stall + trial->after;
@@ -40,7 +40,7 @@ static struct frame_list speech_for(const struct trial *trial)
 
 static void stall(struct capture *capture, const struct endpoint *destination, nanos length)
 {
-    const nanos start = SCENE_EPOCH + STALL_AT;
+    const nanos start = SCENARIO_EPOCH + STALL_AT;
     struct capture stalled = {0};
     for (size_t i = 0; i < capture->count; i++) {
         const struct captured *packet = &capture->packets[i];
@@ -91,7 +91,7 @@ static void assert_only_pauses_missing(const struct frame_list *heard,
     clip_free(&clip);
 }
 
-static void judge(struct rig *rig, const struct trial *trial, const struct lab_group *pair,
+static void judge(struct rig *rig, const struct stall_trial *trial, const struct lab_group *pair,
                   const struct frame_list *said)
 {
     const struct recording *usual = &rig_hear(rig, !trial->from, &pair[0])->heard;
@@ -117,11 +117,11 @@ static void judge(struct rig *rig, const struct trial *trial, const struct lab_g
 }
 
 /* Each trial is two calls that say the same, of which the second is stalled. */
-static void run(struct rig *rig, const struct trial *trials, size_t count)
+static void run(struct rig *rig, const struct stall_trial *trials, size_t count)
 {
     struct frame_list said[RIG_MAX_GROUPS / 2];
     for (size_t i = 0; i < 2 * count; i++) {
-        const struct trial *trial = &trials[i / 2];
+        const struct stall_trial *trial = &trials[i / 2];
         if (i % 2 == 0)
             said[i / 2] = speech_for(trial);
         struct lab_group *group = rig_group_of(rig, trial->kind);
@@ -129,7 +129,7 @@ static void run(struct rig *rig, const struct trial *trials, size_t count)
         rig_talk(rig, trial->from, group, NULL, &said[i / 2]);
     }
     for (size_t i = 0; i < count; i++)
-        stall(rig_input(rig), &rig->scene.actors[2 * i + 1].station->gateway, trials[i].stall);
+        stall(rig_input(rig), &rig->scenario.actors[2 * i + 1].station->gateway, trials[i].stall);
     rig_replay(rig);
     assert_int_equal(rig_drops(rig), 0);
     assert_int_equal(rig_counter(rig, FRAMES_DISCARDED) + rig_counter(rig, LMR_FRAMES_UNSYNCED), 0);
@@ -143,16 +143,16 @@ static void run(struct rig *rig, const struct trial *trials, size_t count)
 static void clears_within_ten_seconds(struct rig *rig, enum side from, enum lmr_kind kind,
                                       enum carriage carriage)
 {
-    struct trial trials[SPEECH_CLIPS];
+    struct stall_trial trials[SPEECH_CLIPS];
     for (unsigned clip = 0; clip < SPEECH_CLIPS; clip++)
         trials[clip] =
-            (struct trial){from,
-                           kind,
-                           carriage,
-                           clip,
-                           AMRWB_12K65,
-                           .stall = carriage == CARRY_PASSED ? 700 * MILLISECOND : 2 * SECOND,
-                           .after = 10 * SECOND};
+            (struct stall_trial){from,
+                                 kind,
+                                 carriage,
+                                 clip,
+                                 AMRWB_12K65,
+                                 .stall = carriage == CARRY_PASSED ? 700 * MILLISECOND : 2 * SECOND,
+                                 .after = 10 * SECOND};
     run(rig, trials, SPEECH_CLIPS);
     assert_int_not_equal(rig_counter(rig, FRAMES_SKIPPED), 0);
 }
@@ -179,7 +179,7 @@ static void a_passed_backlog_clears(void **state)
 
 static void no_stall_up_to_four_seconds_loses_speech(void **state)
 {
-    static const struct trial trials[] = {
+    static const struct stall_trial trials[] = {
         {SIDE_MCPTT, LMR_P25_ISSI, .clip = 3, .stall = 200 * MILLISECOND, .after = 6 * SECOND},
         {SIDE_LMR, LMR_P25_DFSI, .clip = 3, .stall = 500 * MILLISECOND, .after = 6 * SECOND},
         {SIDE_MCPTT, LMR_TETRA, .clip = 3, .dtx = true, .stall = SECOND, .after = 5 * SECOND},
@@ -197,7 +197,7 @@ static void no_stall_up_to_four_seconds_loses_speech(void **state)
 static void catching_up_does_not_depend_on_the_neighbours(void **state)
 {
     struct rig *rig = *state;
-    const struct trial trial = {.clip = 1, .dtx = true, .stall = SECOND, .after = 4 * SECOND};
+    const struct stall_trial trial = {.clip = 1, .dtx = true, .stall = SECOND, .after = 4 * SECOND};
     struct frame_list said = speech_for(&trial);
     const struct lab_group *group = rig_group(rig);
     const struct actor *talker = rig_talk(rig, SIDE_MCPTT, group, NULL, &said);
@@ -209,7 +209,7 @@ static void catching_up_does_not_depend_on_the_neighbours(void **state)
     for (unsigned i = 1; i < RIG_MAX_GROUPS; i++)
         rig_cue(rig, rig_actor(rig, SIDE_MCPTT, rig_group(rig), NULL), &said, i * 37 * MICROSECOND);
     for (unsigned i = 1; i < RIG_MAX_GROUPS; i += 2)
-        stall(rig_input(rig), &rig->scene.actors[i].station->gateway, trial.stall);
+        stall(rig_input(rig), &rig->scenario.actors[i].station->gateway, trial.stall);
     rig_replay(rig);
     struct frame_list among = recording_join(&rig_hear(rig, SIDE_LMR, group)->heard);
     assert_int_equal(among.count, alone.count);

@@ -51,7 +51,7 @@ static void crash_while_police_talks(struct rig *rig, enum side from)
     for (size_t i = 0; i < speech.count; i++)
         speech.frames[i] = sentence->frames[i % sentence->count];
     struct station *talker = old.at[from]->station;
-    station_talk(talker, &speech, rig->scene.now);
+    station_talk(talker, &speech, rig->scenario.now);
     rig_await_frames(rig, old.at[!from], old.at[!from]->station->figures.frames_heard + 10);
 
     process_stop(&rig->gateway.process, SIGKILL, NEVER);

@@ -26,7 +26,7 @@ static enum lmr_kind kind;
 static struct gateway *gateway;
 static nanos now = SECOND;
 
-struct script {
+struct fuzz_script {
     uint8_t octets[SEED_MAX];
     size_t size;
     nanos time;
@@ -36,7 +36,7 @@ struct script {
 static struct {
     struct lab_group group;
     struct station *stations[SIDE_COUNT];
-    struct script said, answered;
+    struct fuzz_script said, answered;
     struct inbox {
         struct station *station;
         uint8_t payload[FRAME_MAX];
@@ -112,7 +112,7 @@ static struct frame_path path_of(const struct call_config *call, unsigned flow)
 static void feed(const struct frame_path *path, const uint8_t *payload, size_t size)
 {
     uint8_t octets[FRAME_MAX];
-    struct wire_frame frame = {.size = frame_build_udp(octets, path, payload, size)};
+    struct ethernet_frame frame = {.size = frame_build_udp(octets, path, payload, size)};
     frame.octets = fuzz_copy(octets, frame.size);
     plane_feed(gateway->plane, &frame, 1, now);
     free(frame.octets);
@@ -156,7 +156,7 @@ static bool run(const uint8_t *input, size_t size)
     return check_counters() > used_before || failure(&fuzz_error, "no packet was used");
 }
 
-static void record(struct script *script, const struct endpoint *local, const uint8_t *payload,
+static void record(struct fuzz_script *script, const struct endpoint *local, const uint8_t *payload,
                    size_t size)
 {
     unsigned flow = 0;
@@ -227,11 +227,11 @@ static void converse(enum side talker)
 static void sow(unsigned variant, enum side talker)
 {
     take.group = group_of(variant);
-    take.said = take.answered = (struct script){{variant}, 1, now};
-    const struct station_host host = {from_station, ignore_speech, NULL};
+    take.said = take.answered = (struct fuzz_script){{variant}, 1, now};
+    const struct station_ops ops = {from_station, ignore_speech, NULL};
     for (enum side side = 0; side < SIDE_COUNT; side++) {
         const struct station_config config = {.uri = "sip:ann@mc.example", .unit = 4711};
-        take.stations[side] = station_create(side, &take.group, &config, &host, &fuzz_error);
+        take.stations[side] = station_create(side, &take.group, &config, &ops, &fuzz_error);
         REQUIRE(take.stations[side]);
     }
     struct live_call *call = add_call(&take.group, variant);
@@ -249,10 +249,10 @@ static void sow(unsigned variant, enum side talker)
 
 static void prepare(enum lmr_kind lmr, enum side talker)
 {
-    static const struct offline_host host = {
+    static const struct offline_ops ops = {
         .frame = from_gateway, .start = SECOND, .wall_offset = 1700000000 * SECOND};
     kind = lmr;
-    gateway = fuzz_gateway(kind, &host);
+    gateway = fuzz_gateway(kind, &ops);
     for (unsigned form = 0; form <= (ENCRYPTED | OTHER_FORM); form++) {
         sow(form, talker);
         for (unsigned role = FLOOR_PARTICIPANT; talker == SIDE_MCPTT && role <= FLOOR_SERVER;

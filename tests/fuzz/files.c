@@ -23,9 +23,9 @@
 /* As `crossband check` does. */
 static bool check(const char *path)
 {
-    static const struct offline_host host = {0};
+    static const struct offline_ops ops = {0};
     struct config *config = config_load(path, &fuzz_error);
-    struct gateway *gateway = config ? gateway_open(config, &host, &fuzz_error) : NULL;
+    struct gateway *gateway = config ? gateway_open(config, &ops, &fuzz_error) : NULL;
     const bool good = gateway;
     gateway_close(gateway);
     return good;

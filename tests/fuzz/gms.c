@@ -39,8 +39,8 @@ static bool run_notice(const uint8_t *input, size_t size)
         return false;
     struct gms_notice notice = {0};
     xmlNode *root = xmlDocGetRootElement(document);
-    const bool good =
-        xml_reveal(&keys, root, &fuzz_error) && gms_notice_read(root, GROUP, &notice, &fuzz_error);
+    const bool good = xml_encrypt_open(&keys, root, &fuzz_error) &&
+                      gms_notice_read(root, GROUP, &notice, &fuzz_error);
     gms_notice_clear(&notice);
     xmlFreeDoc(document);
     return good;
@@ -61,8 +61,8 @@ static void prepare_notice(void)
     xmlNode *root = gms_notice_write(&notice, "https://gms.example/", GROUP);
     gms_notice_clear(&notice);
     seed_xml(root);
-    xml_hide_uri(&keys, xmlFirstElementChild(root), "sel");
-    xml_hide_content(&keys, xmlLastElementChild(root));
+    xml_encrypt_uri(&keys, xmlFirstElementChild(root), "sel");
+    xml_encrypt_content(&keys, xmlLastElementChild(root));
     seed_xml(root);
     xmlFreeDoc(root->doc);
 }

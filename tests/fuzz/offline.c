@@ -33,7 +33,7 @@ char *fuzz_keys(enum lmr_kind kind)
     return text;
 }
 
-struct gateway *fuzz_gateway(enum lmr_kind kind, const struct offline_host *host)
+struct gateway *fuzz_gateway(enum lmr_kind kind, const struct offline_ops *ops)
 {
     char *keys = fuzz_keys(kind);
     fuzz_file("keys.ini", keys, strlen(keys));
@@ -41,7 +41,7 @@ struct gateway *fuzz_gateway(enum lmr_kind kind, const struct offline_host *host
     struct config *config =
         config_load(fuzz_file("crossband.ini", FUZZ_NODE, strlen(FUZZ_NODE)), &fuzz_error);
     REQUIRE(config);
-    struct gateway *gateway = gateway_open(config, host, &fuzz_error);
+    struct gateway *gateway = gateway_open(config, ops, &fuzz_error);
     REQUIRE(gateway);
     return gateway;
 }

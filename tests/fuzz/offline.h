@@ -15,4 +15,4 @@ struct lab_group fuzz_group(enum lmr_kind kind, enum floor_role role);
 char *fuzz_keys(enum lmr_kind kind);
 
 /* Has those keys, and no group. */
-struct gateway *fuzz_gateway(enum lmr_kind kind, const struct offline_host *host);
+struct gateway *fuzz_gateway(enum lmr_kind kind, const struct offline_ops *ops);

@@ -53,7 +53,7 @@ static void prepare_sdp(void)
 
 enum { SECURITY_DATA = 1 }; /* any message type will do */
 
-static bool lies_within(const struct carried *carried, const uint8_t *input, size_t size)
+static bool lies_within(const struct key_message *carried, const uint8_t *input, size_t size)
 {
     REQUIRE(carried->octets >= input && carried->octets + carried->size <= input + size);
     REQUIRE(memchr(carried->entity, '\0', sizeof(carried->entity)));
@@ -62,7 +62,7 @@ static bool lies_within(const struct carried *carried, const uint8_t *input, siz
 
 static bool run_relay(const uint8_t *input, size_t size)
 {
-    struct carried carried = {0};
+    struct key_message carried = {0};
     bool good = sds_signalling_read(input, size, &(uint8_t){0}, &fuzz_error);
     good |= security_data_read(input, size, SECURITY_DATA, &carried, &fuzz_error) &&
             lies_within(&carried, input, size);
@@ -73,7 +73,8 @@ static bool run_relay(const uint8_t *input, size_t size)
 
 static void prepare_relay(void)
 {
-    const struct carried carried = {NETWORK_P25, "sip:kmf@iwf.example", (const uint8_t *)"KMM", 3};
+    const struct key_message carried = {NETWORK_P25, "sip:kmf@iwf.example", (const uint8_t *)"KMM",
+                                        3};
     uint8_t out[FORMAT_OVERHEAD + 3];
     fuzz_seed(out, security_data_write(SECURITY_DATA, &carried, out));
     fuzz_seed(out, sds_payload_write(&carried, out));

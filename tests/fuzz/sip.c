@@ -121,9 +121,9 @@ static bool take_response(const sip_t *response)
     return failure(&fuzz_error, "no %s is open", response->sip_cseq->cs_method_name);
 }
 
-static struct switchboard *switchboard(void)
+static struct b2bua *b2bua(void)
 {
-    return daemon_state(service->daemon, &switchboard_service);
+    return daemon_state(service->daemon, &b2bua_service);
 }
 
 static void take_request(msg_t *message, sip_t *request)
@@ -132,7 +132,7 @@ static void take_request(msg_t *message, sip_t *request)
     msg_set_address(message, &source, sizeof(source.su_sin));
     if (request->sip_request->rq_method == sip_method_notify) /* ours is random */
         request->sip_call_id->i_id =
-            TAILQ_FIRST(&switchboard()->roster.groups)->sides[SIDE_MCPTT].standing.call_id;
+            TAILQ_FIRST(&b2bua()->registry.groups)->sides[SIDE_MCPTT].registration.call_id;
     const char *tag = request->sip_to->a_tag;
     const unsigned long number = tag ? strtoul(tag, NULL, 10) : MAX_DIALOGS;
     if (number >= dialog_count || !dialogs[number].leg) {
@@ -166,9 +166,9 @@ static bool take_message(const uint8_t *text, size_t size)
 static void settle(struct loop *loop)
 {
     struct talkgroup *group;
-    TAILQ_FOREACH (group, &switchboard()->roster.groups, link) {
+    TAILQ_FOREACH (group, &b2bua()->registry.groups, link) {
         for (enum side side = 0; side < SIDE_COUNT; side++) {
-            struct timer *timer = &group->sides[side].standing.timer;
+            struct timer *timer = &group->sides[side].registration.timer;
             if (timer->loop)
                 timer_start(loop, timer, 0);
         }

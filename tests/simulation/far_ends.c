@@ -28,7 +28,7 @@ static void transmit(struct far_side *side, const struct endpoint *source,
                      const struct endpoint *destination, const uint8_t *payload, size_t size,
                      nanos now)
 {
-    const struct scenario_group *group = side->ends->group;
+    const struct plan_group *group = side->ends->group;
     uint8_t packet[FRAME_MAX];
     memcpy(packet, payload, size);
     if (side->side == SIDE_LMR && group->fixed_sequence)
@@ -72,15 +72,15 @@ static bool open_side(struct far_side *side, struct error *error)
         .repeats_idle = true,
     };
     side->first = station_create(side->side, &ends->lab, &config,
-                                 &(struct station_host){transmit_first, hear, side}, error);
-    if (!side->first || !scenario_has_second(ends->group, side->side))
+                                 &(struct station_ops){transmit_first, hear, side}, error);
+    if (!side->first || !plan_has_second(ends->group, side->side))
         return side->first;
     config.uri = "sip:second@mc.example";
     config.unit++;
     config.sends_heartbeats = false;
     config.first_tsn = SECOND_TSN;
     side->second = station_create(side->side, &ends->lab, &config,
-                                  &(struct station_host){transmit_second, NULL, side}, error);
+                                  &(struct station_ops){transmit_second, NULL, side}, error);
     return side->second;
 }
 
@@ -99,7 +99,7 @@ bool far_ends_restart(struct far_ends *ends, struct error *error)
     return open_side(&ends->sides[SIDE_MCPTT], error) && open_side(&ends->sides[SIDE_LMR], error);
 }
 
-void far_ends_open(struct far_ends *ends, const struct scenario_group *group, struct wan *wan)
+void far_ends_open(struct far_ends *ends, const struct plan_group *group, struct wan *wan)
 {
     *ends = (struct far_ends){.group = group, .lab = group->lab, .wan = wan};
     for (enum side side = 0; side < SIDE_COUNT; side++) {
@@ -159,7 +159,7 @@ static nanos follow_from(const struct far_ends *ends, const struct turn *turn, n
     if (from == NEVER || now > from + LONGEST_REST)
         return from;
     if (talker->type == &floor_phone_type && floor_phone_display(talker)->busy &&
-        scenario_arbitrates(ends->group, SIDE_MCPTT))
+        plan_arbitrates(ends->group, SIDE_MCPTT))
         return NEVER;
     if (turn[-1].side == turn->side || !history_backlog(history, from))
         return from;

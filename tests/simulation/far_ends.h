@@ -16,18 +16,18 @@ struct far_side {
 };
 
 struct far_ends {
-    const struct scenario_group *group;
+    const struct plan_group *group;
     struct lab_group lab; /* with the keys of the moment */
     struct history history;
     struct wan *wan;
     struct far_side sides[SIDE_COUNT];
-    struct frame_list speech[SCENARIO_MAX_TURNS];
+    struct frame_list speech[PLAN_MAX_TURNS];
     unsigned turns_begun;
     nanos deaf_until; /* to what was on its way under the keys of before a restart */
 };
 
 /* It must not move afterwards, and has no stations until far_ends_restart. */
-void far_ends_open(struct far_ends *ends, const struct scenario_group *group, struct wan *wan);
+void far_ends_open(struct far_ends *ends, const struct plan_group *group, struct wan *wan);
 /* Leaves the history. */
 void far_ends_close(struct far_ends *ends);
 

@@ -1,5 +1,5 @@
 /* What happened in one group, as the far ends and the network saw it. It is all that the judge
- * reads, beside the scenario. */
+ * reads, beside the plan. */
 #pragma once
 
 #include "lib/lab/recording.h"
@@ -33,7 +33,7 @@ struct hearing {
 };
 
 struct history {
-    struct turn_history turns[SCENARIO_MAX_TURNS];
+    struct turn_history turns[PLAN_MAX_TURNS];
     struct touch *touches;
     size_t touch_count;
     struct hearing hearings[SIDE_COUNT];

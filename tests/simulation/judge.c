@@ -10,7 +10,7 @@ static const char *const offence_names[OFFENCE_COUNT] = {
 static const char *const listeners[SIDE_COUNT] = {"the phone", "the radio"};
 
 struct court {
-    const struct scenario_group *group;
+    const struct plan_group *group;
     const struct history *history;
     FILE *out;
     struct judgement *judgement;
@@ -41,7 +41,7 @@ __attribute__((format(printf, 4, 5))) static void convict(struct court *court, e
     vfprintf(court->out, format, arguments);
     fputs(court->turn ? ": " : "\n", court->out);
     if (court->turn)
-        scenario_describe_turn(court->turn, court->out);
+        plan_describe_turn(court->turn, court->out);
     va_end(arguments);
 }
 
@@ -50,7 +50,7 @@ static nanos offset_in_turn(const struct turn *turn, unsigned word)
     return words_start(word) - words_start(turn->first_word);
 }
 
-static int turn_of_word(const struct scenario_group *group, unsigned word)
+static int turn_of_word(const struct plan_group *group, unsigned word)
 {
     for (unsigned i = 0; i < group->turn_count; i++)
         if (word - group->turns[i].first_word < group->turns[i].word_count)
@@ -192,18 +192,18 @@ static bool rival_wins(const struct turn *rival)
 
 /* Who wins is open when the loser's own system would have to take the floor from it. So it is when
  * nothing but silence ends a phone's turn, and it pauses. */
-static bool winner_is_open(const struct scenario_group *group, const struct turn *rival)
+static bool winner_is_open(const struct plan_group *group, const struct turn *rival)
 {
     if (rival[-1].side == SIDE_MCPTT)
         return !rival->emergency && group->lab.call.floor.role == FLOOR_NONE &&
                group->codings[SIDE_MCPTT] == CODING_AMRWB_RICH;
-    return rival->emergency && rival->side == SIDE_MCPTT && scenario_arbitrates(group, SIDE_LMR);
+    return rival->emergency && rival->side == SIDE_MCPTT && plan_arbitrates(group, SIDE_LMR);
 }
 
 /* Of two who talk at once, the loser's words are lost for as long as the winner talks. */
 static bool is_outspoken(const struct court *court, unsigned number, struct span words)
 {
-    const struct scenario_group *group = court->group;
+    const struct plan_group *group = court->group;
     const unsigned second = number + (group->turns[number].cue != CUE_OVERLAP);
     if (second == group->turn_count || group->turns[second].cue != CUE_OVERLAP)
         return false;
@@ -308,7 +308,7 @@ static void check_turn(struct court *court, unsigned number)
     }
 }
 
-void judge_group(const struct scenario_group *group, const struct history *history, FILE *out,
+void judge_group(const struct plan_group *group, const struct history *history, FILE *out,
                  struct judgement *judgement)
 {
     struct court court = {.group = group, .history = history, .out = out, .judgement = judgement};
@@ -319,7 +319,7 @@ void judge_group(const struct scenario_group *group, const struct history *histo
         check_turn(&court, number);
     if (out && judgement_offences(judgement) > before) {
         fputs("         ", out);
-        scenario_describe_group(group, out);
+        plan_describe_group(group, out);
     }
 }
 

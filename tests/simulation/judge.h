@@ -30,7 +30,7 @@ struct judgement {
 };
 
 /* Prints each offence to `out`, if that is not NULL, and adds to the judgement. */
-void judge_group(const struct scenario_group *group, const struct history *history, FILE *out,
+void judge_group(const struct plan_group *group, const struct history *history, FILE *out,
                  struct judgement *judgement);
 
 unsigned judgement_offences(const struct judgement *judgement);

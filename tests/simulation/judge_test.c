@@ -13,22 +13,22 @@ enum { SEED = 2, TURNS = 4, CAPTURE_LIMIT = 1 << 26 };
 /* The first turns of each group, to be quick. */
 static struct judgement judge_seed(const struct simulation_options *options)
 {
-    struct scenario *scenario = memory_zeroed(sizeof(*scenario));
-    struct history *histories = memory_zeroed(SCENARIO_MAX_GROUPS * sizeof(*histories));
+    struct plan *plan = memory_zeroed(sizeof(*plan));
+    struct history *histories = memory_zeroed(PLAN_MAX_GROUPS * sizeof(*histories));
     simulation_seed(SEED);
-    scenario_draw(scenario, SEED);
-    for (unsigned i = 0; i < scenario->group_count; i++)
-        scenario->groups[i].turn_count = MIN(scenario->groups[i].turn_count, TURNS);
+    plan_draw(plan, SEED);
+    for (unsigned i = 0; i < plan->group_count; i++)
+        plan->groups[i].turn_count = MIN(plan->groups[i].turn_count, TURNS);
     struct error error;
-    if (!simulation_run(scenario, options, histories, &error))
+    if (!simulation_run(plan, options, histories, &error))
         fail_msg("%s", error.text);
     struct judgement judgement = {0};
-    for (unsigned i = 0; i < scenario->group_count; i++) {
-        judge_group(&scenario->groups[i], &histories[i], NULL, &judgement);
+    for (unsigned i = 0; i < plan->group_count; i++) {
+        judge_group(&plan->groups[i], &histories[i], NULL, &judgement);
         history_free(&histories[i]);
     }
     free(histories);
-    free(scenario);
+    free(plan);
     return judgement;
 }
 

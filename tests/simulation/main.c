@@ -17,7 +17,7 @@ struct settings {
 };
 
 /* In memory that its process shares with the first. */
-struct job {
+struct seed_job {
     pid_t process; /* 0 if there is none */
     unsigned seed;
     struct judgement judgement;
@@ -30,33 +30,33 @@ struct totals {
     nanos simulated;
 };
 
-static bool run_seed(const struct settings *settings, struct job *job)
+static bool run_seed(const struct settings *settings, struct seed_job *job)
 {
-    struct scenario *scenario = memory_zeroed(sizeof(*scenario));
-    struct history *histories = memory_zeroed(SCENARIO_MAX_GROUPS * sizeof(*histories));
+    struct plan *plan = memory_zeroed(sizeof(*plan));
+    struct history *histories = memory_zeroed(PLAN_MAX_GROUPS * sizeof(*histories));
     struct error error;
     simulation_seed(job->seed);
-    scenario_draw(scenario, job->seed);
-    for (unsigned i = 0; settings->simulation.verbose && i < scenario->group_count; i++)
-        scenario_describe_group(&scenario->groups[i], stdout);
-    const bool ran = simulation_run(scenario, &settings->simulation, histories, &error);
+    plan_draw(plan, job->seed);
+    for (unsigned i = 0; settings->simulation.verbose && i < plan->group_count; i++)
+        plan_describe_group(&plan->groups[i], stdout);
+    const bool ran = simulation_run(plan, &settings->simulation, histories, &error);
     if (!ran)
         printf("%s\n", error.text);
-    for (unsigned i = 0; i < scenario->group_count; i++) {
-        const struct scenario_group *group = &scenario->groups[i];
+    for (unsigned i = 0; i < plan->group_count; i++) {
+        const struct plan_group *group = &plan->groups[i];
         if (ran)
             judge_group(group, &histories[i], stdout, &job->judgement);
         job->simulated = MAX(job->simulated, histories[i].turns[group->turn_count - 1].ended);
         history_free(&histories[i]);
     }
     free(histories);
-    free(scenario);
+    free(plan);
     return ran && !judgement_offences(&job->judgement);
 }
 
-static void start_job(const struct settings *settings, struct job *job, unsigned seed)
+static void start_job(const struct settings *settings, struct seed_job *job, unsigned seed)
 {
-    *job = (struct job){.seed = seed};
+    *job = (struct seed_job){.seed = seed};
     fflush(stdout);
     const pid_t process = fork();
     if (process == 0) {
@@ -71,11 +71,11 @@ static void start_job(const struct settings *settings, struct job *job, unsigned
 }
 
 /* Waits for one to end, and returns its place. */
-static struct job *finish_job(struct job *jobs, struct totals *totals)
+static struct seed_job *finish_job(struct seed_job *jobs, struct totals *totals)
 {
     int status;
     const pid_t process = wait(&status);
-    struct job *job = jobs;
+    struct seed_job *job = jobs;
     while (job->process != process)
         job++;
     job->process = 0;
@@ -91,13 +91,14 @@ static struct job *finish_job(struct job *jobs, struct totals *totals)
     return job;
 }
 
-static struct totals run_seeds(const struct settings *settings, struct job *jobs)
+static struct totals run_seeds(const struct settings *settings, struct seed_job *jobs)
 {
     const nanos end = clock_read(CLOCK_MONOTONIC) + settings->seconds * SECOND;
     struct totals totals = {0};
     unsigned started = 0;
     do {
-        struct job *job = started < settings->jobs ? &jobs[started] : finish_job(jobs, &totals);
+        struct seed_job *job =
+            started < settings->jobs ? &jobs[started] : finish_job(jobs, &totals);
         if (totals.failures && !settings->keep_going)
             break;
         start_job(settings, job, settings->seed + started++);
@@ -126,8 +127,8 @@ int main(int argc, char **argv)
     const int status = options_read("usage: scripts/simulate [OPTION...]", rules, NULL, argc, argv);
     if (status != OPTIONS_READ)
         return status;
-    struct job *jobs = mmap(NULL, MOST_JOBS * sizeof(*jobs), PROT_READ | PROT_WRITE,
-                            MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+    struct seed_job *jobs = mmap(NULL, MOST_JOBS * sizeof(*jobs), PROT_READ | PROT_WRITE,
+                                 MAP_SHARED | MAP_ANONYMOUS, -1, 0);
     if (jobs == MAP_FAILED)
         return EXIT_FAILED;
     words_prepare();

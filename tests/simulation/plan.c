@@ -19,7 +19,7 @@ static const char *const fault_names[FAULT_KIND_COUNT] = {
 
 struct draft {
     struct chance *chance;
-    struct scenario_group *group;
+    struct plan_group *group;
     unsigned next_word, words_left;
 };
 
@@ -33,7 +33,7 @@ static nanos between(struct chance *chance, unsigned least_ms, unsigned most_ms)
     return (least_ms + chance_within(chance, most_ms - least_ms + 1)) * MILLISECOND;
 }
 
-static void draw_settings(struct scenario_group *group, unsigned number, struct chance *chance)
+static void draw_settings(struct plan_group *group, unsigned number, struct chance *chance)
 {
     static const enum lmr_kind kinds[] = {LMR_P25_ISSI, LMR_P25_ISSI, LMR_P25_ISSI, LMR_P25_DFSI,
                                           LMR_P25_DFSI, LMR_TETRA,    LMR_TETRA_ISI};
@@ -66,15 +66,15 @@ static void draw_settings(struct scenario_group *group, unsigned number, struct 
     group->fixed_sequence = kind == LMR_P25_DFSI && one_in(chance, 2);
 }
 
-static bool can_happen(const struct scenario_group *group, const struct turn *turn,
+static bool can_happen(const struct plan_group *group, const struct turn *turn,
                        enum fault_kind kind)
 {
     const struct call_config *call = &group->lab.call;
     switch (kind) {
     case FAULT_LATE_GRANT:
-        return scenario_arbitrates(group, !turn->side) && turn->cue != CUE_OVERLAP;
+        return plan_arbitrates(group, !turn->side) && turn->cue != CUE_OVERLAP;
     case FAULT_WRONG_KEY:
-        return turn->side == SIDE_LMR && scenario_is_p25(group) && *call->lmr.key &&
+        return turn->side == SIDE_LMR && plan_is_p25(group) && *call->lmr.key &&
                turn->cue == CUE_REST && call->carriage != CARRY_END_TO_END;
     case FAULT_CLEAR_PHONE:
         return turn->side == SIDE_MCPTT && turn->cue == CUE_REST &&
@@ -141,7 +141,7 @@ static void draw_fault(const struct draft *draft, struct turn *turn)
 
 static struct turn *add_turn(struct draft *draft, enum side side, enum cue cue, unsigned words)
 {
-    struct scenario_group *group = draft->group;
+    struct plan_group *group = draft->group;
     struct turn *turn = &group->turns[group->turn_count++];
     *turn = (struct turn){
         .side = side,
@@ -150,7 +150,7 @@ static struct turn *add_turn(struct draft *draft, enum side side, enum cue cue, 
         .first_word = draft->next_word,
         .word_count = words,
         .impatient = side == SIDE_LMR && group->lab.call.lmr.kind == LMR_P25_ISSI &&
-                     !scenario_arbitrates(group, side) && one_in(draft->chance, 4),
+                     !plan_arbitrates(group, side) && one_in(draft->chance, 4),
     };
     draft->next_word += words;
     draft->words_left -= words;
@@ -173,8 +173,8 @@ static void add_exchange(struct draft *draft, enum side side)
     for (unsigned i = 0; i < count; i++) {
         struct turn *turn =
             add_turn(draft, side, i ? CUE_FOLLOW : CUE_REST, some_words(draft, 2, SHORT_TURN));
-        turn->second = scenario_has_second(draft->group, side) && one_in(draft->chance, 2);
-        if (i && turn[-1].side == SIDE_LMR && !scenario_is_p25(draft->group))
+        turn->second = plan_has_second(draft->group, side) && one_in(draft->chance, 2);
+        if (i && turn[-1].side == SIDE_LMR && !plan_is_p25(draft->group))
             turn->gap = MAX(turn->gap, TETRA_END_KNOWN_AFTER);
         if (one_in(draft->chance, 3))
             draw_fault(draft, turn);
@@ -185,15 +185,15 @@ static void add_exchange(struct draft *draft, enum side side)
 static void add_overlap(struct draft *draft, enum side side)
 {
     struct chance *chance = draft->chance;
-    const struct scenario_group *group = draft->group;
+    const struct plan_group *group = draft->group;
     struct turn *first = add_turn(draft, side, CUE_REST, some_words(draft, SHORT_TURN, 13));
-    const bool same_side = scenario_has_second(group, side) && one_in(chance, 2);
+    const bool same_side = plan_has_second(group, side) && one_in(chance, 2);
     struct turn *rival =
         add_turn(draft, same_side ? side : !side, CUE_OVERLAP, some_words(draft, 2, 9));
     rival->second = same_side;
     rival->gap = between(chance, 700, 2000);
     const bool can_say_so =
-        rival->side == SIDE_LMR ? scenario_is_p25(group) : group->lab.call.floor.role != FLOOR_NONE;
+        rival->side == SIDE_LMR ? plan_is_p25(group) : group->lab.call.floor.role != FLOOR_NONE;
     rival->emergency = can_say_so && one_in(chance, 2);
     if (one_in(chance, 5))
         draw_fault(draft, one_in(chance, 2) ? first : rival);
@@ -206,7 +206,7 @@ static void add_stuck_microphone(struct draft *draft, enum side side)
 {
     draft->group->lab.call.talk_limit = STUCK_TALK_LIMIT;
     add_turn(draft, side, CUE_REST, STUCK_TURN)->fault.kind = FAULT_STUCK;
-    if (!scenario_arbitrates(draft->group, side))
+    if (!plan_arbitrates(draft->group, side))
         add_turn(draft, !side, CUE_OVERLAP, 3)->gap = STUCK_TALK_LIMIT + 2 * SECOND;
 }
 
@@ -229,20 +229,20 @@ static void draw_turns(struct draft *draft)
         add_turn(draft, side, CUE_REST, CLOSING_TURN);
 }
 
-void scenario_draw(struct scenario *scenario, uint32_t seed)
+void plan_draw(struct plan *plan, uint32_t seed)
 {
     /* Scrambled, since the generator's first numbers are alike for seeds that are. */
     struct chance chance = chance_from(seed * 2654435761U);
-    memset(scenario, 0, sizeof(*scenario));
-    scenario->group_count = 2 + chance_within(&chance, SCENARIO_MAX_GROUPS - 1);
-    const unsigned share = WORD_COUNT / scenario->group_count;
-    for (unsigned i = 0; i < scenario->group_count; i++) {
-        draw_settings(&scenario->groups[i], i, &chance);
-        draw_turns(&(struct draft){&chance, &scenario->groups[i], i * share, share});
+    memset(plan, 0, sizeof(*plan));
+    plan->group_count = 2 + chance_within(&chance, PLAN_MAX_GROUPS - 1);
+    const unsigned share = WORD_COUNT / plan->group_count;
+    for (unsigned i = 0; i < plan->group_count; i++) {
+        draw_settings(&plan->groups[i], i, &chance);
+        draw_turns(&(struct draft){&chance, &plan->groups[i], i * share, share});
     }
 }
 
-void scenario_describe_group(const struct scenario_group *group, FILE *out)
+void plan_describe_group(const struct plan_group *group, FILE *out)
 {
     static const char *const floors[] = {"no floor control", "floor participant", "floor server"};
     const struct call_config *call = &group->lab.call;
@@ -261,7 +261,7 @@ void scenario_describe_group(const struct scenario_group *group, FILE *out)
             group->frames_per_packet[SIDE_LMR]);
 }
 
-void scenario_describe_turn(const struct turn *turn, FILE *out)
+void plan_describe_turn(const struct turn *turn, FILE *out)
 {
     static const char *const cues[] = {"after a rest", "following", "overlapping"};
     static const char *const sides[] = {"phone", "radio"};

@@ -6,7 +6,7 @@
 #include "lib/lab/group.h"
 #include "tests/simulation/words.h"
 
-enum { SCENARIO_MAX_GROUPS = 4, SCENARIO_MAX_TURNS = WORD_COUNT / 2 };
+enum { PLAN_MAX_GROUPS = 4, PLAN_MAX_TURNS = WORD_COUNT / 2 };
 
 #define STUCK_TALK_LIMIT (18 * SECOND) /* in a group that has a stuck microphone */
 
@@ -60,7 +60,7 @@ struct turn {
     struct fault fault;
 };
 
-struct scenario_group {
+struct plan_group {
     struct lab_group lab;
     enum coding codings[SIDE_COUNT];
     uint8_t frames_per_packet[SIDE_COUNT];
@@ -68,28 +68,28 @@ struct scenario_group {
     bool comfort_noise;  /* its phone sends that between its turns */
     bool says_wait;      /* its home answers a request with Wait until it grants it */
     bool fixed_sequence; /* its DFSI station gives every packet the same number */
-    struct turn turns[SCENARIO_MAX_TURNS];
+    struct turn turns[PLAN_MAX_TURNS];
     unsigned turn_count;
 };
 
-struct scenario {
-    struct scenario_group groups[SCENARIO_MAX_GROUPS];
+struct plan {
+    struct plan_group groups[PLAN_MAX_GROUPS];
     unsigned group_count;
 };
 
 /* Keys come from secret_random. */
-void scenario_draw(struct scenario *scenario, uint32_t seed);
+void plan_draw(struct plan *plan, uint32_t seed);
 
-void scenario_describe_group(const struct scenario_group *group, FILE *out);
-void scenario_describe_turn(const struct turn *turn, FILE *out);
+void plan_describe_group(const struct plan_group *group, FILE *out);
+void plan_describe_turn(const struct turn *turn, FILE *out);
 
-static inline bool scenario_is_p25(const struct scenario_group *group)
+static inline bool plan_is_p25(const struct plan_group *group)
 {
     return group->codings[SIDE_LMR] == CODING_IMBE;
 }
 
 /* Whether that side's system decides who talks, and not the gateway. */
-static inline bool scenario_arbitrates(const struct scenario_group *group, enum side side)
+static inline bool plan_arbitrates(const struct plan_group *group, enum side side)
 {
     const struct call_config *call = &group->lab.call;
     return side == SIDE_MCPTT ? call->floor.role == FLOOR_PARTICIPANT
@@ -97,15 +97,15 @@ static inline bool scenario_arbitrates(const struct scenario_group *group, enum 
 }
 
 /* Whether two talkers of that side can send at once. */
-static inline bool scenario_has_second(const struct scenario_group *group, enum side side)
+static inline bool plan_has_second(const struct plan_group *group, enum side side)
 {
     return side == SIDE_MCPTT ? group->lab.call.floor.role == FLOOR_NONE
-                              : scenario_arbitrates(group, SIDE_LMR);
+                              : plan_arbitrates(group, SIDE_LMR);
 }
 
 /* For how long a grant is waited for, a little rounded down. A phone that asks for the floor gives
  * up by itself. A home RFSS that says nothing at all is talked to after a second. */
-static inline nanos scenario_patience(const struct scenario_group *group, const struct turn *turn)
+static inline nanos plan_patience(const struct plan_group *group, const struct turn *turn)
 {
     if (turn->side == SIDE_MCPTT && !group->says_wait)
         return NEVER;

@@ -11,16 +11,16 @@
 #define LATE_ENTRY (360 * MILLISECOND)
 #define RELOAD_TIME (100 * MILLISECOND)
 
-/* The far ends count from 0, and the gateway's wall clock from SCENE_EPOCH. */
+/* The far ends count from 0, and the gateway's wall clock from SCENARIO_EPOCH. */
 static struct simulation {
-    const struct scenario *scenario;
+    const struct plan *plan;
     const struct simulation_options *options;
     struct lab_gateway gateway;
     struct loop *loop;
     struct plane *plane;
     struct wan wan;
-    struct far_ends groups[SCENARIO_MAX_GROUPS];
-    bool fault_begun[SCENARIO_MAX_GROUPS][SCENARIO_MAX_TURNS];
+    struct far_ends groups[PLAN_MAX_GROUPS];
+    bool fault_begun[PLAN_MAX_GROUPS][PLAN_MAX_TURNS];
     struct capture capture;
     nanos now, frozen_until;
     bool failed;
@@ -49,7 +49,7 @@ static void take_frame(void *context, const uint8_t *octets, size_t size, nanos 
 {
     struct frame frame;
     if (self->options->capture_path)
-        capture_add(&self->capture, SCENE_EPOCH + now, octets, size);
+        capture_add(&self->capture, SCENARIO_EPOCH + now, octets, size);
     if (self->options->sabotage == SABOTAGE_DELAY)
         now += SECOND;
     if (frame_parse((uint8_t *)octets, size, CHECKSUMS_VERIFY, &frame) == PACKETS_USED)
@@ -62,7 +62,7 @@ static void show_event(void *context, const struct call_event *event)
     static const char *const kinds[] = {"began", "named", "ended", "refused", "dropping"};
     if (self->options->verbose && event->kind != EVENT_TALKER_NAMED)
         printf("%8.3f %s:     gateway: %s %s: %s\n",
-               (double)(event->wall_time - SCENE_EPOCH) / SECOND, event->call_name,
+               (double)(event->wall_time - SCENARIO_EPOCH) / SECOND, event->call_name,
                side_names[event->side],
                event->kind < ARRAY_SIZE(kinds) ? kinds[event->kind] : "other",
                event->kind == EVENT_DROPPING ? counter_name(event->drop)
@@ -72,12 +72,13 @@ static void show_event(void *context, const struct call_event *event)
 static void feed(const struct datagram_in_flight *datagram)
 {
     uint8_t octets[FRAME_MAX];
-    const struct frame_path path = {
-        .source_mac = scene_mac, .source = datagram->source, .destination = datagram->destination};
-    const struct wire_frame frame = {
+    const struct frame_path path = {.source_mac = scenario_mac,
+                                    .source = datagram->source,
+                                    .destination = datagram->destination};
+    const struct ethernet_frame frame = {
         octets, frame_build_udp(octets, &path, datagram->payload, datagram->size)};
     if (self->options->capture_path)
-        capture_add(&self->capture, SCENE_EPOCH + self->now, octets, frame.size);
+        capture_add(&self->capture, SCENARIO_EPOCH + self->now, octets, frame.size);
     if (self->options->sabotage != SABOTAGE_LOSS || self->now / SECOND % 4)
         plane_feed(self->plane, &frame, 1, self->now);
 }
@@ -98,7 +99,7 @@ static nanos run_gateway(void)
 
 static nanos run_far_ends(void)
 {
-    const unsigned count = self->scenario->group_count;
+    const unsigned count = self->plan->group_count;
     struct datagram_in_flight *datagram;
     for (; (datagram = wan_take(&self->wan.from_gateway, self->now)); free(datagram))
         for (unsigned i = 0; i < count; i++)
@@ -141,7 +142,7 @@ static void renew_keys(struct lab_group *group)
 {
     renew_gmk(group);
     group->spk.id += LAB_MAX_GROUPS;
-    group->p25.id += SCENARIO_MAX_GROUPS;
+    group->p25.id += PLAN_MAX_GROUPS;
     secret_random(group->spk.key, sizeof(group->spk.key));
     secret_random(group->p25.key, sizeof(group->p25.key));
     secret_random(group->srtp.send.key, sizeof(group->srtp.send.key));
@@ -150,10 +151,10 @@ static void renew_keys(struct lab_group *group)
 
 static bool write_files(bool refused)
 {
-    struct lab_group groups[SCENARIO_MAX_GROUPS];
-    for (unsigned i = 0; i < self->scenario->group_count; i++) {
+    struct lab_group groups[PLAN_MAX_GROUPS];
+    for (unsigned i = 0; i < self->plan->group_count; i++) {
         groups[i] = self->groups[i].lab;
-        if (self->scenario->groups[i].by_sdp) {
+        if (self->plan->groups[i].by_sdp) {
             groups[i].call.mcptt.local.port = groups[i].call.mcptt.remote.port = 0;
             groups[i].call.carriage = CARRY_TRANSCODED;
         }
@@ -162,7 +163,7 @@ static bool write_files(bool refused)
         if (self->options->sabotage == SABOTAGE_CLEAR)
             *groups[i].call.lmr.key = '\0';
     }
-    return operator_write_files(&self->gateway, groups, self->scenario->group_count, refused,
+    return operator_write_files(&self->gateway, groups, self->plan->group_count, refused,
                                 self->error);
 }
 
@@ -183,7 +184,7 @@ static void touch(struct far_ends *group, nanos duration, nanos delay)
  * any other link it must do no harm at all. */
 static void misdirect(struct far_ends *group, const struct fault *fault)
 {
-    const unsigned next = (unsigned)(group - self->groups + 1) % self->scenario->group_count;
+    const unsigned next = (unsigned)(group - self->groups + 1) % self->plan->group_count;
     struct far_ends *victim = &self->groups[next];
     const struct call_config *call = &victim->lab.call;
     struct uplink *uplink = &group->sides[fault->side].uplink;
@@ -196,7 +197,7 @@ static void misdirect(struct far_ends *group, const struct fault *fault)
         uplink->wrong_source = fault->side == SIDE_MCPTT ? call->mcptt.remote : call->lmr.remote;
     wan_begin_fault(uplink, fault, self->now);
     if (fault->side == SIDE_LMR && call->lmr.kind == group->lab.call.lmr.kind &&
-        scenario_is_p25(victim->group))
+        plan_is_p25(victim->group))
         touch(victim, fault->duration, SECOND);
 }
 
@@ -215,10 +216,9 @@ static void begin_fault(struct far_ends *group, const struct turn *turn)
     switch (fault->kind) {
     case FAULT_LATE_GRANT:
         group->sides[!turn->side].answers_from = self->now + fault->duration;
-        history_touch(
-            &group->history,
-            (struct touch){self->now, self->now + fault->duration, fault->duration,
-                           .loses = fault->duration > scenario_patience(group->group, turn)});
+        history_touch(&group->history,
+                      (struct touch){self->now, self->now + fault->duration, fault->duration,
+                                     .loses = fault->duration > plan_patience(group->group, turn)});
         break;
     case FAULT_WRONG_PORT:
         misdirect(group, fault);
@@ -237,7 +237,7 @@ static void begin_fault(struct far_ends *group, const struct turn *turn)
         break;
     case FAULT_FREEZE:
         self->frozen_until = self->now + fault->duration;
-        for (unsigned i = 0; i < self->scenario->group_count; i++)
+        for (unsigned i = 0; i < self->plan->group_count; i++)
             touch(&self->groups[i], fault->duration, fault->duration);
         break;
     case FAULT_RELOAD_SAME:
@@ -279,7 +279,7 @@ static void begin_turn(struct far_ends *group, const struct turn *turn)
     }
     if (self->options->verbose) {
         printf("%8.3f %s: ", (double)self->now / SECOND, group->lab.call.name);
-        scenario_describe_turn(turn, stdout);
+        plan_describe_turn(turn, stdout);
     }
     far_ends_begin_turn(group, self->now);
 }
@@ -305,12 +305,12 @@ static void play(struct loop *loop)
     self->loop = loop;
     self->plane = offline_daemon_plane();
     self->failed = !operator_begin(&self->gateway, loop, self->error);
-    for (unsigned i = 0; i < self->scenario->group_count; i++)
+    for (unsigned i = 0; i < self->plan->group_count; i++)
         connect_far_ends(&self->groups[i]);
     for (bool finished = false; !finished && !self->failed;) {
         pass_time(TICK);
         finished = true;
-        for (unsigned i = 0; i < self->scenario->group_count && !self->failed; i++) {
+        for (unsigned i = 0; i < self->plan->group_count && !self->failed; i++) {
             direct(&self->groups[i], self->fault_begun[i]);
             finished &= far_ends_have_finished(&self->groups[i], self->now);
         }
@@ -319,26 +319,26 @@ static void play(struct loop *loop)
 
 static bool run_daemon(void)
 {
-    for (unsigned i = 0; i < self->scenario->group_count; i++)
-        far_ends_open(&self->groups[i], &self->scenario->groups[i], &self->wan);
+    for (unsigned i = 0; i < self->plan->group_count; i++)
+        far_ends_open(&self->groups[i], &self->plan->groups[i], &self->wan);
     if (!lab_gateway_create(&self->gateway, self->error) || !write_files(false))
         return false;
     struct config *config = config_load(self->gateway.config.text, self->error);
-    const struct offline_host host = {take_frame, show_event, .wall_offset = SCENE_EPOCH};
-    return config && offline_daemon_run(config, &host, play, self->error) && !self->failed;
+    const struct offline_ops ops = {take_frame, show_event, .wall_offset = SCENARIO_EPOCH};
+    return config && offline_daemon_run(config, &ops, play, self->error) && !self->failed;
 }
 
-bool simulation_run(const struct scenario *scenario, const struct simulation_options *options,
+bool simulation_run(const struct plan *plan, const struct simulation_options *options,
                     struct history *histories, struct error *error)
 {
     self = memory_zeroed(sizeof(*self));
-    self->scenario = scenario;
+    self->plan = plan;
     self->options = options;
     self->error = error;
     wan_open(&self->wan, (uint32_t)nrand48(secrets.state));
     const bool ran = run_daemon() && (!options->capture_path ||
                                       capture_write(&self->capture, options->capture_path, error));
-    for (unsigned i = 0; i < scenario->group_count; i++) {
+    for (unsigned i = 0; i < plan->group_count; i++) {
         far_ends_close(&self->groups[i]);
         histories[i] = self->groups[i].history;
     }

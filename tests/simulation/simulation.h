@@ -1,9 +1,9 @@
-/* Plays a scenario against the whole daemon, on a virtual clock. */
+/* Plays a plan against the whole daemon, on a virtual clock. */
 #pragma once
 
 #include "tests/simulation/history.h"
 
-/* A fault that is no part of the scenario, and that the judge must therefore report. */
+/* A fault that is no part of the plan, and that the judge must therefore report. */
 enum sabotage {
     SABOTAGE_NONE,
     SABOTAGE_LOSS,    /* the gateway misses every fourth second of what it is sent */
@@ -24,5 +24,5 @@ void simulation_seed(uint32_t seed);
 
 /* Fills one history for each group, with times from the start. False if the daemon would not
  * start, or gave a wrong answer to a reload. */
-bool simulation_run(const struct scenario *scenario, const struct simulation_options *options,
+bool simulation_run(const struct plan *plan, const struct simulation_options *options,
                     struct history *histories, struct error *error);

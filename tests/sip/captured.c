@@ -20,9 +20,9 @@ static json_t *messages[MESSAGES];
 static bool received[MESSAGES];
 
 /* One Call-ID of the capture. */
-struct replay {
+struct captured_call {
     struct site *site;
-    struct wire wire;
+    struct raw_peer raw;
     bool home;
     char sgid[16];
     const char *request;   /* the gateway's latest */
@@ -51,26 +51,26 @@ static void load_messages(void)
     fclose(in);
 }
 
-static const char *with_header(struct replay *replay, const char *text, const char *name,
+static const char *with_header(struct captured_call *replay, const char *text, const char *name,
                                const char *source)
 {
-    const char *line = strstr(text, far_keep(replay->wire.far, "\n%s: ", name));
-    return far_keep(replay->wire.far, "%.*s\n%s: %s%s", (int)(line - text), text, name,
+    const char *line = strstr(text, far_keep(replay->raw.far, "\n%s: ", name));
+    return far_keep(replay->raw.far, "%.*s\n%s: %s%s", (int)(line - text), text, name,
                     header_of(source, name), line + strcspn(line, "\r"));
 }
 
 /* Sends what the caller's address sent as RTP in the capture, at its pace but for long pauses. */
-static struct frame_list play_voice(struct replay *replay, unsigned index,
+static struct frame_list play_voice(struct captured_call *replay, unsigned index,
                                     const struct lmr_config *lmr)
 {
-    struct scene *scene = &replay->site->rig->scene;
+    struct scenario *scenario = &replay->site->rig->scenario;
     struct capture capture = {0};
-    const char *name = far_keep(replay->wire.far, CAPTURED "%s.pcap", member(index, "capture"));
+    const char *name = far_keep(replay->raw.far, CAPTURED "%s.pcap", member(index, "capture"));
     MUST(capture_read(&capture, reference_path(name), &error));
     struct frame_list said;
     MUST(frame_list_create(&said, FORMAT_IMBE, capture.count * ISSI_MAX_VOICE, &error));
     said.count = 0;
-    nanos last = capture.packets[0].time, due = scene->now;
+    nanos last = capture.packets[0].time, due = scenario->now;
     for (const struct captured *at = capture.packets; at < capture.packets + capture.count; at++) {
         struct frame frame;
         struct rtp_packet rtp;
@@ -87,20 +87,20 @@ static struct frame_list play_voice(struct replay *replay, unsigned index,
         }
         due += MIN(at->time - last, 200 * MILLISECOND);
         last = at->time;
-        scene_play(scene, MAX(due - scene->now, 0));
-        const struct frame_path path = {.destination_mac = scene->gateway_mac,
-                                        .source_mac = scene_mac,
+        scenario_play(scenario, MAX(due - scenario->now, 0));
+        const struct frame_path path = {.destination_mac = scenario->gateway_mac,
+                                        .source_mac = scenario_mac,
                                         .source = lmr->remote,
                                         .destination = lmr->local};
         uint8_t octets[FRAME_MAX];
-        scene->link->send(scene->link, octets,
-                          frame_build_udp(octets, &path, frame.payload, frame.size));
+        scenario->link->send(scenario->link, octets,
+                             frame_build_udp(octets, &path, frame.payload, frame.size));
     }
     capture_free(&capture);
     return said;
 }
 
-static void hear_call(struct replay *replay, unsigned invite)
+static void hear_call(struct captured_call *replay, unsigned invite)
 {
     struct rig *rig = replay->site->rig;
     struct lab_group group = *replay->site->group;
@@ -115,31 +115,31 @@ static void hear_call(struct replay *replay, unsigned invite)
     frame_list_free(&said);
 }
 
-static const char *call_group(struct replay *replay)
+static const char *call_group(struct captured_call *replay)
 {
     return far_keep(
-        replay->wire.far,
+        replay->raw.far,
         CALL_BODY(CLEAR_SDP, TYPE("prearranged") ID("calling-group-id", "sip:%s@mc.example")),
         replay->sgid);
 }
 
 /* The other end began it. A home that is a gateway takes an INVITE without a REGISTER. */
-static void answer_exchange(struct replay *replay, const unsigned *steps, unsigned count)
+static void answer_exchange(struct captured_call *replay, const unsigned *steps, unsigned count)
 {
     const char *call_id =
-        far_keep(replay->wire.far, "%s", header_of(member(*steps, "text"), "Call-ID"));
+        far_keep(replay->raw.far, "%s", header_of(member(*steps, "text"), "Call-ID"));
     bool over = begins(member(*steps, "text"), "REGISTER");
     for (const unsigned *step = steps; step < steps + count; step++) {
         const char *text = member(*step, "text");
         if (begins(text, "SIP/2.0"))
             continue;
         received[*step] = true;
-        wire_send(&replay->wire,
-                  step == steps ? text : with_header(replay, text, "To", replay->answer));
+        raw_peer_send(&replay->raw,
+                      step == steps ? text : with_header(replay, text, "To", replay->answer));
         if (!begins(text, "ACK"))
-            replay->answer = wire_await(
-                &replay->wire, "SIP/2.0 200",
-                far_keep(replay->wire.far, "%s\r\nCSeq: %s", call_id, header_of(text, "CSeq")));
+            replay->answer = raw_peer_await(
+                &replay->raw, "SIP/2.0 200",
+                far_keep(replay->raw.far, "%s\r\nCSeq: %s", call_id, header_of(text, "CSeq")));
         if (begins(text, "INVITE"))
             replay->to_server = far_await(&replay->site->server, "INVITE ");
         if (begins(text, "ACK") && !strcmp(member(*step, "capture"), "subnet_test"))
@@ -149,11 +149,12 @@ static void answer_exchange(struct replay *replay, const unsigned *steps, unsign
     if (!over) {
         struct far_dialog dialog = far_dialog_answered(replay->to_server);
         far_hang_up(&replay->site->server, &dialog);
-        wire_respond(&replay->wire, wire_await(&replay->wire, "BYE ", call_id), 200, NULL);
+        raw_peer_respond(&replay->raw, raw_peer_await(&replay->raw, "BYE ", call_id), 200, NULL);
     }
 }
 
-static void send_response(struct replay *replay, unsigned index, const char *captured_request)
+static void send_response(struct captured_call *replay, unsigned index,
+                          const char *captured_request)
 {
     const char *text = member(index, "text");
     const bool right_sequence =
@@ -164,11 +165,11 @@ static void send_response(struct replay *replay, unsigned index, const char *cap
     if (!right_sequence) /* the captured number, 1, happens to be ours */
         text = with_header(replay, text, "CSeq", "\nCSeq: 1002 INVITE");
     received[index] = true;
-    wire_send(&replay->wire, text);
+    raw_peer_send(&replay->raw, text);
 }
 
 /* The gateway begins it: it registers by itself, and calls for the MCPTT server. */
-static void begin_exchange(struct replay *replay, const unsigned *steps, unsigned count)
+static void begin_exchange(struct captured_call *replay, const unsigned *steps, unsigned count)
 {
     struct far *server = &replay->site->server;
     struct far_dialog dialog = server_dialog();
@@ -188,36 +189,38 @@ static void begin_exchange(struct replay *replay, const unsigned *steps, unsigne
                 &(struct far_request){"INVITE", .type = MULTIPART, .body = call_group(replay)});
         if (begins(text, "BYE"))
             far_hang_up(server, &dialog);
-        replay->request = wire_await(&replay->wire, far_keep(server, "%.3s", text), replay->sgid);
+        replay->request =
+            raw_peer_await(&replay->raw, far_keep(server, "%.3s", text), replay->sgid);
         up = begins(text, "ACK") && begins(outcome, "SIP/2.0 200");
         if (begins(text, "ACK"))
             assert_memory_equal(far_finish(server, &dialog), outcome, strlen("SIP/2.0 200"));
     }
     if (up) {
         far_hang_up(server, &dialog);
-        wire_respond(&replay->wire, wire_await(&replay->wire, "BYE ", replay->sgid), 200, NULL);
+        raw_peer_respond(&replay->raw, raw_peer_await(&replay->raw, "BYE ", replay->sgid), 200,
+                         NULL);
     }
 }
 
-static void register_group(struct replay *replay)
+static void register_group(struct captured_call *replay)
 {
     const char *sgid = replay->sgid;
     const unsigned number = arc4random();
-    wire_send(&replay->wire,
-              far_keep(replay->wire.far,
-                       "REGISTER sip:p25dr SIP/2.0\r\nVia: SIP/2.0/UDP " NORTH
-                       ";branch=z9hG4bK%u\r\n"
-                       "From: <sip:%s@p25dr>;tag=1\r\nTo: <sip:%s@p25dr>\r\nCall-ID: %u\r\n"
-                       "CSeq: 1 REGISTER\r\n\r\n",
-                       number, sgid, sgid, number));
-    wire_await(&replay->wire, "SIP/2.0 200", "REGISTER");
+    raw_peer_send(&replay->raw,
+                  far_keep(replay->raw.far,
+                           "REGISTER sip:p25dr SIP/2.0\r\nVia: SIP/2.0/UDP " NORTH
+                           ";branch=z9hG4bK%u\r\n"
+                           "From: <sip:%s@p25dr>;tag=1\r\nTo: <sip:%s@p25dr>\r\nCall-ID: %u\r\n"
+                           "CSeq: 1 REGISTER\r\n\r\n",
+                           number, sgid, sgid, number));
+    raw_peer_await(&replay->raw, "SIP/2.0 200", "REGISTER");
 }
 
 /* Only a home's INVITE names an RFSS in its Request-URI. */
-static void replay_exchange(struct replay *replay, unsigned first)
+static void replay_exchange(struct captured_call *replay, unsigned first)
 {
     const char *text = member(first, "text");
-    const char *call_id = far_keep(replay->wire.far, "%s", header_of(text, "Call-ID"));
+    const char *call_id = far_keep(replay->raw.far, "%s", header_of(text, "Call-ID"));
     unsigned steps[MESSAGES] = {0}, count = 0;
     for (unsigned i = first; i < MESSAGES && !(count == 2 && begins(text, "REGISTER")); i++)
         if (!strcmp(header_of(member(i, "text"), "Call-ID"), call_id))
@@ -233,7 +236,7 @@ static void replay_exchange(struct replay *replay, unsigned first)
 static void replay_all(struct site *site, bool home)
 {
     load_messages();
-    struct replay replay = {site, wire_open(site, &site->north), .home = home};
+    struct captured_call replay = {site, raw_peer_open(site, &site->north), .home = home};
     site->rig->setup.port_settings = "address = 198.18.0.1/24\ngateway = 198.18.0.3";
     far_listen(&site->server, &(struct far_manner){.sdp = CLEAR_SDP});
     site_start(site, .deaf_north = true, .home = true, .rfss = "register_expires = 2s",
@@ -242,7 +245,7 @@ static void replay_all(struct site *site, bool home)
     for (unsigned i = 0; i < MESSAGES; i++)
         if (begins(member(i, "text"), "INVITE") || begins(member(i, "text"), "REGISTER"))
             replay_exchange(&replay, i);
-    wire_close(&replay.wire);
+    raw_peer_close(&replay.raw);
     rig_stop(site->rig);
 }
 

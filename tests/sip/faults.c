@@ -91,29 +91,29 @@ static void a_lost_ack_ends_the_call(void **state)
 static void our_lost_ack_is_repeated_and_a_200_that_crosses_a_cancel_gets_a_bye(void **state)
 {
     struct site *site = *state;
-    struct wire north = wire_open(site, &site->north);
+    struct raw_peer north = raw_peer_open(site, &site->north);
     site_start(site, .deaf_north = true);
     struct far_dialog dialog = server_dialog();
     far_begin(&site->server, &dialog,
               &(struct far_request){"INVITE", .type = MULTIPART, .body = CALL, .cancel = true});
-    const char *invite = wire_await(&north, "INVITE ", "");
-    wire_respond(&north, invite, 180, NULL);
-    wire_respond(&north, wire_await(&north, "CANCEL ", ""), 200, NULL);
-    wire_respond(&north, invite, 200, RADIO_SDP);
-    wire_await(&north, "ACK ", "");
-    wire_respond(&north, wire_await(&north, "BYE ", ""), 200, NULL);
+    const char *invite = raw_peer_await(&north, "INVITE ", "");
+    raw_peer_respond(&north, invite, 180, NULL);
+    raw_peer_respond(&north, raw_peer_await(&north, "CANCEL ", ""), 200, NULL);
+    raw_peer_respond(&north, invite, 200, RADIO_SDP);
+    raw_peer_await(&north, "ACK ", "");
+    raw_peer_respond(&north, raw_peer_await(&north, "BYE ", ""), 200, NULL);
     assert_status(far_finish(&site->server, &dialog), 487);
 
     begin_server_call(site, &dialog);
-    invite = wire_await(&north, "INVITE ", "");
+    invite = raw_peer_await(&north, "INVITE ", "");
     for (unsigned i = 0; i < 2; i++) {
-        wire_respond(&north, invite, 200, RADIO_SDP);
-        wire_await(&north, "ACK ", header_of(invite, "Call-ID"));
+        raw_peer_respond(&north, invite, 200, RADIO_SDP);
+        raw_peer_await(&north, "ACK ", header_of(invite, "Call-ID"));
     }
     assert_status(far_finish(&site->server, &dialog), 200);
     far_hang_up(&site->server, &dialog);
-    wire_respond(&north, wire_await(&north, "BYE ", ""), 200, NULL);
-    wire_close(&north);
+    raw_peer_respond(&north, raw_peer_await(&north, "BYE ", ""), 200, NULL);
+    raw_peer_close(&north);
     site_finish(site);
 }
 
@@ -130,7 +130,7 @@ static void a_peer_that_restarts_or_vanishes_in_mid_spurt_leaves_nothing(void **
 
     const struct live_group call = site_cast(site, answer, invite);
     struct frame_list speech = utterance_repeated(SIDE_LMR, 0, 20);
-    station_talk(call.at[SIDE_LMR]->station, &speech, site->rig->scene.now);
+    station_talk(call.at[SIDE_LMR]->station, &speech, site->rig->scenario.now);
     rig_await_frames(site->rig, call.at[SIDE_MCPTT], 10);
     far_vanish(&site->north);
     assert_string_equal(header_of(far_await(&site->server, "BYE "), "Call-ID"), second.call_id);

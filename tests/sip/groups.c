@@ -86,7 +86,7 @@ static void a_chat_group_is_joined_at_once_and_calls_the_radios_when_needed(void
 
     offers_connect(site->group, SIDE_MCPTT, SERVER_SDP, join);
     struct actor *phone = rig_actor(site->rig, SIDE_MCPTT, site->group, NULL);
-    station_talk(phone->station, utterance(SIDE_MCPTT, 1), site->rig->scene.now);
+    station_talk(phone->station, utterance(SIDE_MCPTT, 1), site->rig->scenario.now);
     offers_connect(site->group, SIDE_LMR, RADIO_SDP, far_await(&site->north, "INVITE "));
     const struct live_group call = {site->group,
                                     {phone, rig_actor(site->rig, SIDE_LMR, site->group, NULL)}};

@@ -119,7 +119,7 @@ static void strangers_hold_few_connections(void **state)
                                  .events = POLLIN};
     for (unsigned tries = 0; tries < 3000 && count_closed(strangers, STRANGERS) < STRANGERS - KEPT;
          tries++)
-        scene_play(&site->rig->scene, 10 * MILLISECOND);
+        scenario_play(&site->rig->scenario, 10 * MILLISECOND);
     rig_ask(site->rig, "status");
     assert_int_equal(count_closed(strangers, STRANGERS), STRANGERS - KEPT);
     assert_int_equal(count_closed(all, PEERS), 0);
@@ -144,14 +144,15 @@ static void malformed_and_oversized_messages_are_refused(void **state)
 {
     struct site *site = *state;
     struct far *far = &site->north;
-    struct wire north = wire_open(site, far);
+    struct raw_peer north = raw_peer_open(site, far);
     site_start(site, .sip = "max_message = 8192", .deaf_north = true, .home = true);
-    wire_send(&north, options(far, "UDP", "CSeq: 1 INVITE\r\n\r\n"));
-    assert_status(wire_await(&north, "SIP/2.0 ", ""), 400);
-    wire_send(&north, options(far, "UDP", "CSeq: 1 OPTIONS\r\nContent-Length: 99\r\n\r\nshort"));
-    assert_status(wire_await(&north, "SIP/2.0 ", ""), 400);
+    raw_peer_send(&north, options(far, "UDP", "CSeq: 1 INVITE\r\n\r\n"));
+    assert_status(raw_peer_await(&north, "SIP/2.0 ", ""), 400);
+    raw_peer_send(&north,
+                  options(far, "UDP", "CSeq: 1 OPTIONS\r\nContent-Length: 99\r\n\r\nshort"));
+    assert_status(raw_peer_await(&north, "SIP/2.0 ", ""), 400);
     const char *large = far_keep(far, "CSeq: 7 OPTIONS\r\nContent-Length: 9000\r\n\r\n%09000d", 0);
-    wire_send(&north, options(far, "UDP", large));
+    raw_peer_send(&north, options(far, "UDP", large));
     assert_null(strstr(send_over_tcp(site, options(far, "TCP", large)), " 200 "));
     assert_null(strstr(
         send_over_tcp(site, options(far, "TCP", far_keep(far, "Subject: %020000d", 0))), " 200 "));
@@ -170,16 +171,16 @@ static void malformed_and_oversized_messages_are_refused(void **state)
         memcpy(branch, (char[]){'a' + i % 26, 'a' + i / 26}, 2);
         const char kept = invite[i];
         invite[i] = "\0\xff;\n"[i % 4];
-        wire_send(&north, invite);
+        raw_peer_send(&north, invite);
         invite[i] = kept;
         if (i % 16 == 0)
-            scene_play(&site->rig->scene, 5 * MILLISECOND);
+            scenario_play(&site->rig->scenario, 5 * MILLISECOND);
     }
     const char *good = options(far, "UDP", "CSeq: 2 OPTIONS\r\n\r\n");
     rig_ask(site->rig, "status");
-    wire_send(&north, good);
-    assert_string_equal(header_of(wire_await(&north, "SIP/2.0 200", ""), "CSeq"), "2 OPTIONS");
-    wire_close(&north);
+    raw_peer_send(&north, good);
+    assert_string_equal(header_of(raw_peer_await(&north, "SIP/2.0 200", ""), "CSeq"), "2 OPTIONS");
+    raw_peer_close(&north);
     site_finish(site);
 }
 
@@ -195,21 +196,23 @@ static void replies_go_where_the_request_came_from(void **state)
         {"Via", "maddr", "Content-Length: x\r\n"}, /* the stack itself refuses this one */
     };
     struct site *site = *state;
-    struct wire north = wire_open(site, &site->north), south = wire_open(site, &site->south);
+    struct raw_peer north = raw_peer_open(site, &site->north),
+                    south = raw_peer_open(site, &site->south);
     site_start(site, .deaf_north = true, .home = true);
     for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
         const char *aim = far_keep(north.far, ";%s=%s", cases[i].parameter, site->south.ip);
-        wire_send(&north,
-                  far_keep(north.far,
-                           "OPTIONS sip:p25dr SIP/2.0\r\n%s: SIP/2.0/UDP %s%s%s;"
-                           "branch=z9hG4bK%zu, SIP/2.0/UDP inner%s\r\nFrom: <sip:a>;tag=1\r\n"
-                           "To: <sip:p25dr>\r\nCall-ID: %zu\r\nCSeq: 1 OPTIONS\r\n%s",
-                           cases[i].header, site->north.ip, aim, aim, i, aim, i, cases[i].end));
-        assert_contains(wire_await(&north, "SIP/2.0 ", ""), far_keep(north.far, "inner%s", aim));
+        raw_peer_send(&north,
+                      far_keep(north.far,
+                               "OPTIONS sip:p25dr SIP/2.0\r\n%s: SIP/2.0/UDP %s%s%s;"
+                               "branch=z9hG4bK%zu, SIP/2.0/UDP inner%s\r\nFrom: <sip:a>;tag=1\r\n"
+                               "To: <sip:p25dr>\r\nCall-ID: %zu\r\nCSeq: 1 OPTIONS\r\n%s",
+                               cases[i].header, site->north.ip, aim, aim, i, aim, i, cases[i].end));
+        assert_contains(raw_peer_await(&north, "SIP/2.0 ", ""),
+                        far_keep(north.far, "inner%s", aim));
     }
     assert_int_equal(recv(south.listener, (char[1]){0}, 1, 0), -1);
-    wire_close(&north);
-    wire_close(&south);
+    raw_peer_close(&north);
+    raw_peer_close(&south);
     site_finish(site);
 }
 

@@ -89,7 +89,7 @@ static void a_radio_at_a_fixed_address_calls_the_server(void **state)
     site_await(site, "sessions", 1);
     struct live_group call = {site->group,
                               {NULL, rig_actor(site->rig, SIDE_LMR, site->group, NULL)}};
-    station_talk(call.at[SIDE_LMR]->station, utterance(SIDE_LMR, 1), site->rig->scene.now);
+    station_talk(call.at[SIDE_LMR]->station, utterance(SIDE_LMR, 1), site->rig->scenario.now);
     const char *invite = far_await(&site->server, "INVITE ");
     assert_contains(invite, "mc_implicit_request");
     offers_connect(site->group, SIDE_MCPTT, SERVER_SDP, invite);

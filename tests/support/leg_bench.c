@@ -71,7 +71,7 @@ static void on_wake(struct leg *leg, nanos when)
     bench->wake_at = MIN(bench->wake_at, when);
 }
 
-static const struct leg_host host = {
+static const struct call_ops ops = {
     .request = on_request,
     .identify = on_identify,
     .frame = on_frame,
@@ -98,7 +98,7 @@ struct leg_bench *bench_open(const struct leg_type *type, const struct call_conf
                                         .wall_offset = START_OF_2026 - bench->now,
                                         .random = &bench->random};
     *leg = (struct leg){.type = type,
-                        .host = &host,
+                        .ops = &ops,
                         .config = &bench->config,
                         .keys = key_table_hold_group(table, config->mcptt.group_id),
                         .counters = &bench->counters};

@@ -4,7 +4,7 @@
 #include <sys/eventfd.h>
 #include <unistd.h>
 
-static const struct offline_host *plane_host;
+static const struct offline_ops *plane_ops;
 static struct plane *plane;
 static int never_ready;
 static void (*waiting_client)(struct loop *loop);
@@ -18,7 +18,7 @@ void __real_loop_run(struct loop *loop);
 struct plane *__wrap_plane_start(const struct plane_config *config,
                                  const struct call_context *calls, struct error *error)
 {
-    return plane = plane_start_offline(config, calls, plane_host, error);
+    return plane = plane_start_offline(config, calls, plane_ops, error);
 }
 
 int __wrap_plane_descriptor(const struct plane *of)
@@ -34,11 +34,11 @@ void __wrap_loop_run(struct loop *loop)
     (client ? client : __real_loop_run)(loop);
 }
 
-bool offline_daemon_run(struct config *config, const struct offline_host *host,
+bool offline_daemon_run(struct config *config, const struct offline_ops *ops,
                         void (*client)(struct loop *loop), struct error *error)
 {
     never_ready = eventfd(0, EFD_CLOEXEC);
-    plane_host = host;
+    plane_ops = ops;
     waiting_client = client;
     sigset_t signals;
     sigprocmask(SIG_BLOCK, NULL, &signals);

@@ -5,8 +5,8 @@
 #include "lib/control/daemon/daemon.h"
 
 /* Takes the configuration, starts the daemon, calls `client` in place of its loop, and stops it.
- * The client may run the loop. `host` may be NULL. */
-bool offline_daemon_run(struct config *config, const struct offline_host *host,
+ * The client may run the loop. `ops` may be NULL. */
+bool offline_daemon_run(struct config *config, const struct offline_ops *ops,
                         void (*client)(struct loop *loop), struct error *error);
 
 /* For the client. */

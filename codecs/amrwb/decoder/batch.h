@@ -23,7 +23,7 @@ struct excitation_row {
     vf innovation[1 + SUBFRAME_VECTORS + 1]; /* between zeros */
 };
 
-struct decoder_batch {
+struct amrwb_decoder_batch {
     const struct codec_job *jobs;
     unsigned count;
     unsigned speech_lanes;   /* bit n is set if lane n holds a call that is not in comfort noise */
@@ -54,14 +54,14 @@ struct decoder_batch {
 #define decoder_resample ISA_NAME(amrwb_decoder_resample)
 
 /* parameters.c: fills `fields`, `plans` and the sets of lanes. */
-void decoder_plan_frames(struct decoder_batch *batch);
+void decoder_plan_frames(struct amrwb_decoder_batch *batch);
 
 /* excitation.c: decoder_excite fills each row's `enhanced`. */
-void decoder_begin_excitation(struct decoder_batch *batch);
-void decoder_excite(struct decoder_batch *batch, int subframe);
-void decoder_end_excitation(struct decoder_batch *batch);
+void decoder_begin_excitation(struct amrwb_decoder_batch *batch);
+void decoder_excite(struct amrwb_decoder_batch *batch, int subframe);
+void decoder_end_excitation(struct amrwb_decoder_batch *batch);
 
 /* synthesis.c: these fill `isp` and `stability`, then `speech`, then `pcm`. */
-void decoder_find_spectrum(struct decoder_batch *batch);
-void decoder_synthesise(struct decoder_batch *batch, int subframe);
-void decoder_resample(struct decoder_batch *batch, vf pcm[AMRWB_PCM_SAMPLES]);
+void decoder_find_spectrum(struct amrwb_decoder_batch *batch);
+void decoder_synthesise(struct amrwb_decoder_batch *batch, int subframe);
+void decoder_resample(struct amrwb_decoder_batch *batch, vf pcm[AMRWB_PCM_SAMPLES]);

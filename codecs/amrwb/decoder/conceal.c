@@ -41,7 +41,7 @@ static void push(float list[RECENT_SUBFRAMES], float value)
 }
 
 /* The last spectrum, drawn a little towards the long-term one. */
-static void conceal_isf(struct decoder_state *state, float isf[AMRWB_ORDER])
+static void conceal_isf(struct amrwb_decoder_state *state, float isf[AMRWB_ORDER])
 {
     for (int i = 0; i < AMRWB_ORDER; i++) {
         float usual = amrwb_isf_mean[i];
@@ -100,7 +100,7 @@ static float substitute_lag(const struct lag_trend *trend, uint16_t *seed)
     return fminf(fmaxf(lag, trend->least), trend->greatest);
 }
 
-static void conceal_gains(struct decoder_state *state, struct frame_plan *plan, int subframe)
+static void conceal_gains(struct amrwb_decoder_state *state, struct frame_plan *plan, int subframe)
 {
     struct loss_state *loss = &state->loss;
     const struct fading *fading =
@@ -120,7 +120,7 @@ static void conceal_gains(struct decoder_state *state, struct frame_plan *plan, 
     push_correction_root(roots, fmaxf(mean * less_3_db, LEAST_CORRECTION_ROOT));
 }
 
-void amrwb_conceal(struct decoder_state *state, struct frame_plan *plan)
+void amrwb_conceal(struct amrwb_decoder_state *state, struct frame_plan *plan)
 {
     conceal_isf(state, plan->isf);
     const struct lag_trend trend = find_lag_trend(&state->loss);

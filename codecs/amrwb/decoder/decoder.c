@@ -14,7 +14,7 @@ static void replace_output(const struct codec_job *job, float value)
 /* A homing frame resets the decoder. Another after it gives the signal that resets an encoder. */
 static void follow_homing(const struct codec_job *job)
 {
-    struct decoder_state *state = job->state;
+    struct amrwb_decoder_state *state = job->state;
     const struct coded_frame *frame = job->frame;
     if (frame->condition != FRAME_GOOD || frame->type >= AMRWB_MODES ||
         !amrwb_is_homing_frame(frame)) {
@@ -26,10 +26,10 @@ static void follow_homing(const struct codec_job *job)
     amrwb_decoder_reset(state);
 }
 
-static void finish_call(const struct decoder_batch *batch, unsigned lane)
+static void finish_call(const struct amrwb_decoder_batch *batch, unsigned lane)
 {
     const struct codec_job *job = &batch->jobs[lane];
-    struct decoder_state *state = job->state;
+    struct amrwb_decoder_state *state = job->state;
     if (batch->speech_lanes >> lane & 1) {
         state->restarting = false;
         for (int i = 0; i < AMRWB_ORDER; i++)
@@ -44,13 +44,13 @@ static void finish_call(const struct decoder_batch *batch, unsigned lane)
 
 static void decode_lanes(const struct codec_job *jobs, unsigned count)
 {
-    struct decoder_batch batch;
+    struct amrwb_decoder_batch batch;
     batch.jobs = jobs;
     batch.count = count;
     /* With thousands of calls, a state has left the inner caches since its last frame. */
     for (unsigned lane = 0; lane < count; lane++) {
-        const struct decoder_state *state = jobs[lane].state;
-        prefetch_range(state->words, sizeof(*state) - offsetof(struct decoder_state, words));
+        const struct amrwb_decoder_state *state = jobs[lane].state;
+        prefetch_range(state->words, sizeof(*state) - offsetof(struct amrwb_decoder_state, words));
     }
     decoder_plan_frames(&batch);
     const struct lane_rows rows = lane_rows_of(jobs, count);
@@ -58,7 +58,7 @@ static void decode_lanes(const struct codec_job *jobs, unsigned count)
     for (unsigned lane = 0; lane < LANES; lane++)
         plans[lane] = &batch.plans[lane < count ? lane : 0];
     decoder_begin_excitation(&batch);
-    lanes_load(batch.words, rows.states, offsetof(struct decoder_state, words), LANE_WORDS);
+    lanes_load(batch.words, rows.states, offsetof(struct amrwb_decoder_state, words), LANE_WORDS);
     lanes_load(batch.plan, plans, 0, PLAN_WORDS);
 
     decoder_find_spectrum(&batch);
@@ -71,7 +71,7 @@ static void decode_lanes(const struct codec_job *jobs, unsigned count)
     vf pcm[AMRWB_PCM_SAMPLES];
     decoder_resample(&batch, pcm);
 
-    lanes_store(rows.states, offsetof(struct decoder_state, words), batch.words, LANE_WORDS);
+    lanes_store(rows.states, offsetof(struct amrwb_decoder_state, words), batch.words, LANE_WORDS);
     lanes_store(rows.pcm, 0, pcm, AMRWB_PCM_SAMPLES);
     for (unsigned lane = 0; lane < count; lane++)
         finish_call(&batch, lane);
@@ -86,7 +86,7 @@ const struct codec ISA_NAME(amrwb_decoder) = {
     .name = "amrwb_decode",
     .frame_samples = AMRWB_PCM_SAMPLES,
     .delay_samples = DELAY_SAMPLES,
-    .state_size = sizeof(struct decoder_state),
+    .state_size = sizeof(struct amrwb_decoder_state),
     .reset = amrwb_decoder_reset,
     .run = decode,
 };

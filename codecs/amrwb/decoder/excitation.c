@@ -60,11 +60,11 @@ static void make_comfort_noise(vf noise[FRAME_VECTORS], float energy, uint16_t *
         noise[n] *= scale;
 }
 
-void decoder_begin_excitation(struct decoder_batch *batch)
+void decoder_begin_excitation(struct amrwb_decoder_batch *batch)
 {
     vf_clear(batch->energy_parts, LANES);
     for (unsigned lane = 0; lane < batch->count; lane++) {
-        struct decoder_state *state = batch->jobs[lane].state;
+        struct amrwb_decoder_state *state = batch->jobs[lane].state;
         struct excitation_row *row = &batch->rows[lane];
         batch->rings[lane] = state->excitation;
         vf_clear(row->zeros, ARRAY_SIZE(row->zeros));
@@ -75,23 +75,23 @@ void decoder_begin_excitation(struct decoder_batch *batch)
     }
 }
 
-void decoder_end_excitation(struct decoder_batch *batch)
+void decoder_end_excitation(struct amrwb_decoder_batch *batch)
 {
     const vf energy = lanes_sum(batch->energy_parts);
     for (unsigned lanes = batch->speech_lanes; lanes; lanes &= lanes - 1) {
-        struct decoder_state *state = batch->jobs[FIRST_LANE(lanes)].state;
+        struct amrwb_decoder_state *state = batch->jobs[FIRST_LANE(lanes)].state;
         state->newest = (state->newest + 1) % RECENT_FRAMES;
         state->recent_energy[state->newest] = energy[FIRST_LANE(lanes)];
     }
 }
 
-static void find_pulses(struct decoder_batch *batch, int subframe)
+static void find_pulses(struct amrwb_decoder_batch *batch, int subframe)
 {
     for (unsigned lanes = batch->speech_lanes; lanes; lanes &= lanes - 1) {
         const int lane = FIRST_LANE(lanes);
         vf *pulses = batch->rows[lane].pulses;
         if (batch->plans[lane].kind == KIND_LOST) {
-            struct decoder_state *state = batch->jobs[lane].state;
+            struct amrwb_decoder_state *state = batch->jobs[lane].state;
             fill_random(pulses, SUBFRAME_VECTORS, &state->loss.innovation_seed, 3);
             for (int n = 0; n < SUBFRAME_VECTORS; n++)
                 pulses[n] /= 512;
@@ -104,7 +104,7 @@ static void find_pulses(struct decoder_batch *batch, int subframe)
 }
 
 /* Continues each call's excitation for a subframe, from its pitch lag. */
-static void repeat_history(struct decoder_batch *batch, int subframe)
+static void repeat_history(struct amrwb_decoder_batch *batch, int subframe)
 {
     const vi lags = (vi)batch->plan[PLAN_LAG + subframe];
     const unsigned short_lags =
@@ -123,7 +123,7 @@ static void repeat_history(struct decoder_batch *batch, int subframe)
 }
 
 /* The smoothing filter needs one sample more. It replaces one that is older than any lag. */
-static void repeat_one_more(struct decoder_batch *batch, int subframe)
+static void repeat_one_more(struct amrwb_decoder_batch *batch, int subframe)
 {
     const int start = subframe * AMRWB_SUBFRAME;
     const vi lags = (vi)batch->plan[PLAN_LAG + subframe];
@@ -140,7 +140,7 @@ static void repeat_one_more(struct decoder_batch *batch, int subframe)
 }
 
 /* Fills each row's `innovation` with its pulses, tilted and made periodic. Returns the energies. */
-static vf shape_innovation(struct decoder_batch *batch, int subframe)
+static vf shape_innovation(struct amrwb_decoder_batch *batch, int subframe)
 {
     const float periodicity = 0.85f;
     vf energies[LANES];
@@ -168,7 +168,7 @@ static vf shape_innovation(struct decoder_batch *batch, int subframe)
 
 /* Fills each row's `adaptive`, through the low-pass unless the frame's flag bypasses it. Returns
  * the energies. */
-static vf smooth_adaptive(struct decoder_batch *batch, int subframe)
+static vf smooth_adaptive(struct amrwb_decoder_batch *batch, int subframe)
 {
     const vmask bypass =
         ~vi_equal((vi)batch->fields[AMRWB_FIELD(subframe, AMRWB_LTP_FLAG)], (vi){0}) |
@@ -217,8 +217,8 @@ KERNEL vf track_sparseness(vf *words, vf pitch_gain, vf code_gain)
     return words[WORD_SPARSENESS] = vf_select(onset, vf_min(level + 1.0f, vf_splat(2)), settled);
 }
 
-KERNEL struct weights find_weights(struct decoder_batch *batch, int subframe, vf adaptive_energy,
-                                   vf innovation_energy)
+KERNEL struct weights find_weights(struct amrwb_decoder_batch *batch, int subframe,
+                                   vf adaptive_energy, vf innovation_energy)
 {
     const float tiny = 1e-6f;
     vf *words = batch->words;
@@ -287,7 +287,8 @@ static void enhance_low_rate(struct excitation_row *row, int mode, const struct 
 }
 
 /* Adds up one call's two vectors: plainly for its ring, and enhanced for synthesis. */
-KERNEL void mix(struct decoder_batch *batch, int subframe, const struct weights *weights, int lane)
+KERNEL void mix(struct amrwb_decoder_batch *batch, int subframe, const struct weights *weights,
+                int lane)
 {
     struct excitation_row *row = &batch->rows[lane];
     const float pitch = weights->pitch[lane], code = weights->code[lane];
@@ -306,7 +307,7 @@ KERNEL void mix(struct decoder_batch *batch, int subframe, const struct weights 
     ring_store(batch->rings[lane], subframe * AMRWB_SUBFRAME, sums, SUBFRAME_VECTORS);
 }
 
-void decoder_excite(struct decoder_batch *batch, int subframe)
+void decoder_excite(struct amrwb_decoder_batch *batch, int subframe)
 {
     find_pulses(batch, subframe);
     repeat_history(batch, subframe);

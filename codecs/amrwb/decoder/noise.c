@@ -33,7 +33,7 @@ static bool hangover_ended(struct noise_state *noise)
 }
 
 /* The hangover frames describe the noise. The newest counts twice, in place of the oldest. */
-static void learn_from_hangover(struct decoder_state *state)
+static void learn_from_hangover(struct amrwb_decoder_state *state)
 {
     struct noise_state *noise = &state->noise;
     float log_energy = 0;
@@ -118,7 +118,7 @@ static bool should_mute(const struct noise_state *noise, enum frame_class class)
            (noise->condition == NOISE_MUTED && class != CLASS_BAD);
 }
 
-bool amrwb_plan_noise(struct decoder_state *state, const struct coded_frame *frame,
+bool amrwb_plan_noise(struct amrwb_decoder_state *state, const struct coded_frame *frame,
                       enum frame_class class, struct frame_plan *plan)
 {
     struct noise_state *noise = &state->noise;

@@ -38,7 +38,7 @@ static void unpack_mode(vu fields[AMRWB_FIELDS], const vf payload[PAYLOAD_WORDS]
     }
 }
 
-static void unpack(struct decoder_batch *batch)
+static void unpack(struct amrwb_decoder_batch *batch)
 {
     void *frames[LANES];
     vi mode_of_lane;
@@ -101,8 +101,8 @@ KERNEL void decode_lags(struct frame_plan *plan, const vu *fields, int lane, int
 }
 
 /* Also keeps the lists that concealment draws on. */
-KERNEL void decode_gains(struct decoder_state *state, struct frame_plan *plan, const vu *fields,
-                         int lane)
+KERNEL void decode_gains(struct amrwb_decoder_state *state, struct frame_plan *plan,
+                         const vu *fields, int lane)
 {
     const float quiet_level = 100, loudest_level = 4096;
     const struct amrwb_gain *gains = amrwb_gains(plan->mode);
@@ -130,8 +130,8 @@ KERNEL void decode_gains(struct decoder_state *state, struct frame_plan *plan, c
     memcpy(state->correction_roots, roots, sizeof(roots));
 }
 
-KERNEL void plan_good_frame(struct decoder_state *state, struct frame_plan *plan, const vu *fields,
-                            int lane)
+KERNEL void plan_good_frame(struct amrwb_decoder_state *state, struct frame_plan *plan,
+                            const vu *fields, int lane)
 {
     struct loss_state *loss = &state->loss;
     loss->severity /= 2;
@@ -153,8 +153,8 @@ KERNEL void plan_good_frame(struct decoder_state *state, struct frame_plan *plan
     loss->previous_bad = false;
 }
 
-static void plan_bad_frame(struct decoder_state *state, struct frame_plan *plan, const vu *fields,
-                           int lane, enum frame_class class)
+static void plan_bad_frame(struct amrwb_decoder_state *state, struct frame_plan *plan,
+                           const vu *fields, int lane, enum frame_class class)
 {
     state->loss.severity = MIN(state->loss.severity + 1, MAX_SEVERITY);
     state->loss.previous_bad = true;
@@ -165,12 +165,12 @@ static void plan_bad_frame(struct decoder_state *state, struct frame_plan *plan,
     amrwb_conceal(state, plan);
 }
 
-void decoder_plan_frames(struct decoder_batch *batch)
+void decoder_plan_frames(struct amrwb_decoder_batch *batch)
 {
     unpack(batch);
     batch->speech_lanes = batch->low_rate_lanes = 0;
     for (int lane = 0; lane < (int)batch->count; lane++) {
-        struct decoder_state *state = batch->jobs[lane].state;
+        struct amrwb_decoder_state *state = batch->jobs[lane].state;
         const struct coded_frame *frame = batch->jobs[lane].frame;
         prefetch_range(state->excitation, sizeof(state->excitation));
         const enum frame_class class = classify(frame);

@@ -9,9 +9,9 @@ enum { INITIAL_LAG = 64 };
 #define INITIAL_LOG_ENERGY 6.836f
 #define INITIAL_MEAN_SQUARE 10.66f
 
-static struct decoder_state initial;
+static struct amrwb_decoder_state initial;
 
-void amrwb_decoder_restart(struct decoder_state *state)
+void amrwb_decoder_restart(struct amrwb_decoder_state *state)
 {
     memset(state->excitation, 0, sizeof(state->excitation));
     memset(state->isf_residual, 0, sizeof(state->isf_residual));
@@ -50,5 +50,5 @@ __attribute__((constructor)) static void prepare_constants(void)
 
 void amrwb_decoder_reset(void *state)
 {
-    *(struct decoder_state *)state = initial;
+    *(struct amrwb_decoder_state *)state = initial;
 }

@@ -56,7 +56,7 @@ struct noise_state {
     float target_isf[AMRWB_ORDER], previous_isf[AMRWB_ORDER];
 };
 
-struct decoder_state {
+struct amrwb_decoder_state {
     /* A ring, one frame long. Its first subframe is repeated after it, so that no read wraps, and
      * there is room for the sample after that. */
     float excitation[AMRWB_CORE_SAMPLES + AMRWB_SUBFRAME + 16];
@@ -76,7 +76,7 @@ struct decoder_state {
     struct noise_state noise;
 };
 
-enum frame_kind {
+enum amrwb_frame_kind {
     KIND_SPEECH, /* the innovation is pulses, from the frame */
     KIND_LOST,   /* the innovation is random */
     KIND_NOISE,  /* comfort noise: only `isf` and `noise_energy` matter */
@@ -89,7 +89,7 @@ struct frame_plan {
     float level[AMRWB_SUBFRAMES]; /* root mean square of the scaled innovation */
     int lag[AMRWB_SUBFRAMES];     /* in quarter samples */
     int restart;                  /* nonzero: no interpolation from the last frame's spectrum */
-    int kind;                     /* enum frame_kind */
+    int kind;                     /* enum amrwb_frame_kind */
     int mode;
     float noise_energy;
 };
@@ -124,13 +124,13 @@ static inline int16_t random_draw(uint16_t *seed)
 
 /* state.c */
 void amrwb_decoder_reset(void *state);
-void amrwb_decoder_restart(struct decoder_state *state);
+void amrwb_decoder_restart(struct amrwb_decoder_state *state);
 
 /* conceal.c. For a bad frame, plan->lag holds the lags that were received. */
-void amrwb_conceal(struct decoder_state *state, struct frame_plan *plan);
+void amrwb_conceal(struct amrwb_decoder_state *state, struct frame_plan *plan);
 
 /* noise.c. Follows the sender's silences, and plans the frame if it is one of comfort noise. */
-bool amrwb_plan_noise(struct decoder_state *state, const struct coded_frame *frame,
+bool amrwb_plan_noise(struct amrwb_decoder_state *state, const struct coded_frame *frame,
                       enum frame_class class, struct frame_plan *plan);
 
 enum { HANGOVER_FRAMES = 7 };

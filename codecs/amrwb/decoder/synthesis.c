@@ -32,7 +32,7 @@ KERNEL vf isf_cosine(vf isf)
     return (before + vf_floor((cosine_entry(index + 1.0f) - before) * (place - index))) / 32768;
 }
 
-void decoder_find_spectrum(struct decoder_batch *batch)
+void decoder_find_spectrum(struct amrwb_decoder_batch *batch)
 {
     vf *last_isf = batch->words + WORD_ISF, *last_isp = batch->words + WORD_ISP;
     vf isf = {0}, movement = {0};
@@ -53,7 +53,7 @@ void decoder_find_spectrum(struct decoder_batch *batch)
 }
 
 /* A(z) (1 - 0.68 z^-1), so that one filter both synthesises and undoes the pre-emphasis. */
-static void find_filter(vf a[SYNTHESIS_ORDER + 1], struct decoder_batch *batch, int subframe)
+static void find_filter(vf a[SYNTHESIS_ORDER + 1], struct amrwb_decoder_batch *batch, int subframe)
 {
     static const float progress[AMRWB_SUBFRAMES] = {14746 / 32768.0f, 26214 / 32768.0f,
                                                     31457 / 32768.0f, 1};
@@ -81,7 +81,7 @@ KERNEL vi pack_pair(vf earlier, vf later)
                                       INTRINSIC(unpackhi_epi32)(first, second));
 }
 
-void decoder_synthesise(struct decoder_batch *batch, int subframe)
+void decoder_synthesise(struct amrwb_decoder_batch *batch, int subframe)
 {
     vf a[SYNTHESIS_ORDER + 1], buffer[SYNTHESIS_ORDER + AMRWB_SUBFRAME];
     vf *speech = buffer + SYNTHESIS_ORDER, *memory = batch->words + WORD_SYNTHESIS;
@@ -143,7 +143,7 @@ KERNEL void high_pass(vf memory[2], vf *samples, int count)
     memory[1] = older;
 }
 
-void decoder_resample(struct decoder_batch *batch, vf pcm[AMRWB_PCM_SAMPLES])
+void decoder_resample(struct amrwb_decoder_batch *batch, vf pcm[AMRWB_PCM_SAMPLES])
 {
     vf *history = batch->words + WORD_RESAMPLER;
     for (int n = 0; n < RESAMPLER_HISTORY; n++) {

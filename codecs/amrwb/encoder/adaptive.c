@@ -33,8 +33,8 @@ static void choose_taps(vf taps[TAPS], vi lag)
 
 /* Fills `plain` with the past excitation, repeated, and `edges` with the sample on each side of
  * that. A short lag reads this subframe's own samples, so each stage writes them to the rows. */
-static void repeat_excitation(vf plain[LENGTH], vf edges[2], struct encoder_batch *batch,
-                              const struct subframe *subframe)
+static void repeat_excitation(vf plain[LENGTH], vf edges[2], struct amrwb_encoder_batch *batch,
+                              const struct amrwb_subframe *subframe)
 {
     void *from[LANES], *to[LANES];
     vf taps[TAPS], past[TAPS + LENGTH];
@@ -83,20 +83,20 @@ KERNEL void correct_end(vf *smooth, vf *weighted, int inward, vf outside, vf ins
     weighted[(REACH - 1) * inward] += gained * weighting[REACH - 1];
 }
 
-static struct candidate assess(const struct subframe *subframe, const vf *vector,
+static struct candidate assess(const struct amrwb_subframe *subframe, const vf *vector,
                                const vf *weighted)
 {
     return (struct candidate){acelp_dot(vector, subframe->target, LENGTH),
                               vf_abs(acelp_dot(vector, weighted, LENGTH)) + 1e-3f};
 }
 
-KERNEL vf error_removed(const struct subframe *subframe, struct candidate candidate)
+KERNEL vf error_removed(const struct amrwb_subframe *subframe, struct candidate candidate)
 {
     const vf gain = fitted_pitch_gain(subframe, candidate.match, candidate.energy);
     return gain * (2.0f * candidate.match - gain * candidate.energy);
 }
 
-void amrwb_build_adaptive(struct encoder_batch *batch, struct subframe *subframe)
+void amrwb_build_adaptive(struct amrwb_encoder_batch *batch, struct amrwb_subframe *subframe)
 {
     vf wider[2][1 + LENGTH + 1], *plain = wider[0] + 1, *weighted_plain = wider[1] + 1, edges[2];
     repeat_excitation(plain, edges, batch, subframe);

@@ -35,7 +35,7 @@ enum {
 
 /* What a call keeps between frames, apart from its excitation. Arrays of samples are oldest
  * first. Every member is a vector, so the whole moves to and from the calls as one array. */
-struct encoder_memory {
+struct amrwb_encoder_memory {
     vf started; /* 0 before the first frame, then 1 */
     vf high_pass[2];
     vf input[RESAMPLER_TAPS - 1];
@@ -55,14 +55,14 @@ struct encoder_memory {
     vf growth[GROWTH_KEPT];
 };
 
-enum { MEMORY_WORDS = ROUND_UP(sizeof(struct encoder_memory) / sizeof(vf), 16) };
+enum { MEMORY_WORDS = ROUND_UP(sizeof(struct amrwb_encoder_memory) / sizeof(vf), 16) };
 
-struct encoder_batch {
+struct amrwb_encoder_batch {
     unsigned count; /* of lanes in use */
     vi mode;
     vmask low_rate; /* 6.60 or 8.85 kbit/s */
     union {
-        struct encoder_memory memory;
+        struct amrwb_encoder_memory memory;
         vf memory_words[MEMORY_WORDS];
     };
     vi fields[AMRWB_FIELDS];
@@ -74,7 +74,7 @@ struct encoder_batch {
     alignas(CACHE_LINE) float excitation[LANES][EXCITATION_KEPT + AMRWB_CORE_SAMPLES + 16];
 };
 
-struct subframe {
+struct amrwb_subframe {
     int number;
     vi *fields;
     vmask clip_pitch_gain;
@@ -110,30 +110,32 @@ struct subframe {
 #define amrwb_watch_pitch ISA_NAME(amrwb_watch_pitch)
 
 /* Fills `speech` with the kept samples and the new ones, pre-emphasised, at 12.8 kHz. */
-void amrwb_take_input(struct encoder_memory *memory, void *const pcm[LANES],
+void amrwb_take_input(struct amrwb_encoder_memory *memory, void *const pcm[LANES],
                       vf speech[ANALYSIS_SAMPLES]);
 /* Sets the ISF fields, the residual and the frame's weighting. */
-void amrwb_code_envelope(struct encoder_batch *batch, const vf speech[ANALYSIS_SAMPLES]);
+void amrwb_code_envelope(struct amrwb_encoder_batch *batch, const vf speech[ANALYSIS_SAMPLES]);
 /* Replaces `isf` with what the decoder will have. */
-void amrwb_quantise_isf(struct encoder_batch *batch, vf isf[AMRWB_ORDER]);
-void amrwb_estimate_pitch(struct encoder_batch *batch);
-void amrwb_pair_taps(struct subframe *subframe);
+void amrwb_quantise_isf(struct amrwb_encoder_batch *batch, vf isf[AMRWB_ORDER]);
+void amrwb_estimate_pitch(struct amrwb_encoder_batch *batch);
+void amrwb_pair_taps(struct amrwb_subframe *subframe);
 /* Applies R to a subframe and the `past` samples before it: 0 or REACH. All others count as 0. */
-void amrwb_weigh(vf out[AMRWB_SUBFRAME], const struct subframe *subframe, const vf *in, int past);
-void amrwb_search_lag(struct encoder_batch *batch, struct subframe *subframe);
-void amrwb_build_adaptive(struct encoder_batch *batch, struct subframe *subframe);
-void amrwb_search_pulses(const struct encoder_batch *batch, struct subframe *subframe);
-void amrwb_quantise_gains(struct encoder_batch *batch, struct subframe *subframe);
-void amrwb_pack_frames(const struct encoder_batch *batch, const struct codec_job *jobs);
+void amrwb_weigh(vf out[AMRWB_SUBFRAME], const struct amrwb_subframe *subframe, const vf *in,
+                 int past);
+void amrwb_search_lag(struct amrwb_encoder_batch *batch, struct amrwb_subframe *subframe);
+void amrwb_build_adaptive(struct amrwb_encoder_batch *batch, struct amrwb_subframe *subframe);
+void amrwb_search_pulses(const struct amrwb_encoder_batch *batch, struct amrwb_subframe *subframe);
+void amrwb_quantise_gains(struct amrwb_encoder_batch *batch, struct amrwb_subframe *subframe);
+void amrwb_pack_frames(const struct amrwb_encoder_batch *batch, const struct codec_job *jobs);
 
 /* The guards: once a frame with the unquantised ISFs, then before and after each subframe's
  * gains. amrwb_must_clip gives the lanes whose pitch gain must stay below 1. */
-void amrwb_watch_resonances(struct encoder_batch *batch, const vf isf[AMRWB_ORDER]);
-vmask amrwb_must_clip(const struct encoder_batch *batch, vi lag);
-void amrwb_watch_pitch(struct encoder_batch *batch, const struct subframe *subframe);
+void amrwb_watch_resonances(struct amrwb_encoder_batch *batch, const vf isf[AMRWB_ORDER]);
+vmask amrwb_must_clip(const struct amrwb_encoder_batch *batch, vi lag);
+void amrwb_watch_pitch(struct amrwb_encoder_batch *batch, const struct amrwb_subframe *subframe);
 
 /* Points each row at the subframe's first sample of excitation, less `back`. */
-KERNEL void excitation_rows(void *rows[LANES], struct encoder_batch *batch, int subframe, vi back)
+KERNEL void excitation_rows(void *rows[LANES], struct amrwb_encoder_batch *batch, int subframe,
+                            vi back)
 {
     for (int lane = 0; lane < LANES; lane++)
         rows[lane] =
@@ -141,7 +143,7 @@ KERNEL void excitation_rows(void *rows[LANES], struct encoder_batch *batch, int 
 }
 
 /* The pitch gain that best fits a vector, before quantisation (TS 26.190 5.7). */
-KERNEL vf fitted_pitch_gain(const struct subframe *subframe, vf match, vf energy)
+KERNEL vf fitted_pitch_gain(const struct amrwb_subframe *subframe, vf match, vf energy)
 {
     const vf limit = vf_select(subframe->clip_pitch_gain, vf_splat(0.95f), vf_splat(1.2f));
     return vf_min(vf_max(match / energy, vf_splat(0)), limit);
@@ -149,7 +151,7 @@ KERNEL vf fitted_pitch_gain(const struct subframe *subframe, vf match, vf energy
 
 /* A subframe's filters lie between the last frame's, if any, and this one's (5.2.6). */
 KERNEL void interpolate_frames(vf *out, const vf *last, const vf *current, int count,
-                               const struct encoder_memory *memory, int subframe)
+                               const struct amrwb_encoder_memory *memory, int subframe)
 {
     static const float last_share[AMRWB_SUBFRAMES] = {0.55f, 0.2f, 0.04f, 0};
     const vf share = last_share[subframe] * memory->started;

@@ -3,17 +3,17 @@
 #include "codecs/amrwb/encoder/batch.h"
 #include "codecs/dsp/batch.h"
 
-struct encoder_state {
-    float memory[MEMORY_WORDS]; /* one lane of struct encoder_memory */
+struct amrwb_encoder_state {
+    float memory[MEMORY_WORDS]; /* one lane of struct amrwb_encoder_memory */
     float excitation[EXCITATION_KEPT];
 };
 
 #define STORED(state, member)                                                                      \
-    (&(state)->memory[offsetof(struct encoder_memory, member) / sizeof(vf)])
+    (&(state)->memory[offsetof(struct amrwb_encoder_memory, member) / sizeof(vf)])
 
 static void reset(void *opaque)
 {
-    struct encoder_state *state = opaque;
+    struct amrwb_encoder_state *state = opaque;
     memset(state, 0, sizeof(*state));
     memcpy(STORED(state, isp), amrwb_isp_initial, sizeof(amrwb_isp_initial));
     for (int n = 0; n < GAIN_PREDICTOR_ORDER; n++)
@@ -23,7 +23,8 @@ static void reset(void *opaque)
 }
 
 /* The next subframe's error is unknown, and taken to be zero. */
-static void find_target(struct subframe *subframe, const vf past_error[REACH], const vf *residual)
+static void find_target(struct amrwb_subframe *subframe, const vf past_error[REACH],
+                        const vf *residual)
 {
     vf error[REACH + AMRWB_SUBFRAME];
     vf_copy(error, past_error, REACH);
@@ -32,8 +33,8 @@ static void find_target(struct subframe *subframe, const vf past_error[REACH], c
 }
 
 /* Forms the excitation as a decoder will, limit included. */
-static void keep_excitation(struct encoder_memory *memory, void *const rows[LANES],
-                            const struct subframe *subframe, const vf *residual)
+static void keep_excitation(struct amrwb_encoder_memory *memory, void *const rows[LANES],
+                            const struct amrwb_subframe *subframe, const vf *residual)
 {
     vf excitation[AMRWB_SUBFRAME];
 #pragma GCC unroll 4
@@ -48,11 +49,11 @@ static void keep_excitation(struct encoder_memory *memory, void *const rows[LANE
     memory->last_excitation = excitation[AMRWB_SUBFRAME - 1];
 }
 
-static void code_subframe(struct encoder_batch *batch, int number)
+static void code_subframe(struct amrwb_encoder_batch *batch, int number)
 {
-    struct encoder_memory *memory = &batch->memory;
+    struct amrwb_encoder_memory *memory = &batch->memory;
     const vf *residual = batch->residual + number * AMRWB_SUBFRAME;
-    struct subframe subframe;
+    struct amrwb_subframe subframe;
     subframe.number = number;
     subframe.fields = batch->fields + AMRWB_FIELD(number, 0);
     interpolate_frames(subframe.weighting, memory->weighting, batch->weighting, REACH, memory,
@@ -77,7 +78,7 @@ static void code_subframe(struct encoder_batch *batch, int number)
 
 KERNEL float *history_of(const struct lane_rows *rows, unsigned lane)
 {
-    return ((struct encoder_state *)rows->states[lane])->excitation;
+    return ((struct amrwb_encoder_state *)rows->states[lane])->excitation;
 }
 
 KERNEL void copy_history(float *to, const float *from)
@@ -90,7 +91,7 @@ KERNEL void copy_history(float *to, const float *from)
 static void encode_lanes(const struct codec_job *jobs, unsigned count)
 {
     const struct lane_rows rows = lane_rows_of(jobs, count);
-    struct encoder_batch batch;
+    struct amrwb_encoder_batch batch;
     batch.count = count;
     for (unsigned lane = 0; lane < LANES; lane++) {
         const unsigned type = jobs[lane < count ? lane : 0].frame->type;
@@ -127,7 +128,7 @@ const struct codec ISA_NAME(amrwb_encoder) = {
     .name = "amrwb_encode",
     .frame_samples = AMRWB_PCM_SAMPLES,
     .delay_samples = RESAMPLER_TAPS / 2 + LOOK_AHEAD * AMRWB_PCM_SAMPLES / AMRWB_CORE_SAMPLES,
-    .state_size = sizeof(struct encoder_state),
+    .state_size = sizeof(struct amrwb_encoder_state),
     .reset = reset,
     .run = encode,
 };

@@ -84,9 +84,9 @@ static void find_residual(vf residual[AMRWB_SUBFRAME], const vf *speech, const v
         residual[n] += speech[n];
 }
 
-void amrwb_code_envelope(struct encoder_batch *batch, const vf speech[ANALYSIS_SAMPLES])
+void amrwb_code_envelope(struct amrwb_encoder_batch *batch, const vf speech[ANALYSIS_SAMPLES])
 {
-    struct encoder_memory *memory = &batch->memory;
+    struct amrwb_encoder_memory *memory = &batch->memory;
     vf predictor[ORDER + 1], quantised[ORDER + 1], isf[ORDER], isp[ORDER];
     analyse(predictor, speech);
     find_isf(isf, predictor, memory->isp);

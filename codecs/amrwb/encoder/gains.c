@@ -35,7 +35,7 @@ KERNEL vi best_row(const struct error_terms *terms, const struct amrwb_gain *row
     return acelp_tag_number(vf_select(clip, safe, any), ROW_BITS) & (count - 1);
 }
 
-void amrwb_quantise_gains(struct encoder_batch *batch, struct subframe *subframe)
+void amrwb_quantise_gains(struct amrwb_encoder_batch *batch, struct amrwb_subframe *subframe)
 {
     vf *roots = batch->memory.correction_roots;
     const vf *code = subframe->code;

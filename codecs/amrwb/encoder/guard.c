@@ -10,7 +10,7 @@ enum { NEW_BLOCKS = AMRWB_SUBFRAME / GROWTH_BLOCK, NEAREST_BLOCK = AMRWB_MIN_LAG
 
 #define GROWTH_LIMIT 1000.0f /* in power */
 
-void amrwb_watch_resonances(struct encoder_batch *batch, const vf isf[AMRWB_ORDER])
+void amrwb_watch_resonances(struct amrwb_encoder_batch *batch, const vf isf[AMRWB_ORDER])
 {
     vf least = isf[1] - isf[0];
     for (int i = 2; i < AMRWB_ORDER - 1; i++)
@@ -19,7 +19,7 @@ void amrwb_watch_resonances(struct encoder_batch *batch, const vf isf[AMRWB_ORDE
     batch->memory.isf_gap = vf_min(0.8f * batch->memory.isf_gap + 0.2f * least, ceiling);
 }
 
-static vmask sustained_resonance(const struct encoder_batch *batch)
+static vmask sustained_resonance(const struct amrwb_encoder_batch *batch)
 {
     const vf gap = batch->memory.isf_gap, gain = batch->memory.mean_pitch_gain;
     const vmask sharp = vf_less(gap, vf_splat(154)) & vf_less(vf_splat(0.9f), gain);
@@ -29,8 +29,8 @@ static vmask sustained_resonance(const struct encoder_batch *batch)
 
 /* Fills the subframe's blocks, after the kept ones: each has the power of the difference one lag
  * earlier, plus a unit of new rounding, times `power_gain`. */
-static void extend_growth(vf growth[GROWTH_KEPT + NEW_BLOCKS], const struct encoder_memory *memory,
-                          vi lag, vf power_gain)
+static void extend_growth(vf growth[GROWTH_KEPT + NEW_BLOCKS],
+                          const struct amrwb_encoder_memory *memory, vi lag, vf power_gain)
 {
     const vf blocks_back = vf_from_int(lag) * (0.25f / GROWTH_BLOCK);
     vf sums[NEW_BLOCKS] = {0};
@@ -48,7 +48,7 @@ static void extend_growth(vf growth[GROWTH_KEPT + NEW_BLOCKS], const struct enco
     }
 }
 
-vmask amrwb_must_clip(const struct encoder_batch *batch, vi lag)
+vmask amrwb_must_clip(const struct amrwb_encoder_batch *batch, vi lag)
 {
     vf growth[GROWTH_KEPT + NEW_BLOCKS];
     extend_growth(growth, &batch->memory, lag, vf_splat(1));
@@ -58,9 +58,9 @@ vmask amrwb_must_clip(const struct encoder_batch *batch, vi lag)
     return clip;
 }
 
-void amrwb_watch_pitch(struct encoder_batch *batch, const struct subframe *subframe)
+void amrwb_watch_pitch(struct amrwb_encoder_batch *batch, const struct amrwb_subframe *subframe)
 {
-    struct encoder_memory *memory = &batch->memory;
+    struct amrwb_encoder_memory *memory = &batch->memory;
     const vf gain = subframe->pitch_gain;
     const vf step = vf_select(batch->low_rate, vf_splat(0.02f), vf_splat(0.1f));
     const vf mean = memory->mean_pitch_gain + step * (gain - memory->mean_pitch_gain);

@@ -54,7 +54,7 @@ KERNEL void resample(vf out[UP], const vf *input)
         out[n] = sums[n];
 }
 
-void amrwb_take_input(struct encoder_memory *memory, void *const pcm[LANES],
+void amrwb_take_input(struct amrwb_encoder_memory *memory, void *const pcm[LANES],
                       vf speech[ANALYSIS_SAMPLES])
 {
     vf input[INPUT_KEPT + AMRWB_PCM_SAMPLES];

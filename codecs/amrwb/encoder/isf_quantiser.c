@@ -95,7 +95,7 @@ static void find_weights(vf weights[AMRWB_ORDER], const vf isf[AMRWB_ORDER])
         weights[i] = vf_splat(i < IN_BAND ? 1 : 0.4f);
 }
 
-void amrwb_quantise_isf(struct encoder_batch *batch, vf isf[AMRWB_ORDER])
+void amrwb_quantise_isf(struct amrwb_encoder_batch *batch, vf isf[AMRWB_ORDER])
 {
     struct quantiser quantiser;
     vf *residual = batch->memory.isf_residual;

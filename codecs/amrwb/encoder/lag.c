@@ -20,8 +20,8 @@ KERNEL vi base_around(vi lag)
 
 /* scores[n] is the normalised match at a lag of base + LONGEST - n. The energy under a fixed
  * low-pass stands for the weighted energy, which varies alike over so few lags. */
-static void score_whole_lags(vf scores[SCORES], struct encoder_batch *batch,
-                             const struct subframe *subframe, vi base)
+static void score_whole_lags(vf scores[SCORES], struct amrwb_encoder_batch *batch,
+                             const struct amrwb_subframe *subframe, vi base)
 {
     void *rows[LANES];
     vf past[ROUND_UP(SPAN, LANES)], energy[SCORES];
@@ -76,7 +76,7 @@ KERNEL vi absolute_index(vi quarters, vmask eight_bits)
                      vi_select(vi_less(whole, vi_splat(128)), quarters - 4 * AMRWB_MIN_LAG, nine));
 }
 
-void amrwb_search_lag(struct encoder_batch *batch, struct subframe *subframe)
+void amrwb_search_lag(struct amrwb_encoder_batch *batch, struct amrwb_subframe *subframe)
 {
     const int number = subframe->number;
     const vmask low_rate = batch->low_rate;

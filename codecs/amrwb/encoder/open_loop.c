@@ -20,9 +20,9 @@ static void compare_with_past(struct likeness *likeness, const vf *half)
     acelp_sliding_energy(likeness->energy, CANDIDATES, half - LONGEST, HALF);
 }
 
-void amrwb_estimate_pitch(struct encoder_batch *batch)
+void amrwb_estimate_pitch(struct amrwb_encoder_batch *batch)
 {
-    struct encoder_memory *memory = &batch->memory;
+    struct amrwb_encoder_memory *memory = &batch->memory;
     vf coarse[COARSE_KEPT + COARSE_SAMPLES];
     vf_copy(coarse, memory->coarse, COARSE_KEPT);
     acelp_decimate(coarse + COARSE_KEPT, COARSE_SAMPLES, batch->residual, &memory->decimator);

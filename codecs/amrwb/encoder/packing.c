@@ -16,7 +16,7 @@ KERNEL vu gather_word(const vi fields[AMRWB_FIELDS], int mode, int first)
     return word << (32 - count);
 }
 
-void amrwb_pack_frames(const struct encoder_batch *batch, const struct codec_job *jobs)
+void amrwb_pack_frames(const struct amrwb_encoder_batch *batch, const struct codec_job *jobs)
 {
     unsigned modes = 0;
     for (unsigned lane = 0; lane < batch->count; lane++)

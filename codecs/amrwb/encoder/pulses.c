@@ -41,7 +41,7 @@ struct move {
 
 /* One call's search. Reads at a distance of `period` may run on into the next member; `echo` is
  * zero wherever they do. */
-struct search {
+struct amrwb_search {
     /* A unit pulse's weighted product with a sample at each distance, from -POSITIONS: first for
      * a lone pulse, then for one with an echo. */
     alignas(CACHE_LINE) int16_t overlap[2][2 * POSITIONS];
@@ -64,7 +64,7 @@ struct search {
 };
 
 /* What the adaptive vector leaves of the target, through the tilt filter backwards. */
-static void store_match(void *const searches[LANES], const struct subframe *subframe, vf tilt)
+static void store_match(void *const searches[LANES], const struct amrwb_subframe *subframe, vf tilt)
 {
     const vf gain =
         fitted_pitch_gain(subframe, subframe->adaptive_match, subframe->adaptive_energy);
@@ -79,7 +79,7 @@ static void store_match(void *const searches[LANES], const struct subframe *subf
 #pragma GCC unroll 4
     for (int n = 0; n < POSITIONS; n += 2)
         words[n / 2] = vf_to_pair(match[n], match[n + 1], scale);
-    lanes_store(searches, offsetof(struct search, match), words, POSITIONS / 2);
+    lanes_store(searches, offsetof(struct amrwb_search, match), words, POSITIONS / 2);
 }
 
 KERNEL vf tap_at(const vf weighting[REACH], int k)
@@ -106,12 +106,12 @@ static vf store_overlap(void *const searches[LANES], const vf weighting[REACH], 
             words[(SIDE - k) / 2] = (vf)vu_pair(further, nearer);
         nearer = further;
     }
-    lanes_store(searches, offsetof(struct search, overlap[0][POSITIONS - SIDE]), words, SIDE);
+    lanes_store(searches, offsetof(struct amrwb_search, overlap[0][POSITIONS - SIDE]), words, SIDE);
     return energy;
 }
 
 /* Completes both overlap tables, and adds each position's echo to its match. */
-KERNEL void apply_periodicity(struct search *search)
+KERNEL void apply_periodicity(struct amrwb_search *search)
 {
     int16_t *lone = search->overlap[0] + POSITIONS, *echoed = search->overlap[1] + POSITIONS;
 #pragma GCC unroll 4
@@ -132,7 +132,7 @@ KERNEL void apply_periodicity(struct search *search)
     }
 }
 
-KERNEL void clear_search(struct search *search)
+KERNEL void clear_search(struct amrwb_search *search)
 {
 #pragma GCC unroll 4
     for (int k = 0; k < ECHO_SPAN; k += SHORTS) {
@@ -146,7 +146,7 @@ KERNEL void clear_search(struct search *search)
 }
 
 /* 6.60 kbit/s has two tracks, each on two of the four interleaved sets of positions. */
-KERNEL void set_tracks(struct search *search, int mode)
+KERNEL void set_tracks(struct amrwb_search *search, int mode)
 {
     static const uint64_t units[2][AMRWB_TRACKS] = {
         {1, 1ull << 16, 1ull << 32, 1ull << 48},
@@ -163,7 +163,7 @@ KERNEL void set_tracks(struct search *search, int mode)
 
 /* A key holds the benefit of a pulse, inverted, above its position. The greatest key marks a
  * position that is ruled out. */
-KERNEL vs rank_positions(const struct search *search, bool empty_only)
+KERNEL vs rank_positions(const struct amrwb_search *search, bool empty_only)
 {
     const vs greatest = vs_splat(INT16_MAX);
     vs least = {0};
@@ -180,14 +180,14 @@ KERNEL vs rank_positions(const struct search *search, bool empty_only)
     return least | ((vs_repeat(search->room) == 0) & greatest);
 }
 
-KERNEL struct move note_pulse(struct search *search, unsigned position, bool negative)
+KERNEL struct move note_pulse(struct amrwb_search *search, unsigned position, bool negative)
 {
     const bool echoed = position + search->period < POSITIONS;
     search->placed[position] += 1 - 2 * negative;
     return (struct move){search->overlap[echoed] + POSITIONS - position, search->gains[negative]};
 }
 
-KERNEL void choose_pulse(struct search *search)
+KERNEL void choose_pulse(struct amrwb_search *search)
 {
     unsigned position = (unsigned)vs_least(search->keys) % POSITIONS;
     /* No index can express a pulse that cancels another. */
@@ -200,7 +200,7 @@ KERNEL void choose_pulse(struct search *search)
     search->placing = note_pulse(search, position, negative);
 }
 
-KERNEL void take_pulse(struct search *search, struct move move)
+KERNEL void take_pulse(struct amrwb_search *search, struct move move)
 {
     const int16_t *overlap = move.overlap, *later = overlap + search->period;
     const vs gain = (vs)vi_splat((int32_t)move.gain);
@@ -220,16 +220,16 @@ KERNEL void take_pulse(struct search *search, struct move move)
 
 /* Runs the steps from `first` up to the next refit, for every call that has them. Choosing and
  * taking go round the calls separately: short chains of work overlap, and long ones do not. */
-static void run_steps(struct search *searches, unsigned count, int first)
+static void run_steps(struct amrwb_search *searches, unsigned count, int first)
 {
-    const struct search *end = searches + count;
-    for (struct search *search = searches; search < end; search++)
+    const struct amrwb_search *end = searches + count;
+    for (struct amrwb_search *search = searches; search < end; search++)
         search->keys = rank_positions(search, false);
     for (int step = first; step < first + REFIT_STEPS; step++) {
-        for (struct search *search = searches; search < end; search++)
+        for (struct amrwb_search *search = searches; search < end; search++)
             if (step < search->pulse_count)
                 choose_pulse(search);
-        for (struct search *search = searches; search < end; search++) {
+        for (struct amrwb_search *search = searches; search < end; search++) {
             if (step >= search->pulse_count)
                 continue;
             take_pulse(search, search->placing);
@@ -240,7 +240,7 @@ static void run_steps(struct search *searches, unsigned count, int first)
 }
 
 /* Lifts the oldest pulse of a track, by placing its opposite. */
-KERNEL void lift_pulse(struct search *search, unsigned track)
+KERNEL void lift_pulse(struct amrwb_search *search, unsigned track)
 {
     const unsigned newer_bits = 8 * (search->track_pulses[track] - 1);
     const pulse_list pulse = search->tracks[track] >> newer_bits;
@@ -250,17 +250,17 @@ KERNEL void lift_pulse(struct search *search, unsigned track)
 }
 
 /* Each step places the pulse that the one before lifted, and lifts the next. */
-static void place_again(struct search *searches, unsigned count)
+static void place_again(struct amrwb_search *searches, unsigned count)
 {
-    const struct search *end = searches + count;
+    const struct amrwb_search *end = searches + count;
     for (int step = 0; step <= SECOND_STEPS; step++) {
-        for (struct search *search = searches; search < end; search++) {
+        for (struct amrwb_search *search = searches; search < end; search++) {
             if (step > 0 && step <= search->pulse_count)
                 choose_pulse(search);
             if (step < MIN(search->pulse_count, SECOND_STEPS))
                 lift_pulse(search, step % AMRWB_TRACKS);
         }
-        for (struct search *search = searches; search < end; search++) {
+        for (struct amrwb_search *search = searches; search < end; search++) {
             if (step > 0 && step <= search->pulse_count)
                 take_pulse(search, search->placing);
             if (step < MIN(search->pulse_count, SECOND_STEPS)) {
@@ -276,11 +276,11 @@ struct fit {
     vf taken; /* their weighted energy, times their gain */
 };
 
-static struct fit measure_fit(const struct search *searches, unsigned count)
+static struct fit measure_fit(const struct amrwb_search *searches, unsigned count)
 {
     vf matches[LANES], remainders[LANES];
     for (unsigned lane = 0; lane < LANES; lane++) {
-        const struct search *search = &searches[lane < count ? lane : 0];
+        const struct amrwb_search *search = &searches[lane < count ? lane : 0];
         vi match = {0}, remaining = {0};
 #pragma GCC unroll 8
         for (int k = 0; k < POSITIONS; k += SHORTS) {
@@ -295,7 +295,7 @@ static struct fit measure_fit(const struct search *searches, unsigned count)
     return (struct fit){match, vf_max(match - lanes_sum(remainders), vf_splat(1))};
 }
 
-KERNEL void set_gain(struct search *search, int gain)
+KERNEL void set_gain(struct amrwb_search *search, int gain)
 {
     search->gains[0] = 0x10001u * (uint16_t)gain;
     search->gains[1] = 0x10001u * (uint16_t)-gain;
@@ -307,7 +307,8 @@ KERNEL void set_gain(struct search *search, int gain)
 
 /* Returns the gains, new in `lanes`. Pulses yet to come will share the work, so a partial set takes
  * less than its best gain. `progress` is the part of the set that is placed. */
-static vf refit_gains(struct search *searches, unsigned count, vf gain, vf progress, vmask lanes)
+static vf refit_gains(struct amrwb_search *searches, unsigned count, vf gain, vf progress,
+                      vmask lanes)
 {
     const struct fit fit = measure_fit(searches, count);
     const vf wanted = vf_clamp((0.6f + 0.45f * progress) * fit.match / fit.taken, 0.5f, 1.99f);
@@ -315,7 +316,7 @@ static vf refit_gains(struct search *searches, unsigned count, vf gain, vf progr
     const vi gains = vf_to_int(refitted);
     const vi changes = vf_to_int(32768.0f * (gain - refitted) / gain);
     for (unsigned lane = 0; lane < count; lane++) {
-        struct search *search = &searches[lane];
+        struct amrwb_search *search = &searches[lane];
         set_gain(search, gains[lane]);
 #pragma GCC unroll 8
         for (int k = 0; k < POSITIONS; k += SHORTS) {
@@ -329,12 +330,13 @@ static vf refit_gains(struct search *searches, unsigned count, vf gain, vf progr
 }
 
 /* Returns the weighted energy of the pulses, in units of a lone pulse's. */
-static vf run_searches(struct search *searches, const struct encoder_batch *batch, vi lag)
+static vf run_searches(struct amrwb_search *searches, const struct amrwb_encoder_batch *batch,
+                       vi lag)
 {
     vf pulse_counts = vf_splat(1), gain = vf_splat(LEAST_GAIN);
     int most_pulses = 0;
     for (unsigned lane = 0; lane < batch->count; lane++) {
-        struct search *search = &searches[lane];
+        struct amrwb_search *search = &searches[lane];
         search->period = MIN((lag[lane] + 1) / 4, POSITIONS);
         set_tracks(search, batch->mode[lane]);
         apply_periodicity(search);
@@ -356,9 +358,10 @@ static vf run_searches(struct search *searches, const struct encoder_batch *batc
 }
 
 /* Adds the echoes in place, in twentieths, which is exact. */
-KERNEL void add_echoes(struct search *search)
+KERNEL void add_echoes(struct amrwb_search *search)
 {
-    const int16_t *placed = (const int16_t *)((char *)search + offsetof(struct search, placed));
+    const int16_t *placed =
+        (const int16_t *)((char *)search + offsetof(struct amrwb_search, placed));
 #pragma GCC unroll 8
     for (int k = POSITIONS - SHORTS; k >= 0; k -= SHORTS) {
         vs code = vs_load(placed + k) * 20;
@@ -371,7 +374,7 @@ KERNEL void add_echoes(struct search *search)
 static void load_code(vf code[POSITIONS], void *const searches[LANES], vf tilt)
 {
     vf words[POSITIONS / 2], earlier = {0};
-    lanes_load(words, searches, offsetof(struct search, placed), POSITIONS / 2);
+    lanes_load(words, searches, offsetof(struct amrwb_search, placed), POSITIONS / 2);
 #pragma GCC unroll 4
     for (int n = 0; n < POSITIONS; n += 2) {
         const vf even = 0.05f * vf_from_int((vi)((vu)words[n / 2] << 16) >> 16);
@@ -382,9 +385,9 @@ static void load_code(vf code[POSITIONS], void *const searches[LANES], vf tilt)
     }
 }
 
-void amrwb_search_pulses(const struct encoder_batch *batch, struct subframe *subframe)
+void amrwb_search_pulses(const struct amrwb_encoder_batch *batch, struct amrwb_subframe *subframe)
 {
-    struct search searches[LANES];
+    struct amrwb_search searches[LANES];
     void *rows[LANES];
     for (int lane = 0; lane < LANES; lane++) {
         rows[lane] = &searches[lane];
@@ -398,7 +401,7 @@ void amrwb_search_pulses(const struct encoder_batch *batch, struct subframe *sub
     vi *fields = subframe->fields + AMRWB_TRACK;
     vf_clear((vf *)fields, AMRWB_TRACKS);
     for (unsigned lane = 0; lane < batch->count; lane++) {
-        struct search *search = &searches[lane];
+        struct amrwb_search *search = &searches[lane];
         uint32_t indices[AMRWB_TRACKS];
         add_echoes(search);
         amrwb_index_pulses(indices, search->tracks, batch->mode[lane]);

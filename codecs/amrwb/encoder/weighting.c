@@ -7,7 +7,7 @@
 /* With these peaks, no sum of 2 REACH - 1 products overflows. */
 enum { TAP_PEAK = 8192, SAMPLE_PEAK = 4096, TILE = 8 };
 
-void amrwb_pair_taps(struct subframe *subframe)
+void amrwb_pair_taps(struct amrwb_subframe *subframe)
 {
     vi *taps = subframe->tap_pairs + TAP_PAIRS / 2;
     const vf scale = (float)TAP_PEAK / subframe->weighting[0];
@@ -38,7 +38,8 @@ KERNEL void add_tile(vi sums[TILE], const vf *pairs, const vi *taps)
     }
 }
 
-void amrwb_weigh(vf out[AMRWB_SUBFRAME], const struct subframe *subframe, const vf *in, int past)
+void amrwb_weigh(vf out[AMRWB_SUBFRAME], const struct amrwb_subframe *subframe, const vf *in,
+                 int past)
 {
     const vf peak = vf_peak(in - past, past + AMRWB_SUBFRAME);
     const vf scale = (float)SAMPLE_PEAK / peak;

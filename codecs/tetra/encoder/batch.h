@@ -18,7 +18,7 @@ enum {
 
 /* What a call keeps between frames, apart from its excitation. Arrays of samples are oldest
  * first. Every member is a vector, so the whole moves to and from the calls as one array. */
-struct encoder_memory {
+struct tetra_encoder_memory {
     vf lsp[TETRA_ORDER]; /* quantised */
     vf last_input;
     vf speech[SPEECH_KEPT];
@@ -29,9 +29,9 @@ struct encoder_memory {
     vf coarse_lag;
 };
 
-enum { MEMORY_WORDS = ROUND_UP(sizeof(struct encoder_memory) / sizeof(vf), LANES) };
+enum { MEMORY_WORDS = ROUND_UP(sizeof(struct tetra_encoder_memory) / sizeof(vf), LANES) };
 
-struct subframe {
+struct tetra_subframe {
     const vf *residual;
     const vf *weighting;
     vf target[TETRA_SUBFRAME];
@@ -54,16 +54,17 @@ struct subframe {
 void tetra_find_lsp(vf lsp[TETRA_ORDER], const vf *speech, const vf last[TETRA_ORDER]);
 void tetra_quantise_lsp(vi rows[TETRA_LSP_PARTS], const vf lsp[TETRA_ORDER], unsigned count);
 /* One lag for the whole frame. */
-vi tetra_estimate_pitch(struct encoder_memory *memory, const vf residual[TETRA_SAMPLES]);
+vi tetra_estimate_pitch(struct tetra_encoder_memory *memory, const vf residual[TETRA_SAMPLES]);
 /* The best delay that the first or a later subframe can have, of the RELATIVE_LAGS from `base`. */
-vi tetra_search_delay(struct model *model, const struct subframe *subframe, vi base, bool first);
+vi tetra_search_delay(struct model *model, const struct tetra_subframe *subframe, vi base,
+                      bool first);
 /* These two return their bits of the subframe's field. */
-vi tetra_search_pulses(const struct model *model, const struct subframe *subframe);
-vi tetra_search_gains(const struct model *model, const struct subframe *subframe,
+vi tetra_search_pulses(const struct model *model, const struct tetra_subframe *subframe);
+vi tetra_search_gains(const struct model *model, const struct tetra_subframe *subframe,
                       struct energies predicted);
 
-KERNEL void tetra_weigh_row(vf out[ROW], const struct model *model, const struct subframe *subframe,
-                            size_t offset)
+KERNEL void tetra_weigh_row(vf out[ROW], const struct model *model,
+                            const struct tetra_subframe *subframe, size_t offset)
 {
     tetra_load_samples(out, ROW, model->lanes, offset);
     acelp_all_pole(out, out, out, 1, TETRA_SUBFRAME, subframe->weighting, WEIGHTING_ORDER);

@@ -3,14 +3,14 @@
 #include "codecs/tetra/encoder/batch.h"
 #include "codecs/tetra/gains.h"
 
-struct encoder_state {
+struct tetra_encoder_state {
     int16_t excitation[EXCITATION_KEPT];
-    float memory[MEMORY_WORDS]; /* one lane of struct encoder_memory */
+    float memory[MEMORY_WORDS]; /* one lane of struct tetra_encoder_memory */
 };
 
-struct encoder_batch {
+struct tetra_encoder_batch {
     union {
-        struct encoder_memory memory;
+        struct tetra_encoder_memory memory;
         vf memory_words[MEMORY_WORDS];
     };
     vi fields[TETRA_FIELDS];
@@ -23,16 +23,16 @@ struct encoder_batch {
 
 static void reset(void *opaque)
 {
-    struct encoder_state *state = opaque;
+    struct tetra_encoder_state *state = opaque;
     memset(state, 0, sizeof(*state));
     for (int i = 0; i < TETRA_ORDER; i++)
         state->memory[i] = tetra_initial_lsp[i];
 }
 
 /* Halves the level and removes any offset (4.2.1). The limit also removes NaNs. */
-static void take_input(struct encoder_batch *batch, void *const pcm[LANES])
+static void take_input(struct tetra_encoder_batch *batch, void *const pcm[LANES])
 {
-    struct encoder_memory *memory = &batch->memory;
+    struct tetra_encoder_memory *memory = &batch->memory;
     vf last_input = memory->last_input, last = memory->speech[SPEECH_KEPT - 1];
     vf_copy(batch->signal, memory->speech, SPEECH_KEPT);
     for (int first = 0; first < TETRA_SAMPLES; first += LANES) {
@@ -81,7 +81,7 @@ static void find_weighting(vf weighting[WEIGHTING_ORDER + 1], const vf a[TETRA_O
     vf_copy(weighting, widened, WEIGHTING_ORDER + 1);
 }
 
-static void find_target(struct subframe *subframe, const vf error[WEIGHTING_ORDER])
+static void find_target(struct tetra_subframe *subframe, const vf error[WEIGHTING_ORDER])
 {
     const vf *weighting = subframe->weighting, *residual = subframe->residual;
     vf head[WEIGHTING_ORDER], *target = subframe->target;
@@ -91,7 +91,7 @@ static void find_target(struct subframe *subframe, const vf error[WEIGHTING_ORDE
 }
 
 /* Returns its bits of the subframe's field. */
-static vi code_pitch(struct encoder_batch *batch, struct subframe *subframe, int number)
+static vi code_pitch(struct tetra_encoder_batch *batch, struct tetra_subframe *subframe, int number)
 {
     struct model *model = &batch->model;
     const vi base = batch->lag_base;
@@ -110,11 +110,11 @@ static vi code_pitch(struct encoder_batch *batch, struct subframe *subframe, int
     return first_delay_index(delay) << DELAY_BIT;
 }
 
-static void code_subframe(struct encoder_batch *batch, int number)
+static void code_subframe(struct tetra_encoder_batch *batch, int number)
 {
-    struct encoder_memory *memory = &batch->memory;
+    struct tetra_encoder_memory *memory = &batch->memory;
     struct model *model = &batch->model;
-    struct subframe subframe;
+    struct tetra_subframe subframe;
     subframe.residual = batch->signal + number * TETRA_SUBFRAME;
     subframe.weighting = batch->weighting[number];
     tetra_set_filters(model, number);
@@ -144,9 +144,9 @@ static void code_subframe(struct encoder_batch *batch, int number)
 static void encode_lanes(const struct codec_job *jobs, unsigned count)
 {
     const struct lane_rows rows = lane_rows_of(jobs, count);
-    struct encoder_batch batch;
-    struct encoder_memory *memory = &batch.memory;
-    lanes_load(batch.memory_words, rows.states, offsetof(struct encoder_state, memory),
+    struct tetra_encoder_batch batch;
+    struct tetra_encoder_memory *memory = &batch.memory;
+    lanes_load(batch.memory_words, rows.states, offsetof(struct tetra_encoder_state, memory),
                MEMORY_WORDS);
     take_input(&batch, rows.pcm);
 
@@ -164,7 +164,7 @@ static void encode_lanes(const struct codec_job *jobs, unsigned count)
     for (int number = 0; number < TETRA_SUBFRAMES; number++)
         code_subframe(&batch, number);
     tetra_close_model(&batch.model, rows.states);
-    lanes_store(rows.states, offsetof(struct encoder_state, memory), batch.memory_words,
+    lanes_store(rows.states, offsetof(struct tetra_encoder_state, memory), batch.memory_words,
                 MEMORY_WORDS);
     for (unsigned lane = 0; lane < count; lane++)
         tetra_write_frame(jobs[lane].frame, batch.fields, (int)lane);
@@ -179,7 +179,7 @@ const struct codec ISA_NAME(tetra_encoder) = {
     .name = "tetra_encode",
     .frame_samples = TETRA_SAMPLES,
     .delay_samples = LOOK_AHEAD,
-    .state_size = sizeof(struct encoder_state),
+    .state_size = sizeof(struct tetra_encoder_state),
     .reset = reset,
     .run = encode,
 };

@@ -15,7 +15,7 @@ struct products {
     vf cross;
 };
 
-static struct products find_products(const struct subframe *subframe)
+static struct products find_products(const struct tetra_subframe *subframe)
 {
     const vf *code = subframe->code, scale = subframe->code_scale;
     return (struct products){
@@ -29,7 +29,7 @@ static struct products find_products(const struct subframe *subframe)
 
 /* The least error comes with too little energy wherever the fit is poor, which thins out noisy
  * sounds. This factor on the target restores a part of it. */
-static vf find_boost(const struct subframe *subframe, const struct products *products)
+static vf find_boost(const struct tetra_subframe *subframe, const struct products *products)
 {
     const vf gain = subframe->pitch_gain;
     const vf left = products->match.code - gain * products->cross;
@@ -38,7 +38,7 @@ static vf find_boost(const struct subframe *subframe, const struct products *pro
     return 0.7f + 0.3f * vf_sqrt(vf_clamp(subframe->target_energy / (explained + 1.0f), 1, 9));
 }
 
-vi tetra_search_gains(const struct model *model, const struct subframe *subframe,
+vi tetra_search_gains(const struct model *model, const struct tetra_subframe *subframe,
                       struct energies predicted)
 {
     const struct products products = find_products(subframe);

@@ -12,7 +12,7 @@ enum {
     STAND_IN_SAMPLES = ROUND_UP(TETRA_SUBFRAME - SHORTEST_LAG + SIDE, SHORTS),
 };
 
-vi tetra_estimate_pitch(struct encoder_memory *memory, const vf residual[TETRA_SAMPLES])
+vi tetra_estimate_pitch(struct tetra_encoder_memory *memory, const vf residual[TETRA_SAMPLES])
 {
     vf coarse[COARSE_KEPT + COARSE_SAMPLES], product[COARSE_LAGS], energy[COARSE_LAGS];
     vf_copy(coarse, memory->coarse, COARSE_KEPT);
@@ -40,7 +40,7 @@ static void store_stand_in(struct model *model, const vf *residual)
 /* scores[n] is the normalised match at a lag of base + LONGEST - n. The energy under a fixed
  * low-pass stands for the weighted energy, which varies alike over so few lags. */
 static void score_whole_lags(vf scores[SCORES], const struct model *model,
-                             const struct subframe *subframe, vi base)
+                             const struct tetra_subframe *subframe, vi base)
 {
     enum { LAST = TETRA_SUBFRAME - 1 };
     vf backward[TETRA_SUBFRAME], past[ROUND_UP(SPAN, SHORTS)], energy[SCORES];
@@ -65,7 +65,8 @@ KERNEL vf score_between(const vf *near, int step)
     return 0.81f * near[0] + 0.385f * near[step] - 0.122f * near[-step] - 0.068f * near[2 * step];
 }
 
-vi tetra_search_delay(struct model *model, const struct subframe *subframe, vi base, bool first)
+vi tetra_search_delay(struct model *model, const struct tetra_subframe *subframe, vi base,
+                      bool first)
 {
     vf scores[SCORES];
     store_stand_in(model, subframe->residual);

@@ -23,7 +23,7 @@ enum {
 
 enum pair_signal { RESPONSE, TARGET, SHIFTED_TARGET, SIGNALS };
 
-struct search {
+struct tetra_search {
     vf products[SIGNALS][ALL_SLOTS]; /* of a pulse with each */
     vf energy[ALL_SLOTS];
     /* From its top octet down, the word at ALL_SLOTS + d has the likeness at the four distances
@@ -72,7 +72,7 @@ KERNEL vf pick(const vf *values, int step, vi number, int bits)
 }
 
 /* Lets the later pulses feel one that has been placed. `words` is its likeness by place. */
-KERNEL void add_overlaps(struct pulse_set *set, const struct search *search, int placed,
+KERNEL void add_overlaps(struct pulse_set *set, const struct tetra_search *search, int placed,
                          const vf words[PLACES], vf placed_energy)
 {
     const float size = placed == 0 ? FIRST_PULSE_SIZE : placed % 2 ? -1 : 1;
@@ -90,7 +90,7 @@ KERNEL void add_overlaps(struct pulse_set *set, const struct search *search, int
     }
 }
 
-KERNEL void place_first(struct pulse_set *set, const struct search *search, vf tagged)
+KERNEL void place_first(struct pulse_set *set, const struct tetra_search *search, vf tagged)
 {
     const vi slot = acelp_tag_number(tagged, SLOT_BITS);
     vf energies[TETRA_PULSES];
@@ -111,7 +111,8 @@ KERNEL void place_first(struct pulse_set *set, const struct search *search, vf t
 }
 
 /* Returns how much of the target's energy the set now explains. */
-KERNEL vf place_next(struct pulse_set *set, const struct search *search, const vf *match, int pulse)
+KERNEL vf place_next(struct pulse_set *set, const struct tetra_search *search, const vf *match,
+                     int pulse)
 {
     /* The model of the products is not exact, and must not let pulses seem to cancel. */
     const vf least_energy = search->energy[SLOTS - 1];
@@ -144,8 +145,8 @@ struct pairs {
 };
 
 /* The pulse's response is weighted, and the target is what the adaptive vector leaves. */
-static void pack_signals(struct pairs *pairs, struct search *search, const vf response[ROW],
-                         const struct subframe *subframe)
+static void pack_signals(struct pairs *pairs, struct tetra_search *search, const vf response[ROW],
+                         const struct tetra_subframe *subframe)
 {
     vf energy = {0};
     for (int slot = 0; slot < SLOTS; slot++) {
@@ -198,7 +199,7 @@ static void correlate(vf products[SIGNALS][ALL_SLOTS], const struct pairs *pairs
 }
 
 /* Understating the likeness makes up for its being inexact. */
-static void find_likeness(struct search *search)
+static void find_likeness(struct tetra_search *search)
 {
     const vf scale = 0.9f / NORM / NORM * search->energy[0];
     vu octets[ALL_SLOTS + 1], word = {0};
@@ -217,9 +218,9 @@ static void find_likeness(struct search *search)
     }
 }
 
-vi tetra_search_pulses(const struct model *model, const struct subframe *subframe)
+vi tetra_search_pulses(const struct model *model, const struct tetra_subframe *subframe)
 {
-    struct search search;
+    struct tetra_search search;
     struct pairs pairs;
     vf response[ROW];
     tetra_weigh_row(response, model, subframe, offsetof(struct call_rows, shapes[PERIODIC]));

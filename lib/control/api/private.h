@@ -14,7 +14,7 @@ struct buffer {
 };
 
 struct client {
-    struct server *server;
+    struct api_server *server;
     struct watch watch;
     struct ucred peer;
     struct buffer in, out;
@@ -31,7 +31,7 @@ struct command_table {
     void *state;
 };
 
-struct server {
+struct api_server {
     struct loop *loop;
     struct listener listener;
     char path[SOCKET_PATH_MAX];

@@ -7,7 +7,7 @@
 #include "lib/control/config/spelling.h"
 
 struct request {
-    struct server *server;
+    struct api_server *server;
     struct client *client; /* NULL once it has gone */
     struct ucred peer;
     json_t *message;
@@ -133,7 +133,7 @@ static json_t *dispatch(struct request *request, struct error *error)
 }
 
 /* `failed` is the word for an outcome with no result. */
-static void publish_audit(struct server *server, const char *who, const char *what,
+static void publish_audit(struct api_server *server, const char *who, const char *what,
                           const json_t *result, const char *failed, const struct error *error)
 {
     char outcome[256] = "";
@@ -148,8 +148,8 @@ static void publish_audit(struct server *server, const char *who, const char *wh
                              "error", result ? NULL : json_printable(error->text)));
 }
 
-void server_audit(struct server *server, const char *who, const char *what, const json_t *result,
-                  const struct error *error)
+void server_audit(struct api_server *server, const char *who, const char *what,
+                  const json_t *result, const struct error *error)
 {
     publish_audit(server, who, what, result, "refused: ", error);
 }

@@ -161,7 +161,7 @@ static void serve_client(void *context, int events)
 
 /* Clients that connect and never leave must not lock the operator out. A shortage of descriptors
  * costs none of those that came before it. */
-static void evict_one(struct server *server, bool only_scarce)
+static void evict_one(struct api_server *server, bool only_scarce)
 {
     struct client *chosen = NULL, *client;
     TAILQ_FOREACH (client, &server->clients, link) {
@@ -181,7 +181,7 @@ static void evict_one(struct server *server, bool only_scarce)
 
 static void take_client(void *context, int fd, bool scarce)
 {
-    struct server *server = context;
+    struct api_server *server = context;
     const bool too_many_scarce = scarce && server->scarce_count == SERVER_MAX_SCARCE_CLIENTS;
     if (too_many_scarce || server->client_count == SERVER_MAX_CLIENTS)
         evict_one(server, too_many_scarce);
@@ -215,7 +215,7 @@ static bool clear_path(const struct sockaddr_un *address, struct error *error)
     return true;
 }
 
-bool server_listen(struct server *server, const char *path, struct error *error)
+bool server_listen(struct api_server *server, const char *path, struct error *error)
 {
     struct sockaddr_un address = {.sun_family = AF_UNIX};
     snprintf(address.sun_path, sizeof(address.sun_path), "%s", path);
@@ -234,7 +234,7 @@ bool server_listen(struct server *server, const char *path, struct error *error)
     return true;
 }
 
-static void hang_up(struct server *server)
+static void hang_up(struct api_server *server)
 {
     for (struct client *client = TAILQ_FIRST(&server->clients), *next; client; client = next) {
         next = TAILQ_NEXT(client, link);
@@ -246,23 +246,23 @@ static void hang_up(struct server *server)
     listener_stop(&server->listener);
 }
 
-struct server *server_create(struct loop *loop)
+struct api_server *server_create(struct loop *loop)
 {
-    struct server *server = memory_zeroed(sizeof(*server));
+    struct api_server *server = memory_zeroed(sizeof(*server));
     server->loop = loop;
     server->listener = (struct listener){.take = take_client, .context = server};
     TAILQ_INIT(&server->clients);
     return server;
 }
 
-void server_destroy(struct server *server)
+void server_destroy(struct api_server *server)
 {
     hang_up(server);
     free(server->tables);
     free(server);
 }
 
-void server_add_commands(struct server *server, const struct command *commands, void *state)
+void server_add_commands(struct api_server *server, const struct command *commands, void *state)
 {
     server->tables = memory_extend(server->tables, server->table_count, sizeof(*server->tables));
     server->tables[server->table_count++] = (struct command_table){commands, state};
@@ -273,7 +273,7 @@ static bool is_subscribed(const struct client *client, const char *topic)
     return client->topic && !strcmp(client->topic, topic);
 }
 
-bool server_has_subscribers(const struct server *server, const char *topic)
+bool server_has_subscribers(const struct api_server *server, const char *topic)
 {
     const struct client *client;
     TAILQ_FOREACH (client, &server->clients, link)
@@ -282,7 +282,8 @@ bool server_has_subscribers(const struct server *server, const char *topic)
     return false;
 }
 
-void server_publish(struct server *server, const char *topic, const char *event, json_t *details)
+void server_publish(struct api_server *server, const char *topic, const char *event,
+                    json_t *details)
 {
     json_t *message = json_pack("{si,ss}", "version", PROTOCOL_VERSION, "event", event);
     json_object_update_new(message, details);
@@ -306,7 +307,7 @@ void server_publish(struct server *server, const char *topic, const char *event,
     json_decref(message);
 }
 
-void server_end_topic(struct server *server, const char *topic)
+void server_end_topic(struct api_server *server, const char *topic)
 {
     struct client *client;
     TAILQ_FOREACH (client, &server->clients, link)

@@ -4,34 +4,34 @@
 #include "lib/control/b2bua/mcptt/mcptt.h"
 #include "lib/proto/ctl/protocol.h"
 
-#define FOR_EACH_BRIDGE(bridge, board)                                                             \
-    for (struct bridge * (bridge), *following_ = LIST_FIRST(&(board)->bridges);                    \
-         ((bridge) = following_) && (following_ = LIST_NEXT(bridge, entry), true);)
+#define FOR_EACH_CALL(call, b2bua)                                                                 \
+    for (struct b2bua_call * (call), *following_ = LIST_FIRST(&(b2bua)->calls);                    \
+         ((call) = following_) && (following_ = LIST_NEXT(call, entry), true);)
 
-static bool is_running(const struct switchboard *board)
+static bool is_running(const struct b2bua *b2bua)
 {
-    return board->sip;
+    return b2bua->sip;
 }
 
 /* A peer that was lost may have restarted, and forgotten us. */
 static void follow_peer(void *context, struct sip_peer *peer)
 {
-    struct switchboard *board = context;
-    FOR_EACH_BRIDGE (bridge, board)
-        FOR_EACH_PARTY (party, bridge)
-            if (peer->lost && party->peer == peer)
-                party_leave(party, "it does not answer OPTIONS");
-    const enum side side = side_of_peer(peer);
+    struct b2bua *b2bua = context;
+    FOR_EACH_CALL (call, b2bua)
+        FOR_EACH_LEG (leg, call)
+            if (peer->lost && leg->peer == peer)
+                b2bua_leg_leave(leg, "it does not answer OPTIONS");
+    const enum side side = b2bua_side_of_peer(peer);
     nanos delay = 0;
     struct talkgroup *group;
-    TAILQ_FOREACH (group, &board->roster.groups, link) {
+    TAILQ_FOREACH (group, &b2bua->registry.groups, link) {
         if (group->sides[side].owner != peer)
             continue;
-        struct standing *standing = &group->sides[side].standing;
-        standing->accepted = standing->subscribed = standing->confirmed = false;
-        standing->failures = 0;
+        struct registration *registration = &group->sides[side].registration;
+        registration->accepted = registration->subscribed = registration->confirmed = false;
+        registration->failures = 0;
         if (!peer->lost)
-            standing_wait(group, side, delay += STANDING_STAGGER);
+            group_registry_wait(group, side, delay += REGISTRATION_STAGGER);
     }
 }
 
@@ -43,50 +43,50 @@ static bool is_standby(const struct daemon *daemon)
 }
 
 /* After the sessions, which have by then ended the calls that cannot go on. */
-static void follow_groups(void *board)
+static void follow_groups(void *b2bua)
 {
-    roster_follow(board);
+    group_registry_follow(b2bua);
 }
 
 static bool start(void *state, struct daemon *daemon, struct error *error)
 {
-    struct switchboard *board = state;
+    struct b2bua *b2bua = state;
     if (!sip_config_listens(sip_configuration(daemon_sip(daemon))))
         return true;
-    board->daemon = daemon;
-    board->sip = daemon_sip(daemon);
-    board->standby = is_standby(daemon);
-    board->watcher = (struct sip_watcher){.changed = follow_peer, .context = board};
-    sip_watch(board->sip, &board->watcher);
-    board->group_watcher = (struct group_watcher){.changed = follow_groups, .context = board};
-    groups_watch(daemon->gateway, &board->group_watcher);
-    mcptt_serve(board);
-    issi_serve(board);
-    return roster_open(board, error);
+    b2bua->daemon = daemon;
+    b2bua->sip = daemon_sip(daemon);
+    b2bua->standby = is_standby(daemon);
+    b2bua->watcher = (struct sip_watcher){.changed = follow_peer, .context = b2bua};
+    sip_watch(b2bua->sip, &b2bua->watcher);
+    b2bua->group_watcher = (struct group_watcher){.changed = follow_groups, .context = b2bua};
+    groups_watch(daemon->gateway, &b2bua->group_watcher);
+    mcptt_serve(b2bua);
+    issi_serve(b2bua);
+    return group_registry_open(b2bua, error);
 }
 
 static void stop(void *state)
 {
-    struct switchboard *board = state;
-    groups_unwatch(&board->group_watcher);
-    FOR_EACH_BRIDGE (bridge, board)
-        bridge_destroy(bridge);
-    roster_close(board);
+    struct b2bua *b2bua = state;
+    groups_unwatch(&b2bua->group_watcher);
+    FOR_EACH_CALL (call, b2bua)
+        b2bua_call_destroy(call);
+    group_registry_close(b2bua);
 }
 
 static void tick(void *state)
 {
-    struct switchboard *board = state;
-    if (!is_running(board))
+    struct b2bua *b2bua = state;
+    if (!is_running(b2bua))
         return;
-    roster_follow(board);
-    board->standby = is_standby(board->daemon);
-    if (switchboard_is_open(board))
+    group_registry_follow(b2bua);
+    b2bua->standby = is_standby(b2bua->daemon);
+    if (b2bua_is_open(b2bua))
         return;
-    FOR_EACH_BRIDGE (bridge, board)
-        if (!LIST_EMPTY(&bridge->parties) && !session_is_talking(bridge->session))
-            FOR_EACH_PARTY (party, bridge)
-                party_leave(party, "the gateway is stopping, or is a standby");
+    FOR_EACH_CALL (call, b2bua)
+        if (!LIST_EMPTY(&call->legs) && !session_is_talking(call->session))
+            FOR_EACH_LEG (leg, call)
+                b2bua_leg_leave(leg, "the gateway is stopping, or is a standby");
 }
 
 static json_t *describe_side(const struct talkgroup *group, enum side which)
@@ -97,39 +97,39 @@ static json_t *describe_side(const struct talkgroup *group, enum side which)
         return json_string("fixed");
     if (side->owner)
         return json_sprintf("%s at %s",
-                            side->standing.confirmed  ? "affiliated"
-                            : side->standing.accepted ? accepted[which]
-                                                      : "unknown",
+                            side->registration.confirmed  ? "affiliated"
+                            : side->registration.accepted ? accepted[which]
+                                                          : "unknown",
                             side->owner->name);
     unsigned count = 0;
-    const struct follower *follower;
-    TAILQ_FOREACH (follower, &side->followers, link)
-        count += follower_is_current(follower);
+    const struct group_member *member;
+    TAILQ_FOREACH (member, &side->members, link)
+        count += group_registry_is_current(member);
     return json_sprintf("%s of %u", which == SIDE_LMR ? "home" : "controller", count);
 }
 
 static json_t *describe_group(const struct talkgroup *group)
 {
     json_t *joined = json_array();
-    if (group->bridge)
-        FOR_EACH_PARTY (party, group->bridge)
-            if (party->state == PARTY_JOINED)
-                json_array_append_new(joined, json_printable(party->peer->name));
+    if (group->call)
+        FOR_EACH_LEG (leg, group->call)
+            if (leg->state == LEG_JOINED)
+                json_array_append_new(joined, json_printable(leg->peer->name));
     return json_pack("{so,so,so,so,sb}", "name", json_printable(group->name), "mcptt",
                      describe_side(group, SIDE_MCPTT), "lmr", describe_side(group, SIDE_LMR),
-                     "in_call", joined, "emergency", group->bridge && group->bridge->emergency);
+                     "in_call", joined, "emergency", group->call && group->call->emergency);
 }
 
 static json_t *list_groups(void *state, struct request *request, struct error *error)
 {
-    const struct switchboard *board = state;
-    if (!is_running(board))
+    const struct b2bua *b2bua = state;
+    if (!is_running(b2bua))
         return refusal(error, "the configuration has no [sip] listen or tls_listen");
     json_t *rows = json_array(), *result = json_pack("{so}", "groups", rows);
     const uint64_t from = request_number(request, "from", 0);
     uint64_t index = 0;
     const struct talkgroup *group;
-    TAILQ_FOREACH (group, &board->roster.groups, link) {
+    TAILQ_FOREACH (group, &b2bua->registry.groups, link) {
         if (json_array_size(rows) == PAGE_ROWS) {
             json_object_set_new(result, "next", json_integer((json_int_t)index));
             break;
@@ -142,14 +142,14 @@ static json_t *list_groups(void *state, struct request *request, struct error *e
 
 static void add_metrics(void *state, struct metrics *metrics)
 {
-    const struct switchboard *board = state;
-    if (!is_running(board))
+    const struct b2bua *b2bua = state;
+    if (!is_running(b2bua))
         return;
     metrics_single(metrics, "sip_calls", "Calls that SIP has set up, or is setting up.",
-                   (double)board->bridge_count);
+                   (double)b2bua->call_count);
     metrics_family(metrics, "sip_callers_total", "Peers' calls to a known group or user.");
-    metrics_sample(metrics, (double)board->answered, "outcome", "answered", NULL);
-    metrics_sample(metrics, (double)board->refused, "outcome", "refused", NULL);
+    metrics_sample(metrics, (double)b2bua->answered, "outcome", "answered", NULL);
+    metrics_sample(metrics, (double)b2bua->refused, "outcome", "refused", NULL);
 }
 
 static const struct command commands[] = {
@@ -157,8 +157,8 @@ static const struct command commands[] = {
     {0},
 };
 
-const struct service switchboard_service = {
-    .size = sizeof(struct switchboard),
+const struct service b2bua_service = {
+    .size = sizeof(struct b2bua),
     .commands = commands,
     .start = start,
     .stop = stop,

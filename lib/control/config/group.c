@@ -225,7 +225,7 @@ static bool group_check(const struct section *group, const struct config *config
            check_key(group, "floor_key", call->floor.key, &spk_section, config, error);
 }
 
-struct claim {
+struct flow_claim {
     struct endpoint local;
     const struct section *group;
     const struct flow_settings *flow;
@@ -233,7 +233,7 @@ struct claim {
 
 static int compare_claims(const void *left, const void *right)
 {
-    const struct claim *a = left, *b = right;
+    const struct flow_claim *a = left, *b = right;
     const int address = memcmp(&a->local.ip, &b->local.ip, sizeof(a->local.ip));
     if (address || a->local.port != b->local.port)
         return address ? address : a->local.port - b->local.port;
@@ -249,19 +249,19 @@ static bool shares_voice_port(const struct section *group, const struct endpoint
 
 bool group_check_ports(struct section_list groups, struct error *error)
 {
-    struct claim *claims = memory_zeroed(groups.count * ARRAY_SIZE(flows) * sizeof(*claims));
+    struct flow_claim *claims = memory_zeroed(groups.count * ARRAY_SIZE(flows) * sizeof(*claims));
     size_t count = 0;
     for (size_t i = 0; i < groups.count; i++) {
         for (const struct flow_settings *flow = flows; flow < flows + ARRAY_SIZE(flows); flow++) {
             const struct endpoint *local = endpoint_at(groups.items[i], flow->local_offset);
             if (local->port && !shares_voice_port(groups.items[i], local))
-                claims[count++] = (struct claim){*local, groups.items[i], flow};
+                claims[count++] = (struct flow_claim){*local, groups.items[i], flow};
         }
     }
     qsort(claims, count, sizeof(*claims), compare_claims);
     bool good = true;
     for (size_t i = 1; good && i < count; i++) {
-        const struct claim *first = &claims[i - 1], *second = &claims[i];
+        const struct flow_claim *first = &claims[i - 1], *second = &claims[i];
         char text[ENDPOINT_TEXT_MAX];
         if (endpoint_equal(&first->local, &second->local))
             good = section_failure(

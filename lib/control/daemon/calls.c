@@ -106,7 +106,7 @@ static json_t *handle_show(void *state, struct request *request, struct error *e
 
 static void publish(void *state, struct live_call *call, const struct call_event *event)
 {
-    struct server *server = ((struct daemon *)state)->server;
+    struct api_server *server = ((struct daemon *)state)->server;
     if (server_has_subscribers(server, TOPIC_EVENTS))
         server_publish(server, TOPIC_EVENTS, event_name(event->kind), describe_event(event));
 }

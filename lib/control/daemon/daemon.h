@@ -11,7 +11,7 @@
 
 struct daemon {
     struct loop *loop;
-    struct server *server;
+    struct api_server *server;
     struct gateway *gateway; /* the configuration, the keys, the plane, groups and calls */
     nanos started;           /* CLOCK_MONOTONIC */
     bool stopping;           /* it is draining, and will then stop */

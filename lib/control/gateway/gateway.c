@@ -29,7 +29,7 @@ static bool load_keys(struct gateway *gateway, struct error *error)
     return true;
 }
 
-bool gateway_start(struct gateway *gateway, const struct offline_host *offline, struct error *error)
+bool gateway_start(struct gateway *gateway, const struct offline_ops *offline, struct error *error)
 {
     const struct node_config *node = config_node(gateway->config);
     struct call_context *context = &gateway->context;
@@ -52,7 +52,7 @@ struct gateway *gateway_create(struct config *config, struct error *error)
     return NULL;
 }
 
-struct gateway *gateway_open(struct config *config, const struct offline_host *offline,
+struct gateway *gateway_open(struct config *config, const struct offline_ops *offline,
                              struct error *error)
 {
     struct gateway *gateway = gateway_create(config, error);

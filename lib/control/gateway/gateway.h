@@ -35,12 +35,11 @@ struct gateway {
 };
 
 /* Takes the configuration, even on failure. With `offline` it opens no device. */
-struct gateway *gateway_open(struct config *config, const struct offline_host *offline,
+struct gateway *gateway_open(struct config *config, const struct offline_ops *offline,
                              struct error *error);
 /* The same in two steps: the keys, and then the plane and the calls. */
 struct gateway *gateway_create(struct config *config, struct error *error);
-bool gateway_start(struct gateway *gateway, const struct offline_host *offline,
-                   struct error *error);
+bool gateway_start(struct gateway *gateway, const struct offline_ops *offline, struct error *error);
 /* False if the plane lost an mbuf. NULL is allowed. */
 bool gateway_close(struct gateway *gateway);
 

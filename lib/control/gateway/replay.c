@@ -33,7 +33,7 @@ struct replay {
     const struct plane_config *ports;
     uint64_t packet_number;
 
-    struct wire_frame burst[BURST];
+    struct ethernet_frame burst[BURST];
     size_t burst_count, arena_used;
     nanos burst_start, now;
     uint8_t arena[ARENA_SIZE];
@@ -155,7 +155,7 @@ static bool take_packet(struct replay *replay, const struct pcap_pkthdr *header,
         replay->burst_start = time;
     }
     replay->now = time;
-    struct wire_frame *frame = &replay->burst[replay->burst_count++];
+    struct ethernet_frame *frame = &replay->burst[replay->burst_count++];
     frame->octets = replay->arena + replay->arena_used;
     frame->size = to_ethernet(replay, packet, MIN(header->caplen, PACKET_MAX), frame->octets);
     replay->arena_used += ROUND_UP(frame->size, CACHE_LINE);
@@ -184,9 +184,8 @@ static bool run(struct replay *replay, struct config *config, json_t **counters,
     int status = pcap_next_ex(replay->in, &header, &packet);
     replay->now = replay->burst_start = status == 1 ? time_of(header) : 0;
     replay->ports = &config_node(config)->plane;
-    const struct offline_host host = {
-        .frame = write_frame, .context = replay, .start = replay->now};
-    struct gateway *gateway = gateway_open(config, &host, error);
+    const struct offline_ops ops = {.frame = write_frame, .context = replay, .start = replay->now};
+    struct gateway *gateway = gateway_open(config, &ops, error);
     if (!gateway)
         return false;
     replay->plane = gateway->plane;

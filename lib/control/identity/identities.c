@@ -54,10 +54,10 @@ static uint32_t free_unit(const struct registry *registry, enum radio_system sys
     return lowest;
 }
 
-uint32_t daemon_allocate_unit(struct daemon *daemon, enum radio_system system, const char *uri,
-                              struct error *error)
+uint32_t identity_allocate_unit(struct daemon *daemon, enum radio_system system, const char *uri,
+                                struct error *error)
 {
-    struct registry *registry = daemon_state(daemon, &directory_service);
+    struct registry *registry = daemon_state(daemon, &identity_service);
     const struct identities_config *config = config_identities(daemon->gateway->config, system);
     const char *name = radio_system_names[system];
     uint32_t unit = directory_unit(registry->directory, system, uri);
@@ -130,7 +130,7 @@ static json_t *handle_allocate(void *state, struct request *request, struct erro
     const int system = named_system(request, error);
     const char *uri = request_text(request, "mcptt_id");
     const uint32_t unit =
-        system < 0 ? 0 : daemon_allocate_unit(registry->daemon, system, uri, error);
+        system < 0 ? 0 : identity_allocate_unit(registry->daemon, system, uri, error);
     return unit ? answer_when_stored(registry->daemon, request,
                                      describe(registry, system, unit, uri))
                 : NULL;
@@ -269,9 +269,9 @@ static void hear_event(void *state, struct live_call *call, const struct call_ev
     struct error ignored;
     if (call && event->side == SIDE_MCPTT && *event->talker.uri &&
         (event->kind == EVENT_SPURT_BEGAN || event->kind == EVENT_TALKER_NAMED))
-        daemon_allocate_unit(((struct registry *)state)->daemon,
-                             radio_system_of(call_configuration(call->call)->lmr.kind),
-                             event->talker.uri, &ignored);
+        identity_allocate_unit(((struct registry *)state)->daemon,
+                               radio_system_of(call_configuration(call->call)->lmr.kind),
+                               event->talker.uri, &ignored);
 }
 
 #define SYSTEM_ARGUMENT "system", .required = true
@@ -293,7 +293,7 @@ static const struct command commands[] = {
     {0},
 };
 
-const struct service directory_service = {
+const struct service identity_service = {
     .size = sizeof(struct registry),
     .commands = commands,
     .start = start,

@@ -88,7 +88,7 @@ static json_t *handle_remove(void *state, struct request *request, struct error 
 static void record_revocation(void *daemon, const struct key_summary *key)
 {
     if (key->revoked)
-        ledger_add_revocation(daemon, key->group_id, key->id);
+        revocations_add(daemon, key->group_id, key->id);
 }
 
 struct gmk_search {
@@ -173,7 +173,7 @@ static json_t *handle_zeroize(void *state, struct request *request, struct error
 
 static json_t *handle_keyset(void *state, struct request *request, struct error *error)
 {
-    if (!ledger_choose_keyset(state, request_number(request, "number", 0), error))
+    if (!revocations_choose_keyset(state, request_number(request, "number", 0), error))
         return NULL;
     return answer_when_stored(state, request, json_object());
 }

@@ -6,7 +6,7 @@
 #include "lib/control/config/node.h"
 #include "lib/control/daemon/stored_state.h"
 
-struct ledger {
+struct key_decisions {
     struct daemon *daemon;
     void *revocations;
 };
@@ -23,34 +23,34 @@ static int compare(const void *left, const void *right)
     return a->id != b->id ? (a->id > b->id ? 1 : -1) : strcmp(a->group_id, b->group_id);
 }
 
-static bool has(const struct ledger *ledger, const char *group_id, uint32_t id)
+static bool has(const struct key_decisions *decisions, const char *group_id, uint32_t id)
 {
-    return tfind(&(struct revocation){id, group_id}, &ledger->revocations, compare);
+    return tfind(&(struct revocation){id, group_id}, &decisions->revocations, compare);
 }
 
-static void remember(struct ledger *ledger, const char *group_id, uint32_t id)
+static void remember(struct key_decisions *decisions, const char *group_id, uint32_t id)
 {
     const size_t size = strlen(group_id) + 1;
     struct revocation *revocation = memory_zeroed(sizeof(*revocation) + size);
     revocation->id = id;
     revocation->group_id = memcpy(revocation->text, group_id, size);
-    memory_checked(tsearch(revocation, &ledger->revocations, compare));
+    memory_checked(tsearch(revocation, &decisions->revocations, compare));
 }
 
-void ledger_add_revocation(struct daemon *daemon, const char *group_id, uint32_t id)
+void revocations_add(struct daemon *daemon, const char *group_id, uint32_t id)
 {
-    struct ledger *ledger = daemon_state(daemon, &ledger_service);
-    if (has(ledger, group_id, id))
+    struct key_decisions *decisions = daemon_state(daemon, &revocations_service);
+    if (has(decisions, group_id, id))
         return;
-    remember(ledger, group_id, id);
+    remember(decisions, group_id, id);
     state_write(daemon_stored_state(daemon), "INSERT INTO gmk_revocations VALUES (?, ?, ?)",
                 STATE_TEXT(group_id), STATE_INTEGER(id), STATE_INTEGER(time(NULL)));
 }
 
-bool ledger_is_revoked(struct daemon *daemon, const char *group_id, uint32_t id)
+bool revocations_has(struct daemon *daemon, const char *group_id, uint32_t id)
 {
-    const struct ledger *ledger = daemon_state(daemon, &ledger_service);
-    return has(ledger, group_id, id) || has(ledger, EVERY_GROUP, id);
+    const struct key_decisions *decisions = daemon_state(daemon, &revocations_service);
+    return has(decisions, group_id, id) || has(decisions, EVERY_GROUP, id);
 }
 
 struct keyset_search {
@@ -75,7 +75,7 @@ static bool activate(const struct daemon *daemon, uint64_t keyset, struct error 
     return true;
 }
 
-bool ledger_choose_keyset(struct daemon *daemon, uint64_t keyset, struct error *error)
+bool revocations_choose_keyset(struct daemon *daemon, uint64_t keyset, struct error *error)
 {
     if (!state_has_room(daemon_stored_state(daemon), 1, error) || !activate(daemon, keyset, error))
         return false;
@@ -103,24 +103,24 @@ static void restore_keyset(void *context, const struct state_row *row)
 
 static void restore_revocation(void *context, const struct state_row *row)
 {
-    struct ledger *ledger = context;
+    struct key_decisions *decisions = context;
     const char *group_id = state_text(row, 0);
     const uint32_t id = state_integer(row, 1);
     struct error error;
-    remember(ledger, group_id, id);
-    if (!key_table_revoke_gmk(ledger->daemon->gateway->context.keys, group_id, id, &error))
+    remember(decisions, group_id, id);
+    if (!key_table_revoke_gmk(decisions->daemon->gateway->context.keys, group_id, id, &error))
         log_error("a stored revocation: %s", error.text);
 }
 
 static bool test_revocation(void *daemon, const char *group_id, uint32_t id)
 {
-    return ledger_is_revoked(daemon, group_id, id);
+    return revocations_has(daemon, group_id, id);
 }
 
 static bool start(void *state, struct daemon *daemon, struct error *error)
 {
     struct state *stored = daemon_stored_state(daemon);
-    ((struct ledger *)state)->daemon = daemon;
+    ((struct key_decisions *)state)->daemon = daemon;
     keyring_heed(daemon->gateway->keyring, test_revocation, daemon);
     if (!state_read(stored, "SELECT group_id, id FROM gmk_revocations ORDER BY rowid",
                     restore_revocation, state, error))
@@ -132,11 +132,11 @@ static bool start(void *state, struct daemon *daemon, struct error *error)
 
 static void stop(void *state)
 {
-    tdestroy(((struct ledger *)state)->revocations, free);
+    tdestroy(((struct key_decisions *)state)->revocations, free);
 }
 
-const struct service ledger_service = {
-    .size = sizeof(struct ledger),
+const struct service revocations_service = {
+    .size = sizeof(struct key_decisions),
     .early = true,
     .start = start,
     .stop = stop,

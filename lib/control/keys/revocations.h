@@ -5,9 +5,9 @@
 #include "lib/control/daemon/daemon.h"
 
 /* Remembers for good what the key table has been told to revoke. */
-void ledger_add_revocation(struct daemon *daemon, const char *group_id, uint32_t id);
+void revocations_add(struct daemon *daemon, const char *group_id, uint32_t id);
 /* In that group, or in every group. Unlike the key table, it forgets none. */
-bool ledger_is_revoked(struct daemon *daemon, const char *group_id, uint32_t id);
+bool revocations_has(struct daemon *daemon, const char *group_id, uint32_t id);
 
 /* Refuses a keyset that has no key. It stands until [node] keyset is changed. */
-bool ledger_choose_keyset(struct daemon *daemon, uint64_t keyset, struct error *error);
+bool revocations_choose_keyset(struct daemon *daemon, uint64_t keyset, struct error *error);

@@ -31,7 +31,7 @@ struct loop {
     pthread_mutex_t lock; /* guards `posts` */
     struct posts posts;
     unsigned offloaded;
-    STAILQ_HEAD(, job) unstarted; /* for which no thread could be had */
+    STAILQ_HEAD(, loop_job) unstarted; /* for which no thread could be had */
     struct timer retry;
 };
 
@@ -130,18 +130,18 @@ static void run_posts(void *context, int events)
     }
 }
 
-struct job {
+struct loop_job {
     struct loop *loop;
     loop_function *work, *done;
     void *context;
     pthread_t thread;
     bool threaded;
-    STAILQ_ENTRY(job) link;
+    STAILQ_ENTRY(loop_job) link;
 };
 
 static void finish_job(void *context)
 {
-    struct job *job = context;
+    struct loop_job *job = context;
     if (job->threaded)
         pthread_join(job->thread, NULL);
     job->loop->offloaded--;
@@ -151,7 +151,7 @@ static void finish_job(void *context)
 
 static void *run_job(void *context)
 {
-    struct job *job = context;
+    struct loop_job *job = context;
     job->work(job->context);
     loop_post(job->loop, finish_job, job);
     return NULL;
@@ -160,7 +160,7 @@ static void *run_job(void *context)
 static void start_jobs(void *context)
 {
     struct loop *loop = context;
-    for (struct job *job; (job = STAILQ_FIRST(&loop->unstarted));) {
+    for (struct loop_job *job; (job = STAILQ_FIRST(&loop->unstarted));) {
         job->threaded = pthread_create(&job->thread, NULL, run_job, job) == 0;
         if (!job->threaded) {
             timer_start(loop, &loop->retry, THREAD_RETRY_PERIOD);
@@ -172,8 +172,8 @@ static void start_jobs(void *context)
 
 void loop_offload(struct loop *loop, loop_function *work, loop_function *done, void *context)
 {
-    struct job *job = memory_zeroed(sizeof(*job));
-    *job = (struct job){.loop = loop, .work = work, .done = done, .context = context};
+    struct loop_job *job = memory_zeroed(sizeof(*job));
+    *job = (struct loop_job){.loop = loop, .work = work, .done = done, .context = context};
     loop->offloaded++;
     const bool was_waiting = !STAILQ_EMPTY(&loop->unstarted);
     STAILQ_INSERT_TAIL(&loop->unstarted, job, link);
@@ -186,7 +186,7 @@ void loop_settle(struct loop *loop)
 {
     struct pollfd doorbell = {.fd = loop->doorbell.fd, .events = POLLIN};
     for (;;) {
-        for (struct job *job; (job = STAILQ_FIRST(&loop->unstarted));) {
+        for (struct loop_job *job; (job = STAILQ_FIRST(&loop->unstarted));) {
             STAILQ_REMOVE_HEAD(&loop->unstarted, link);
             run_job(job);
         }

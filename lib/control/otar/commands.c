@@ -10,53 +10,53 @@
 
 enum { LONGEST_WAIT_SECONDS = 3600 };
 
-static struct relay_entity *named_entity(struct relay *relay, const struct request *request,
-                                         struct error *error)
+static struct otar_entity *named_entity(struct otar *otar, const struct request *request,
+                                        struct error *error)
 {
     const char *name = request_text(request, "entity");
-    struct relay_entity *entity = relay_find_entity(relay, name);
+    struct otar_entity *entity = otar_find_entity(otar, name);
     if (!entity)
         error_set(error, "there is no [kme %.64s]", name);
     return entity;
 }
 
-static struct relay_message *find_in(const struct relay_messages *messages, uint64_t id)
+static struct otar_message *find_in(const struct otar_messages *messages, uint64_t id)
 {
-    struct relay_message *message = TAILQ_FIRST(messages);
+    struct otar_message *message = TAILQ_FIRST(messages);
     while (message && message->id != id)
         message = TAILQ_NEXT(message, link);
     return message;
 }
 
-static struct relay_message *named_message(const struct relay *relay, const struct request *request,
-                                           struct error *error)
+static struct otar_message *named_message(const struct otar *otar, const struct request *request,
+                                          struct error *error)
 {
     const uint64_t id = request_number(request, "id", 0);
-    struct relay_message *message = find_in(&relay->queue.messages, id);
+    struct otar_message *message = find_in(&otar->queue.messages, id);
     if (!message)
-        message = find_in(&relay->results, id);
+        message = find_in(&otar->results, id);
     if (!message)
         error_set(error, "there is no key message %" PRIu64, id);
     return message;
 }
 
-static void answer_send(void *request, const struct relay_message *message,
+static void answer_send(void *request, const struct otar_message *message,
                         const struct error *error)
 {
     if (message) {
-        request_finish(request, relay_describe(message), NULL);
+        request_finish(request, otar_describe(message), NULL);
         return;
     }
     struct error refusal = *error;
-    error_prefix(&refusal, "%s", relay_refusal_names[REFUSAL_UNAVAILABLE]);
+    error_prefix(&refusal, "%s", otar_refusal_names[REFUSAL_UNAVAILABLE]);
     request_finish(request, NULL, &refusal);
 }
 
 /* `to` is a unit or an MCPTT ID. */
-static bool find_client(const struct relay *relay, const char *to, struct relay_offer *offer,
+static bool find_client(const struct otar *otar, const char *to, struct otar_offer *offer,
                         char mapped[CALL_URI_MAX])
 {
-    const struct directory *directory = relay->daemon->gateway->context.directory;
+    const struct directory *directory = otar->daemon->gateway->context.directory;
     const enum radio_system system = offer->entity->config->system;
     uint64_t unit;
     const bool by_unit = text_to_number(to, UINT32_MAX, &unit);
@@ -65,24 +65,24 @@ static bool find_client(const struct relay *relay, const char *to, struct relay_
     return !by_unit || directory_phone_uri(directory, system, offer->unit, mapped);
 }
 
-static enum relay_refusal accept_request(struct relay_entity *entity, struct request *request,
-                                         struct error *error)
+static enum otar_refusal accept_request(struct otar_entity *entity, struct request *request,
+                                        struct error *error)
 {
-    struct relay *relay = entity->relay;
-    const uint64_t longest = relay->config->expiry / SECOND;
+    struct otar *otar = entity->otar;
+    const uint64_t longest = otar->config->expiry / SECOND;
     const uint64_t lifetime = request_number(request, "lifetime", longest);
     if (!lifetime || lifetime > longest)
         return refuse_as(REFUSAL_MALFORMED, error, "the lifetime is 1 to %" PRIu64 " s", longest);
-    struct relay_offer offer = {
+    struct otar_offer offer = {
         .direction = TO_MCPTT,
-        .priority = request_flag(request, "urgent") ? RELAY_URGENT : RELAY_ROUTINE,
+        .priority = request_flag(request, "urgent") ? OTAR_URGENT : OTAR_ROUTINE,
         .entity = entity,
         .lifetime = (nanos)lifetime * SECOND,
         .stored = answer_send,
         .context = request,
     };
     char mapped[CALL_URI_MAX];
-    if (!find_client(relay, request_text(request, "to"), &offer, mapped))
+    if (!find_client(otar, request_text(request, "to"), &offer, mapped))
         return refuse_as(REFUSAL_UNKNOWN_TARGET, error, "unit %u has no MCPTT ID", offer.unit);
 
     const char *hex = request_text(request, "body");
@@ -90,45 +90,45 @@ static enum relay_refusal accept_request(struct relay_entity *entity, struct req
     const ptrdiff_t size = text_from_hex(hex, body, strlen(hex) / 2);
     offer.body = body;
     offer.size = size;
-    const enum relay_refusal refusal =
+    const enum otar_refusal refusal =
         size < 0 ? refuse_as(REFUSAL_MALFORMED, error, "the body is not octets in hex")
-                 : relay_accept(relay, &offer, error);
+                 : otar_accept(otar, &offer, error);
     secret_release(body);
     return refusal;
 }
 
 static json_t *handle_send(void *state, struct request *request, struct error *error)
 {
-    struct relay_entity *entity = named_entity(state, request, error);
+    struct otar_entity *entity = named_entity(state, request, error);
     if (!entity)
         return NULL;
-    const enum relay_refusal refusal = accept_request(entity, request, error);
+    const enum otar_refusal refusal = accept_request(entity, request, error);
     if (!refusal)
         return request_defer(request);
-    relay_note_refusal(state, TO_MCPTT, refusal, entity->section->name, error);
-    error_prefix(error, "%s", relay_refusal_names[refusal]);
+    otar_note_refusal(state, TO_MCPTT, refusal, entity->section->name, error);
+    error_prefix(error, "%s", otar_refusal_names[refusal]);
     return NULL;
 }
 
 /* The entity's next message with its body, or NULL. */
-static json_t *hand_over(struct relay_entity *entity, nanos now)
+static json_t *hand_over(struct otar_entity *entity, nanos now)
 {
-    struct relay *relay = entity->relay;
-    struct relay_message *message =
-        relay->daemon->stopping ? NULL : relay_queue_next(&entity->outlet, RELAY_ROUTINE);
+    struct otar *otar = entity->otar;
+    struct otar_message *message =
+        otar->daemon->stopping ? NULL : otar_queue_next(&entity->destination, OTAR_ROUTINE);
     if (!message)
         return NULL;
-    message->due = now + relay->config->ack_time;
+    message->due = now + otar->config->ack_time;
     char *hex = memory_zeroed(2 * message->size + 1);
     text_to_hex(message->body, message->size, hex);
-    json_t *row = relay_describe(message);
+    json_t *row = otar_describe(message);
     json_object_set_new(row, "origin", json_string("mcptt"));
     json_object_set_new(row, "body", json_string(hex));
     secret_release(hex);
     return json_pack("{so}", "message", row);
 }
 
-static void answer_taker(struct relay_entity *entity, json_t *result)
+static void answer_taker(struct otar_entity *entity, json_t *result)
 {
     struct request *request = entity->taker;
     entity->taker = NULL;
@@ -136,11 +136,11 @@ static void answer_taker(struct relay_entity *entity, json_t *result)
         request_finish(request, result ? result : json_object(), NULL);
 }
 
-void relay_serve_taker(struct relay_entity *entity, nanos now)
+void otar_serve_taker(struct otar_entity *entity, nanos now)
 {
-    for (struct relay_message *late;
-         (late = TAILQ_FIRST(&entity->outlet.sending)) && now >= late->due;)
-        relay_retry_later(entity->relay, late, "the entity did not acknowledge it");
+    for (struct otar_message *late;
+         (late = TAILQ_FIRST(&entity->destination.sending)) && now >= late->due;)
+        otar_retry_later(entity->otar, late, "the entity did not acknowledge it");
     json_t *result = entity->taker ? hand_over(entity, now) : NULL;
     if (result || now >= entity->taker_deadline)
         answer_taker(entity, result);
@@ -148,7 +148,7 @@ void relay_serve_taker(struct relay_entity *entity, nanos now)
 
 static json_t *handle_take(void *state, struct request *request, struct error *error)
 {
-    struct relay_entity *entity = named_entity(state, request, error);
+    struct otar_entity *entity = named_entity(state, request, error);
     const uint64_t wait = request_number(request, "wait", 0);
     if (!entity)
         return NULL;
@@ -166,29 +166,29 @@ static json_t *handle_take(void *state, struct request *request, struct error *e
 /* One that comes late still counts, so that the message is not handed over again. */
 static json_t *handle_ack(void *state, struct request *request, struct error *error)
 {
-    struct relay *relay = state;
-    struct relay_message *message = named_message(state, request, error);
+    struct otar *otar = state;
+    struct otar_message *message = named_message(state, request, error);
     if (!message)
         return NULL;
-    const struct relay_entity *entity = relay_find_entity(state, message->entity);
+    const struct otar_entity *entity = otar_find_entity(state, message->entity);
     if (message->direction != TO_LMR || !entity || entity_is_kmf(entity) ||
         message->stage == STAGE_STORING || (!message->result && !message->attempts))
         return refusal(error, "key message %" PRIu64 " has not been taken", message->id);
     const char *rejection = request_text(request, "reject");
-    if (!message->result && !state_has_room(relay->state, 1, error))
+    if (!message->result && !state_has_room(otar->state, 1, error))
         return NULL;
     if (!message->result)
-        relay_finish(relay, message, rejection ? RESULT_REJECTED : RESULT_DELIVERED,
-                     rejection ? rejection : "");
-    return answer_when_stored(relay->daemon, request, json_object());
+        otar_finish(otar, message, rejection ? RESULT_REJECTED : RESULT_DELIVERED,
+                    rejection ? rejection : "");
+    return answer_when_stored(otar->daemon, request, json_object());
 }
 
-static json_t *list(const struct relay_messages *messages, const struct request *request)
+static json_t *list(const struct otar_messages *messages, const struct request *request)
 {
     const uint64_t from = request_number(request, "from", 0);
     const char *client = request_text(request, "mcptt_id");
     json_t *rows = json_array(), *result = json_pack("{so}", "messages", rows);
-    const struct relay_message *message;
+    const struct otar_message *message;
     TAILQ_FOREACH (message, messages, link) {
         const uint64_t place = message->lane ? message->id : message->result_number;
         if (place < from || (client && strcasecmp(client, message->client) != 0))
@@ -197,56 +197,56 @@ static json_t *list(const struct relay_messages *messages, const struct request 
             json_object_set_new(result, "next", json_integer((json_int_t)place));
             break;
         }
-        json_array_append_new(rows, relay_describe(message));
+        json_array_append_new(rows, otar_describe(message));
     }
     return result;
 }
 
 static json_t *handle_queue(void *state, struct request *request, struct error *error)
 {
-    return list(&((const struct relay *)state)->queue.messages, request);
+    return list(&((const struct otar *)state)->queue.messages, request);
 }
 
 static json_t *handle_results(void *state, struct request *request, struct error *error)
 {
-    return list(&((const struct relay *)state)->results, request);
+    return list(&((const struct otar *)state)->results, request);
 }
 
 static json_t *handle_show(void *state, struct request *request, struct error *error)
 {
-    const struct relay_message *message = named_message(state, request, error);
-    return message ? relay_describe(message) : NULL;
+    const struct otar_message *message = named_message(state, request, error);
+    return message ? otar_describe(message) : NULL;
 }
 
 static json_t *handle_cancel(void *state, struct request *request, struct error *error)
 {
-    struct relay *relay = state;
-    struct relay_message *message = named_message(state, request, error);
+    struct otar *otar = state;
+    struct otar_message *message = named_message(state, request, error);
     if (!message)
         return NULL;
     if (message->result || message->stage != STAGE_WAITING)
         return refusal(error, "key message %" PRIu64 " %s", message->id,
                        message->result ? "has its result already" : "is on its way just now");
-    if (!state_has_room(relay->state, 1, error))
+    if (!state_has_room(otar->state, 1, error))
         return NULL;
-    relay_finish(relay, message, RESULT_CANCELLED, "");
-    return answer_when_stored(relay->daemon, request, json_object());
+    otar_finish(otar, message, RESULT_CANCELLED, "");
+    return answer_when_stored(otar->daemon, request, json_object());
 }
 
 static json_t *handle_retry(void *state, struct request *request, struct error *error)
 {
     const char *client = request_text(request, "mcptt_id");
-    struct relay_message *message;
-    TAILQ_FOREACH (message, &((struct relay *)state)->queue.messages, link)
+    struct otar_message *message;
+    TAILQ_FOREACH (message, &((struct otar *)state)->queue.messages, link)
         if (!client || !strcasecmp(client, message->client))
-            relay_queue_wake(message);
+            otar_queue_wake(message);
     return json_object();
 }
 
 #define ID_ARGUMENT "id", ARGUMENT_NUMBER, .required = true
 #define ENTITY_ARGUMENT "entity", .required = true
 
-const struct command relay_commands[] = {
+const struct command otar_commands[] = {
     {"relay send", handle_send, .audited = true,
      .arguments = {{ENTITY_ARGUMENT},
                    {"to", .required = true},

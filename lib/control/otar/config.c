@@ -9,9 +9,9 @@
 
 enum { DSCP_EXPEDITED = 46 };
 
-static void relay_defaults(struct section *section)
+static void otar_defaults(struct section *section)
 {
-    *(struct relay_config *)section->values = (struct relay_config){
+    *(struct otar_config *)section->values = (struct otar_config){
         .max_messages = 10000,
         .max_per_client = 100,
         .max_size = 4096,
@@ -23,26 +23,26 @@ static void relay_defaults(struct section *section)
     };
 }
 
-#define RELAY(name, parser) SETTING(#name, parser, struct relay_config, name)
+#define OTAR(name, parser) SETTING(#name, parser, struct otar_config, name)
 
-static const struct setting relay_settings[] = {
-    {RELAY(max_messages, parse_number), .min = 1, .max = 100000},
-    {RELAY(max_per_client, parse_number), .min = 1, .max = 100000},
-    {RELAY(max_size, parse_number), .min = 1, .max = RELAY_BODY_MAX},
-    {RELAY(max_results, parse_number), .min = 1, .max = 100000},
-    {RELAY(expiry, parse_duration), .min = SECOND, .max = 365 * DAY},
-    {RELAY(retry, parse_duration), .min = 100 * MILLISECOND, .max = DAY},
-    {RELAY(retry_max, parse_duration), .min = 100 * MILLISECOND, .max = DAY},
-    {RELAY(ack_time, parse_duration), .min = 100 * MILLISECOND, .max = 3600 * SECOND},
+static const struct setting otar_settings[] = {
+    {OTAR(max_messages, parse_number), .min = 1, .max = 100000},
+    {OTAR(max_per_client, parse_number), .min = 1, .max = 100000},
+    {OTAR(max_size, parse_number), .min = 1, .max = OTAR_BODY_MAX},
+    {OTAR(max_results, parse_number), .min = 1, .max = 100000},
+    {OTAR(expiry, parse_duration), .min = SECOND, .max = 365 * DAY},
+    {OTAR(retry, parse_duration), .min = 100 * MILLISECOND, .max = DAY},
+    {OTAR(retry_max, parse_duration), .min = 100 * MILLISECOND, .max = DAY},
+    {OTAR(ack_time, parse_duration), .min = 100 * MILLISECOND, .max = 3600 * SECOND},
     {0},
 };
 
-const struct section_type relay_section = {
+const struct section_type otar_section = {
     .kind = "relay",
     .fixed = true,
-    .size = sizeof(struct relay_config),
-    .settings = relay_settings,
-    .defaults = relay_defaults,
+    .size = sizeof(struct otar_config),
+    .settings = otar_settings,
+    .defaults = otar_defaults,
 };
 
 /* P25 packet data is IPv4. */
@@ -95,8 +95,8 @@ static bool entity_check(const struct section *section, const struct config *con
 {
     const char *uri = ((const struct entity_config *)section->values)->uri;
     const struct section_list all = config_sections(config, &kme_section);
-    if (all.count > RELAY_MAX_ENTITIES)
-        return section_failure(section, NULL, error, "there are more than %d", RELAY_MAX_ENTITIES);
+    if (all.count > OTAR_MAX_ENTITIES)
+        return section_failure(section, NULL, error, "there are more than %d", OTAR_MAX_ENTITIES);
     for (size_t i = 0; all.items[i] != section; i++)
         if (!strcasecmp(((const struct entity_config *)all.items[i]->values)->uri, uri))
             return section_failure(section, "uri", error, "is already that of [kme %s]",

@@ -6,9 +6,9 @@
 #include "lib/control/sip/carrier.h"
 #include "lib/datapath/identity/directory.h"
 
-enum { RELAY_MAX_ENTITIES = 64, RELAY_BODY_MAX = 32000 };
+enum { OTAR_MAX_ENTITIES = 64, OTAR_BODY_MAX = 32000 };
 
-struct relay_config {
+struct otar_config {
     uint32_t max_messages, max_per_client; /* of one direction and priority */
     uint32_t max_size, max_results;
     nanos expiry, retry, retry_max, ack_time;

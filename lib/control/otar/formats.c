@@ -20,7 +20,7 @@ enum {
 };
 
 /* TS 24.282 15.2.13 */
-static uint8_t *put_payload(const struct carried *carried, uint8_t *at)
+static uint8_t *put_payload(const struct key_message *carried, uint8_t *at)
 {
     at[0] = TAG_PAYLOAD;
     put_be16(at + 1, (uint16_t)(1 + carried->size));
@@ -28,7 +28,8 @@ static uint8_t *put_payload(const struct carried *carried, uint8_t *at)
     return mempcpy(at + 4, carried->octets, carried->size);
 }
 
-static bool take_last_payload(struct wire_reader *in, struct carried *carried, struct error *error)
+static bool take_last_payload(struct wire_reader *in, struct key_message *carried,
+                              struct error *error)
 {
     if (wire_number(in, 1) != TAG_PAYLOAD)
         return failure(error, "the Payload element is missing");
@@ -43,7 +44,7 @@ static bool take_last_payload(struct wire_reader *in, struct carried *carried, s
     return true;
 }
 
-size_t security_data_write(uint8_t type, const struct carried *carried, uint8_t *out)
+size_t security_data_write(uint8_t type, const struct key_message *carried, uint8_t *out)
 {
     uint8_t *at = out;
     *at++ = type;
@@ -58,11 +59,11 @@ size_t security_data_write(uint8_t type, const struct carried *carried, uint8_t 
     return put_payload(carried, at) - out;
 }
 
-bool security_data_read(const void *octets, size_t size, uint8_t type, struct carried *carried,
+bool security_data_read(const void *octets, size_t size, uint8_t type, struct key_message *carried,
                         struct error *error)
 {
     struct wire_reader in = {octets, size, false};
-    *carried = (struct carried){0};
+    *carried = (struct key_message){0};
     if (wire_number(&in, 1) != type)
         return failure(error, "the security data's message type is not %u", type);
     if (in.left && (*in.at == NETWORK_P25 || *in.at == NETWORK_TETRA))
@@ -116,17 +117,18 @@ bool sds_signalling_read(const void *octets, size_t size, uint8_t *application, 
     return !in.overrun || failure(error, "the short data's signalling is cut short");
 }
 
-size_t sds_payload_write(const struct carried *carried, uint8_t *out)
+size_t sds_payload_write(const struct key_message *carried, uint8_t *out)
 {
     out[0] = TYPE_DATA_PAYLOAD;
     out[1] = 1;
     return put_payload(carried, out + 2) - out;
 }
 
-bool sds_payload_read(const void *octets, size_t size, struct carried *carried, struct error *error)
+bool sds_payload_read(const void *octets, size_t size, struct key_message *carried,
+                      struct error *error)
 {
     struct wire_reader in = {octets, size, false};
-    *carried = (struct carried){0};
+    *carried = (struct key_message){0};
     return take_type(&in, TYPE_DATA_PAYLOAD, error) &&
            (wire_number(&in, 1) == 1 || failure(error, "a key message is exactly one payload")) &&
            take_last_payload(&in, carried, error);

@@ -22,7 +22,7 @@ static inline enum external_network network_of(enum radio_system system)
 }
 
 /* A key message, with what its carrier says of it. */
-struct carried {
+struct key_message {
     enum external_network network;
     char entity[CALL_URI_MAX]; /* its URI, or empty */
     const uint8_t *octets;     /* not owned */
@@ -30,8 +30,8 @@ struct carried {
 };
 
 /* Interworking Security Data (TS 29.379 14.2). Writers return the size. */
-size_t security_data_write(uint8_t type, const struct carried *carried, uint8_t *out);
-bool security_data_read(const void *octets, size_t size, uint8_t type, struct carried *carried,
+size_t security_data_write(uint8_t type, const struct key_message *carried, uint8_t *out);
+bool security_data_read(const void *octets, size_t size, uint8_t type, struct key_message *carried,
                         struct error *error);
 
 /* SDS SIGNALLING PAYLOAD (TS 24.282 15.1.2). The application is 0 if the message names none. */
@@ -41,6 +41,6 @@ bool sds_signalling_read(const void *octets, size_t size, uint8_t *application,
                          struct error *error);
 
 /* DATA PAYLOAD (TS 24.282 15.1.4), with one payload. */
-size_t sds_payload_write(const struct carried *carried, uint8_t *out);
-bool sds_payload_read(const void *octets, size_t size, struct carried *carried,
+size_t sds_payload_write(const struct key_message *carried, uint8_t *out);
+bool sds_payload_read(const void *octets, size_t size, struct key_message *carried,
                       struct error *error);

@@ -10,12 +10,12 @@
 enum { MAX_WAITING_TO_OPEN = 256 };
 
 /* It lasts until the MESSAGE is refused, or is on its way to the disk. */
-struct intake {
-    struct relay *relay;
+struct incoming_message {
+    struct otar *otar;
     struct sip_incoming *request;
     struct mcptt_info parties;
-    struct carried carried;
-    struct relay_entity *entity;
+    struct key_message carried;
+    struct otar_entity *entity;
     struct error error;
 
     /* The MIKEY-SAKKE carrier's. */
@@ -26,99 +26,101 @@ struct intake {
     enum mikey_result opened;
 };
 
-static void conclude(struct intake *intake, enum relay_refusal refusal)
+static void conclude(struct incoming_message *incoming, enum otar_refusal refusal)
 {
     static const int statuses[REFUSAL_COUNT] = {
         [REFUSAL_MALFORMED] = 400, [REFUSAL_TOO_LARGE] = 403, [REFUSAL_UNKNOWN_TARGET] = 404,
         [REFUSAL_FORBIDDEN] = 403, [REFUSAL_FULL] = 480,      [REFUSAL_UNAVAILABLE] = 500,
     };
     if (refusal) {
-        relay_note_refusal(intake->relay, TO_LMR, refusal, intake->request->peer->name,
-                           &intake->error);
-        char warning[sizeof(intake->error.text) + 4];
+        otar_note_refusal(incoming->otar, TO_LMR, refusal, incoming->request->peer->name,
+                          &incoming->error);
+        char warning[sizeof(incoming->error.text) + 4];
         snprintf(warning, sizeof(warning), "%s%s", refusal == REFUSAL_TOO_LARGE ? "203 " : "",
-                 intake->error.text);
-        sip_reply_with(intake->request, .status = statuses[refusal], .warning = warning);
+                 incoming->error.text);
+        sip_reply_with(incoming->request, .status = statuses[refusal], .warning = warning);
     }
-    mikey_key_clear(&intake->key);
-    free(intake->octets);
-    free(intake);
+    mikey_key_clear(&incoming->key);
+    free(incoming->octets);
+    free(incoming);
 }
 
-static enum relay_refusal lacks(struct intake *intake, const char *what)
+static enum otar_refusal lacks(struct incoming_message *incoming, const char *what)
 {
-    return refuse_as(REFUSAL_FORBIDDEN, &intake->error,
+    return refuse_as(REFUSAL_FORBIDDEN, &incoming->error,
                      "199 expected MIME bodies not in the request: %s", what);
 }
 
-static enum relay_refusal read_short_data(struct intake *intake, const struct sip_part *payload)
+static enum otar_refusal read_short_data(struct incoming_message *incoming,
+                                         const struct sip_part *payload)
 {
-    const struct sip_incoming *request = intake->request;
+    const struct sip_incoming *request = incoming->request;
     const struct sip_part *signalling = sip_body_find(&request->body, SDS_SIGNALLING_TYPE);
     uint8_t application;
     if (!signalling)
-        return lacks(intake, SDS_SIGNALLING_TYPE);
-    if (!sds_signalling_read(signalling->octets, signalling->size, &application, &intake->error))
+        return lacks(incoming, SDS_SIGNALLING_TYPE);
+    if (!sds_signalling_read(signalling->octets, signalling->size, &application, &incoming->error))
         return REFUSAL_MALFORMED;
-    if (!application || application != request->peer->config->relay.application)
-        return refuse_as(REFUSAL_FORBIDDEN, &intake->error,
+    if (!application || application != request->peer->config->otar.application)
+        return refuse_as(REFUSAL_FORBIDDEN, &incoming->error,
                          "the short data's application is not key management");
-    return sds_payload_read(payload->octets, payload->size, &intake->carried, &intake->error)
+    return sds_payload_read(payload->octets, payload->size, &incoming->carried, &incoming->error)
                ? REFUSAL_NONE
                : REFUSAL_MALFORMED;
 }
 
-static enum relay_refusal read_sealed(struct intake *intake)
+static enum otar_refusal read_sealed(struct incoming_message *incoming)
 {
-    const struct sip_part *part = sip_body_find(&intake->request->body, MIKEY_TYPE);
+    const struct sip_part *part = sip_body_find(&incoming->request->body, MIKEY_TYPE);
     if (!part)
-        return lacks(intake, MIKEY_TYPE);
+        return lacks(incoming, MIKEY_TYPE);
     size_t size;
-    intake->octets = mikey_decode(part->octets, part->size, &size, &intake->error);
-    return intake->octets && mikey_parse(intake->octets, size, &intake->message, &intake->error)
+    incoming->octets = mikey_decode(part->octets, part->size, &size, &incoming->error);
+    return incoming->octets &&
+                   mikey_parse(incoming->octets, size, &incoming->message, &incoming->error)
                ? REFUSAL_NONE
                : REFUSAL_MALFORMED;
 }
 
 /* A server that is set to MIKEY-SAKKE may use nothing weaker. Others may use any plain carrier. */
-static enum relay_refusal read_carrier(struct intake *intake)
+static enum otar_refusal read_carrier(struct incoming_message *incoming)
 {
-    const struct sip_body *body = &intake->request->body;
-    const struct carrier_config *config = &intake->request->peer->config->relay;
+    const struct sip_body *body = &incoming->request->body;
+    const struct carrier_config *config = &incoming->request->peer->config->otar;
     if (config->carrier == CARRIER_MIKEY_SAKKE)
-        return read_sealed(intake);
+        return read_sealed(incoming);
     const struct sip_part *part = sip_body_find(body, SECURITY_DATA_TYPE);
     if (part)
-        return security_data_read(part->octets, part->size, config->type, &intake->carried,
-                                  &intake->error)
+        return security_data_read(part->octets, part->size, config->type, &incoming->carried,
+                                  &incoming->error)
                    ? REFUSAL_NONE
                    : REFUSAL_MALFORMED;
     part = sip_body_find(body, SDS_PAYLOAD_TYPE);
-    return part ? read_short_data(intake, part) : lacks(intake, SECURITY_DATA_TYPE);
+    return part ? read_short_data(incoming, part) : lacks(incoming, SECURITY_DATA_TYPE);
 }
 
 /* A message for the gateway itself is for whichever entity alone could be meant. */
-static enum relay_refusal find_entity(struct intake *intake)
+static enum otar_refusal find_entity(struct incoming_message *incoming)
 {
-    struct relay *relay = intake->relay;
-    const struct carried *carried = &intake->carried;
-    const char *uri = *carried->entity ? carried->entity : intake->parties.request_uri;
-    const bool for_gateway = !*uri || !strcasecmp(uri, sip_identity(relay->sip)) ||
-                             !strcasecmp(uri, relay->daemon->gateway->context.identity);
+    struct otar *otar = incoming->otar;
+    const struct key_message *carried = &incoming->carried;
+    const char *uri = *carried->entity ? carried->entity : incoming->parties.request_uri;
+    const bool for_gateway = !*uri || !strcasecmp(uri, sip_identity(otar->sip)) ||
+                             !strcasecmp(uri, otar->daemon->gateway->context.identity);
     unsigned candidates = 0;
-    for (size_t i = 0; i < relay->entity_count; i++) {
-        const struct entity_config *config = relay->entities[i].config;
+    for (size_t i = 0; i < otar->entity_count; i++) {
+        const struct entity_config *config = otar->entities[i].config;
         const bool named = !strcasecmp(config->uri, uri);
         if ((!named && !for_gateway) ||
             (carried->network && carried->network != network_of(config->system)))
             continue;
-        intake->entity = &relay->entities[i];
+        incoming->entity = &otar->entities[i];
         if (named)
             return REFUSAL_NONE;
         candidates++;
     }
     return candidates == 1 ? REFUSAL_NONE
-                           : refuse_as(REFUSAL_UNKNOWN_TARGET, &intake->error, "%s",
+                           : refuse_as(REFUSAL_UNKNOWN_TARGET, &incoming->error, "%s",
                                        candidates ? "it must name its key management entity"
                                                   : "there is no such key management entity");
 }
@@ -134,36 +136,36 @@ static bool read_parties(const struct sip_body *body, struct mcptt_info *info, s
            failure_in(error, "the resource list");
 }
 
-static enum relay_refusal read_request(struct intake *intake)
+static enum otar_refusal read_request(struct incoming_message *incoming)
 {
-    const char *sender = intake->parties.calling_user;
-    if (!read_parties(&intake->request->body, &intake->parties, &intake->error))
+    const char *sender = incoming->parties.calling_user;
+    if (!read_parties(&incoming->request->body, &incoming->parties, &incoming->error))
         return REFUSAL_MALFORMED;
     if (!*sender)
-        return lacks(intake, "the calling user's ID");
+        return lacks(incoming, "the calling user's ID");
     if (!sip_uri_is_plain(sender))
-        return refuse_as(REFUSAL_MALFORMED, &intake->error, "an MCPTT ID is a SIP URI");
-    if (sip_server_for(intake->relay->sip, sender) != intake->request->peer)
-        return refuse_as(REFUSAL_FORBIDDEN, &intake->error, "%s is not this server's", sender);
-    const enum relay_refusal refusal = read_carrier(intake);
-    return refusal ? refusal : find_entity(intake);
+        return refuse_as(REFUSAL_MALFORMED, &incoming->error, "an MCPTT ID is a SIP URI");
+    if (sip_server_for(incoming->otar->sip, sender) != incoming->request->peer)
+        return refuse_as(REFUSAL_FORBIDDEN, &incoming->error, "%s is not this server's", sender);
+    const enum otar_refusal refusal = read_carrier(incoming);
+    return refusal ? refusal : find_entity(incoming);
 }
 
 /* 0 on refusal. The ID of a radio has a unit too, which no client may borrow. */
-static uint32_t sender_unit(struct intake *intake)
+static uint32_t sender_unit(struct incoming_message *incoming)
 {
-    struct daemon *daemon = intake->relay->daemon;
-    const enum radio_system system = intake->entity->config->system;
-    const char *sender = intake->parties.calling_user;
-    const uint32_t unit = daemon_allocate_unit(daemon, system, sender, &intake->error);
+    struct daemon *daemon = incoming->otar->daemon;
+    const enum radio_system system = incoming->entity->config->system;
+    const char *sender = incoming->parties.calling_user;
+    const uint32_t unit = identity_allocate_unit(daemon, system, sender, &incoming->error);
     char owner[CALL_URI_MAX];
     if (!unit)
         return 0;
     if (!directory_phone_uri(daemon->gateway->context.directory, system, unit, owner) ||
         strcasecmp(owner, sender) != 0)
-        return failure(&intake->error, "%s is a radio's ID", sender);
-    if (!kmf_knows_unit(intake->entity, unit))
-        return failure(&intake->error, "%s has no address in radio_network", sender);
+        return failure(&incoming->error, "%s is a radio's ID", sender);
+    if (!kmf_knows_unit(incoming->entity, unit))
+        return failure(&incoming->error, "%s has no address in radio_network", sender);
     return unit;
 }
 
@@ -176,76 +178,77 @@ static bool is_urgent(const struct sip_incoming *request)
            (resource && !strcasecmp(resource, request->peer->config->emergency_priority));
 }
 
-static void answer_stored(void *request, const struct relay_message *message,
+static void answer_stored(void *request, const struct otar_message *message,
                           const struct error *error)
 {
     sip_reply_with(request, .status = message ? 202 : 500, .warning = message ? NULL : error->text);
 }
 
-static enum relay_refusal offer_to_queue(struct intake *intake)
+static enum otar_refusal offer_to_queue(struct incoming_message *incoming)
 {
-    const struct relay_offer offer = {
+    const struct otar_offer offer = {
         .direction = TO_LMR,
-        .priority = is_urgent(intake->request) ? RELAY_URGENT : RELAY_ROUTINE,
-        .entity = intake->entity,
-        .client = intake->parties.calling_user,
-        .unit = sender_unit(intake),
-        .body = intake->carried.octets,
-        .size = intake->carried.size,
+        .priority = is_urgent(incoming->request) ? OTAR_URGENT : OTAR_ROUTINE,
+        .entity = incoming->entity,
+        .client = incoming->parties.calling_user,
+        .unit = sender_unit(incoming),
+        .body = incoming->carried.octets,
+        .size = incoming->carried.size,
         .stored = answer_stored,
-        .context = intake->request,
+        .context = incoming->request,
     };
     if (!offer.unit)
         return REFUSAL_FORBIDDEN;
-    relay_heard_from(intake->relay, offer.client);
-    return relay_accept(intake->relay, &offer, &intake->error);
+    otar_heard_from(incoming->otar, offer.client);
+    return otar_accept(incoming->otar, &offer, &incoming->error);
 }
 
 static void open_sealed(void *context)
 {
-    struct intake *intake = context;
-    intake->opened = sealed_open(&intake->route, &intake->message, &intake->key, &intake->error);
+    struct incoming_message *incoming = context;
+    incoming->opened =
+        sealed_open(&incoming->route, &incoming->message, &incoming->key, &incoming->error);
 }
 
 static void take_opened(void *context, bool ran)
 {
-    struct intake *intake = context;
+    struct incoming_message *incoming = context;
     if (!ran)
-        error_set(&intake->error, "the gateway is stopping");
-    intake->carried.octets = (const uint8_t *)intake->key.text;
-    intake->carried.size = intake->key.text_size;
-    conclude(intake, !ran || intake->opened == MIKEY_NO_KEY_SET ? REFUSAL_UNAVAILABLE
-                     : intake->opened != MIKEY_OPENED           ? REFUSAL_FORBIDDEN
-                                                                : offer_to_queue(intake));
+        error_set(&incoming->error, "the gateway is stopping");
+    incoming->carried.octets = (const uint8_t *)incoming->key.text;
+    incoming->carried.size = incoming->key.text_size;
+    conclude(incoming, !ran || incoming->opened == MIKEY_NO_KEY_SET ? REFUSAL_UNAVAILABLE
+                       : incoming->opened != MIKEY_OPENED           ? REFUSAL_FORBIDDEN
+                                                                    : offer_to_queue(incoming));
 }
 
-static void begin_opening(struct intake *intake)
+static void begin_opening(struct incoming_message *incoming)
 {
-    struct relay *relay = intake->relay;
-    if (work_queue_waiting(relay->sakke) >= MAX_WAITING_TO_OPEN) {
-        conclude(intake, refuse_as(REFUSAL_FULL, &intake->error, "too many wait to be opened"));
+    struct otar *otar = incoming->otar;
+    if (work_queue_waiting(otar->sakke) >= MAX_WAITING_TO_OPEN) {
+        conclude(incoming, refuse_as(REFUSAL_FULL, &incoming->error, "too many wait to be opened"));
         return;
     }
-    const struct carrier_config *config = &intake->request->peer->config->relay;
-    intake->route = (struct sealed_route){
-        .ring = identity_ring(daemon_identity_keys(relay->daemon)),
-        .sender = intake->parties.calling_user,
-        .sender_kms = relay_server_for(relay, intake->parties.calling_user)->kms_uri,
-        .receiver = intake->entity->config->uri,
+    const struct carrier_config *config = &incoming->request->peer->config->otar;
+    incoming->route = (struct sealed_route){
+        .ring = kms_service_ring(kms_service_of(otar->daemon)),
+        .sender = incoming->parties.calling_user,
+        .sender_kms = otar_server_for(otar, incoming->parties.calling_user)->kms_uri,
+        .receiver = incoming->entity->config->uri,
         .purpose = config->purpose,
         .quirks = config->quirks,
     };
-    work_queue_add(relay->sakke, open_sealed, take_opened, intake);
+    work_queue_add(otar->sakke, open_sealed, take_opened, incoming);
 }
 
-void relay_take_sip(void *context, struct sip_incoming *request)
+void otar_take_sip(void *context, struct sip_incoming *request)
 {
-    struct intake *intake = memory_zeroed(sizeof(*intake));
-    intake->relay = context;
-    intake->request = request;
-    const enum relay_refusal refusal = read_request(intake);
-    if (!refusal && intake->octets)
-        begin_opening(intake);
+    struct incoming_message *incoming = memory_zeroed(sizeof(*incoming));
+    incoming->otar = context;
+    incoming->request = request;
+    const enum otar_refusal refusal = read_request(incoming);
+    if (!refusal && incoming->octets)
+        begin_opening(incoming);
     else
-        conclude(intake, refusal ? refusal : offer_to_queue(intake));
+        conclude(incoming, refusal ? refusal : offer_to_queue(incoming));
 }

@@ -29,7 +29,7 @@ struct kmf_datagram {
     uint32_t source, destination;
     uint8_t dscp;
     size_t size;
-    uint8_t octets[RELAY_BODY_MAX + 1];
+    uint8_t octets[OTAR_BODY_MAX + 1];
 };
 
 union ancillary {
@@ -44,7 +44,7 @@ static struct sockaddr_in socket_address(const struct endpoint *endpoint)
                                 .sin_addr.s_addr = htonl(get_be32(endpoint->ip.octets + 12))};
 }
 
-bool kmf_knows_unit(const struct relay_entity *kmf, uint32_t unit)
+bool kmf_knows_unit(const struct otar_entity *kmf, uint32_t unit)
 {
     const uint32_t size = kmf->config->radio_network.size;
     return !size || unit - kmf->config->first_unit < size;
@@ -70,8 +70,8 @@ static bool find_unit(const struct entity_config *config, const struct kmf_datag
     return true;
 }
 
-static enum relay_refusal accept_datagram(struct relay_entity *kmf,
-                                          const struct kmf_datagram *datagram, struct error *error)
+static enum otar_refusal accept_datagram(struct otar_entity *kmf,
+                                         const struct kmf_datagram *datagram, struct error *error)
 {
     const struct entity_config *config = kmf->config;
     char client[CALL_URI_MAX];
@@ -81,36 +81,36 @@ static enum relay_refusal accept_datagram(struct relay_entity *kmf,
     if (!find_unit(config, datagram, &unit))
         return refuse_as(REFUSAL_UNKNOWN_TARGET, error,
                          "it has no clear KMM header, and its address is not in radio_network");
-    if (!directory_phone_uri(kmf->relay->daemon->gateway->context.directory, SYSTEM_P25, unit,
+    if (!directory_phone_uri(kmf->otar->daemon->gateway->context.directory, SYSTEM_P25, unit,
                              client))
         return refuse_as(REFUSAL_UNKNOWN_TARGET, error, "unit %u has no MCPTT ID", unit);
     const bool urgent =
         datagram->dscp >= config->urgent_dscp ||
         (has_clear_header(datagram) && datagram->octets[AT_MESSAGE_ID] == MESSAGE_ZEROIZE);
-    const struct relay_offer offer = {.direction = TO_MCPTT,
-                                      .priority = urgent ? RELAY_URGENT : RELAY_ROUTINE,
-                                      .entity = kmf,
-                                      .client = client,
-                                      .unit = unit,
-                                      .body = datagram->octets,
-                                      .size = datagram->size};
-    return relay_accept(kmf->relay, &offer, error);
+    const struct otar_offer offer = {.direction = TO_MCPTT,
+                                     .priority = urgent ? OTAR_URGENT : OTAR_ROUTINE,
+                                     .entity = kmf,
+                                     .client = client,
+                                     .unit = unit,
+                                     .body = datagram->octets,
+                                     .size = datagram->size};
+    return otar_accept(kmf->otar, &offer, error);
 }
 
 /* What the kernel had no room for never reaches us, but must not vanish unseen. */
-static void count_overruns(struct relay_entity *kmf, uint32_t total)
+static void count_overruns(struct otar_entity *kmf, uint32_t total)
 {
     const uint32_t lost = total - kmf->overruns;
     if (!lost)
         return;
     kmf->overruns = total;
-    kmf->relay->counts[TO_MCPTT].refused[REFUSAL_FULL] += lost - 1;
+    kmf->otar->counts[TO_MCPTT].refused[REFUSAL_FULL] += lost - 1;
     struct error error;
     error_set(&error, "%u datagrams overran the socket's buffer", lost);
-    relay_note_refusal(kmf->relay, TO_MCPTT, REFUSAL_FULL, kmf->section->name, &error);
+    otar_note_refusal(kmf->otar, TO_MCPTT, REFUSAL_FULL, kmf->section->name, &error);
 }
 
-static bool receive(struct relay_entity *kmf, struct kmf_datagram *datagram)
+static bool receive(struct otar_entity *kmf, struct kmf_datagram *datagram)
 {
     struct sockaddr_in source;
     union ancillary ancillary;
@@ -140,25 +140,25 @@ static bool receive(struct relay_entity *kmf, struct kmf_datagram *datagram)
 }
 
 /* An ICMP error need not quote enough to tell which datagram failed, so all are sent again. */
-static void take_errors(struct relay_entity *kmf)
+static void take_errors(struct otar_entity *kmf)
 {
     bool failed = false;
     while (recvmsg(kmf->udp.fd, &(struct msghdr){0}, MSG_ERRQUEUE) >= 0)
         failed = true;
-    for (struct relay_message *sent; failed && (sent = TAILQ_FIRST(&kmf->outlet.sending));)
-        relay_retry_later(kmf->relay, sent, "the KMF is unreachable");
+    for (struct otar_message *sent; failed && (sent = TAILQ_FIRST(&kmf->destination.sending));)
+        otar_retry_later(kmf->otar, sent, "the KMF is unreachable");
 }
 
 static void serve(void *context, int events)
 {
-    struct relay_entity *kmf = context;
+    struct otar_entity *kmf = context;
     take_errors(kmf);
     struct kmf_datagram datagram;
     for (unsigned i = 0; i < DATAGRAMS_PER_TURN && receive(kmf, &datagram); i++) {
         struct error error;
-        const enum relay_refusal refusal = accept_datagram(kmf, &datagram, &error);
+        const enum otar_refusal refusal = accept_datagram(kmf, &datagram, &error);
         if (refusal)
-            relay_note_refusal(kmf->relay, TO_MCPTT, refusal, kmf->section->name, &error);
+            otar_note_refusal(kmf->otar, TO_MCPTT, refusal, kmf->section->name, &error);
         explicit_bzero(datagram.octets, datagram.size);
     }
 }
@@ -173,7 +173,7 @@ static void add_option(struct msghdr *header, int type, const void *value, size_
 }
 
 /* The source address tells the KMF whose message it is. */
-static bool transmit(const struct relay_entity *kmf, const struct relay_message *message)
+static bool transmit(const struct otar_entity *kmf, const struct otar_message *message)
 {
     const struct entity_config *config = kmf->config;
     struct sockaddr_in address = socket_address(&config->address);
@@ -183,7 +183,7 @@ static bool transmit(const struct relay_entity *kmf, const struct relay_message 
                             .msg_iov = &(struct iovec){message->body, message->size},
                             .msg_iovlen = 1,
                             .msg_control = &ancillary};
-    const int service = message->priority == RELAY_URGENT ? config->urgent_dscp << 2 : 0;
+    const int service = message->priority == OTAR_URGENT ? config->urgent_dscp << 2 : 0;
     add_option(&header, IP_TOS, &service, sizeof(service));
     if (config->radio_network.size) {
         const uint32_t radio = config->radio_network.base + message->unit - config->first_unit;
@@ -193,21 +193,21 @@ static bool transmit(const struct relay_entity *kmf, const struct relay_message 
     return sendmsg(kmf->udp.fd, &header, 0) >= 0;
 }
 
-void kmf_tick(struct relay_entity *kmf, nanos now)
+void kmf_tick(struct otar_entity *kmf, nanos now)
 {
-    struct relay *relay = kmf->relay;
-    struct relay_outlet *outlet = &kmf->outlet;
-    struct relay_message *message;
-    if (outlet->sending_count)
+    struct otar *otar = kmf->otar;
+    struct otar_destination *destination = &kmf->destination;
+    struct otar_message *message;
+    if (destination->sending_count)
         take_errors(kmf);
-    while ((message = TAILQ_FIRST(&outlet->sending)) && now >= message->due)
-        relay_finish(relay, message, RESULT_FORWARDED, "");
-    while (!relay->daemon->stopping && (message = relay_queue_next_within(outlet, WINDOW))) {
+    while ((message = TAILQ_FIRST(&destination->sending)) && now >= message->due)
+        otar_finish(otar, message, RESULT_FORWARDED, "");
+    while (!otar->daemon->stopping && (message = otar_queue_next_within(destination, WINDOW))) {
         message->due = now + ERROR_WAIT;
         if (!kmf_knows_unit(kmf, message->unit))
-            relay_finish(relay, message, RESULT_REJECTED, "its unit is outside radio_network");
+            otar_finish(otar, message, RESULT_REJECTED, "its unit is outside radio_network");
         else if (!transmit(kmf, message))
-            relay_retry_later(relay, message, strerror(errno));
+            otar_retry_later(otar, message, strerror(errno));
     }
 }
 
@@ -216,7 +216,7 @@ static bool set_option(int fd, int level, int name, int value)
     return setsockopt(fd, level, name, &value, sizeof(value)) == 0;
 }
 
-bool kmf_open(struct relay_entity *kmf, struct error *error)
+bool kmf_open(struct otar_entity *kmf, struct error *error)
 {
     const struct entity_config *config = kmf->config;
     const struct sockaddr_in local = socket_address(&config->listen);
@@ -229,7 +229,7 @@ bool kmf_open(struct relay_entity *kmf, struct error *error)
         (!*config->interface || !setsockopt(fd, SOL_SOCKET, SO_BINDTODEVICE, config->interface,
                                             strlen(config->interface))) &&
         !bind(fd, (const struct sockaddr *)&local, sizeof(local)) &&
-        watch_start(kmf->relay->daemon->loop, &kmf->udp, fd, POLLIN))
+        watch_start(kmf->otar->daemon->loop, &kmf->udp, fd, POLLIN))
         return true;
     error_set(error, "cannot listen there: %s", strerror(errno));
     section_blame(kmf->section, errno == ENODEV ? "interface" : "listen", error);
@@ -238,7 +238,7 @@ bool kmf_open(struct relay_entity *kmf, struct error *error)
     return false;
 }
 
-void kmf_close(struct relay_entity *kmf)
+void kmf_close(struct otar_entity *kmf)
 {
     if (!kmf->udp.loop)
         return;

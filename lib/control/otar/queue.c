@@ -7,28 +7,28 @@
 #include "base/util.h"
 
 struct lane {
-    enum relay_direction direction;
+    enum otar_direction direction;
     char entity[CALL_NAME_MAX], client[CALL_URI_MAX];
-    struct relay_outlet *outlet;
-    struct relay_messages messages[RELAY_PRIORITY_COUNT];
-    size_t counts[RELAY_PRIORITY_COUNT];
+    struct otar_destination *destination;
+    struct otar_messages messages[OTAR_PRIORITY_COUNT];
+    size_t counts[OTAR_PRIORITY_COUNT];
     unsigned failures;
     nanos rest_end;
-    struct relay_message *offered; /* while the lane is among the outlet's ready ones */
+    struct otar_message *offered; /* while the lane is among the destination's ready ones */
     TAILQ_ENTRY(lane) link;
 };
 
-void relay_outlet_init(struct relay_outlet *outlet)
+void otar_destination_init(struct otar_destination *destination)
 {
-    for (unsigned priority = 0; priority < RELAY_PRIORITY_COUNT; priority++)
-        TAILQ_INIT(&outlet->ready[priority]);
-    TAILQ_INIT(&outlet->sending);
-    outlet->sending_count = 0;
+    for (unsigned priority = 0; priority < OTAR_PRIORITY_COUNT; priority++)
+        TAILQ_INIT(&destination->ready[priority]);
+    TAILQ_INIT(&destination->sending);
+    destination->sending_count = 0;
 }
 
-void relay_queue_init(struct relay_queue *queue, const struct relay_config *config)
+void otar_queue_init(struct otar_queue *queue, const struct otar_config *config)
 {
-    *queue = (struct relay_queue){.config = config};
+    *queue = (struct otar_queue){.config = config};
     TAILQ_INIT(&queue->messages);
 }
 
@@ -41,7 +41,7 @@ static int compare_lanes(const void *first, const void *second)
     return by_client ? by_client : strcmp(a->entity, b->entity);
 }
 
-static void name_lane(struct lane *lane, enum relay_direction direction, const char *entity,
+static void name_lane(struct lane *lane, enum otar_direction direction, const char *entity,
                       const char *client)
 {
     lane->direction = direction;
@@ -49,7 +49,7 @@ static void name_lane(struct lane *lane, enum relay_direction direction, const c
     snprintf(lane->client, sizeof(lane->client), "%s", client);
 }
 
-static struct lane *find_lane(const struct relay_queue *queue, enum relay_direction direction,
+static struct lane *find_lane(const struct otar_queue *queue, enum otar_direction direction,
                               const char *entity, const char *client)
 {
     struct lane wanted;
@@ -61,39 +61,39 @@ static struct lane *find_lane(const struct relay_queue *queue, enum relay_direct
 /* After every change to a lane. It keeps its turn if it still offers the same message. */
 static void update_offer(struct lane *lane)
 {
-    struct relay_message *first = TAILQ_FIRST(&lane->messages[RELAY_URGENT]);
+    struct otar_message *first = TAILQ_FIRST(&lane->messages[OTAR_URGENT]);
     if (!first)
-        first = TAILQ_FIRST(&lane->messages[RELAY_ROUTINE]);
+        first = TAILQ_FIRST(&lane->messages[OTAR_ROUTINE]);
     if (first && (first->stage != STAGE_WAITING || lane->rest_end))
         first = NULL;
-    if (!lane->outlet || first == lane->offered)
+    if (!lane->destination || first == lane->offered)
         return;
     if (lane->offered)
-        TAILQ_REMOVE(&lane->outlet->ready[lane->offered->priority], lane, link);
+        TAILQ_REMOVE(&lane->destination->ready[lane->offered->priority], lane, link);
     lane->offered = first;
     if (first)
-        TAILQ_INSERT_TAIL(&lane->outlet->ready[first->priority], lane, link);
+        TAILQ_INSERT_TAIL(&lane->destination->ready[first->priority], lane, link);
 }
 
-static void set_stage(struct relay_message *message, enum relay_stage stage)
+static void set_stage(struct otar_message *message, enum otar_stage stage)
 {
-    struct relay_outlet *outlet = message->lane->outlet;
+    struct otar_destination *destination = message->lane->destination;
     if (message->stage == STAGE_SENDING) {
-        TAILQ_REMOVE(&outlet->sending, message, outlet_link);
-        outlet->sending_count--;
+        TAILQ_REMOVE(&destination->sending, message, destination_link);
+        destination->sending_count--;
     }
     message->stage = stage;
     if (stage == STAGE_SENDING) {
-        TAILQ_INSERT_TAIL(&outlet->sending, message, outlet_link);
-        outlet->sending_count++;
+        TAILQ_INSERT_TAIL(&destination->sending, message, destination_link);
+        destination->sending_count++;
     }
     update_offer(message->lane);
 }
 
-bool relay_queue_has_room(const struct relay_queue *queue, const struct relay_message *message,
-                          struct error *error)
+bool otar_queue_has_room(const struct otar_queue *queue, const struct otar_message *message,
+                         struct error *error)
 {
-    const struct relay_config *config = queue->config;
+    const struct otar_config *config = queue->config;
     if (queue->counts[message->direction][message->priority] >= config->max_messages)
         return failure(error, "the queue is full, at %u such messages", config->max_messages);
     const struct lane *lane =
@@ -103,15 +103,15 @@ bool relay_queue_has_room(const struct relay_queue *queue, const struct relay_me
                    config->max_per_client);
 }
 
-void relay_queue_add(struct relay_queue *queue, struct relay_message *message,
-                     struct relay_outlet *outlet)
+void otar_queue_add(struct otar_queue *queue, struct otar_message *message,
+                    struct otar_destination *destination)
 {
     struct lane *lane = find_lane(queue, message->direction, message->entity, message->client);
     if (!lane) {
         lane = memory_zeroed(sizeof(*lane));
         name_lane(lane, message->direction, message->entity, message->client);
-        lane->outlet = outlet;
-        for (unsigned priority = 0; priority < RELAY_PRIORITY_COUNT; priority++)
+        lane->destination = destination;
+        for (unsigned priority = 0; priority < OTAR_PRIORITY_COUNT; priority++)
             TAILQ_INIT(&lane->messages[priority]);
         memory_checked(tsearch(lane, &queue->lanes, compare_lanes));
     }
@@ -124,36 +124,37 @@ void relay_queue_add(struct relay_queue *queue, struct relay_message *message,
     update_offer(lane);
 }
 
-void relay_queue_release(struct relay_message *message)
+void otar_queue_release(struct otar_message *message)
 {
-    if (message->priority == RELAY_URGENT)
+    if (message->priority == OTAR_URGENT)
         message->lane->rest_end = 0;
     set_stage(message, STAGE_WAITING);
 }
 
-struct relay_message *relay_queue_next(struct relay_outlet *outlet, enum relay_priority least)
+struct otar_message *otar_queue_next(struct otar_destination *destination, enum otar_priority least)
 {
-    const struct lane *lane = TAILQ_FIRST(&outlet->ready[RELAY_URGENT]);
+    const struct lane *lane = TAILQ_FIRST(&destination->ready[OTAR_URGENT]);
     if (!lane)
-        lane = TAILQ_FIRST(&outlet->ready[least]);
+        lane = TAILQ_FIRST(&destination->ready[least]);
     if (!lane)
         return NULL;
-    struct relay_message *message = lane->offered;
+    struct otar_message *message = lane->offered;
     message->attempts++;
     set_stage(message, STAGE_SENDING);
     return message;
 }
 
-struct relay_message *relay_queue_next_within(struct relay_outlet *outlet, unsigned window)
+struct otar_message *otar_queue_next_within(struct otar_destination *destination, unsigned window)
 {
-    if (outlet->sending_count >= 2 * window)
+    if (destination->sending_count >= 2 * window)
         return NULL;
-    return relay_queue_next(outlet, outlet->sending_count < window ? RELAY_ROUTINE : RELAY_URGENT);
+    return otar_queue_next(destination,
+                           destination->sending_count < window ? OTAR_ROUTINE : OTAR_URGENT);
 }
 
-void relay_queue_put_back(const struct relay_queue *queue, struct relay_message *message, nanos now)
+void otar_queue_put_back(const struct otar_queue *queue, struct otar_message *message, nanos now)
 {
-    const struct relay_config *config = queue->config;
+    const struct otar_config *config = queue->config;
     struct lane *lane = message->lane;
     const nanos rest = config->retry << MIN(lane->failures, 16);
     lane->rest_end = now + MIN(rest, MAX(config->retry_max, config->retry));
@@ -161,7 +162,7 @@ void relay_queue_put_back(const struct relay_queue *queue, struct relay_message 
     set_stage(message, STAGE_WAITING);
 }
 
-void relay_queue_end(struct relay_message *message)
+void otar_queue_end(struct otar_message *message)
 {
     if (message->stage == STAGE_SENDING) { /* somebody has answered */
         message->lane->failures = 0;
@@ -170,7 +171,7 @@ void relay_queue_end(struct relay_message *message)
     set_stage(message, STAGE_ENDING);
 }
 
-void relay_queue_remove(struct relay_queue *queue, struct relay_message *message)
+void otar_queue_remove(struct otar_queue *queue, struct otar_message *message)
 {
     struct lane *lane = message->lane;
     set_stage(message, STAGE_ENDING);
@@ -180,13 +181,13 @@ void relay_queue_remove(struct relay_queue *queue, struct relay_message *message
     lane->counts[message->priority]--;
     message->lane = NULL;
     update_offer(lane);
-    if (!lane->counts[RELAY_ROUTINE] && !lane->counts[RELAY_URGENT]) {
+    if (!lane->counts[OTAR_ROUTINE] && !lane->counts[OTAR_URGENT]) {
         tdelete(lane, &queue->lanes, compare_lanes);
         free(lane);
     }
 }
 
-nanos relay_queue_rest_end(const struct relay_message *message)
+nanos otar_queue_rest_end(const struct otar_message *message)
 {
     return message->lane->rest_end;
 }
@@ -197,12 +198,12 @@ static void wake(struct lane *lane)
     update_offer(lane);
 }
 
-void relay_queue_wake(struct relay_message *message)
+void otar_queue_wake(struct otar_message *message)
 {
     wake(message->lane);
 }
 
-void relay_queue_wake_client(struct relay_queue *queue, const char *entity, const char *client)
+void otar_queue_wake_client(struct otar_queue *queue, const char *entity, const char *client)
 {
     struct lane *lane = find_lane(queue, TO_MCPTT, entity, client);
     if (lane)

@@ -4,207 +4,206 @@
 
 #define SWEEP_PERIOD (100 * MILLISECOND)
 
-struct relay_entity *relay_find_entity(struct relay *relay, const char *name)
+struct otar_entity *otar_find_entity(struct otar *otar, const char *name)
 {
-    for (size_t i = 0; i < relay->entity_count; i++)
-        if (!strcmp(relay->entities[i].section->name, name))
-            return &relay->entities[i];
+    for (size_t i = 0; i < otar->entity_count; i++)
+        if (!strcmp(otar->entities[i].section->name, name))
+            return &otar->entities[i];
     return NULL;
 }
 
-struct relay_server *relay_server_for(struct relay *relay, const char *client)
+struct otar_server *otar_server_for(struct otar *otar, const char *client)
 {
-    const struct sip_peer *peer = sip_server_for(relay->sip, client);
-    for (size_t i = 0; i < relay->server_count; i++)
-        if (relay->servers[i].peer == peer)
-            return &relay->servers[i];
+    const struct sip_peer *peer = sip_server_for(otar->sip, client);
+    for (size_t i = 0; i < otar->server_count; i++)
+        if (otar->servers[i].peer == peer)
+            return &otar->servers[i];
     return NULL;
 }
 
-struct relay_outlet *relay_outlet_for(struct relay *relay, const struct relay_message *message)
+struct otar_destination *otar_destination_for(struct otar *otar, const struct otar_message *message)
 {
-    struct relay_entity *entity = relay_find_entity(relay, message->entity);
+    struct otar_entity *entity = otar_find_entity(otar, message->entity);
     if (!entity)
         return NULL;
     if (message->direction == TO_LMR)
-        return &entity->outlet;
-    struct relay_server *server = relay_server_for(relay, message->client);
-    return server ? &server->outlet : NULL;
+        return &entity->destination;
+    struct otar_server *server = otar_server_for(otar, message->client);
+    return server ? &server->destination : NULL;
 }
 
-void relay_heard_from(struct relay *relay, const char *client)
+void otar_heard_from(struct otar *otar, const char *client)
 {
-    for (size_t i = 0; i < relay->entity_count; i++)
-        relay_queue_wake_client(&relay->queue, relay->entities[i].section->name, client);
+    for (size_t i = 0; i < otar->entity_count; i++)
+        otar_queue_wake_client(&otar->queue, otar->entities[i].section->name, client);
 }
 
 static void hear_event(void *state, struct live_call *call, const struct call_event *event)
 {
     if (event->side == SIDE_MCPTT && *event->talker.uri &&
         (event->kind == EVENT_SPURT_BEGAN || event->kind == EVENT_TALKER_NAMED))
-        relay_heard_from(state, event->talker.uri);
+        otar_heard_from(state, event->talker.uri);
 }
 
 static void hear_of_peer(void *context, struct sip_peer *peer)
 {
-    struct relay *relay = context;
+    struct otar *otar = context;
     if (peer->lost || peer->kind != PEER_MCPTT)
         return;
-    struct relay_message *message;
-    TAILQ_FOREACH (message, &relay->queue.messages, link)
-        if (message->direction == TO_MCPTT && sip_server_for(relay->sip, message->client) == peer)
-            relay_queue_wake(message);
+    struct otar_message *message;
+    TAILQ_FOREACH (message, &otar->queue.messages, link)
+        if (message->direction == TO_MCPTT && sip_server_for(otar->sip, message->client) == peer)
+            otar_queue_wake(message);
 }
 
 /* Ends the messages that have expired, and the rests that are over. */
-static void sweep(struct relay *relay, nanos now)
+static void sweep(struct otar *otar, nanos now)
 {
     const nanos wall_time = clock_read(CLOCK_REALTIME);
-    struct relay_message *message;
-    TAILQ_FOREACH (message, &relay->queue.messages, link) {
-        const nanos rest_end = relay_queue_rest_end(message);
+    struct otar_message *message;
+    TAILQ_FOREACH (message, &otar->queue.messages, link) {
+        const nanos rest_end = otar_queue_rest_end(message);
         if (message->stage == STAGE_WAITING && wall_time >= message->expires)
-            relay_finish(relay, message, RESULT_EXPIRED, NULL);
+            otar_finish(otar, message, RESULT_EXPIRED, NULL);
         else if (rest_end && now >= rest_end)
-            relay_queue_wake(message);
+            otar_queue_wake(message);
     }
-    relay->next_sweep = now + SWEEP_PERIOD;
+    otar->next_sweep = now + SWEEP_PERIOD;
 }
 
 static void tick(void *state)
 {
-    struct relay *relay = state;
+    struct otar *otar = state;
     const nanos now = clock_read(CLOCK_MONOTONIC);
-    if (now >= relay->next_sweep)
-        sweep(relay, now);
-    for (size_t i = 0; i < relay->server_count && !relay->daemon->stopping; i++)
-        relay_send_to_server(&relay->servers[i]);
-    for (size_t i = 0; i < relay->entity_count; i++)
-        (entity_is_kmf(&relay->entities[i]) ? kmf_tick : relay_serve_taker)(&relay->entities[i],
-                                                                            now);
+    if (now >= otar->next_sweep)
+        sweep(otar, now);
+    for (size_t i = 0; i < otar->server_count && !otar->daemon->stopping; i++)
+        otar_send_to_server(&otar->servers[i]);
+    for (size_t i = 0; i < otar->entity_count; i++)
+        (entity_is_kmf(&otar->entities[i]) ? kmf_tick : otar_serve_taker)(&otar->entities[i], now);
 }
 
-static void open_servers(struct relay *relay, const struct config *config)
+static void open_servers(struct otar *otar, const struct config *config)
 {
-    for (struct sip_peer *peer = NULL; (peer = sip_next_peer(relay->sip, PEER_MCPTT, peer));) {
-        struct relay_server *server = &relay->servers[relay->server_count++];
-        *server = (struct relay_server){.relay = relay, .peer = peer};
-        relay_outlet_init(&server->outlet);
-        const char *kms = config_kms_uri(config, peer->config->relay.kms);
+    for (struct sip_peer *peer = NULL; (peer = sip_next_peer(otar->sip, PEER_MCPTT, peer));) {
+        struct otar_server *server = &otar->servers[otar->server_count++];
+        *server = (struct otar_server){.otar = otar, .peer = peer};
+        otar_destination_init(&server->destination);
+        const char *kms = config_kms_uri(config, peer->config->otar.kms);
         snprintf(server->kms_uri, sizeof(server->kms_uri), "%s", kms ? kms : "");
     }
-    relay->sakke = work_queue_create(relay->daemon->loop, 1, true);
-    relay->watcher = (struct sip_watcher){.changed = hear_of_peer, .context = relay};
-    sip_watch(relay->sip, &relay->watcher);
-    sip_serve(relay->sip, PEER_MCPTT, sip_method_message, relay_take_sip, relay);
+    otar->sakke = work_queue_create(otar->daemon->loop, 1, true);
+    otar->watcher = (struct sip_watcher){.changed = hear_of_peer, .context = otar};
+    sip_watch(otar->sip, &otar->watcher);
+    sip_serve(otar->sip, PEER_MCPTT, sip_method_message, otar_take_sip, otar);
 }
 
 static bool start(void *state, struct daemon *daemon, struct error *error)
 {
-    struct relay *relay = state;
+    struct otar *otar = state;
     const struct config *config = daemon->gateway->config;
-    relay->daemon = daemon;
-    relay->section = section_hold(config_find(config, &relay_section, ""));
-    relay->config = relay->section->values;
-    relay->sip = daemon_sip(daemon);
-    relay->state = daemon_stored_state(daemon);
-    relay_queue_init(&relay->queue, relay->config);
-    TAILQ_INIT(&relay->results);
-    STAILQ_INIT(&relay->flushing);
-    STAILQ_INIT(&relay->unflushed);
+    otar->daemon = daemon;
+    otar->section = section_hold(config_find(config, &otar_section, ""));
+    otar->config = otar->section->values;
+    otar->sip = daemon_sip(daemon);
+    otar->state = daemon_stored_state(daemon);
+    otar_queue_init(&otar->queue, otar->config);
+    TAILQ_INIT(&otar->results);
+    STAILQ_INIT(&otar->flushing);
+    STAILQ_INIT(&otar->unflushed);
 
     const struct section_list entities = config_sections(config, &kme_section);
     for (size_t i = 0; i < entities.count; i++) {
-        struct relay_entity *entity = &relay->entities[relay->entity_count++];
-        *entity = (struct relay_entity){.relay = relay,
-                                        .section = section_hold(entities.items[i]),
-                                        .config = entities.items[i]->values};
-        relay_outlet_init(&entity->outlet);
+        struct otar_entity *entity = &otar->entities[otar->entity_count++];
+        *entity = (struct otar_entity){.otar = otar,
+                                       .section = section_hold(entities.items[i]),
+                                       .config = entities.items[i]->values};
+        otar_destination_init(&entity->destination);
         if (entity_is_kmf(entity) && !kmf_open(entity, error))
             return false;
     }
     if (entities.count)
-        open_servers(relay, config);
-    if (!relay_restore(relay, error))
+        open_servers(otar, config);
+    if (!otar_restore(otar, error))
         return false;
-    sweep(relay, clock_read(CLOCK_MONOTONIC));
+    sweep(otar, clock_read(CLOCK_MONOTONIC));
     return true;
 }
 
 /* An attempt that is cut short is made again after the restart, so it is worth a short wait. */
 static bool busy(void *state)
 {
-    const struct relay *relay = state;
-    for (size_t i = 0; i < relay->server_count; i++)
-        if (relay->servers[i].outlet.sending_count && !relay->servers[i].peer->lost)
+    const struct otar *otar = state;
+    for (size_t i = 0; i < otar->server_count; i++)
+        if (otar->servers[i].destination.sending_count && !otar->servers[i].peer->lost)
             return true;
-    for (size_t i = 0; i < relay->entity_count; i++)
-        if (relay->entities[i].outlet.sending_count)
+    for (size_t i = 0; i < otar->entity_count; i++)
+        if (otar->entities[i].destination.sending_count)
             return true;
     return false;
 }
 
 static void stop(void *state)
 {
-    struct relay *relay = state;
-    work_queue_destroy(relay->sakke);
-    loop_settle(relay->daemon->loop);
-    for (size_t i = 0; i < relay->server_count; i++)
-        relay_abandon_server(&relay->servers[i]);
-    for (size_t i = 0; i < relay->entity_count; i++)
-        if (entity_is_kmf(&relay->entities[i]))
-            kmf_close(&relay->entities[i]);
+    struct otar *otar = state;
+    work_queue_destroy(otar->sakke);
+    loop_settle(otar->daemon->loop);
+    for (size_t i = 0; i < otar->server_count; i++)
+        otar_abandon_server(&otar->servers[i]);
+    for (size_t i = 0; i < otar->entity_count; i++)
+        if (entity_is_kmf(&otar->entities[i]))
+            kmf_close(&otar->entities[i]);
         else
-            relay_serve_taker(&relay->entities[i], NEVER);
-    relay_close_ledger(relay);
-    for (size_t i = 0; i < relay->entity_count; i++)
-        section_release(relay->entities[i].section);
-    section_release(relay->section);
+            otar_serve_taker(&otar->entities[i], NEVER);
+    otar_close_lifecycle(otar);
+    for (size_t i = 0; i < otar->entity_count; i++)
+        section_release(otar->entities[i].section);
+    section_release(otar->section);
 }
 
 static void add_status(void *state, json_t *status)
 {
-    const struct relay *relay = state;
+    const struct otar *otar = state;
     size_t count = 0;
     for (unsigned direction = 0; direction < DIRECTION_COUNT; direction++)
-        for (unsigned priority = 0; priority < RELAY_PRIORITY_COUNT; priority++)
-            count += relay->queue.counts[direction][priority];
-    if (count || relay->entity_count)
+        for (unsigned priority = 0; priority < OTAR_PRIORITY_COUNT; priority++)
+            count += otar->queue.counts[direction][priority];
+    if (count || otar->entity_count)
         json_object_set_new(status, "key_messages", json_integer((json_int_t)count));
 }
 
 static void add_metrics(void *state, struct metrics *metrics)
 {
-    const struct relay *relay = state;
-    const char *const *ways = relay_direction_names;
-    if (!relay->entity_count)
+    const struct otar *otar = state;
+    const char *const *ways = otar_direction_names;
+    if (!otar->entity_count)
         return;
     metrics_family(metrics, "relay_queued", "Key messages that have no result yet.");
     for (unsigned way = 0; way < DIRECTION_COUNT; way++)
-        for (unsigned i = 0; i < RELAY_PRIORITY_COUNT; i++)
-            metrics_sample(metrics, (double)relay->queue.counts[way][i], "direction", ways[way],
-                           "priority", relay_priority_names[i], NULL);
+        for (unsigned i = 0; i < OTAR_PRIORITY_COUNT; i++)
+            metrics_sample(metrics, (double)otar->queue.counts[way][i], "direction", ways[way],
+                           "priority", otar_priority_names[i], NULL);
     metrics_family(metrics, "relay_accepted_total", "Key messages that were stored.");
     for (unsigned way = 0; way < DIRECTION_COUNT; way++)
-        metrics_sample(metrics, (double)relay->counts[way].accepted, "direction", ways[way], NULL);
+        metrics_sample(metrics, (double)otar->counts[way].accepted, "direction", ways[way], NULL);
     metrics_family(metrics, "relay_refused_total", "Key messages that were not accepted.");
     for (unsigned way = 0; way < DIRECTION_COUNT; way++)
         for (unsigned i = REFUSAL_NONE + 1; i < REFUSAL_COUNT; i++)
-            metrics_sample(metrics, (double)relay->counts[way].refused[i], "direction", ways[way],
-                           "reason", relay_refusal_names[i], NULL);
+            metrics_sample(metrics, (double)otar->counts[way].refused[i], "direction", ways[way],
+                           "reason", otar_refusal_names[i], NULL);
     metrics_family(metrics, "relay_retries_total", "Attempts at delivery that failed for now.");
     for (unsigned way = 0; way < DIRECTION_COUNT; way++)
-        metrics_sample(metrics, (double)relay->counts[way].retries, "direction", ways[way], NULL);
+        metrics_sample(metrics, (double)otar->counts[way].retries, "direction", ways[way], NULL);
     metrics_family(metrics, "relay_results_total", "Key messages that have left the queue.");
     for (unsigned way = 0; way < DIRECTION_COUNT; way++)
         for (unsigned i = RESULT_NONE + 1; i < RESULT_COUNT; i++)
-            metrics_sample(metrics, (double)relay->counts[way].results[i], "direction", ways[way],
-                           "result", relay_result_names[i], NULL);
+            metrics_sample(metrics, (double)otar->counts[way].results[i], "direction", ways[way],
+                           "result", otar_result_names[i], NULL);
 }
 
-const struct service relay_service = {
-    .size = sizeof(struct relay),
-    .commands = relay_commands,
+const struct service otar_service = {
+    .size = sizeof(struct otar),
+    .commands = otar_commands,
     .start = start,
     .stop = stop,
     .event = hear_event,

@@ -23,8 +23,8 @@ static const struct form {
 
 /* Its message is STAGE_SENDING, so nothing else ends or changes it meanwhile. */
 struct attempt {
-    struct relay_server *server;
-    struct relay_message *message;
+    struct otar_server *server;
+    struct otar_message *message;
     const struct entity_config *entity;
     struct sip_request *request;
 
@@ -50,30 +50,30 @@ static bool may_pass(int status)
 static void take_answer(void *context, int status, const sip_t *response)
 {
     struct attempt *attempt = context;
-    struct relay *relay = attempt->server->relay;
+    struct otar *otar = attempt->server->otar;
     /* Only the code of a warning, since a server's text might quote what it was sent. */
     const sip_warning_t *warning = response ? response->sip_warning : NULL;
     const char *code = warning && warning->w_text ? warning->w_text : "";
-    char detail[RELAY_DETAIL_MAX];
+    char detail[OTAR_DETAIL_MAX];
     if (strspn(code, "0123456789") == 3)
         snprintf(detail, sizeof(detail), "SIP %d, warning %.3s", status, code);
     else
         snprintf(detail, sizeof(detail), "SIP %d", status);
     if (may_pass(status))
-        relay_retry_later(relay, attempt->message, detail);
+        otar_retry_later(otar, attempt->message, detail);
     else if (status >= 300)
-        relay_finish(relay, attempt->message, RESULT_REJECTED, detail);
+        otar_finish(otar, attempt->message, RESULT_REJECTED, detail);
     else
-        relay_finish(relay, attempt->message, status == 202 ? RESULT_FORWARDED : RESULT_DELIVERED,
-                     detail);
+        otar_finish(otar, attempt->message, status == 202 ? RESULT_FORWARDED : RESULT_DELIVERED,
+                    detail);
     free_attempt(attempt);
 }
 
 static void transmit(struct attempt *attempt)
 {
-    const struct relay_message *message = attempt->message;
+    const struct otar_message *message = attempt->message;
     struct sip_peer *peer = attempt->server->peer;
-    const struct carrier_config *config = &peer->config->relay;
+    const struct carrier_config *config = &peer->config->otar;
     const struct form *form = &forms[config->carrier];
 
     struct mcptt_info parties = {.service = form->service, .request_type = form->request_type};
@@ -95,7 +95,7 @@ static void transmit(struct attempt *attempt)
     char headers[MCPTT_HEADERS_MAX];
     snprintf(headers, sizeof(headers), "%sP-Asserted-Identity: <%s>\r\n%s", form->headers,
              sip_identity(peer->sip),
-             message->priority == RELAY_URGENT ? "Priority: urgent\r\n" : "");
+             message->priority == OTAR_URGENT ? "Priority: urgent\r\n" : "");
     const struct sip_outgoing outgoing = {
         .method = "MESSAGE",
         .uri = *config->psi ? config->psi : peer->config->participating,
@@ -117,29 +117,29 @@ static void seal(void *context)
 static void send_sealed(void *context, bool ran)
 {
     struct attempt *attempt = context;
-    struct relay *relay = attempt->server->relay;
-    if (attempt->octets && !relay->daemon->stopping) {
+    struct otar *otar = attempt->server->otar;
+    if (attempt->octets && !otar->daemon->stopping) {
         transmit(attempt);
         return;
     }
-    relay_retry_later(relay, attempt->message, attempt->error.text);
+    otar_retry_later(otar, attempt->message, attempt->error.text);
     free_attempt(attempt);
 }
 
 static void begin_sealed(struct attempt *attempt)
 {
-    const struct relay_server *server = attempt->server;
-    const struct identity_keys *keys = daemon_identity_keys(server->relay->daemon);
+    const struct otar_server *server = attempt->server;
+    const struct kms_service *keys = kms_service_of(server->otar->daemon);
     attempt->route =
-        (struct sealed_route){.ring = identity_ring(keys),
+        (struct sealed_route){.ring = kms_service_ring(keys),
                               .sender = attempt->entity->uri,
-                              .sender_kms = identity_kms_of(keys, attempt->entity->uri),
+                              .sender_kms = kms_service_uri_for(keys, attempt->entity->uri),
                               .receiver = attempt->message->client,
                               .receiver_kms = server->kms_uri,
-                              .purpose = server->peer->config->relay.purpose,
-                              .quirks = server->peer->config->relay.quirks};
+                              .purpose = server->peer->config->otar.purpose,
+                              .quirks = server->peer->config->otar.quirks};
     if (attempt->route.sender_kms) {
-        work_queue_add(server->relay->sakke, seal, send_sealed, attempt);
+        work_queue_add(server->otar->sakke, seal, send_sealed, attempt);
         return;
     }
     error_set(&attempt->error, "no [kms] has keys for %s", attempt->entity->uri);
@@ -148,10 +148,10 @@ static void begin_sealed(struct attempt *attempt)
 
 static void begin_plain(struct attempt *attempt)
 {
-    const struct carrier_config *config = &attempt->server->peer->config->relay;
-    struct carried carried = {.network = network_of(attempt->entity->system),
-                              .octets = attempt->message->body,
-                              .size = attempt->message->size};
+    const struct carrier_config *config = &attempt->server->peer->config->otar;
+    struct key_message carried = {.network = network_of(attempt->entity->system),
+                                  .octets = attempt->message->body,
+                                  .size = attempt->message->size};
     if (config->name_entity)
         memcpy(carried.entity, attempt->entity->uri, CALL_URI_MAX);
     attempt->octets = memory_zeroed(carried.size + FORMAT_OVERHEAD);
@@ -161,24 +161,25 @@ static void begin_plain(struct attempt *attempt)
     transmit(attempt);
 }
 
-void relay_send_to_server(struct relay_server *server)
+void otar_send_to_server(struct otar_server *server)
 {
-    const bool sealed = server->peer->config->relay.carrier == CARRIER_MIKEY_SAKKE;
-    for (struct relay_message *message;
-         (message = relay_queue_next_within(&server->outlet, sealed ? SEALED_WINDOW : WINDOW));) {
+    const bool sealed = server->peer->config->otar.carrier == CARRIER_MIKEY_SAKKE;
+    for (struct otar_message *message;
+         (message =
+              otar_queue_next_within(&server->destination, sealed ? SEALED_WINDOW : WINDOW));) {
         struct attempt *attempt = memory_zeroed(sizeof(*attempt));
         attempt->server = server;
         attempt->message = message;
-        attempt->entity = relay_find_entity(server->relay, message->entity)->config;
+        attempt->entity = otar_find_entity(server->otar, message->entity)->config;
         message->attempt = attempt;
         (sealed ? begin_sealed : begin_plain)(attempt);
     }
 }
 
-void relay_abandon_server(struct relay_server *server)
+void otar_abandon_server(struct otar_server *server)
 {
-    const struct relay_message *message;
-    TAILQ_FOREACH (message, &server->outlet.sending, outlet_link) {
+    const struct otar_message *message;
+    TAILQ_FOREACH (message, &server->destination.sending, destination_link) {
         struct attempt *attempt = message->attempt;
         sip_abandon(attempt->request);
         free_attempt(attempt);

@@ -18,7 +18,7 @@ enum { TICKS_BETWEEN_TELEMETRY = 50, TICKS_BETWEEN_PCI_LINKS = 10 /* some ask th
 
 struct live {
     struct plane plane;
-    struct fleet fleet;
+    struct worker_pool pool;
     unsigned mbufs;
     unsigned mbufs_withheld; /* of those; the figures leave them out */
     unsigned mbufs_kept;     /* the af_xdp driver does not return those in its rings */
@@ -34,7 +34,7 @@ static struct live *live_of(const struct plane *plane)
 
 static void wake(struct plane *plane, unsigned worker)
 {
-    poller_wake(live_of(plane)->fleet.pollers[worker]);
+    main_loop_wake(live_of(plane)->pool.loops[worker]);
 }
 
 static bool link_is_up(const struct plane *plane, unsigned device)
@@ -44,11 +44,11 @@ static bool link_is_up(const struct plane *plane, unsigned device)
 
 static void watch_links(struct live *live)
 {
-    for (unsigned i = 0; i < live->fleet.nic_count; i++) {
+    for (unsigned i = 0; i < live->pool.nic_count; i++) {
         const struct device *device = &live->plane.network.devices[i];
         if (device->kind == DEVICE_PCI && live->ticks % TICKS_BETWEEN_PCI_LINKS)
             continue;
-        const bool up = nic_link_is_up(live->fleet.nics[i]);
+        const bool up = nic_link_is_up(live->pool.nics[i]);
         if (up == link_is_up(&live->plane, i))
             continue;
         live->plane.modes.links_up ^= 1U << i;
@@ -76,9 +76,9 @@ static void tick(struct live *live)
 static bool next_event(struct plane *plane, struct call_event *event)
 {
     struct live *live = live_of(plane);
-    for (unsigned i = 0; i < live->fleet.poller_count; i++) {
-        live->event_cursor = (live->event_cursor + 1) % live->fleet.poller_count;
-        if (ring_take(live->fleet.pollers[live->event_cursor]->events, event, sizeof(*event)))
+    for (unsigned i = 0; i < live->pool.loop_count; i++) {
+        live->event_cursor = (live->event_cursor + 1) % live->pool.loop_count;
+        if (ring_take(live->pool.loops[live->event_cursor]->events, event, sizeof(*event)))
             return true;
     }
     uint64_t expiries;
@@ -89,30 +89,30 @@ static bool next_event(struct plane *plane, struct call_event *event)
 
 static unsigned count_spurts(const struct plane *plane)
 {
-    const struct fleet *fleet = &live_of(plane)->fleet;
+    const struct worker_pool *pool = &live_of(plane)->pool;
     unsigned spurts = 0;
-    for (unsigned i = 0; i < fleet->poller_count; i++)
-        spurts += fleet->pollers[i]->spurts;
+    for (unsigned i = 0; i < pool->loop_count; i++)
+        spurts += pool->loops[i]->spurts;
     return spurts;
 }
 
 static struct rte_flow *steer(struct plane *plane, unsigned device, const struct endpoint *local,
                               unsigned worker)
 {
-    struct nic *nic = live_of(plane)->fleet.nics[device];
+    struct nic *nic = live_of(plane)->pool.nics[device];
     return worker < nic_queues(nic) ? nic_steer(nic, local, worker) : NULL;
 }
 
 static void unsteer(struct plane *plane, unsigned device, struct rte_flow *rule)
 {
-    nic_unsteer(live_of(plane)->fleet.nics[device], rule);
+    nic_unsteer(live_of(plane)->pool.nics[device], rule);
 }
 
 static void add_counters(struct plane *plane, struct counters *total)
 {
-    const struct fleet *fleet = &live_of(plane)->fleet;
-    for (unsigned i = 0; i < fleet->nic_count; i++) {
-        const struct nic_losses losses = nic_read_losses(fleet->nics[i]);
+    const struct worker_pool *pool = &live_of(plane)->pool;
+    for (unsigned i = 0; i < pool->nic_count; i++) {
+        const struct nic_losses losses = nic_read_losses(pool->nics[i]);
         counters_add(total, PACKETS_IN, losses.missed + losses.damaged);
         counters_add(total, DROP_NIC_MISSED, losses.missed);
         counters_add(total, DROP_NIC_DAMAGED, losses.damaged);
@@ -128,7 +128,7 @@ static int core_of(const struct plane *plane, unsigned worker)
 static unsigned mbufs_in_use(const struct live *live)
 {
     /* The count is not exact while the workers run. */
-    const unsigned taken = rte_mempool_in_use_count(live->fleet.pool);
+    const unsigned taken = rte_mempool_in_use_count(live->pool.mempool);
     return MAX(taken, live->mbufs_withheld) - live->mbufs_withheld;
 }
 
@@ -139,40 +139,40 @@ static void add_status(struct plane *plane, struct plane_status *status)
     status->mbufs = live->mbufs - live->mbufs_withheld;
     status->mbufs_in_use = mbufs_in_use(live);
     for (unsigned i = 0; i < status->worker_count; i++) {
-        const struct poller *poller = live->fleet.pollers[i];
+        const struct main_loop *loop = live->pool.loops[i];
         struct worker_status *worker = &status->workers[i];
-        const nanos seen_at = poller->seen_at;
+        const nanos seen_at = loop->seen_at;
         worker->core = core_of(plane, i);
-        worker->spurts = poller->spurts;
-        worker->load = poller->load;
-        worker->busy = poller->busy;
+        worker->spurts = loop->spurts;
+        worker->load = loop->load;
+        worker->busy = loop->busy;
         worker->stall = MAX(now - seen_at, 0);
     }
     for (unsigned i = 0; i < status->port_count; i++) {
         const unsigned device = plane->network.port_devices[i];
         status->ports[i].link_up = link_is_up(plane, device);
         status->ports[i].link_changes = live->link_changes[device];
-        status->ports[i].queues = nic_queues(live->fleet.nics[device]);
+        status->ports[i].queues = nic_queues(live->pool.nics[device]);
     }
 }
 
 static bool stop(struct plane *plane)
 {
     struct live *live = live_of(plane);
-    struct fleet *fleet = &live->fleet;
+    struct worker_pool *pool = &live->pool;
     /* The last first, as they send their final packets through the earlier ones. */
-    for (unsigned i = fleet->poller_count; i--;) {
-        if (!poller_stop(fleet->pollers[i])) {
+    for (unsigned i = pool->loop_count; i--;) {
+        if (!main_loop_stop(pool->loops[i])) {
             log_error("worker %u does not stop, so the process ends without it", i);
             exit(EXIT_FAILURE);
         }
     }
-    for (unsigned i = 0; i < fleet->poller_count; i++)
-        poller_destroy(fleet->pollers[i]);
-    for (unsigned i = 0; i < fleet->nic_count; i++)
-        nic_close(fleet->nics[i]);
-    const bool all_returned = !fleet->pool || mbufs_in_use(live) <= live->mbufs_kept;
-    rte_mempool_free(fleet->pool);
+    for (unsigned i = 0; i < pool->loop_count; i++)
+        main_loop_destroy(pool->loops[i]);
+    for (unsigned i = 0; i < pool->nic_count; i++)
+        nic_close(pool->nics[i]);
+    const bool all_returned = !pool->mempool || mbufs_in_use(live) <= live->mbufs_kept;
+    rte_mempool_free(pool->mempool);
     if (plane->descriptor >= 0)
         close(plane->descriptor);
     return all_returned;
@@ -193,12 +193,12 @@ static struct nic_config nic_config_of(const struct plane *plane, unsigned devic
 {
     const struct network *network = &plane->network;
     struct nic_config config = {.device = network->devices[device], .threads = plane->worker_count};
-    for (unsigned i = 0; i < network->site_count; i++) {
-        const struct site *site = &network->sites[i];
-        if (site->device != device)
+    for (unsigned i = 0; i < network->address_count; i++) {
+        const struct local_address *address = &network->addresses[i];
+        if (address->device != device)
             continue;
-        config.promiscuous |= mac_is_set(&plane->config.ports[site->port].mac);
-        config.multicast |= !ip_is_v4(&site->ip);
+        config.promiscuous |= mac_is_set(&plane->config.ports[address->port].mac);
+        config.multicast |= !ip_is_v4(&address->ip);
     }
     return config;
 }
@@ -215,7 +215,7 @@ static bool start_dpdk(struct live *live, struct error *error)
     };
     /* Enough that one stalled device, or one stalled worker, starves no other. */
     live->mbufs =
-        plane->worker_count * (POLLER_LOOSE_MBUFS + network->device_count * OUTLET_SLOTS) +
+        plane->worker_count * (MAIN_LOOP_LOOSE_MBUFS + network->device_count * PORT_TX_SLOTS) +
         MIN(plane->worker_count - 1, 2) * 2 * TRANSFER_SLOTS;
     bool af_xdp = false;
     for (unsigned i = 0; i < network->device_count; i++) {
@@ -230,9 +230,9 @@ static bool start_dpdk(struct live *live, struct error *error)
     if (!eal_start(&eal, error))
         return false;
     telemetry_start();
-    live->fleet.pool = eal_create_pool(live->mbufs, error);
-    return live->fleet.pool &&
-           (!af_xdp || eal_fit_pool_to_af_xdp(live->fleet.pool, &live->mbufs_withheld, error));
+    live->pool.mempool = eal_create_pool(live->mbufs, error);
+    return live->pool.mempool &&
+           (!af_xdp || eal_fit_pool_to_af_xdp(live->pool.mempool, &live->mbufs_withheld, error));
 }
 
 static bool open_devices(struct live *live, struct error *error)
@@ -240,30 +240,30 @@ static bool open_devices(struct live *live, struct error *error)
     struct network *network = &live->plane.network;
     for (unsigned port = 0; port < network->port_count; port++) {
         const unsigned device = network->port_devices[port];
-        if (live->fleet.nics[device])
+        if (live->pool.nics[device])
             continue;
         const struct nic_config config = nic_config_of(&live->plane, device);
-        struct nic *nic = nic_open(&config, live->fleet.pool, error);
+        struct nic *nic = nic_open(&config, live->pool.mempool, error);
         if (!nic)
             return failure_in(error, "port %s", network->ports[port].name);
-        live->fleet.nics[live->fleet.nic_count++] = nic;
+        live->pool.nics[live->pool.nic_count++] = nic;
         network_set_mac(network, device, nic_mac(nic));
     }
     return true;
 }
 
-static bool start_pollers(struct live *live, struct error *error)
+static bool start_loops(struct live *live, struct error *error)
 {
-    struct fleet *fleet = &live->fleet;
+    struct worker_pool *pool = &live->pool;
     for (unsigned i = 0; i < live->plane.worker_count; i++) {
-        fleet->pollers[i] =
-            poller_create(fleet, live->plane.workers[i], &live->plane.dispatchers[i].ring);
-        if (!fleet->pollers[i])
+        pool->loops[i] =
+            main_loop_create(pool, live->plane.workers[i], &live->plane.dispatchers[i].ring);
+        if (!pool->loops[i])
             return failure(error, "out of memory");
-        fleet->poller_count++;
+        pool->loop_count++;
     }
-    for (unsigned i = 0; i < fleet->poller_count; i++)
-        if (!poller_start(fleet->pollers[i], core_of(&live->plane, i), error))
+    for (unsigned i = 0; i < pool->loop_count; i++)
+        if (!main_loop_start(pool->loops[i], core_of(&live->plane, i), error))
             return false;
     return true;
 }
@@ -302,9 +302,9 @@ struct plane *plane_start(const struct plane_config *config, const struct call_c
     if (!plane)
         return NULL;
     struct live *live = live_of(plane);
-    live->fleet.keys = calls->keys;
-    live->fleet.spin = config->spin;
-    if (start_dpdk(live, error) && open_devices(live, error) && start_pollers(live, error) &&
+    live->pool.keys = calls->keys;
+    live->pool.spin = config->spin;
+    if (start_dpdk(live, error) && open_devices(live, error) && start_loops(live, error) &&
         await_workers(plane, error) && start_ticking(live, error))
         return plane;
     plane_stop(plane);

@@ -4,8 +4,8 @@
 
 struct offline {
     struct plane plane;
-    struct wire wire;
-    struct offline_host host;
+    struct tx_ops tx;
+    struct offline_ops ops;
     nanos due;
     uint8_t room[FRAME_MAX];
 };
@@ -15,20 +15,20 @@ static struct offline *offline_of(struct plane *plane)
     return CONTAINER_OF(plane, struct offline, plane);
 }
 
-static void send_frame(struct wire *wire, unsigned device, const uint8_t *frame, size_t size)
+static void send_frame(struct tx_ops *tx, unsigned device, const uint8_t *frame, size_t size)
 {
-    const struct offline *offline = CONTAINER_OF(wire, struct offline, wire);
+    const struct offline *offline = CONTAINER_OF(tx, struct offline, tx);
     struct worker *worker = offline->plane.workers[0];
     counters_add(&worker->counters, PACKETS_OUT, 1);
-    if (offline->host.frame)
-        offline->host.frame(offline->host.context, frame, size, worker->now);
+    if (offline->ops.frame)
+        offline->ops.frame(offline->ops.context, frame, size, worker->now);
 }
 
-static void send_event(struct wire *wire, const struct call_event *event)
+static void send_event(struct tx_ops *tx, const struct call_event *event)
 {
-    const struct offline *offline = CONTAINER_OF(wire, struct offline, wire);
-    if (offline->host.event)
-        offline->host.event(offline->host.context, event);
+    const struct offline *offline = CONTAINER_OF(tx, struct offline, tx);
+    if (offline->ops.event)
+        offline->ops.event(offline->ops.context, event);
 }
 
 static void serve_commands(struct plane *plane, unsigned worker)
@@ -44,14 +44,14 @@ static bool stop(struct plane *plane)
 
 static unsigned count_spurts(const struct plane *plane)
 {
-    return board_spurts(plane->workers[0]->board);
+    return scheduler_spurts(plane->workers[0]->scheduler);
 }
 
 static const struct plane_type offline_type = {
     .wake = serve_commands, .stop = stop, .spurts = count_spurts};
 
 struct plane *plane_start_offline(const struct plane_config *config,
-                                  const struct call_context *calls, const struct offline_host *host,
+                                  const struct call_context *calls, const struct offline_ops *ops,
                                   struct error *error)
 {
     struct plane *plane =
@@ -59,15 +59,15 @@ struct plane *plane_start_offline(const struct plane_config *config,
     if (!plane)
         return NULL;
     struct offline *offline = offline_of(plane);
-    offline->host = host ? *host : (struct offline_host){0};
-    offline->wire = (struct wire){offline->room, send_frame, send_event};
+    offline->ops = ops ? *ops : (struct offline_ops){0};
+    offline->tx = (struct tx_ops){offline->room, send_frame, send_event};
     offline->due = NEVER;
     network_set_mac(&plane->network, 0, (struct mac){{2, 0, 0, 0, 0, 1}});
     struct worker *worker = plane->workers[0];
-    worker->wire = &offline->wire;
-    worker->now = offline->host.start;
+    worker->tx = &offline->tx;
+    worker->now = offline->ops.start;
     worker->ping_clock = worker->now - SECOND;
-    worker_set_wall_offset(worker, offline->host.wall_offset);
+    worker_set_wall_offset(worker, offline->ops.wall_offset);
     return plane;
 }
 
@@ -85,7 +85,7 @@ nanos plane_advance(struct plane *plane, nanos now)
     return offline->due;
 }
 
-nanos plane_feed(struct plane *plane, const struct wire_frame *frames, size_t count, nanos now)
+nanos plane_feed(struct plane *plane, const struct ethernet_frame *frames, size_t count, nanos now)
 {
     struct worker *worker = plane->workers[0];
     plane_advance(plane, now);

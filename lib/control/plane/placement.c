@@ -4,10 +4,10 @@
 #include "base/memory.h"
 #include "lib/control/plane/private.h"
 
-static struct claim *claim_at(const struct plane *plane, const struct endpoint *local)
+static struct port_claim *claim_at(const struct plane *plane, const struct endpoint *local)
 {
-    const struct site *site = network_site(&plane->network, &local->ip);
-    return site ? &plane->claims[site - plane->network.sites][local->port] : NULL;
+    const struct local_address *address = network_address(&plane->network, &local->ip);
+    return address ? &plane->claims[address - plane->network.addresses][local->port] : NULL;
 }
 
 /* A placement begins with its call. */
@@ -50,15 +50,15 @@ void plane_destroy_call(struct plane *plane, struct call *call)
 
 struct call *plane_call_at(const struct plane *plane, const struct endpoint *local)
 {
-    const struct claim *claim = claim_at(plane, local);
+    const struct port_claim *claim = claim_at(plane, local);
     return claim ? claim->call : NULL;
 }
 
 bool plane_take_stray(struct plane *plane, uint16_t udp_port)
 {
     bool strayed = false;
-    for (unsigned i = 0; i < plane->network.site_count; i++) {
-        atomic_bool *stray = &plane->network.sites[i].strays[udp_port];
+    for (unsigned i = 0; i < plane->network.address_count; i++) {
+        atomic_bool *stray = &plane->network.addresses[i].strays[udp_port];
         strayed |= atomic_load_explicit(stray, memory_order_relaxed) &&
                    atomic_exchange_explicit(stray, false, memory_order_relaxed);
     }
@@ -67,13 +67,13 @@ bool plane_take_stray(struct plane *plane, uint16_t udp_port)
 
 static unsigned device_of(const struct plane *plane, const struct flow *flow)
 {
-    return network_site(&plane->network, &flow->local.ip)->device;
+    return network_address(&plane->network, &flow->local.ip)->device;
 }
 
 static void set_owner(struct plane *plane, const struct endpoint *local, unsigned owner)
 {
-    const struct site *site = network_site(&plane->network, &local->ip);
-    atomic_store_explicit(&site->owners[local->port], (uint8_t)owner, memory_order_relaxed);
+    const struct local_address *address = network_address(&plane->network, &local->ip);
+    atomic_store_explicit(&address->owners[local->port], (uint8_t)owner, memory_order_relaxed);
 }
 
 static bool is_better(const struct dispatcher *one, const struct dispatcher *other)
@@ -119,8 +119,8 @@ static struct placement *place(struct plane *plane, struct call *call, unsigned 
     plane->dispatchers[worker].calls++;
     struct flow *flows[CALL_MAX_FLOWS];
     for (unsigned i = call_flows(call, flows); i--;) {
-        struct claim *claim = claim_at(plane, &flows[i]->local);
-        *claim = (struct claim){.call = call};
+        struct port_claim *claim = claim_at(plane, &flows[i]->local);
+        *claim = (struct port_claim){.call = call};
         set_owner(plane, &flows[i]->local, 1 + worker);
         if (plane->type->steer)
             claim->rule =
@@ -156,10 +156,10 @@ static void post_removal(struct plane *plane, struct call *call)
     dispatcher->calls--;
     struct flow *flows[CALL_MAX_FLOWS];
     for (unsigned i = call_flows(call, flows); i--;) {
-        struct claim *claim = claim_at(plane, &flows[i]->local);
+        struct port_claim *claim = claim_at(plane, &flows[i]->local);
         if (claim->rule)
             plane->type->unsteer(plane, device_of(plane, flows[i]), claim->rule);
-        *claim = (struct claim){0};
+        *claim = (struct port_claim){0};
         set_owner(plane, &flows[i]->local, 0);
     }
     dispatch_removal(plane, placement);
@@ -170,7 +170,7 @@ static void mark(struct plane *plane, struct call *call, bool leaving)
 {
     struct flow *flows[CALL_MAX_FLOWS];
     for (unsigned i = call_flows(call, flows); i--;) {
-        struct claim *claim = claim_at(plane, &flows[i]->local);
+        struct port_claim *claim = claim_at(plane, &flows[i]->local);
         if (claim && (!leaving || claim->call == call)) {
             claim->leaving = leaving;
             claim->wanted_by = NULL;
@@ -186,7 +186,7 @@ static bool reserve(struct plane *plane, struct call *call, struct error *error)
         const struct endpoint *local = &flows[i]->local;
         if (!plane_config_check_flow(&plane->config, local, &flows[i]->remote, error))
             return false;
-        struct claim *claim = claim_at(plane, local);
+        struct port_claim *claim = claim_at(plane, local);
         const struct call *rival = claim->call && !claim->leaving ? claim->call : claim->wanted_by;
         char text[ENDPOINT_TEXT_MAX];
         if (rival == call)
@@ -256,10 +256,10 @@ void plane_remove_calls(struct plane *plane, struct call *const *calls, size_t c
 
 void plane_remove_all_calls(struct plane *plane)
 {
-    for (unsigned site = 0; site < plane->network.site_count; site++)
+    for (unsigned address = 0; address < plane->network.address_count; address++)
         for (unsigned udp_port = 0; udp_port < UDP_PORTS; udp_port++)
-            if (plane->claims[site][udp_port].call)
-                post_removal(plane, plane->claims[site][udp_port].call);
+            if (plane->claims[address][udp_port].call)
+                post_removal(plane, plane->claims[address][udp_port].call);
     dispatch_wait(plane);
 }
 

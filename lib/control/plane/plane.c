@@ -6,8 +6,8 @@ static bool create_tables(struct plane *plane, bool offline)
 {
     if (!network_init(&plane->network, &plane->config, offline))
         return false;
-    for (unsigned i = 0; i < plane->network.site_count; i++) {
-        plane->claims[i] = calloc(UDP_PORTS, sizeof(struct claim));
+    for (unsigned i = 0; i < plane->network.address_count; i++) {
+        plane->claims[i] = calloc(UDP_PORTS, sizeof(struct port_claim));
         if (!plane->claims[i])
             return false;
     }
@@ -40,7 +40,7 @@ static void destroy(struct plane *plane)
         dispatch_close(plane, i);
         worker_destroy(plane->workers[i]);
     }
-    for (unsigned i = 0; i < plane->network.site_count; i++)
+    for (unsigned i = 0; i < plane->network.address_count; i++)
         free(plane->claims[i]);
     network_free(&plane->network);
     free(plane->dispatchers);

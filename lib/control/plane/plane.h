@@ -121,7 +121,7 @@ bool plane_next_tapped(struct plane *plane, struct tapped_frame *frame);
  * reachable. All of the above works too, except that there is no descriptor and events go to the
  * callback. A process may have many. It is also how `crossband check` finds port clashes. */
 
-struct offline_host {
+struct offline_ops {
     void (*frame)(void *context, const uint8_t *frame, size_t size, nanos now); /* optional */
     void (*event)(void *context, const struct call_event *event);               /* optional */
     void *context;
@@ -130,7 +130,7 @@ struct offline_host {
 };
 
 struct plane *plane_start_offline(const struct plane_config *config,
-                                  const struct call_context *calls, const struct offline_host *host,
+                                  const struct call_context *calls, const struct offline_ops *ops,
                                   struct error *error);
 
 /* Runs all that is due up to `now`, each thing at its own time. The clock never steps back: an
@@ -139,7 +139,7 @@ struct plane *plane_start_offline(const struct plane_config *config,
 nanos plane_advance(struct plane *plane, nanos now);
 
 /* Advances to `now`, receives any number of frames, and returns as plane_advance does. */
-nanos plane_feed(struct plane *plane, const struct wire_frame *frames, size_t count, nanos now);
+nanos plane_feed(struct plane *plane, const struct ethernet_frame *frames, size_t count, nanos now);
 
 /* In progress on all workers, live or offline. */
 unsigned plane_spurts(const struct plane *plane);

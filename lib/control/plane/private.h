@@ -4,7 +4,7 @@
 #include "lib/control/plane/dispatch.h"
 
 /* The control thread's record of one UDP port. */
-struct claim {
+struct port_claim {
     struct call *call;
     struct rte_flow *rule;
     /* Only while a change is being checked. */
@@ -34,7 +34,7 @@ struct plane {
     const struct plane_type *type;
     struct plane_config config;
     struct network network;
-    struct claim *claims[MAX_SITES]; /* each by UDP port */
+    struct port_claim *claims[MAX_LOCAL_ADDRESSES]; /* each by UDP port */
     unsigned worker_count;
     struct worker *workers[PLANE_MAX_WORKERS];
     struct dispatcher *dispatchers; /* by worker */
@@ -51,7 +51,7 @@ struct plane *plane_create(const struct plane_type *type, size_t size, bool offl
                            const struct plane_config *config, const struct call_context *calls,
                            struct error *error);
 
-/* calls.c */
+/* placement.c */
 
 /* NULL if the call is not on the plane. */
 struct placement *plane_placement(const struct plane *plane, struct call *call);

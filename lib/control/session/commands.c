@@ -4,7 +4,7 @@
 #include "lib/control/session/private.h"
 
 /* A session that the socket set up. */
-struct dialog {
+struct api_session {
     struct session *session;
     struct request *request; /* that awaits its reply; or NULL */
     struct session_options options;
@@ -21,7 +21,7 @@ static json_t *explain(struct request *request, const struct session_result *res
     return refusal(error, "%s: %s", cause, result->error.text);
 }
 
-static void reply_refusal(struct dialog *dialog, const struct session_result *result)
+static void reply_refusal(struct api_session *dialog, const struct session_result *result)
 {
     struct error error;
     if (dialog->request)
@@ -29,7 +29,7 @@ static void reply_refusal(struct dialog *dialog, const struct session_result *re
     dialog->request = NULL;
 }
 
-static void reply_sdp(struct dialog *dialog, const char *type, enum side side, const char *sdp)
+static void reply_sdp(struct api_session *dialog, const char *type, enum side side, const char *sdp)
 {
     request_finish(dialog->request,
                    sdp ? json_pack("{ss,ss,ss}", "type", type, "side", side_names[side], "sdp", sdp)
@@ -39,7 +39,7 @@ static void reply_sdp(struct dialog *dialog, const char *type, enum side side, c
     dialog->is_new = false;
 }
 
-static void drop_held_answer(struct dialog *dialog)
+static void drop_held_answer(struct api_session *dialog)
 {
     free(dialog->held_answer);
     dialog->held_answer = NULL;
@@ -55,7 +55,7 @@ static void hear(void *owner, struct session *session, const struct session_even
 }
 
 /* A call whose first offer is refused leaves nothing behind. */
-static bool was_refused(struct dialog *dialog, const struct session_result *result)
+static bool was_refused(struct api_session *dialog, const struct session_result *result)
 {
     if (result->cause == SESSION_OK)
         return false;
@@ -75,7 +75,7 @@ static void offer_made(void *context, struct session *session, enum side side,
 static void offer_taken(void *context, struct session *session, enum side side,
                         const struct session_result *result)
 {
-    struct dialog *dialog = context;
+    struct api_session *dialog = context;
     if (was_refused(dialog, result))
         return;
     if (!dialog->is_new || session->persistent || session_side_is_fixed(session, !side)) {
@@ -92,7 +92,7 @@ static void offer_taken(void *context, struct session *session, enum side side,
 static void answer_taken(void *context, struct session *session, enum side side,
                          const struct session_result *result)
 {
-    struct dialog *dialog = context;
+    struct api_session *dialog = context;
     if (was_refused(dialog, result))
         return;
     reply_sdp(dialog, "answer", !side, dialog->held_side != side ? dialog->held_answer : NULL);
@@ -134,7 +134,7 @@ static bool read_options(const struct request *request, struct session_options *
     return true;
 }
 
-static json_t *negotiate(struct dialog *dialog, struct request *request, enum side side)
+static json_t *negotiate(struct api_session *dialog, struct request *request, enum side side)
 {
     const char *sdp = request_text(request, "sdp");
     dialog->request = request;
@@ -148,7 +148,7 @@ static json_t *negotiate(struct dialog *dialog, struct request *request, enum si
 
 static json_t *handle_offer(void *state, struct request *request, struct error *error)
 {
-    struct dialog *dialog = memory_zeroed(sizeof(*dialog));
+    struct api_session *dialog = memory_zeroed(sizeof(*dialog));
     const struct session_setup setup = {
         .name = request_text(request, "name"),
         .group = request_text(request, "group"),
@@ -184,15 +184,15 @@ static struct session *named_session(struct daemon *daemon, const struct request
 }
 
 /* NULL unless the socket may act on it now. */
-static struct dialog *named_dialog(struct daemon *daemon, const struct request *request,
-                                   struct session_result *result)
+static struct api_session *named_dialog(struct daemon *daemon, const struct request *request,
+                                        struct session_result *result)
 {
     const struct session *session = named_session(daemon, request, result);
     if (!session)
         return NULL;
     if (session->listener != hear)
         (void)refuse(result, BAD_REQUEST, "the call belongs to %s", session->origin);
-    else if (((struct dialog *)session->owner)->request)
+    else if (((struct api_session *)session->owner)->request)
         (void)refuse(result, PENDING, "another request for the call is under way");
     return result->cause == SESSION_OK ? session->owner : NULL;
 }
@@ -200,7 +200,7 @@ static struct dialog *named_dialog(struct daemon *daemon, const struct request *
 static json_t *handle_answer(void *state, struct request *request, struct error *error)
 {
     struct session_result result = {0};
-    struct dialog *dialog = named_dialog(state, request, &result);
+    struct api_session *dialog = named_dialog(state, request, &result);
     int side = dialog && !dialog->session->sides[SIDE_MCPTT].offer ? SIDE_LMR : SIDE_MCPTT;
     if (!dialog || !read_side(request, &side, &result))
         return explain(request, &result, error);
@@ -219,7 +219,7 @@ static json_t *handle_answer(void *state, struct request *request, struct error 
 static json_t *handle_update(void *state, struct request *request, struct error *error)
 {
     struct session_result result = {0};
-    struct dialog *dialog = named_dialog(state, request, &result);
+    struct api_session *dialog = named_dialog(state, request, &result);
     int side = SIDE_MCPTT;
     if (!dialog || !read_side(request, &side, &result) ||
         !read_options(request, &dialog->options, &result))
@@ -239,7 +239,7 @@ static json_t *handle_delete(void *state, struct request *request, struct error 
         session_end(session, SESSION_DELETED);
         return json_object();
     }
-    struct dialog *dialog = session ? named_dialog(state, request, &result) : NULL;
+    struct api_session *dialog = session ? named_dialog(state, request, &result) : NULL;
     if (dialog && session_side_is_fixed(session, side))
         (void)refuse(&result, SIDE_FIXED, "that side is fixed by the group's addresses");
     if (!dialog || result.cause != SESSION_OK)

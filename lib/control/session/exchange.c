@@ -129,7 +129,7 @@ void session_take_offer(struct session *session, enum side side, const char *sdp
     take_options(exchange, options);
     choose_lmr_role(exchange);
     proceed(exchange, take_turn(exchange) && read_theirs(exchange, sdp, size) &&
-                          terms_answer(exchange) && keying_plan(exchange, NULL, 0));
+                          negotiate_answer(exchange) && keying_plan(exchange, NULL, 0));
 }
 
 void session_make_offer(struct session *session, enum side side,
@@ -138,7 +138,7 @@ void session_make_offer(struct session *session, enum side side,
     struct exchange *exchange = begin(session, side, MAKE_OFFER, done, context);
     take_options(exchange, options);
     choose_lmr_role(exchange);
-    proceed(exchange, take_turn(exchange) && terms_offer(exchange) &&
+    proceed(exchange, take_turn(exchange) && negotiate_offer(exchange) &&
                           keying_plan(exchange, options ? options->krr : NULL,
                                       options ? options->krr_size : 0));
 }
@@ -156,7 +156,8 @@ void session_take_answer(struct session *session, enum side side, const char *sd
     memcpy(&exchange->next, &offer->next, sizeof(exchange->next));
     if (session->call) /* the other side may have started it since the offer */
         exchange->next.floor.implicit_request = exchange->next.floor.granted = false;
-    proceed(exchange, read_theirs(exchange, sdp, size) && terms_accept(exchange, &offer->ours) &&
+    proceed(exchange, read_theirs(exchange, sdp, size) &&
+                          negotiate_accept(exchange, &offer->ours) &&
                           keying_plan(exchange, NULL, 0));
 }
 

@@ -4,7 +4,7 @@
 #include "base/util.h"
 #include "lib/control/session/private.h"
 
-struct change {
+struct group_change {
     struct session *session;
     const struct group_config *old, *next;
 };
@@ -40,7 +40,7 @@ static bool allows_carriage(const struct group_config *group, const struct sessi
 
 /* Each of these three names a setting whose change the call cannot outlive, or returns NULL. */
 
-static const char *obstacle_in_shape(const struct change *change)
+static const char *obstacle_in_shape(const struct group_change *change)
 {
     const struct call_config *old = &change->old->call, *next = &change->next->call;
     if (old->lmr.kind != next->lmr.kind)
@@ -54,7 +54,7 @@ static const char *obstacle_in_shape(const struct change *change)
     return !old->lmr.local.port != !next->lmr.local.port ? "lmr_local" : NULL;
 }
 
-static const char *obstacle_in_mcptt_terms(const struct change *change)
+static const char *obstacle_in_mcptt_terms(const struct group_change *change)
 {
     const struct session *session = change->session;
     const struct group_config *next = change->next;
@@ -73,7 +73,7 @@ static const char *obstacle_in_mcptt_terms(const struct change *change)
     return next->call.carriage > change->old->call.carriage ? "carriage" : "e2ee";
 }
 
-static const char *obstacle_in_lmr_terms(const struct change *change)
+static const char *obstacle_in_lmr_terms(const struct group_change *change)
 {
     const struct lmr_config *old = &change->old->call.lmr, *next = &change->next->call.lmr;
     if (!has_terms(change->session, SIDE_LMR))
@@ -153,7 +153,7 @@ static bool is_listed(size_t offset)
     return false;
 }
 
-static void carry_member(const struct change *change, struct member member, unsigned own,
+static void carry_member(const struct group_change *change, struct member member, unsigned own,
                          struct call_config *config)
 {
     const char *old = (const char *)&change->old->call + member.offset,
@@ -164,7 +164,7 @@ static void carry_member(const struct change *change, struct member member, unsi
 
 /* Copies each value that has changed, but for those that `own` makes the session's. It goes by the
  * group's table of settings, so that a new setting cannot be forgotten here. */
-static void carry(const struct change *change, unsigned own, struct call_config *config)
+static void carry(const struct group_change *change, unsigned own, struct call_config *config)
 {
     _Static_assert(offsetof(struct group_config, call) == 0, "the two have the same offsets");
     for (size_t i = 0; i < ARRAY_SIZE(members); i++)
@@ -174,7 +174,7 @@ static void carry(const struct change *change, unsigned own, struct call_config 
             carry_member(change, (struct member){setting->offset, setting->size, 0}, own, config);
 }
 
-static bool take_change(const struct change *change, struct session_result *result)
+static bool take_change(const struct group_change *change, struct session_result *result)
 {
     struct session *session = change->session;
     const unsigned own = circumstances(session);
@@ -192,7 +192,7 @@ static bool take_change(const struct change *change, struct session_result *resu
     return media_apply(session, &config, result);
 }
 
-static void follow_change(const struct change *change)
+static void follow_change(const struct group_change *change)
 {
     struct session *session = change->session;
     struct session_result result;
@@ -225,6 +225,6 @@ void session_follow_group(struct session *session)
     }
     session->group = section_hold(group->section);
     if (section_difference(old, group->section))
-        follow_change(&(struct change){session, old->values, group->section->values});
+        follow_change(&(struct group_change){session, old->values, group->section->values});
     section_release(old);
 }

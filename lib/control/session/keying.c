@@ -132,14 +132,14 @@ static void end_job(void *context, bool ran)
     exchange_conclude(context);
 }
 
-static struct identity_keys *identity_of(const struct session *session)
+static struct kms_service *identity_of(const struct session *session)
 {
-    return daemon_identity_keys(session->sessions->daemon);
+    return kms_service_of(session->sessions->daemon);
 }
 
 void keying_start(struct exchange *exchange)
 {
-    work_queue_add(identity_urgent_work(identity_of(exchange->session)), run_job, end_job,
+    work_queue_add(kms_service_urgent_work(identity_of(exchange->session)), run_job, end_job,
                    exchange);
 }
 
@@ -171,9 +171,9 @@ static bool add_job(struct exchange *exchange, enum pck_role role)
         return refuse(result, UNKNOWN_IDENTITY, "the MCPTT user who answered is not named");
     if (!peer_kms)
         return refuse(result, NO_KEY, "the group needs mcptt_kms, to name the phones' [kms]");
-    if (!identity_initiator(identity_of(session), session->lmr_user, &job->ours))
+    if (!kms_service_initiator(identity_of(session), session->lmr_user, &job->ours))
         return refuse(result, NO_KEY, "no [kms] section keys %s", session->lmr_user);
-    if (work_queue_waiting(identity_urgent_work(identity_of(session))) >= WAITING_JOB_LIMIT)
+    if (work_queue_waiting(kms_service_urgent_work(identity_of(session))) >= WAITING_JOB_LIMIT)
         return refuse(result, OVERLOADED, "%d keys are already waiting", WAITING_JOB_LIMIT);
     job->role = role;
     job->now = clock_read(CLOCK_REALTIME) / SECOND;

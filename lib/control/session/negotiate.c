@@ -70,7 +70,7 @@ static void describe_lmr(struct exchange *exchange)
 
 /* The MCPTT side's voice. */
 
-static const char *relayed_codec(const struct exchange *exchange)
+static const char *passed_codec(const struct exchange *exchange)
 {
     return is_tetra(&exchange->next) ? exchange->dialect.tetra_codec : exchange->dialect.p25_codec;
 }
@@ -80,7 +80,7 @@ static int carriage_of(const struct exchange *exchange, const struct sdp_format 
 {
     if (rtp_octet_means_rtcp(format->payload_type + RTP_MARKER_BIT))
         return -1;
-    if (sdp_format_is(format, relayed_codec(exchange), SDP_LMR_CLOCK))
+    if (sdp_format_is(format, passed_codec(exchange), SDP_LMR_CLOCK))
         return sdp_has_parameter(format->fmtp, exchange->dialect.e2ee) ? CARRY_END_TO_END
                                                                        : CARRY_PASSED;
     struct amrwb_fmtp fmtp;
@@ -138,14 +138,14 @@ static bool choose_mcptt_format(struct exchange *exchange, enum carriage least, 
     if (least == CARRY_END_TO_END)
         return refuse(result, E2EE_REQUIRED,
                       "the call is encrypted end to end: it needs %s with %s",
-                      relayed_codec(exchange), exchange->dialect.e2ee);
+                      passed_codec(exchange), exchange->dialect.e2ee);
     if (least == CARRY_PASSED)
         return refuse(result, LMR_CODEC_REQUIRED, "the call is not transcoded: it needs %s/%d",
-                      relayed_codec(exchange), SDP_LMR_CLOCK);
+                      passed_codec(exchange), SDP_LMR_CLOCK);
     return refuse(result, NO_CODEC,
                   "the SDP has neither %s/%d nor " AMRWB_NAME "/%d in one channel, without CRCs, "
                   "sorting or interleaving",
-                  relayed_codec(exchange), SDP_LMR_CLOCK, AMRWB_CLOCK);
+                  passed_codec(exchange), SDP_LMR_CLOCK, AMRWB_CLOCK);
 }
 
 /* Some servers leave a=rtpmap out. In an offer, a lone dynamic type is then MCPTT's own codec. */
@@ -183,10 +183,10 @@ static void describe_amrwb(struct exchange *exchange, uint16_t mode_set)
     }
 }
 
-static void describe_relayed(struct exchange *exchange, uint8_t payload_type, bool e2ee)
+static void describe_passed(struct exchange *exchange, uint8_t payload_type, bool e2ee)
 {
     struct sdp_format *format =
-        add_format(&exchange->ours, payload_type, relayed_codec(exchange), SDP_LMR_CLOCK);
+        add_format(&exchange->ours, payload_type, passed_codec(exchange), SDP_LMR_CLOCK);
     snprintf(format->fmtp, sizeof(format->fmtp), "%s", e2ee ? exchange->dialect.e2ee : "");
     if (is_tetra(&exchange->next) && exchange->ours.format_count == 1)
         exchange->ours.ptime = TETRA_FRAME_MS;
@@ -215,8 +215,8 @@ static bool offer_mcptt_formats(struct exchange *exchange)
     /* A type that has stood for AMR-WB keeps that meaning (RFC 3264 8.3.2). */
     const uint8_t other_type = type == FIRST_DYNAMIC_TYPE ? type + 1 : FIRST_DYNAMIC_TYPE;
     if (asked != CARRY_TRANSCODED)
-        describe_relayed(exchange, next->carriage == CARRY_TRANSCODED ? other_type : type,
-                         asked == CARRY_END_TO_END);
+        describe_passed(exchange, next->carriage == CARRY_TRANSCODED ? other_type : type,
+                        asked == CARRY_END_TO_END);
     if (next->carriage == CARRY_TRANSCODED && asked != CARRY_END_TO_END)
         describe_amrwb(exchange, next->mcptt.mode_set);
     return true;
@@ -250,7 +250,7 @@ static void begin_description(struct exchange *exchange)
     }
 }
 
-bool terms_answer(struct exchange *exchange)
+bool negotiate_answer(struct exchange *exchange)
 {
     struct sdp_description *theirs = &exchange->theirs, *ours = &exchange->ours;
     const struct call_config *next = &exchange->next;
@@ -272,16 +272,16 @@ bool terms_answer(struct exchange *exchange)
     name_bare_formats(theirs, NULL);
     if (!choose_mcptt_format(exchange, least_carriage(exchange),
                              !exchange->session->policy.forbid_e2ee) ||
-        !check_protection(exchange) || !floor_terms_answer(exchange))
+        !check_protection(exchange) || !negotiate_floor_answer(exchange))
         return false;
     if (next->carriage == CARRY_TRANSCODED)
         describe_amrwb(exchange, answered_mode_set(exchange));
     else
-        describe_relayed(exchange, next->mcptt.payload_type, next->carriage == CARRY_END_TO_END);
+        describe_passed(exchange, next->mcptt.payload_type, next->carriage == CARRY_END_TO_END);
     return true;
 }
 
-bool terms_offer(struct exchange *exchange)
+bool negotiate_offer(struct exchange *exchange)
 {
     struct sdp_description *ours = &exchange->ours;
     begin_description(exchange);
@@ -293,11 +293,11 @@ bool terms_offer(struct exchange *exchange)
         describe_lmr(exchange);
         return true;
     }
-    floor_terms_offer(exchange);
+    negotiate_floor_offer(exchange);
     return offer_mcptt_formats(exchange);
 }
 
-bool terms_accept(struct exchange *exchange, const struct sdp_description *offer)
+bool negotiate_accept(struct exchange *exchange, const struct sdp_description *offer)
 {
     if (!exchange->theirs.voice.port)
         return true;
@@ -308,5 +308,5 @@ bool terms_accept(struct exchange *exchange, const struct sdp_description *offer
     const enum carriage least =
         offered == CARRY_END_TO_END ? CARRY_END_TO_END : least_carriage(exchange);
     return choose_mcptt_format(exchange, least, offered == CARRY_END_TO_END) &&
-           check_protection(exchange) && floor_terms_accept(exchange, &offer->floor);
+           check_protection(exchange) && negotiate_floor_accept(exchange, &offer->floor);
 }

@@ -64,7 +64,7 @@ static void answer_floor(struct exchange *exchange)
     ours->voice_ssrc = floor->granted_ssrc;
 }
 
-bool floor_terms_answer(struct exchange *exchange)
+bool negotiate_floor_answer(struct exchange *exchange)
 {
     if (!take_floor(exchange, floor_role_of(exchange)))
         return false;
@@ -73,7 +73,7 @@ bool floor_terms_answer(struct exchange *exchange)
     return true;
 }
 
-void floor_terms_offer(struct exchange *exchange)
+void negotiate_floor_offer(struct exchange *exchange)
 {
     const struct session *session = exchange->session;
     struct floor_config *floor = &exchange->next.floor;
@@ -92,7 +92,7 @@ void floor_terms_offer(struct exchange *exchange)
                                               .floor_ssrc = {true, session->floor_ssrc}};
 }
 
-bool floor_terms_accept(struct exchange *exchange, const struct sdp_floor *offered)
+bool negotiate_floor_accept(struct exchange *exchange, const struct sdp_floor *offered)
 {
     const struct sdp_floor *theirs = &exchange->theirs.floor;
     struct floor_config *floor = &exchange->next.floor;

@@ -133,14 +133,14 @@ static bool is_claimed(const struct gateway *gateway, uint16_t udp_port)
     return false;
 }
 
-struct search {
+struct port_search {
     const struct port_pool *pool;
     const struct gateway *gateway;
     uint64_t user;
     nanos now;
 };
 
-static bool is_free(const struct search *search, size_t slot)
+static bool is_free(const struct port_search *search, size_t slot)
 {
     return !search->pool->slots[slot].taken &&
            !is_claimed(search->gateway, port_of(search->pool, slot));
@@ -148,7 +148,7 @@ static bool is_free(const struct search *search, size_t slot)
 
 /* A port that somebody is sending to has not rested. But it still serves a user that has no other
  * near it, or a scan of all ports would drive every group out of its share. */
-static void note_stray(const struct search *search, struct port_slot *slot, uint16_t port)
+static void note_stray(const struct port_search *search, struct port_slot *slot, uint16_t port)
 {
     if (slot->rested <= search->now && plane_take_stray(search->gateway->plane, port)) {
         slot->user = search->user;
@@ -158,7 +158,7 @@ static void note_stray(const struct search *search, struct port_slot *slot, uint
 
 /* Goes once round the slots from `first` to before `end`, beginning `skip` after the first,
  * for one that has rested. Failing that, one that the same user had last will do. */
-static long find_between(const struct search *search, size_t first, size_t end, size_t skip,
+static long find_between(const struct port_search *search, size_t first, size_t end, size_t skip,
                          bool spare_only)
 {
     long own_unrested = NO_SLOT;
@@ -177,7 +177,7 @@ static long find_between(const struct search *search, size_t first, size_t end, 
     return own_unrested;
 }
 
-static long find_in_share(const struct search *search)
+static long find_in_share(const struct port_search *search)
 {
     const struct port_pool *pool = search->pool;
     const struct port_share *share =
@@ -190,12 +190,12 @@ static long find_in_share(const struct search *search)
 }
 
 /* A place of the user's own, so that even here a meeting is unlikely. */
-static long find_spare(const struct search *search, size_t first, size_t end)
+static long find_spare(const struct port_search *search, size_t first, size_t end)
 {
     return find_between(search, first, end, place_among(search->user << 32, end - first), true);
 }
 
-static long find_longest_free(const struct search *search)
+static long find_longest_free(const struct port_search *search)
 {
     const struct port_slot *slots = search->pool->slots;
     long best = NO_SLOT;
@@ -205,7 +205,7 @@ static long find_longest_free(const struct search *search)
     return best;
 }
 
-static long find_slot(struct port_pool *pool, const struct search *search)
+static long find_slot(struct port_pool *pool, const struct port_search *search)
 {
     long slot = find_in_share(search);
     if (slot == NO_SLOT)
@@ -228,7 +228,7 @@ uint16_t port_pool_take(struct port_pool *pool, const struct gateway *gateway, u
     if (!pool->shares || pool->group_serial != gateway->last_group_serial ||
         pool->group_count != gateway->group_count)
         draw_shares(pool, gateway);
-    const long slot = find_slot(pool, &(struct search){pool, gateway, user, now});
+    const long slot = find_slot(pool, &(struct port_search){pool, gateway, user, now});
     if (slot == NO_SLOT)
         return 0;
     pool->slots[slot].taken = true;

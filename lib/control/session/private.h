@@ -128,15 +128,15 @@ void session_follow_group(struct session *session);
  * as the offer. */
 void exchange_conclude(void *context);
 
-/* terms.c: codecs and protection. Each fills in `next`, `ours` or both. */
-bool terms_answer(struct exchange *exchange);
-bool terms_offer(struct exchange *exchange);
-bool terms_accept(struct exchange *exchange, const struct sdp_description *offer);
+/* negotiate.c: codecs and protection. Each fills in `next`, `ours` or both. */
+bool negotiate_answer(struct exchange *exchange);
+bool negotiate_offer(struct exchange *exchange);
+bool negotiate_accept(struct exchange *exchange, const struct sdp_description *offer);
 
-/* floor_terms.c: their parts for floor control. */
-bool floor_terms_answer(struct exchange *exchange);
-void floor_terms_offer(struct exchange *exchange);
-bool floor_terms_accept(struct exchange *exchange, const struct sdp_floor *offered);
+/* negotiate_floor.c: their parts for floor control. */
+bool negotiate_floor_answer(struct exchange *exchange);
+void negotiate_floor_offer(struct exchange *exchange);
+bool negotiate_floor_accept(struct exchange *exchange, const struct sdp_floor *offered);
 
 /* media.c */
 /* Takes its ports, and gives the sides that are not fixed their local endpoints. */

@@ -89,7 +89,7 @@ void session_count_refusal(struct sessions *sessions, const char *name,
 static void publish(const struct session *session, const char *event, const char *member,
                     const char *value)
 {
-    struct server *server = session->sessions->daemon->server;
+    struct api_server *server = session->sessions->daemon->server;
     if (server_has_subscribers(server, TOPIC_EVENTS))
         server_publish(server, TOPIC_EVENTS, event,
                        json_pack("{so,so,ss}", "time", json_time(clock_read(CLOCK_REALTIME)),

@@ -2,8 +2,8 @@
 
 #include "lib/control/config/kms.h"
 
-const char *const relay_carrier_names[CARRIER_COUNT] = {"security-data", "mcdata-security-data",
-                                                        "short-data", "mikey-sakke"};
+const char *const otar_carrier_names[CARRIER_COUNT] = {"security-data", "mcdata-security-data",
+                                                       "short-data", "mikey-sakke"};
 
 bool carrier_check(const struct carrier_config *carrier, const struct section *section,
                    const struct config *config, struct error *error)

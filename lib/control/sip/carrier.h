@@ -3,7 +3,7 @@
 
 #include "lib/control/config/config.h"
 
-enum relay_carrier {
+enum otar_carrier {
     CARRIER_SECURITY_DATA,
     CARRIER_MCDATA_SECURITY_DATA,
     CARRIER_SHORT_DATA,
@@ -11,10 +11,10 @@ enum relay_carrier {
     CARRIER_COUNT
 };
 
-extern const char *const relay_carrier_names[CARRIER_COUNT];
+extern const char *const otar_carrier_names[CARRIER_COUNT];
 
 struct carrier_config {
-    enum relay_carrier carrier;
+    enum otar_carrier carrier;
     char psi[CALL_URI_MAX]; /* empty for the participating function's */
     uint8_t type;           /* the first octet of Interworking Security Data */
     bool name_entity;

@@ -137,7 +137,7 @@ static void peer_defaults(struct section *section)
         .warn_e2ee_forbidden = 300,
         .warn_e2ee_required = 301,
         .warn_codec_required = 302,
-        .relay.type = 1,
+        .otar.type = 1,
         .register_expires = 24 * HOUR,
     };
 }
@@ -169,7 +169,7 @@ static bool peer_check(const struct section *section, const struct config *confi
         return section_failure(section, "floor_key", error, "there is no such [spk] key");
     if (*peer->private_group && !config_find(config, &group_section, peer->private_group))
         return section_failure(section, "private_group", error, "there is no such [group]");
-    if (!carrier_check(&peer->relay, section, config, error))
+    if (!carrier_check(&peer->otar, section, config, error))
         return false;
     return !tls || section_require(section, "tls_name", "the name in its certificate", error);
 }
@@ -196,7 +196,7 @@ static void peer_release(void *values)
 
 #define PEER(name, parser) SETTING(#name, parser, struct peer_config, name)
 #define DIALECT(name) SETTING(#name, parse_sdp_name, struct peer_config, dialect.name)
-#define RELAY(name, parser) SETTING("relay_" #name, parser, struct peer_config, relay.name)
+#define OTAR(name, parser) SETTING("relay_" #name, parser, struct peer_config, otar.name)
 #define PEER_SETTINGS                                                                              \
     {PEER(address, parse_address), .required = true},                                              \
         {PEER(transport, parse_choice), CHOICES_FROM(sip_transport_names)},                        \
@@ -224,14 +224,14 @@ static const struct setting mcptt_settings[] = {
     {DIALECT(p25_codec)},
     {DIALECT(tetra_codec)},
     {DIALECT(e2ee)},
-    {RELAY(carrier, parse_choice), CHOICES_FROM(relay_carrier_names)},
-    {RELAY(psi, parse_sip_uri)},
-    {RELAY(type, parse_number), .max = 255},
-    {RELAY(name_entity, parse_flag)},
-    {RELAY(application, parse_number), .min = 1, .max = 255},
-    {RELAY(purpose, parse_number), .min = 7, .max = 15},
-    {RELAY(kms, parse_text)},
-    {RELAY(quirks, parse_quirks)},
+    {OTAR(carrier, parse_choice), CHOICES_FROM(otar_carrier_names)},
+    {OTAR(psi, parse_sip_uri)},
+    {OTAR(type, parse_number), .max = 255},
+    {OTAR(name_entity, parse_flag)},
+    {OTAR(application, parse_number), .min = 1, .max = 255},
+    {OTAR(purpose, parse_number), .min = 7, .max = 15},
+    {OTAR(kms, parse_text)},
+    {OTAR(quirks, parse_quirks)},
     {0},
 };
 

@@ -56,7 +56,7 @@ struct peer_config {
     uint16_t warn_e2ee_forbidden, warn_e2ee_required, warn_codec_required;
     struct sdp_dialect dialect;
     char private_group[CALL_NAME_MAX]; /* whose radio system and keys private calls use */
-    struct carrier_config relay;
+    struct carrier_config otar;
 
     /* An RFSS. */
     struct rfss_id rfss;

@@ -38,7 +38,7 @@ bool database_run(struct database *database, const char *sql, struct error *erro
            database_failure(database, error);
 }
 
-struct opening {
+struct database_opening {
     const char *key_path;
     char marker_path[PATH_MAX + sizeof(FIRST_START_SUFFIX)];
     bool may_be_empty;
@@ -49,7 +49,7 @@ static bool is_missing(const char *path)
     return access(path, F_OK) != 0 && errno == ENOENT;
 }
 
-static bool failure_as_lost(const struct database *database, const struct opening *opening,
+static bool failure_as_lost(const struct database *database, const struct database_opening *opening,
                             const char *how, struct error *error)
 {
     return failure(
@@ -61,7 +61,7 @@ static bool failure_as_lost(const struct database *database, const struct openin
 
 /* A key that [node] state_key puts elsewhere may have been provided for a first start, which cannot
  * be told from a lost database. The one beside the database is the daemon's own. */
-static bool begin_under_given_key(const struct database *database, struct opening *opening,
+static bool begin_under_given_key(const struct database *database, struct database_opening *opening,
                                   struct error *error)
 {
     const size_t length = strlen(database->path);
@@ -77,7 +77,8 @@ static bool begin_under_given_key(const struct database *database, struct openin
 
 /* The key is on the disk before the database has anything in it, so one is never made for a
  * database that needs another. */
-static bool claim_files(struct database *database, struct opening *opening, struct error *error)
+static bool claim_files(struct database *database, struct database_opening *opening,
+                        struct error *error)
 {
     const char *path = database->path, *key_path = opening->key_path;
     struct stat status;
@@ -118,7 +119,7 @@ static bool has_rows(struct database *database, const char *query)
 }
 
 /* Every version has written these two in its first transaction. */
-static bool check_not_emptied(struct database *database, const struct opening *opening,
+static bool check_not_emptied(struct database *database, const struct database_opening *opening,
                               struct error *error)
 {
     if (has_rows(database, "SELECT * FROM key_check, migrations LIMIT 1"))
@@ -226,7 +227,7 @@ bool database_open(struct database *database, const char *path, const char *key_
                    struct error *error)
 {
     *database = (struct database){.path = memory_text(path), .lock_fd = -1};
-    struct opening opening = {.key_path = key_path};
+    struct database_opening opening = {.key_path = key_path};
     snprintf(opening.marker_path, sizeof(opening.marker_path), "%s" FIRST_START_SUFFIX, path);
     if (!claim_files(database, &opening, error))
         return false;

@@ -19,14 +19,14 @@
 
 enum { TRIAL_FRAMES = 8 };
 
-struct trial {
+struct codec_trial {
     struct codec_job jobs[CODEC_BATCH];
     struct coded_frame frames[CODEC_BATCH];
     float pcm[CODEC_BATCH][CODEC_MAX_SAMPLES];
 };
 
 /* A buzz at another pitch in each lane. */
-static void prepare_trial(struct trial *trial)
+static void prepare_trial(struct codec_trial *trial)
 {
     memset(trial, 0, sizeof(*trial));
     for (unsigned lane = 0; lane < CODEC_BATCH; lane++) {
@@ -39,7 +39,7 @@ static void prepare_trial(struct trial *trial)
     }
 }
 
-static nanos quickest_batch(const struct codec *codec, const struct trial *trial)
+static nanos quickest_batch(const struct codec *codec, const struct codec_trial *trial)
 {
     nanos quickest = NEVER;
     for (unsigned frame = 0; frame < TRIAL_FRAMES; frame++) {
@@ -53,7 +53,7 @@ static nanos quickest_batch(const struct codec *codec, const struct trial *trial
 }
 
 /* In ns a sample, or NAN for want of memory. */
-static float time_codec(const struct codec *codec, struct trial *trial)
+static float time_codec(const struct codec *codec, struct codec_trial *trial)
 {
     const size_t room = codec_state_room(codec);
     uint8_t *states = aligned_alloc(CODEC_STATE_ALIGN, room * CODEC_BATCH);
@@ -82,7 +82,7 @@ bool admission_calibrate(struct admission *admission, enum codec_engine engine, 
     codec_prepare_thread();
     for (enum codec_format format = 0; format < FORMAT_COUNT; format++) {
         const struct codec_pair pair = codec_select(format, engine, isa);
-        struct trial trial;
+        struct codec_trial trial;
         prepare_trial(&trial);
         encoding[format] = time_codec(pair.encoder, &trial);
         decoding[format] = time_codec(pair.decoder, &trial);

@@ -46,14 +46,14 @@ static bool has_stalled(const struct call *call, const struct spurt *spurt, bool
 static enum verdict arbitrate(struct call *call, enum side side, const struct talker *talker,
                               nanos now)
 {
-    const struct admission *admission = &call->board->admission;
+    const struct admission *admission = &call->scheduler->admission;
     const bool takes_over = call->newest && !admission->closed; /* and so adds no load */
     if (!takes_over && !admission_allows(admission, talker->emergency))
         return VERDICT_OVERLOAD;
     preempt(call, talker, now);
     struct spurt *ahead = call->newest;
     if (ahead && spurt_is_live(ahead)) {
-        if (!has_stalled(call, ahead, call->parties[side].refusal == VERDICT_BUSY, now))
+        if (!has_stalled(call, ahead, call->sides[side].refusal == VERDICT_BUSY, now))
             return VERDICT_BUSY;
         spurt_time_out(call, ahead, now);
     }
@@ -67,15 +67,15 @@ static bool join_queue(struct call *call, enum side side, const struct talker *t
         return false;
     call->waiter = *talker;
     identity_complete(call, side, &call->waiter);
-    call->parties[side].queued = sink->type->enqueue(sink, &call->waiter, now);
-    return call->parties[side].queued;
+    call->sides[side].queued = sink->type->enqueue(sink, &call->waiter, now);
+    return call->sides[side].queued;
 }
 
 static void leave_queue(struct call *call, enum side side, nanos now)
 {
-    if (!call->parties[side].queued)
+    if (!call->sides[side].queued)
         return;
-    call->parties[side].queued = false;
+    call->sides[side].queued = false;
     call->legs[!side]->type->dequeue(call->legs[!side], now);
 }
 
@@ -85,25 +85,25 @@ static enum verdict request(struct leg *leg, const struct talker *talker, nanos 
     if (leg->inbound)
         return call->newest->phase == SPURT_PLAYING ? VERDICT_GRANTED : VERDICT_PENDING;
     const enum side side = side_of(leg);
-    struct party *party = &call->parties[side];
-    if (now - party->last_request > (leg->hang == NEVER ? SAME_SPURT_WITHIN : leg->hang))
-        party->refusal = VERDICT_GRANTED;
-    party->last_request = now;
-    if (party->refusal == VERDICT_DENIED)
+    struct call_side *call_side = &call->sides[side];
+    if (now - call_side->last_request > (leg->hang == NEVER ? SAME_SPURT_WITHIN : leg->hang))
+        call_side->refusal = VERDICT_GRANTED;
+    call_side->last_request = now;
+    if (call_side->refusal == VERDICT_DENIED)
         return VERDICT_DENIED;
     /* A stuck microphone must not silence its own radio's emergency button. */
-    if (party->refusal == VERDICT_TOO_LONG && talker->emergency <= party->was_emergency)
+    if (call_side->refusal == VERDICT_TOO_LONG && talker->emergency <= call_side->was_emergency)
         return VERDICT_TOO_LONG;
-    if (party->queued && talker->can_wait && talker_rank(talker) == talker_rank(&call->waiter))
+    if (call_side->queued && talker->can_wait && talker_rank(talker) == talker_rank(&call->waiter))
         return VERDICT_PENDING;
     leave_queue(call, side, now);
 
     enum verdict verdict = arbitrate(call, side, talker, now);
     if (verdict == VERDICT_BUSY && join_queue(call, side, talker, now))
         verdict = VERDICT_PENDING;
-    if (!verdict_accepts(verdict) && verdict != party->refusal)
+    if (!verdict_accepts(verdict) && verdict != call_side->refusal)
         report_refusal(call, side, talker, verdict, now);
-    party->refusal = verdict_accepts(verdict) ? VERDICT_GRANTED : verdict;
+    call_side->refusal = verdict_accepts(verdict) ? VERDICT_GRANTED : verdict;
     return verdict;
 }
 
@@ -131,7 +131,7 @@ static enum counter frame(struct leg *leg, const struct arrival *arrival, nanos 
 static void release(struct leg *leg, nanos now)
 {
     struct call *call = call_of(leg);
-    call->parties[side_of(leg)].refusal = VERDICT_GRANTED;
+    call->sides[side_of(leg)].refusal = VERDICT_GRANTED;
     leave_queue(call, side_of(leg), now);
     if (leg->inbound)
         spurt_close(call, call->newest, now);
@@ -155,7 +155,7 @@ static void turn(struct leg *leg, enum verdict verdict, nanos now)
     struct call *call = call_of(leg);
     const enum side side = !side_of(leg);
     struct leg *source = call->legs[side];
-    call->parties[side].queued = false;
+    call->sides[side].queued = false;
     if (verdict == VERDICT_GRANTED)
         verdict = arbitrate(call, side, &call->waiter, now);
     if (verdict == VERDICT_GRANTED) {
@@ -168,25 +168,25 @@ static void turn(struct leg *leg, enum verdict verdict, nanos now)
 
 static uint8_t *packet(struct flow *flow)
 {
-    const struct board_host *host = &call_of(flow->leg)->board->host;
-    return host->packet(host->context, flow);
+    const struct scheduler_ops *ops = &call_of(flow->leg)->scheduler->ops;
+    return ops->packet(ops->context, flow);
 }
 
 static void transmit(struct flow *flow, size_t size)
 {
-    const struct board_host *host = &call_of(flow->leg)->board->host;
+    const struct scheduler_ops *ops = &call_of(flow->leg)->scheduler->ops;
     counters_add(flow->leg->counters, PACKETS_OUT, 1);
-    host->transmit(host->context, flow, size);
+    ops->transmit(ops->context, flow, size);
 }
 
-/* The board pumps and schedules the call after whatever led here. */
+/* The scheduler pumps and schedules the call after whatever led here. */
 static void wake(struct leg *leg, nanos when)
 {
     nanos *due = &call_of(leg)->leg_due[side_of(leg)];
     *due = MIN(*due, when);
 }
 
-const struct leg_host call_host = {
+const struct call_ops arbiter_ops = {
     .request = request,
     .identify = identify,
     .frame = frame,

@@ -2,7 +2,7 @@
 
 #include "base/util.h"
 
-static struct route *route_of(struct batcher *batcher, const struct transcoder *transcoder)
+static struct codec_route *route_of(struct batcher *batcher, const struct transcoder *transcoder)
 {
     return &batcher->routes[transcoder->chain.from][transcoder->chain.to];
 }
@@ -18,7 +18,7 @@ static void join(struct batcher *batcher, struct batch *batch, struct transcoder
 
 struct coded_frame *batcher_feed(struct batcher *batcher, struct transcoder *transcoder, nanos now)
 {
-    struct route *route = route_of(batcher, transcoder);
+    struct codec_route *route = route_of(batcher, transcoder);
     join(batcher, &route->decoding, transcoder, now + BATCH_WAIT);
     if (route->decoding.count == CODEC_BATCH)
         batcher->full = route;
@@ -32,7 +32,7 @@ void batcher_withdraw(struct batcher *batcher, struct transcoder *transcoder)
     transcoder->buffered = 0;
     if (!batch)
         return;
-    struct route *route = route_of(batcher, transcoder);
+    struct codec_route *route = route_of(batcher, transcoder);
     unsigned place = 0;
     while (batch->members[place] != transcoder)
         place++;
@@ -67,7 +67,7 @@ static void consume_fifo(struct transcoder *transcoder, unsigned samples)
     memmove(fifo->samples, fifo->samples + samples, transcoder->buffered * sizeof(float));
 }
 
-static void encode_from_fifos(struct batcher *batcher, struct route *route, nanos now)
+static void encode_from_fifos(struct batcher *batcher, struct codec_route *route, nanos now)
 {
     const struct batch batch = take_batch(&route->encoding);
     struct codec_job jobs[CODEC_BATCH];
@@ -86,8 +86,8 @@ static void encode_from_fifos(struct batcher *batcher, struct route *route, nano
     }
 }
 
-static void fill_fifos(struct batcher *batcher, struct route *route, const struct batch *decoded,
-                       nanos now)
+static void fill_fifos(struct batcher *batcher, struct codec_route *route,
+                       const struct batch *decoded, nanos now)
 {
     for (unsigned i = 0; i < decoded->count; i++) {
         struct transcoder *member = decoded->members[i];
@@ -103,7 +103,7 @@ static void fill_fifos(struct batcher *batcher, struct route *route, const struc
 }
 
 /* True if any frame is to be skipped. */
-static bool decode(struct batcher *batcher, struct route *route, const struct batch *batch,
+static bool decode(struct batcher *batcher, struct codec_route *route, const struct batch *batch,
                    struct codec_job *jobs)
 {
     for (unsigned i = 0; i < batch->count; i++) {
@@ -134,7 +134,7 @@ static void finish_unencoded(struct batcher *batcher, struct batch *batch, struc
     unsigned kept = 0;
     for (unsigned i = 0; i < batch->count; i++) {
         struct transcoder *member = batch->members[i];
-        if (member->skipped || member->relays) {
+        if (member->skipped || member->passes_through) {
             member->waiting_in = NULL;
             batcher->finished(member, jobs[i].frame, now);
         } else {
@@ -145,13 +145,13 @@ static void finish_unencoded(struct batcher *batcher, struct batch *batch, struc
     batch->count = kept;
 }
 
-static void run_decoding(struct batcher *batcher, struct route *route, nanos now)
+static void run_decoding(struct batcher *batcher, struct codec_route *route, nanos now)
 {
     struct batch batch = take_batch(&route->decoding);
     if (!batch.count)
         return;
     struct codec_job jobs[CODEC_BATCH];
-    if (decode(batcher, route, &batch, jobs) || batch.members[0]->relays)
+    if (decode(batcher, route, &batch, jobs) || batch.members[0]->passes_through)
         finish_unencoded(batcher, &batch, jobs, now);
     if (!batch.count)
         return;
@@ -169,7 +169,7 @@ static void run_decoding(struct batcher *batcher, struct route *route, nanos now
 
 void batcher_run_full(struct batcher *batcher, nanos now)
 {
-    struct route *route = batcher->full;
+    struct codec_route *route = batcher->full;
     if (!route)
         return;
     batcher->full = NULL;
@@ -187,7 +187,7 @@ void batcher_run_due(struct batcher *batcher, nanos now)
         return;
     nanos earliest = NEVER;
     for (unsigned i = 0; i < FORMAT_COUNT * FORMAT_COUNT; i++) {
-        struct route *route = &batcher->routes[i / FORMAT_COUNT][i % FORMAT_COUNT];
+        struct codec_route *route = &batcher->routes[i / FORMAT_COUNT][i % FORMAT_COUNT];
         if (due_of(&route->decoding) <= now)
             run_decoding(batcher, route, now);
         while (due_of(&route->encoding) <= now || route->encoding.count == CODEC_BATCH)

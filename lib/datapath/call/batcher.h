@@ -12,7 +12,7 @@ struct batch {
 };
 
 /* From one format to another. */
-struct route {
+struct codec_route {
     struct batch decoding;
     struct batch encoding; /* only where the frames' lengths differ */
     struct coded_frame frames[CODEC_BATCH];
@@ -23,10 +23,10 @@ struct batcher {
      * the transcoder has `skipped` it, it is the frame that was fed. The transcoder may be
      * withdrawn or started in here, but not fed. */
     void (*finished)(struct transcoder *transcoder, const struct coded_frame *frame, nanos now);
-    struct route *full;                          /* or NULL */
+    struct codec_route *full;                    /* or NULL */
     nanos due;                                   /* no batch is due before this */
     uint64_t frames[FORMAT_COUNT][FORMAT_COUNT]; /* decoded so far, on each route */
-    struct route routes[FORMAT_COUNT][FORMAT_COUNT];
+    struct codec_route routes[FORMAT_COUNT][FORMAT_COUNT];
     _Alignas(64) float pcm[CODEC_BATCH][CODEC_MAX_SAMPLES];
 };
 

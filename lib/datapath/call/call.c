@@ -16,11 +16,11 @@ static bool open_leg(struct call *call, enum side side, const struct leg_type *t
 {
     struct leg *leg = memory;
     *leg = (struct leg){.type = type,
-                        .host = &call_host,
+                        .ops = &arbiter_ops,
                         .config = &call->config,
                         .keys = call->keys,
-                        .relay = call->relay,
-                        .counters = &call->parties[side].counters};
+                        .passthrough = call->passthrough,
+                        .counters = &call->sides[side].counters};
     call->leg_due[side] = call->last_packet[side] = NEVER;
     if (!type->open(leg, error))
         return false;
@@ -36,8 +36,8 @@ static bool open_parts(struct call *call, const struct leg_type *const types[SID
     if (!call->keys)
         return failure(error, "no memory for the group's keys");
     if (call->config.carriage != CARRY_TRANSCODED)
-        call->relay = call->config.carriage == CARRY_PASSED ? types[SIDE_LMR]->passed
-                                                            : types[SIDE_LMR]->end_to_end;
+        call->passthrough = call->config.carriage == CARRY_PASSED ? types[SIDE_LMR]->passed
+                                                                  : types[SIDE_LMR]->end_to_end;
     uint8_t *memory = (uint8_t *)(call + 1);
     for (enum side side = 0; side < SIDE_COUNT; side++) {
         if (!open_leg(call, side, types[side], memory, error))
@@ -170,7 +170,7 @@ void call_redirect(struct call *call, const struct call_config *config)
 
 const struct counters *call_counters(const struct call *call, enum side side)
 {
-    return &call->parties[side].counters;
+    return &call->sides[side].counters;
 }
 
 void call_read_status(const struct call *call, nanos now, struct call_status *status)

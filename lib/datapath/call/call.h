@@ -16,7 +16,7 @@ struct call_context {
     char identity[CALL_URI_MAX]; /* the gateway's own */
 };
 
-/* On the control thread. A call is destroyed before it is attached to a board, or after it has
+/* On the control thread. A call is destroyed before it is attached to a scheduler, or after it has
  * been detached. */
 struct call *call_create(const struct call_config *config, const struct call_context *context,
                          struct error *error);
@@ -35,7 +35,7 @@ const struct counters *call_counters(const struct call *call, enum side side);
  * nothing else. */
 void call_redirect(struct call *call, const struct call_config *config);
 
-/* On the control thread, before board_branch. False if its radio leg can have only one peer. */
+/* On the control thread, before scheduler_branch. False if its radio leg can have only one peer. */
 bool call_prepare_branches(struct call *call);
 /* On its worker: NULL, or LEG_MAX_BRANCHES more flows that send from the radio leg's port. */
 struct flow *call_branches(const struct call *call);

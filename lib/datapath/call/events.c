@@ -38,13 +38,13 @@ enum counter verdict_counter(enum verdict refusal)
 
 static void report(const struct call *call, struct call_event *event, nanos now)
 {
-    const struct board *board = call->board;
-    if (!board->host.event)
+    const struct scheduler *scheduler = call->scheduler;
+    if (!scheduler->ops.event)
         return;
     event->call_serial = call->serial;
     memcpy(event->call_name, call->config.name, sizeof(event->call_name));
-    event->wall_time = now + board->shared.wall_offset;
-    board->host.event(board->host.context, event);
+    event->wall_time = now + scheduler->shared.wall_offset;
+    scheduler->ops.event(scheduler->ops.context, event);
 }
 
 void report_spurt(struct call *call, enum call_event_kind kind, const struct spurt *spurt,
@@ -79,10 +79,10 @@ void report_drop(struct call *call, enum side side, enum counter reason,
     call->last_drop = reason;
     call->last_drop_side = side;
     call->last_drop_time = now;
-    struct party *party = &call->parties[side];
-    if (now < party->next_drop_event)
+    struct call_side *call_side = &call->sides[side];
+    if (now < call_side->next_drop_event)
         return;
-    party->next_drop_event = now + DROP_EVENT_INTERVAL;
+    call_side->next_drop_event = now + DROP_EVENT_INTERVAL;
     struct call_event event = {.kind = EVENT_DROPPING,
                                .side = side,
                                .drop = reason,

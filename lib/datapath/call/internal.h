@@ -42,7 +42,7 @@ struct spurt {
 };
 
 /* What a call knows of one side, beyond its leg. */
-struct party {
+struct call_side {
     enum verdict refusal; /* of its last request; VERDICT_GRANTED if there was none */
     bool queued;          /* its talker is the call's `waiter` */
     bool was_emergency;   /* the talker whom the talk limit cut off */
@@ -52,7 +52,7 @@ struct party {
 };
 
 struct call {
-    struct board *board;
+    struct scheduler *scheduler;
     struct leg *legs[SIDE_COUNT];
     void (*prefetch[SIDE_COUNT])(const struct leg *leg, bool sending); /* to spare a miss on each */
     struct spurt *current;                                             /* or NULL */
@@ -67,7 +67,7 @@ struct call {
     struct call_config config;
     const struct call_context *context;
     struct group_keys *keys;
-    const struct relay_format *relay;
+    const struct passthrough_format *passthrough;
     void *branch_memory; /* the control thread's, which the radio leg borrows */
     uint64_t serial;
     size_t size;
@@ -76,7 +76,7 @@ struct call {
     enum side last_drop_side;
     nanos last_drop_time;
     struct talker waiter;
-    struct party parties[SIDE_COUNT];
+    struct call_side sides[SIDE_COUNT];
     struct spurt spurts[CALL_SPURTS];
     uint8_t window[PLAYOUT_WINDOW]; /* of the newest spurt's playout */
     struct page_stock stock;
@@ -84,8 +84,8 @@ struct call {
     /* The legs and the codecs' states follow. */
 };
 
-struct board {
-    struct board_host host;
+struct scheduler {
+    struct scheduler_ops ops;
     struct leg_worker shared;
     struct admission admission;
     struct random_stream random;
@@ -126,8 +126,8 @@ struct call *call_create_with_legs(const struct call_config *config,
                                    const struct leg_type *const types[SIDE_COUNT],
                                    struct error *error);
 
-/* host.c: what a leg may ask, and who gets the floor. */
-extern const struct leg_host call_host;
+/* arbiter.c: what a leg may ask, and who gets the floor. */
+extern const struct call_ops arbiter_ops;
 
 /* identity.c: fills in what the other side calls the talker. */
 void identity_complete(const struct call *call, enum side from, struct talker *talker);

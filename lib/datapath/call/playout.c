@@ -33,7 +33,7 @@ struct __attribute__((packed)) slot {
 };
 
 void playout_reset(struct playout *playout, uint8_t *window, struct page_stock *pages,
-                   enum frame_kind kind, nanos period, nanos jitter_wait)
+                   enum playout_kind kind, nanos period, nanos jitter_wait)
 {
     *playout = (struct playout){
         .late_since = NEVER,

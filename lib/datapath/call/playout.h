@@ -14,7 +14,7 @@ enum { PLAYOUT_WINDOW = 2176 }; /* octets: 32 AMR-WB frames, or 64 of a radio's 
 
 #define PLAYOUT_HOLD (15 * SECOND) /* the most that one spurt may have waiting */
 
-enum frame_kind {
+enum playout_kind {
     FRAMES_SHORT,      /* of at most TETRA_FRAME_SIZE octets */
     FRAMES_LONG,       /* of any size */
     FRAMES_END_TO_END, /* of any size. The far end counts them to keep its cipher in step */
@@ -47,7 +47,7 @@ struct playout {
 
 /* The window has PLAYOUT_WINDOW octets. Call playout_discard before using it again. */
 void playout_reset(struct playout *playout, uint8_t *window, struct page_stock *pages,
-                   enum frame_kind kind, nanos period, nanos jitter_wait);
+                   enum playout_kind kind, nanos period, nanos jitter_wait);
 
 /* Once it is closed: moves what is queued out of the window, which another spurt may then use.
  * False if there were not enough pages. */

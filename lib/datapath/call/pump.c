@@ -55,10 +55,10 @@ static void hand_on(struct call *call, const struct coded_frame *frame, bool beh
     if (behind && !call->transcoder.behind)
         pauses_interrupt(&call->transcoder.pauses);
     call->transcoder.behind = behind;
-    if (call->transcoder.relays && !behind)
+    if (call->transcoder.passes_through && !behind)
         call_frame_finished(&call->transcoder, frame, now);
     else
-        *batcher_feed(&call->board->batcher, &call->transcoder, now) = *frame;
+        *batcher_feed(&call->scheduler->batcher, &call->transcoder, now) = *frame;
 }
 
 static void play_silence(struct call *call, struct spurt *spurt, nanos now)
@@ -166,7 +166,7 @@ void call_schedule(struct call *call, nanos now)
         due = now;
     }
     if (due < call->timer.due)
-        wheel_set(&call->board->wheel, &call->timer, due, now);
+        wheel_set(&call->scheduler->wheel, &call->timer, due, now);
 }
 
 void call_tick(struct call *call, nanos now)

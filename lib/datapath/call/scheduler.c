@@ -7,63 +7,65 @@
 #include "lib/datapath/call/pool.h"
 
 /* A worker on the real clock must not wait for the kernel to find a page. */
-static bool open_reserve(struct board *board, bool real_time)
+static bool open_reserve(struct scheduler *scheduler, bool real_time)
 {
-    void *pages = mmap(NULL, BOARD_RESERVE, PROT_READ | PROT_WRITE,
+    void *pages = mmap(NULL, SCHEDULER_RESERVE, PROT_READ | PROT_WRITE,
                        MAP_PRIVATE | MAP_ANONYMOUS | (real_time ? MAP_POPULATE : 0), -1, 0);
     if (pages == MAP_FAILED)
         return false;
-    page_stock_init(&board->reserve, pages, BOARD_RESERVE / sizeof(struct backlog_page), NULL);
+    page_stock_init(&scheduler->reserve, pages, SCHEDULER_RESERVE / sizeof(struct backlog_page),
+                    NULL);
     return true;
 }
 
-struct board *board_create(const struct board_config *config, struct error *error)
+struct scheduler *scheduler_create(const struct scheduler_config *config, struct error *error)
 {
-    struct board *board = aligned_alloc(_Alignof(struct board), sizeof(*board));
-    if (board)
-        memset(board, 0, sizeof(*board));
-    if (!board ||
+    struct scheduler *scheduler = aligned_alloc(_Alignof(struct scheduler), sizeof(*scheduler));
+    if (scheduler)
+        memset(scheduler, 0, sizeof(*scheduler));
+    if (!scheduler ||
         (config->limit_load &&
-         !admission_calibrate(&board->admission, config->calls->engine, config->calls->isa)) ||
-        !open_reserve(board, config->limit_load)) {
-        free(board);
+         !admission_calibrate(&scheduler->admission, config->calls->engine, config->calls->isa)) ||
+        !open_reserve(scheduler, config->limit_load)) {
+        free(scheduler);
         error_set(error, "no memory for a worker's calls");
         return NULL;
     }
-    board->host = config->host;
-    board->shared = (struct leg_worker){.counters = config->counters, .random = &board->random};
-    board->admission.max_spurts = config->max_spurts;
-    board->batcher.finished = call_frame_finished;
-    board->batcher.due = NEVER;
-    random_stream_seed(&board->random);
-    return board;
+    scheduler->ops = config->ops;
+    scheduler->shared =
+        (struct leg_worker){.counters = config->counters, .random = &scheduler->random};
+    scheduler->admission.max_spurts = config->max_spurts;
+    scheduler->batcher.finished = call_frame_finished;
+    scheduler->batcher.due = NEVER;
+    random_stream_seed(&scheduler->random);
+    return scheduler;
 }
 
-void board_destroy(struct board *board)
+void scheduler_destroy(struct scheduler *scheduler)
 {
-    if (board)
-        munmap(board->reserve.first, BOARD_RESERVE);
-    secret_free(board, sizeof(*board));
+    if (scheduler)
+        munmap(scheduler->reserve.first, SCHEDULER_RESERVE);
+    secret_free(scheduler, sizeof(*scheduler));
 }
 
-void board_set_wall_offset(struct board *board, nanos offset)
+void scheduler_set_wall_offset(struct scheduler *scheduler, nanos offset)
 {
-    board->shared.wall_offset = offset;
+    scheduler->shared.wall_offset = offset;
 }
 
-void board_attach(struct board *board, struct call *call, nanos now)
+void scheduler_attach(struct scheduler *scheduler, struct call *call, nanos now)
 {
-    call->board = board;
-    page_stock_init(&call->stock, call->pages, CALL_PAGES, &board->reserve);
+    call->scheduler = scheduler;
+    page_stock_init(&call->stock, call->pages, CALL_PAGES, &scheduler->reserve);
     for (enum side side = 0; side < SIDE_COUNT; side++)
-        call->legs[side]->worker = &board->shared;
+        call->legs[side]->worker = &scheduler->shared;
     for (enum side side = 0; side < SIDE_COUNT; side++)
         if (call->legs[side]->type->start)
             call->legs[side]->type->start(call->legs[side], now);
     call_schedule(call, now);
 }
 
-void board_detach(struct board *board, struct call *call, nanos now)
+void scheduler_detach(struct scheduler *scheduler, struct call *call, nanos now)
 {
     while (call->newest)
         spurt_finish(call, call->newest, VERDICT_SILENT, now);
@@ -73,10 +75,10 @@ void board_detach(struct board *board, struct call *call, nanos now)
         call->leg_due[side] = NEVER;
     }
     wheel_cancel(&call->timer);
-    call->board = NULL;
+    call->scheduler = NULL;
 }
 
-void board_branch(struct call *call, const struct branch_peer *peers, unsigned count, nanos now)
+void scheduler_branch(struct call *call, const struct branch_peer *peers, unsigned count, nanos now)
 {
     struct leg *leg = call->legs[SIDE_LMR];
     leg->branches = call->branch_memory;
@@ -87,7 +89,7 @@ void board_branch(struct call *call, const struct branch_peer *peers, unsigned c
 static void prefetch_leg(const struct call *call, enum side side, bool sending)
 {
     const struct leg *leg = call->legs[side];
-    __builtin_prefetch(&call->parties[side].counters, 1);
+    __builtin_prefetch(&call->sides[side].counters, 1);
     if (call->prefetch[side])
         call->prefetch[side](leg, sending);
 }
@@ -129,7 +131,8 @@ static void receive(const struct datagram *datagram, nanos now)
     call_schedule(call, now);
 }
 
-void board_receive(struct board *board, const struct datagram *datagrams, unsigned count, nanos now)
+void scheduler_receive(struct scheduler *scheduler, const struct datagram *datagrams,
+                       unsigned count, nanos now)
 {
     for (unsigned i = 0; i < count; i++)
         prefetch_head(datagrams[i].flow);
@@ -139,38 +142,38 @@ void board_receive(struct board *board, const struct datagram *datagrams, unsign
         if (i + 1 < count)
             prefetch_reception(datagrams[i + 1].flow);
         receive(&datagrams[i], now);
-        batcher_run_full(&board->batcher, now);
+        batcher_run_full(&scheduler->batcher, now);
     }
 }
 
-static void run_timers(struct board *board, nanos now)
+static void run_timers(struct scheduler *scheduler, nanos now)
 {
     struct wheel_timer *timer;
-    while ((timer = wheel_take(&board->wheel, now))) {
+    while ((timer = wheel_take(&scheduler->wheel, now))) {
         call_tick(CONTAINER_OF(timer, struct call, timer), now);
-        batcher_run_full(&board->batcher, now);
+        batcher_run_full(&scheduler->batcher, now);
     }
 }
 
-nanos board_run(struct board *board, nanos now)
+nanos scheduler_run(struct scheduler *scheduler, nanos now)
 {
-    batcher_run_due(&board->batcher, now);
-    run_timers(board, now);
-    const nanos timers = wheel_next(&board->wheel, now);
-    return MIN(timers, board->batcher.due);
+    batcher_run_due(&scheduler->batcher, now);
+    run_timers(scheduler, now);
+    const nanos timers = wheel_next(&scheduler->wheel, now);
+    return MIN(timers, scheduler->batcher.due);
 }
 
-unsigned board_spurts(const struct board *board)
+unsigned scheduler_spurts(const struct scheduler *scheduler)
 {
-    return board->admission.spurts;
+    return scheduler->admission.spurts;
 }
 
-void board_refuse_spurts(struct board *board, bool refuse)
+void scheduler_refuse_spurts(struct scheduler *scheduler, bool refuse)
 {
-    board->admission.closed = refuse;
+    scheduler->admission.closed = refuse;
 }
 
-void board_report_load(struct board *board, nanos busy, nanos elapsed)
+void scheduler_report_load(struct scheduler *scheduler, nanos busy, nanos elapsed)
 {
-    admission_measure(&board->admission, &board->batcher, busy, elapsed);
+    admission_measure(&scheduler->admission, &scheduler->batcher, busy, elapsed);
 }

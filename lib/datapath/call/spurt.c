@@ -49,7 +49,7 @@ static struct spurt *find_room(struct call *call)
     return NULL;
 }
 
-static enum frame_kind frame_kind_of(const struct call *call, enum side from)
+static enum playout_kind frame_kind_of(const struct call *call, enum side from)
 {
     if (leg_is_end_to_end(call->legs[from]))
         return FRAMES_END_TO_END;
@@ -83,7 +83,7 @@ enum verdict spurt_open(struct call *call, enum side from, const struct talker *
     call->newest = spurt;
     struct leg *source = call->legs[from];
     source->inbound = true;
-    admission_enter(&call->board->admission, &call->transcoder.chains[from]);
+    admission_enter(&call->scheduler->admission, &call->transcoder.chains[from]);
     leg_count(source, SPURTS, 1);
     report_spurt(call, EVENT_SPURT_BEGAN, spurt, now);
     return verdict;
@@ -137,18 +137,18 @@ void spurt_time_out(struct call *call, struct spurt *spurt, nanos now)
 }
 
 /* If it talks on, that is the same refusal and not a new one. */
-static void keep_refusing(struct party *party, enum verdict refusal, nanos now)
+static void keep_refusing(struct call_side *call_side, enum verdict refusal, nanos now)
 {
-    party->refusal = refusal;
-    party->last_request = now;
+    call_side->refusal = refusal;
+    call_side->last_request = now;
 }
 
 void spurt_cut_off(struct call *call, struct spurt *spurt, nanos now)
 {
     spurt->outcome = VERDICT_TOO_LONG;
     leg_count(spurt_source(call, spurt), SPURTS_TOO_LONG, 1);
-    keep_refusing(&call->parties[spurt->from], VERDICT_TOO_LONG, now);
-    call->parties[spurt->from].was_emergency = spurt->talker.emergency;
+    keep_refusing(&call->sides[spurt->from], VERDICT_TOO_LONG, now);
+    call->sides[spurt->from].was_emergency = spurt->talker.emergency;
     dismiss(call, spurt, VERDICT_TOO_LONG, now);
 }
 
@@ -176,14 +176,14 @@ void spurt_finish(struct call *call, struct spurt *spurt, enum verdict outcome, 
     if (outcome != VERDICT_GRANTED)
         spurt->outcome = outcome;
     if (spurt_is_live(spurt)) {
-        keep_refusing(&call->parties[spurt->from],
+        keep_refusing(&call->sides[spurt->from],
                       outcome == VERDICT_PREEMPTED ? VERDICT_BUSY : outcome, now);
         dismiss(call, spurt, outcome, now);
     }
     const bool was_current = spurt == call->current;
     take_out(call, spurt);
     if (was_current) {
-        batcher_withdraw(&call->board->batcher, &call->transcoder);
+        batcher_withdraw(&call->scheduler->batcher, &call->transcoder);
         leg_count(source, FRAMES_SKIPPED, call->transcoder.withheld_count);
         call->transcoder.withheld_count = 0;
         if (sink->outbound) {
@@ -191,7 +191,7 @@ void spurt_finish(struct call *call, struct spurt *spurt, enum verdict outcome, 
             sink->type->end(sink, now);
         }
     }
-    admission_leave(&call->board->admission, &call->transcoder.chains[spurt->from]);
+    admission_leave(&call->scheduler->admission, &call->transcoder.chains[spurt->from]);
     leg_count(source, FRAMES_DISCARDED, playout_discard(&spurt->playout));
     if (outcome != VERDICT_GRANTED && outcome != VERDICT_SILENT)
         leg_count(source, verdict_counter(outcome), 1);

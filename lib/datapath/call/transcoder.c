@@ -23,7 +23,8 @@ size_t transcoder_plan(struct transcoder *transcoder, const enum codec_format fo
                        enum codec_engine engine, enum codec_isa isa,
                        const float gain_db[SIDE_COUNT])
 {
-    *transcoder = (struct transcoder){.relays = formats[0] == formats[1], .shares_states = true};
+    *transcoder =
+        (struct transcoder){.passes_through = formats[0] == formats[1], .shares_states = true};
     size_t both = 0, larger = 0;
     for (enum side side = 0; side < SIDE_COUNT; side++) {
         struct codec_chain *chain = &transcoder->chains[side];
@@ -37,7 +38,7 @@ size_t transcoder_plan(struct transcoder *transcoder, const enum codec_format fo
         both += chain_room(chain);
         larger = MAX(larger, chain_room(chain));
     }
-    if (transcoder->relays) /* it decodes only to find the pauses, while it is behind */
+    if (transcoder->passes_through) /* it decodes only to find the pauses, while it is behind */
         return codec_state_room(transcoder->chains->decoder);
     return fifo_room(transcoder) + (transcoder->shares_states ? larger : both);
 }
@@ -53,7 +54,7 @@ static bool open_codec(const struct codec *codec, void *memory, void **state)
 
 bool transcoder_open(struct transcoder *transcoder, uint8_t *memory)
 {
-    if (transcoder->relays)
+    if (transcoder->passes_through)
         return open_codec(transcoder->chains->decoder, memory, &transcoder->chains->decoder_state);
     if (fifo_room(transcoder))
         transcoder->fifo = (struct pcm_fifo *)memory;
@@ -83,14 +84,14 @@ void transcoder_close(struct transcoder *transcoder)
 
 void transcoder_start(struct transcoder *transcoder, enum side from, const uint8_t *frame_type)
 {
-    const struct codec_chain *chain = &transcoder->chains[transcoder->relays ? 0 : from];
-    if (transcoder->shares_states && !transcoder->relays)
+    const struct codec_chain *chain = &transcoder->chains[transcoder->passes_through ? 0 : from];
+    if (transcoder->shares_states && !transcoder->passes_through)
         memset(chain->decoder_state, 0, chain_room(chain));
     chain->decoder->reset(chain->decoder_state);
-    if (!transcoder->relays)
+    if (!transcoder->passes_through)
         chain->encoder->reset(chain->encoder_state);
     transcoder->pauses = (struct pauses){0};
-    if (transcoder->relays)
+    if (transcoder->passes_through)
         transcoder->pauses.lead = MIN(LEAD_SAMPLES / chain->decoder->frame_samples, MOST_WITHHELD);
     transcoder->behind = transcoder->skipped = false;
     transcoder->chain = *chain;
@@ -107,7 +108,7 @@ nanos transcoder_frame_time(const struct transcoder *transcoder, enum side from)
 unsigned transcoder_tail_frames(const struct transcoder *transcoder)
 {
     const struct codec *decoder = transcoder->chain.decoder, *encoder = transcoder->chain.encoder;
-    if (transcoder->relays)
+    if (transcoder->passes_through)
         return 0;
     unsigned samples = decoder->delay_samples + encoder->delay_samples;
     if (transcoder->fifo)
@@ -133,7 +134,7 @@ void transcoder_level(struct transcoder *transcoder, const struct coded_frame *f
     if (transcoder->behind) {
         transcoder->skipped =
             pauses_skip(&transcoder->pauses, frame, mean_square(pcm, samples), samples);
-        if (transcoder->relays)
+        if (transcoder->passes_through)
             return;
     }
     if (transcoder->decoded++ % LEVEL_INTERVAL == 0)

@@ -30,7 +30,7 @@ struct transcoder {
     uint32_t buffered;         /* samples in it */
     uint32_t decoded;          /* frames of this spurt */
     float power;               /* summed over every LEVEL_INTERVAL-th of them */
-    bool relays;               /* both sides have the same format, so frames pass as they are */
+    bool passes_through;       /* both sides have the same format, so frames pass as they are */
     bool behind;               /* the frame in hand is left out if it lies in a pause */
     bool skipped;              /* and it was */
     uint8_t withheld_count;

@@ -66,7 +66,7 @@ struct group_keys;
 
 /* What a leg may ask of its call. None of these calls back into the leg that asks, except that
  * `request` ends an outbound spurt that it pre-empts, and `turn` begins one. */
-struct leg_host {
+struct call_ops {
     /* The peer wants to talk, or has begun. Ask again with each voice packet until accepted:
      * repeats count as one spurt. After VERDICT_DENIED or VERDICT_TOO_LONG the answer stays so
      * until `release`, or a pause of `hang`. */
@@ -104,12 +104,12 @@ struct leg_worker {
 /* The first member of each kind of leg. */
 struct leg {
     const struct leg_type *type;
-    const struct leg_host *host;
+    const struct call_ops *ops;
     struct leg_worker *worker; /* set before `start` */
     const struct call_config *config;
     struct group_keys *keys;
-    struct counters *counters;        /* this side of this call */
-    const struct relay_format *relay; /* NULL if the call is transcoded */
+    struct counters *counters;                    /* this side of this call */
+    const struct passthrough_format *passthrough; /* NULL if the call is transcoded */
 
     /* The leg sets these, in `open` and whenever they change. */
     nanos hang;         /* an inbound spurt ends after so long without a frame; or NEVER */
@@ -129,7 +129,7 @@ struct leg {
 struct leg_type {
     const char *name;
     enum codec_format format;
-    const struct relay_format *passed, *end_to_end; /* of a radio system */
+    const struct passthrough_format *passed, *end_to_end; /* of a radio system */
     size_t size; /* of the whole leg, which the call zeroes before `open` and wipes at the end */
     /* Optional. Fetches what a voice packet needs of the leg, without reading any of it. */
     void (*prefetch)(const struct leg *leg, bool sending);
@@ -185,7 +185,7 @@ static inline nanos leg_wall_time(const struct leg *leg, nanos now)
 
 static inline bool leg_is_end_to_end(const struct leg *leg)
 {
-    return leg->relay && leg->config->carriage == CARRY_END_TO_END;
+    return leg->passthrough && leg->config->carriage == CARRY_END_TO_END;
 }
 
 /* For `open`. */

@@ -5,9 +5,9 @@
 #include "base/clock.h"
 #include "codecs/codec.h"
 
-enum { RELAY_MAX_FRAMES = 18 }; /* in a packet */
+enum { PASSTHROUGH_MAX_FRAMES = 18 }; /* in a packet */
 
-struct relay_format {
+struct passthrough_format {
     nanos frame_time;
     /* Returns how many octets the frame took, or 0 if it is malformed. */
     size_t (*read)(const uint8_t *octets, size_t size, struct coded_frame *frame);
@@ -16,15 +16,15 @@ struct relay_format {
 };
 
 /* With end-to-end encryption, a coded_frame holds the payload's own octets. */
-static inline size_t relay_keep(const uint8_t *octets, size_t size, struct coded_frame *frame)
+static inline size_t passthrough_keep(const uint8_t *octets, size_t size, struct coded_frame *frame)
 {
     *frame = (struct coded_frame){.size = (uint8_t)size};
     __builtin_memcpy(frame->bits, octets, size);
     return size;
 }
 
-static inline size_t relay_write_kept(uint8_t *out, const struct coded_frame *frame,
-                                      uint32_t number)
+static inline size_t passthrough_write_kept(uint8_t *out, const struct coded_frame *frame,
+                                            uint32_t number)
 {
     __builtin_memcpy(out, frame->bits, frame->size);
     return frame->size;

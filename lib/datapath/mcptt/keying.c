@@ -63,7 +63,7 @@ void keying_follow_table(struct mcptt *mcptt)
     mcptt->clear = mcptt->leg.config->mcptt.clear || group_keys_clear(mcptt->leg.keys);
 
     for (unsigned place = mcptt->streams.live_count; place-- > 0;) {
-        struct stream *stream = &mcptt->streams.live[place];
+        struct mcptt_stream *stream = &mcptt->streams.live[place];
         const struct gmk *gmk = still_held(mcptt, stream->gmk_id, stream->gmk_serial);
         if (gmk)
             stream_take_key_times(stream, gmk);
@@ -83,7 +83,7 @@ void keying_expect(struct mcptt *mcptt, const char uri[CALL_URI_MAX])
         return;
     memcpy(mcptt->expected.uri, uri, sizeof(mcptt->expected.uri));
     for (unsigned place = 0; place < mcptt->streams.live_count; place++) {
-        struct stream *stream = &mcptt->streams.live[place];
+        struct mcptt_stream *stream = &mcptt->streams.live[place];
         const struct gmk *gmk = still_held(mcptt, stream->gmk_id, stream->gmk_serial);
         stream->named = gmk && *uri && keying_guk_id(mcptt, gmk, uri) == stream->guk_id;
     }
@@ -95,7 +95,7 @@ void keying_watch_over(struct mcptt *mcptt, nanos now)
     if (mcptt->key_check_at)
         return;
     mcptt->key_check_at = now + CHECK_INTERVAL;
-    mcptt->leg.host->wake(&mcptt->leg, mcptt->key_check_at);
+    mcptt->leg.ops->wake(&mcptt->leg, mcptt->key_check_at);
 }
 
 void keying_tick(struct mcptt *mcptt, nanos now)
@@ -111,5 +111,5 @@ void keying_tick(struct mcptt *mcptt, nanos now)
     const bool holds_keys = mcptt->streams.live_count || mcptt->sender.gmk_serial;
     mcptt->key_check_at = holds_keys ? now + CHECK_INTERVAL : 0;
     if (holds_keys)
-        mcptt->leg.host->wake(&mcptt->leg, mcptt->key_check_at);
+        mcptt->leg.ops->wake(&mcptt->leg, mcptt->key_check_at);
 }

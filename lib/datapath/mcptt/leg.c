@@ -31,21 +31,23 @@ static bool mcptt_open(struct leg *leg, struct error *error)
     leg->frame_type = amrwb_mode_within(config->mode_set, config->mode);
     mcptt->watch = group_keys_watch(leg->keys);
     mcptt->octet_aligned = config->octet_aligned;
-    mcptt->frame_time = (int32_t)(leg->relay ? leg->relay->frame_time : AMRWB_FRAME_TIME);
-    mcptt->frame_ticks = (nanos)mcptt->frame_time * (leg->relay ? CODEC_RATE : AMRWB_RATE) / SECOND;
+    mcptt->frame_time =
+        (int32_t)(leg->passthrough ? leg->passthrough->frame_time : AMRWB_FRAME_TIME);
+    mcptt->frame_ticks =
+        (nanos)mcptt->frame_time * (leg->passthrough ? CODEC_RATE : AMRWB_RATE) / SECOND;
     mcptt->payload_type = config->payload_type;
     mcptt->request = AMRWB_NO_REQUEST;
     mcptt->sender.framing =
         (struct srtp_framing){.mki_size = config->mki_size,
                               .carries_roc = config->roc_trailer == ROC_TRAILER_EVERY_PACKET};
     memcpy(mcptt->expected.uri, config->talker, sizeof(mcptt->expected.uri));
-    return floored_open(mcptt, error);
+    return leg_floor_open(mcptt, error);
 }
 
 static enum counter hear(struct mcptt *mcptt, const struct packet_source *source,
                          struct voice_payload *payload, nanos now)
 {
-    return mcptt->has_floor ? floored_hear(mcptt, source, payload, now)
+    return mcptt->has_floor ? leg_floor_hear(mcptt, source, payload, now)
                             : spurt_hear(mcptt, source, payload, now);
 }
 
@@ -54,10 +56,10 @@ static enum counter parse_payload(const struct mcptt *mcptt, struct rtp_packet *
 {
     if (!rtp_strip_padding(packet))
         return DROP_RTP_MALFORMED;
-    if (voice_payload_parse(payload, packet->payload, packet->payload_size, mcptt->leg.relay,
+    if (voice_payload_parse(payload, packet->payload, packet->payload_size, mcptt->leg.passthrough,
                             mcptt->octet_aligned))
         return PACKETS_USED;
-    if (mcptt->leg.relay)
+    if (mcptt->leg.passthrough)
         return DROP_LMR_MALFORMED;
     return amrwb_payload_parse(&payload->amrwb, packet->payload, packet->payload_size,
                                !mcptt->octet_aligned)
@@ -84,11 +86,11 @@ static enum counter receive_encrypted(struct mcptt *mcptt, const struct datagram
     if (fate == DROP_SRTP_UNKNOWN_KEY || fate == DROP_SRTP_TRUNCATED)
         return is_plain_speech(mcptt, packet) ? DROP_MCPTT_CLEAR : fate;
     if (fate == DROP_SRTP_UNKNOWN_TALKER || fate == DROP_SRTP_AUTH)
-        floored_miss_talker(mcptt, datagram, now);
+        leg_floor_miss_talker(mcptt, datagram, now);
     if (fate != PACKETS_USED)
         return fate;
 
-    const struct stream *stream = &mcptt->streams.live[0];
+    const struct mcptt_stream *stream = &mcptt->streams.live[0];
     const struct packet_source source = {packet->header, stream->guk_id, stream->named};
     struct rtp_packet opened = {
         .payload = octets, .payload_size = plain.size, .padded = packet->padded};
@@ -157,8 +159,8 @@ static bool is_talkers(const struct mcptt *mcptt, uint32_t ssrc)
 static enum counter mcptt_receive(struct leg *leg, const struct datagram *datagram, nanos now)
 {
     struct mcptt *mcptt = mcptt_of(leg);
-    if (floored_claims(mcptt, datagram))
-        return floored_receive(mcptt, datagram, now);
+    if (leg_floor_claims(mcptt, datagram))
+        return leg_floor_receive(mcptt, datagram, now);
     struct rtp_packet packet;
     const enum counter fate = rtp_parse_header(datagram->payload, datagram->size, &packet);
     if (fate != PACKETS_USED)
@@ -176,7 +178,7 @@ static void mcptt_tick(struct leg *leg, nanos now)
 {
     struct mcptt *mcptt = mcptt_of(leg);
     if (mcptt->has_floor)
-        floored_tick(mcptt, now);
+        leg_floor_tick(mcptt, now);
     else
         spurt_tick(mcptt, now);
     keying_tick(mcptt, now);
@@ -197,7 +199,7 @@ static enum verdict mcptt_begin(struct leg *leg, const struct talker *talker, na
 {
     struct mcptt *mcptt = mcptt_of(leg);
     if (mcptt->has_floor)
-        return floored_begin(mcptt, talker, now);
+        return leg_floor_begin(mcptt, talker, now);
     return sender_begin(mcptt, talker, now) ? VERDICT_GRANTED : VERDICT_NO_KEY;
 }
 
@@ -205,7 +207,7 @@ static void mcptt_rename(struct leg *leg, const struct talker *talker, nanos now
 {
     struct mcptt *mcptt = mcptt_of(leg);
     if (mcptt->has_floor)
-        floored_rename(mcptt, talker, now);
+        leg_floor_rename(mcptt, talker, now);
     else
         sender_rename(mcptt, talker);
 }
@@ -232,16 +234,16 @@ const struct leg_type mcptt_leg = {
     .size = sizeof(struct mcptt),
     .prefetch = mcptt_prefetch,
     .open = mcptt_open,
-    .start = floored_start,
-    .stop = floored_stop,
+    .start = leg_floor_start,
+    .stop = leg_floor_stop,
     .tick = mcptt_tick,
     .receive = mcptt_receive,
-    .grant = floored_grant,
+    .grant = leg_floor_grant,
     .dismiss = mcptt_dismiss,
     .begin = mcptt_begin,
     .rename = mcptt_rename,
     .send = sender_send,
     .end = mcptt_end,
-    .enqueue = floored_enqueue,
-    .dequeue = floored_dequeue,
+    .enqueue = leg_floor_enqueue,
+    .dequeue = leg_floor_dequeue,
 };

@@ -7,7 +7,7 @@
 /* Voice may overtake the Taken that announces it, and waits so long for it. */
 #define TAKEN_WAIT (200 * MILLISECOND)
 
-bool floored_open(struct mcptt *mcptt, struct error *error)
+bool leg_floor_open(struct mcptt *mcptt, struct error *error)
 {
     struct leg *leg = &mcptt->leg;
     const struct floor_config *config = &leg->config->floor;
@@ -51,8 +51,8 @@ static enum counter carry(struct mcptt *mcptt, const struct packet_source *sourc
     return spurt_pass_frames(mcptt, source, payload, now);
 }
 
-enum counter floored_hear(struct mcptt *mcptt, const struct packet_source *source,
-                          struct voice_payload *payload, nanos now)
+enum counter leg_floor_hear(struct mcptt *mcptt, const struct packet_source *source,
+                            struct voice_payload *payload, nanos now)
 {
     if (mcptt->spurt.has_stuck && spurt_is_shut_out(mcptt, source, payload, now)) {
         floor_stray(&mcptt->floor, now);
@@ -69,13 +69,13 @@ enum counter floored_hear(struct mcptt *mcptt, const struct packet_source *sourc
         return fate;
     if (mcptt->spurt.held_count == 1) {
         mcptt->held_until = now + TAKEN_WAIT;
-        mcptt->leg.host->wake(&mcptt->leg, mcptt->held_until);
+        mcptt->leg.ops->wake(&mcptt->leg, mcptt->held_until);
     }
     return PACKETS_USED;
 }
 
 /* The packet may be forged, so this does no more than ask, once a second, who talks. */
-void floored_miss_talker(struct mcptt *mcptt, const struct datagram *datagram, nanos now)
+void leg_floor_miss_talker(struct mcptt *mcptt, const struct datagram *datagram, nanos now)
 {
     if (mcptt->has_floor && ip_equal(&datagram->source, &mcptt->voice.remote.ip))
         floor_ask_who_talks(&mcptt->floor, now);
@@ -91,7 +91,7 @@ static void follow_floor(struct mcptt *mcptt, nanos now)
     spurt_empty_hold(mcptt, carry, now);
 }
 
-enum counter floored_receive(struct mcptt *mcptt, const struct datagram *datagram, nanos now)
+enum counter leg_floor_receive(struct mcptt *mcptt, const struct datagram *datagram, nanos now)
 {
     const enum counter fate = floor_receive(&mcptt->floor, datagram, now);
     if (fate == PACKETS_USED)
@@ -99,31 +99,31 @@ enum counter floored_receive(struct mcptt *mcptt, const struct datagram *datagra
     return fate;
 }
 
-void floored_tick(struct mcptt *mcptt, nanos now)
+void leg_floor_tick(struct mcptt *mcptt, nanos now)
 {
     const bool was_open = mcptt->floor.turn.open;
     floor_tick(&mcptt->floor, now);
     if (!was_open || mcptt->floor.turn.fresh)
         follow_floor(mcptt, now);
     if (mcptt->spurt.held_count && now < mcptt->held_until)
-        mcptt->leg.host->wake(&mcptt->leg, mcptt->held_until);
+        mcptt->leg.ops->wake(&mcptt->leg, mcptt->held_until);
     else
         spurt_empty_hold(mcptt, NULL, now);
 }
 
-void floored_start(struct leg *leg, nanos now)
+void leg_floor_start(struct leg *leg, nanos now)
 {
     if (mcptt_of(leg)->has_floor)
         floor_start(&mcptt_of(leg)->floor, now);
 }
 
-void floored_stop(struct leg *leg, nanos now)
+void leg_floor_stop(struct leg *leg, nanos now)
 {
     if (mcptt_of(leg)->has_floor)
         floor_stop(&mcptt_of(leg)->floor, now);
 }
 
-void floored_grant(struct leg *leg, nanos now)
+void leg_floor_grant(struct leg *leg, nanos now)
 {
     struct mcptt *mcptt = mcptt_of(leg);
     if (!mcptt->has_floor)
@@ -147,7 +147,7 @@ static bool is_server(const struct mcptt *mcptt)
     return mcptt->leg.config->floor.role == FLOOR_SERVER;
 }
 
-enum verdict floored_begin(struct mcptt *mcptt, const struct talker *talker, nanos now)
+enum verdict leg_floor_begin(struct mcptt *mcptt, const struct talker *talker, nanos now)
 {
     const struct talker named = with_user_id(mcptt, talker);
     if (!sender_begin(mcptt, &named, now))
@@ -157,7 +157,7 @@ enum verdict floored_begin(struct mcptt *mcptt, const struct talker *talker, nan
     return floor_begin(&mcptt->floor, &named, now);
 }
 
-void floored_rename(struct mcptt *mcptt, const struct talker *talker, nanos now)
+void leg_floor_rename(struct mcptt *mcptt, const struct talker *talker, nanos now)
 {
     struct talker named = with_user_id(mcptt, talker);
     /* Under a short MKI phones go by the server's Taken, which it need not send again. */
@@ -167,7 +167,7 @@ void floored_rename(struct mcptt *mcptt, const struct talker *talker, nanos now)
     floor_rename(&mcptt->floor, &named, now);
 }
 
-bool floored_enqueue(struct leg *leg, const struct talker *talker, nanos now)
+bool leg_floor_enqueue(struct leg *leg, const struct talker *talker, nanos now)
 {
     struct mcptt *mcptt = mcptt_of(leg);
     if (!mcptt->has_floor)
@@ -176,7 +176,7 @@ bool floored_enqueue(struct leg *leg, const struct talker *talker, nanos now)
     return floor_enqueue(&mcptt->floor, &named, now);
 }
 
-void floored_dequeue(struct leg *leg, nanos now)
+void leg_floor_dequeue(struct leg *leg, nanos now)
 {
     floor_dequeue(&mcptt_of(leg)->floor, now);
 }

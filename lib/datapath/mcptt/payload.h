@@ -11,32 +11,32 @@ struct voice_payload {
     uint8_t frame_count;
     uint8_t request; /* AMR-WB's CMR */
     bool has_speech;
-    const struct relay_format *relay;
+    const struct passthrough_format *passthrough;
     size_t offset;
     struct amrwb_payload amrwb;
 };
 
-static inline bool relay_payload_parse(struct voice_payload *payload)
+static inline bool payload_parse_passed(struct voice_payload *payload)
 {
     struct coded_frame frame;
     for (size_t offset = 0, size; offset < payload->size; offset += size) {
-        size = payload->relay->read(payload->octets + offset, payload->size - offset, &frame);
-        if (!size || ++payload->frame_count > RELAY_MAX_FRAMES)
+        size = payload->passthrough->read(payload->octets + offset, payload->size - offset, &frame);
+        if (!size || ++payload->frame_count > PASSTHROUGH_MAX_FRAMES)
             return false;
         payload->has_speech |= frame.condition == FRAME_GOOD;
     }
     return payload->frame_count > 0;
 }
 
-/* `relay` is NULL for AMR-WB. */
+/* `passthrough` is NULL for AMR-WB. */
 static inline bool voice_payload_parse(struct voice_payload *payload, const uint8_t *octets,
-                                       size_t size, const struct relay_format *relay,
+                                       size_t size, const struct passthrough_format *passthrough,
                                        bool octet_aligned)
 {
     *payload = (struct voice_payload){
-        .octets = octets, .size = size, .request = AMRWB_NO_REQUEST, .relay = relay};
-    if (relay)
-        return relay_payload_parse(payload);
+        .octets = octets, .size = size, .request = AMRWB_NO_REQUEST, .passthrough = passthrough};
+    if (passthrough)
+        return payload_parse_passed(payload);
     if (!amrwb_payload_parse(&payload->amrwb, octets, size, octet_aligned))
         return false;
     payload->frame_count = payload->amrwb.frame_count;
@@ -47,9 +47,9 @@ static inline bool voice_payload_parse(struct voice_payload *payload, const uint
 
 static inline void voice_payload_next(struct voice_payload *payload, struct coded_frame *frame)
 {
-    if (payload->relay)
-        payload->offset += payload->relay->read(payload->octets + payload->offset,
-                                                payload->size - payload->offset, frame);
+    if (payload->passthrough)
+        payload->offset += payload->passthrough->read(payload->octets + payload->offset,
+                                                      payload->size - payload->offset, frame);
     else
         amrwb_payload_next(&payload->amrwb, frame);
 }

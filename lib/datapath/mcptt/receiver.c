@@ -33,7 +33,7 @@ void receiver_prepare(void)
 }
 
 /* A packet that is not simply the next one of the latest stream. */
-struct trial {
+struct srtp_trial {
     struct mcptt *mcptt;
     const struct rtp_packet *packet;
     struct srtp_plaintext *plain;
@@ -41,10 +41,10 @@ struct trial {
     bool favoured;
     nanos booked;
     const struct gmk *gmk;
-    struct stream stream; /* that it may belong to */
+    struct mcptt_stream stream; /* that it may belong to */
 };
 
-static bool book_step(struct trial *trial)
+static bool book_step(struct srtp_trial *trial)
 {
     nanos *booked_until = &trial->mcptt->leg.worker->derivation_credit;
     if (*booked_until - trial->now > (trial->favoured ? FAVOURED_HORIZON : OTHER_HORIZON))
@@ -55,16 +55,16 @@ static bool book_step(struct trial *trial)
     return true;
 }
 
-static uint32_t likely_roc(const struct trial *trial)
+static uint32_t likely_roc(const struct srtp_trial *trial)
 {
-    const struct stream *stream = &trial->stream;
+    const struct mcptt_stream *stream = &trial->stream;
     uint64_t known = stream->window.highest;
     if (stream->window.seen || streams_highest_index(&trial->mcptt->streams, stream->ssrc, &known))
         return srtp_nearest_roc(known, trial->packet->header.sequence);
     return trial->mcptt->leg.config->mcptt.roc;
 }
 
-static enum counter open_under_stream_key(struct trial *trial)
+static enum counter open_under_stream_key(struct srtp_trial *trial)
 {
     const struct srtp_framing framing = trial->stream.framing;
     const uint32_t roc = framing.carries_roc ? 0 : likely_roc(trial);
@@ -77,11 +77,11 @@ static enum counter open_under_stream_key(struct trial *trial)
     return fate;
 }
 
-static enum counter try_talker(struct trial *trial, uint32_t guk_id)
+static enum counter try_talker(struct srtp_trial *trial, uint32_t guk_id)
 {
-    const struct streams *streams = &trial->mcptt->streams;
-    struct stream *stream = &trial->stream;
-    const struct stream *same_key = streams_find_key(streams, stream->gmk_serial, guk_id);
+    const struct mcptt_streams *streams = &trial->mcptt->streams;
+    struct mcptt_stream *stream = &trial->stream;
+    const struct mcptt_stream *same_key = streams_find_key(streams, stream->gmk_serial, guk_id);
     if (same_key)
         stream->key = same_key->key;
     else if (book_step(trial))
@@ -100,12 +100,12 @@ static bool is_authentic(enum counter fate)
 }
 
 /* A short MKI does not say who talks: it is whoever has used this SSRC, or the expected talker. */
-static enum counter try_known_talkers(struct trial *trial)
+static enum counter try_known_talkers(struct srtp_trial *trial)
 {
     const struct mcptt *mcptt = trial->mcptt;
     enum counter fate = DROP_SRTP_UNKNOWN_TALKER;
     for (unsigned i = 0; i < mcptt->streams.live_count; i++) {
-        const struct stream *live = &mcptt->streams.live[i];
+        const struct mcptt_stream *live = &mcptt->streams.live[i];
         if (live->gmk_serial != trial->stream.gmk_serial ||
             (live->ssrc != trial->stream.ssrc && !live->named))
             continue;
@@ -121,7 +121,7 @@ static enum counter try_known_talkers(struct trial *trial)
 }
 
 /* DROP_SRTP_UNKNOWN_KEY means that the packet does not have this framing, or else not our key. */
-static enum counter try_framing(struct trial *trial, struct srtp_framing framing)
+static enum counter try_framing(struct srtp_trial *trial, struct srtp_framing framing)
 {
     const struct leg *leg = &trial->mcptt->leg;
     const uint8_t *mki = srtp_find_mki(trial->packet, SRTP_AES_128_GCM, framing);
@@ -131,10 +131,10 @@ static enum counter try_framing(struct trial *trial, struct srtp_framing framing
     if (gmk->revoked)
         return DROP_SRTP_KEY_REVOKED;
     trial->gmk = gmk;
-    trial->stream = (struct stream){.ssrc = trial->packet->header.ssrc,
-                                    .gmk_id = gmk->material.id,
-                                    .gmk_serial = gmk->serial,
-                                    .framing = framing};
+    trial->stream = (struct mcptt_stream){.ssrc = trial->packet->header.ssrc,
+                                          .gmk_id = gmk->material.id,
+                                          .gmk_serial = gmk->serial,
+                                          .framing = framing};
     stream_take_key_times(&trial->stream, gmk);
     if (!stream_key_in_time(&trial->stream, leg_wall_time(leg, trial->now)))
         return DROP_SRTP_KEY_INACTIVE;
@@ -160,7 +160,7 @@ static struct srtp_framing nth_framing(const struct mcptt *mcptt, unsigned numbe
 }
 
 /* The tag decides. Failing that, the first framing that names a key gives the reason. */
-static enum counter try_framings(struct trial *trial)
+static enum counter try_framings(struct srtp_trial *trial)
 {
     enum counter reason = DROP_SRTP_UNKNOWN_KEY;
     for (unsigned number = 0; number < FRAMINGS; number++) {
@@ -173,10 +173,10 @@ static enum counter try_framings(struct trial *trial)
     return reason;
 }
 
-static void adopt_stream(struct trial *trial)
+static void adopt_stream(struct srtp_trial *trial)
 {
     struct mcptt *mcptt = trial->mcptt;
-    struct stream *stream = &trial->stream;
+    struct mcptt_stream *stream = &trial->stream;
     const char *expected = mcptt->expected.uri;
     stream->named = *expected && keying_guk_id(mcptt, trial->gmk, expected) == stream->guk_id;
     replay_accept(&stream->window, trial->plain->index);
@@ -190,7 +190,7 @@ static void adopt_stream(struct trial *trial)
 static bool continues_latest_stream(const struct mcptt *mcptt, const struct rtp_packet *packet,
                                     nanos now)
 {
-    const struct stream *stream = &mcptt->streams.live[0];
+    const struct mcptt_stream *stream = &mcptt->streams.live[0];
     if (mcptt->cipher_user != CIPHER_RECEIVING || stream->ssrc != packet->header.ssrc)
         return false;
     const uint8_t *mki = srtp_find_mki(packet, SRTP_AES_128_GCM, stream->framing);
@@ -211,7 +211,7 @@ static bool is_favoured(const struct mcptt *mcptt, const struct datagram *datagr
 enum counter receiver_open(struct mcptt *mcptt, const struct datagram *datagram,
                            const struct rtp_packet *packet, struct srtp_plaintext *plain, nanos now)
 {
-    struct stream *latest = &mcptt->streams.live[0];
+    struct mcptt_stream *latest = &mcptt->streams.live[0];
     if (continues_latest_stream(mcptt, packet, now) &&
         srtp_open(&mcptt->cipher, latest->framing,
                   srtp_nearest_roc(latest->window.highest, packet->header.sequence), packet,
@@ -226,11 +226,11 @@ enum counter receiver_open(struct mcptt *mcptt, const struct datagram *datagram,
 
     if (packet->payload_size < SRTP_GCM_TAG_SIZE + MKI_SHORT)
         return DROP_SRTP_TRUNCATED;
-    struct trial trial = {.mcptt = mcptt,
-                          .packet = packet,
-                          .plain = plain,
-                          .now = now,
-                          .favoured = is_favoured(mcptt, datagram, packet->header.ssrc, now)};
+    struct srtp_trial trial = {.mcptt = mcptt,
+                               .packet = packet,
+                               .plain = plain,
+                               .now = now,
+                               .favoured = is_favoured(mcptt, datagram, packet->header.ssrc, now)};
     const enum counter fate = try_framings(&trial);
     if (fate == PACKETS_USED)
         adopt_stream(&trial);

@@ -149,7 +149,8 @@ bool sender_send(struct leg *leg, const struct coded_frame *frame, nanos now)
         return false;
     if (sender->starting)
         start_spurt(mcptt, now);
-    /* RFC 4867 4.3.2. A relayed frame that was lost leaves a gap in the timestamps likewise. */
+    /* RFC 4867 4.3.2. A passed-through frame that was lost leaves a gap in the timestamps likewise.
+     */
     const bool unsent = frame->type == AMRWB_NO_DATA || frame->condition != FRAME_GOOD;
     if (sender->follows_grant && !unsent)
         follow_grant(mcptt, now);
@@ -167,15 +168,16 @@ bool sender_send(struct leg *leg, const struct coded_frame *frame, nanos now)
     if (unsent)
         return true;
 
-    uint8_t *packet = leg->host->packet(&mcptt->voice);
+    uint8_t *packet = leg->ops->packet(&mcptt->voice);
     uint8_t *payload = rtp_write_header(packet, &header);
-    size_t size = RTP_HEADER_SIZE + (leg->relay ? leg->relay->write(payload, frame, number)
-                                                : amrwb_payload_write(payload, mcptt->octet_aligned,
-                                                                      AMRWB_NO_REQUEST, frame));
+    size_t size =
+        RTP_HEADER_SIZE + (leg->passthrough ? leg->passthrough->write(payload, frame, number)
+                                            : amrwb_payload_write(payload, mcptt->octet_aligned,
+                                                                  AMRWB_NO_REQUEST, frame));
     if (!mcptt->clear)
         size = seal(mcptt, packet, size, now);
     sender->index++;
-    leg->host->transmit(&mcptt->voice, size);
+    leg->ops->transmit(&mcptt->voice, size);
     return true;
 }
 

@@ -40,7 +40,7 @@ enum counter spurt_pass_frames(struct mcptt *mcptt, const struct packet_source *
                                struct voice_payload *payload, nanos now)
 {
     struct leg *leg = &mcptt->leg;
-    struct spurt *spurt = &mcptt->spurt;
+    struct mcptt_spurt *spurt = &mcptt->spurt;
     const struct rtp_header *header = &source->header;
     const int ahead = rtp_sequence_ahead(header->sequence, spurt->sequence);
     struct arrival arrival;
@@ -69,7 +69,7 @@ enum counter spurt_pass_frames(struct mcptt *mcptt, const struct packet_source *
     for (arrival.delay = 0; arrival.delay < payload->frame_count && leg->inbound; arrival.delay++) {
         voice_payload_next(payload, &arrival.frame);
         arrival.pause_next = arrival.frame.type == AMRWB_SID || arrival.frame.type == AMRWB_NO_DATA;
-        const enum counter frame_fate = leg->host->frame(leg, &arrival, now);
+        const enum counter frame_fate = leg->ops->frame(leg, &arrival, now);
         fate = fate == PACKETS_USED ? fate : frame_fate;
         arrival.index++;
     }
@@ -100,14 +100,14 @@ static enum counter carry(struct mcptt *mcptt, const struct packet_source *sourc
 {
     struct leg *leg = &mcptt->leg;
     if (leg->inbound && ends_spurt(mcptt, &source->header, payload, now))
-        leg->host->release(leg, now);
+        leg->ops->release(leg, now);
     if (!leg->inbound) {
         follow_request(mcptt, payload->request);
         /* An idle phone's comfort noise must not key up the radios. */
         if (!payload->has_speech)
             return PACKETS_USED;
         const struct talker *talker = source->named ? &mcptt->expected : &anonymous;
-        const enum verdict verdict = leg->host->request(leg, talker, now);
+        const enum verdict verdict = leg->ops->request(leg, talker, now);
         if (!verdict_accepts(verdict))
             return verdict_drop(verdict);
         spurt_follow(mcptt, &source->header);
@@ -115,7 +115,7 @@ static enum counter carry(struct mcptt *mcptt, const struct packet_source *sourc
     return spurt_pass_frames(mcptt, source, payload, now);
 }
 
-static void refuse(struct spurt *spurt, uint32_t ssrc, nanos now)
+static void refuse(struct mcptt_spurt *spurt, uint32_t ssrc, nanos now)
 {
     spurt->refused_ssrc = ssrc;
     spurt->refused_until = now + SPURT_HANG;
@@ -139,7 +139,7 @@ void spurt_empty_hold(struct mcptt *mcptt, packet_carrier *carrier, nanos now)
     mcptt->spurt.held_count = 0;
     for (const struct held_packet *held = mcptt->held; held < mcptt->held + count; held++) {
         struct voice_payload payload;
-        voice_payload_parse(&payload, held->payload, held->size, mcptt->leg.relay,
+        voice_payload_parse(&payload, held->payload, held->size, mcptt->leg.passthrough,
                             mcptt->octet_aligned);
         if (!carrier || carrier(mcptt, &held->source, &payload, now) != PACKETS_USED)
             leg_count(&mcptt->leg, FRAMES_DISCARDED, payload.frame_count);
@@ -149,7 +149,7 @@ void spurt_empty_hold(struct mcptt *mcptt, packet_carrier *carrier, nanos now)
 static void change_talker(struct mcptt *mcptt, nanos now)
 {
     refuse(&mcptt->spurt, mcptt->spurt.ssrc, now);
-    mcptt->leg.host->release(&mcptt->leg, now);
+    mcptt->leg.ops->release(&mcptt->leg, now);
     spurt_empty_hold(mcptt, carry, now);
 }
 
@@ -158,7 +158,7 @@ static void change_talker(struct mcptt *mcptt, nanos now)
 static enum counter hear_rival(struct mcptt *mcptt, const struct packet_source *source,
                                struct voice_payload *payload, nanos now)
 {
-    struct spurt *spurt = &mcptt->spurt;
+    struct mcptt_spurt *spurt = &mcptt->spurt;
     const uint32_t ssrc = source->header.ssrc;
     const bool overlaps = now < spurt->refused_until && ssrc == spurt->refused_ssrc;
     if (overlaps && payload->has_speech)
@@ -171,7 +171,7 @@ static enum counter hear_rival(struct mcptt *mcptt, const struct packet_source *
     const bool same_person = source->guk_id && source->guk_id == spurt->guk_id;
     if (!same_person && now < spurt->overdue_at) {
         if (spurt_hold(mcptt, source, payload)) {
-            mcptt->leg.host->wake(&mcptt->leg, spurt->overdue_at);
+            mcptt->leg.ops->wake(&mcptt->leg, spurt->overdue_at);
             return PACKETS_USED;
         }
         if (!spurt->pauses) /* want of room is no sign that the talker has stopped */
@@ -186,7 +186,7 @@ void spurt_shut_out(struct mcptt *mcptt, nanos now)
     const nanos next_packet = MAX(mcptt->spurt.overdue_at, now);
     stuck_add(&mcptt->stuck, mcptt->spurt.ssrc, now, next_packet + SPURT_HANG);
     mcptt->spurt.has_stuck = true;
-    mcptt->leg.host->release(&mcptt->leg, now);
+    mcptt->leg.ops->release(&mcptt->leg, now);
 }
 
 bool spurt_is_shut_out(struct mcptt *mcptt, const struct packet_source *source,
@@ -209,7 +209,7 @@ bool spurt_is_shut_out(struct mcptt *mcptt, const struct packet_source *source,
 enum counter spurt_hear(struct mcptt *mcptt, const struct packet_source *source,
                         struct voice_payload *payload, nanos now)
 {
-    struct spurt *spurt = &mcptt->spurt;
+    struct mcptt_spurt *spurt = &mcptt->spurt;
     if (spurt->has_stuck && spurt_is_shut_out(mcptt, source, payload, now))
         return DROP_TOO_LONG;
     if (!mcptt->leg.inbound)
@@ -230,5 +230,5 @@ void spurt_tick(struct mcptt *mcptt, nanos now)
     if (now >= mcptt->spurt.overdue_at)
         change_talker(mcptt, now);
     else
-        mcptt->leg.host->wake(&mcptt->leg, mcptt->spurt.overdue_at);
+        mcptt->leg.ops->wake(&mcptt->leg, mcptt->spurt.overdue_at);
 }

@@ -21,7 +21,7 @@ enum {
 };
 
 /* One talker's packets under one SSRC and one GMK. */
-struct stream {
+struct mcptt_stream {
     uint32_t ssrc, gmk_id, guk_id;
     struct srtp_framing framing;
     bool named; /* it is the talker that the leg expects */
@@ -38,9 +38,9 @@ struct past_stream {
 };
 
 /* Only an authentic packet adds to these. */
-struct streams {
+struct mcptt_streams {
     unsigned live_count, past_count, oldest_past;
-    struct stream live[LIVE_STREAMS]; /* the latest first */
+    struct mcptt_stream live[LIVE_STREAMS]; /* the latest first */
     struct past_stream past[PAST_STREAMS];
 };
 
@@ -52,7 +52,7 @@ struct packet_source {
 };
 
 /* The peer's talk spurt. */
-struct spurt {
+struct mcptt_spurt {
     uint32_t ssrc, guk_id;
     uint32_t timestamp, index; /* of the newest packet's first frame */
     uint16_t sequence;
@@ -109,11 +109,11 @@ struct mcptt {
     int32_t frame_time;
     uint8_t request;              /* the peer's latest valid CMR */
     enum cipher_user cipher_user; /* streams.live[0], or the sender */
-    struct spurt spurt;
+    struct mcptt_spurt spurt;
     struct sender sender;
     struct flow voice;
     struct srtp_cipher cipher; /* one serves both ways, since a group is half duplex */
-    struct streams streams;
+    struct mcptt_streams streams;
 
     /* A packet in the middle of an encrypted spurt touches nothing below, but for the floor's turn.
      */

@@ -1,13 +1,13 @@
 #include "lib/datapath/mcptt/streams.h"
 
-void stream_take_key_times(struct stream *stream, const struct gmk *gmk)
+void stream_take_key_times(struct mcptt_stream *stream, const struct gmk *gmk)
 {
     stream->accept_from = gmk_active_from(gmk) - GMK_OVERLAP;
     stream->accept_until = MIN(gmk_active_until(gmk), NEVER - GMK_OVERLAP) + GMK_OVERLAP;
 }
 
-const struct stream *streams_find_key(const struct streams *streams, uint64_t gmk_serial,
-                                      uint32_t guk_id)
+const struct mcptt_stream *streams_find_key(const struct mcptt_streams *streams,
+                                            uint64_t gmk_serial, uint32_t guk_id)
 {
     for (unsigned i = 0; i < streams->live_count; i++)
         if (streams->live[i].guk_id == guk_id && streams->live[i].gmk_serial == gmk_serial)
@@ -16,7 +16,7 @@ const struct stream *streams_find_key(const struct streams *streams, uint64_t gm
 }
 
 /* These two give the count if there is none. A GUK-ID stands for both the talker and the GMK. */
-static unsigned live_place(const struct streams *streams, uint32_t ssrc, uint32_t guk_id)
+static unsigned live_place(const struct mcptt_streams *streams, uint32_t ssrc, uint32_t guk_id)
 {
     unsigned place = 0;
     while (place < streams->live_count &&
@@ -25,7 +25,7 @@ static unsigned live_place(const struct streams *streams, uint32_t ssrc, uint32_
     return place;
 }
 
-static unsigned past_place(const struct streams *streams, uint32_t ssrc, uint32_t guk_id)
+static unsigned past_place(const struct mcptt_streams *streams, uint32_t ssrc, uint32_t guk_id)
 {
     unsigned place = 0;
     while (place < streams->past_count &&
@@ -34,7 +34,8 @@ static unsigned past_place(const struct streams *streams, uint32_t ssrc, uint32_
     return place;
 }
 
-struct replay_window streams_window(const struct streams *streams, uint32_t ssrc, uint32_t guk_id)
+struct replay_window streams_window(const struct mcptt_streams *streams, uint32_t ssrc,
+                                    uint32_t guk_id)
 {
     const unsigned live = live_place(streams, ssrc, guk_id);
     if (live < streams->live_count)
@@ -45,7 +46,7 @@ struct replay_window streams_window(const struct streams *streams, uint32_t ssrc
     return (struct replay_window){0};
 }
 
-bool streams_highest_index(const struct streams *streams, uint32_t ssrc, uint64_t *index)
+bool streams_highest_index(const struct mcptt_streams *streams, uint32_t ssrc, uint64_t *index)
 {
     for (unsigned i = 0; i < streams->live_count; i++) {
         if (streams->live[i].ssrc == ssrc) {
@@ -63,7 +64,7 @@ bool streams_highest_index(const struct streams *streams, uint32_t ssrc, uint64_
     return found;
 }
 
-static void remember(struct streams *streams, const struct stream *stream)
+static void remember(struct mcptt_streams *streams, const struct mcptt_stream *stream)
 {
     unsigned place = past_place(streams, stream->ssrc, stream->guk_id);
     if (place == PAST_STREAMS) {
@@ -76,16 +77,16 @@ static void remember(struct streams *streams, const struct stream *stream)
         .ssrc = stream->ssrc, .guk_id = stream->guk_id, .highest = stream->window.highest};
 }
 
-void streams_retire(struct streams *streams, unsigned place)
+void streams_retire(struct mcptt_streams *streams, unsigned place)
 {
-    struct stream *stream = &streams->live[place];
+    struct mcptt_stream *stream = &streams->live[place];
     remember(streams, stream);
     streams->live_count--;
     memmove(stream, stream + 1, (streams->live_count - place) * sizeof(*stream));
     explicit_bzero(&streams->live[streams->live_count], sizeof(*stream));
 }
 
-void streams_put_first(struct streams *streams, const struct stream *stream)
+void streams_put_first(struct mcptt_streams *streams, const struct mcptt_stream *stream)
 {
     unsigned place = live_place(streams, stream->ssrc, stream->guk_id);
     if (place == LIVE_STREAMS)

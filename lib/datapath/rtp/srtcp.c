@@ -15,15 +15,15 @@ enum {
     SHARED_BITS = 14,
 };
 
-struct session {
+struct srtcp_session {
     struct srtp_cipher cipher;
     struct gcm_context_data context;
     uint8_t iv[16];
 };
 
 /* RFC 7714 9.1. */
-static void start_session(struct session *session, const struct mc_key *spk, const uint8_t *packet,
-                          uint32_t index)
+static void start_session(struct srtcp_session *session, const struct mc_key *spk,
+                          const uint8_t *packet, uint32_t index)
 {
     struct srtp_master master;
     struct srtp_session_key key;
@@ -44,7 +44,7 @@ size_t srtcp_seal(const struct mc_key *spk, uint32_t index, uint8_t *packet, siz
     memcpy(associated, packet, SRTCP_HEADER_SIZE);
     put_be32(associated + SRTCP_HEADER_SIZE, ENCRYPTED_BIT | index);
 
-    struct session session;
+    struct srtcp_session session;
     start_session(&session, spk, packet, index);
     uint8_t *body = packet + SRTCP_HEADER_SIZE, *tag = packet + size;
     IMB_AES128_GCM_ENC(session.cipher.aes, &session.cipher.gcm, &session.context, body, body,
@@ -76,7 +76,7 @@ enum counter srtcp_open(const struct mc_key *spk, const uint8_t *packet, size_t 
     put_be32(associated + clear_size, word);
     memcpy(plain, packet, clear_size);
 
-    struct session session;
+    struct srtcp_session session;
     start_session(&session, spk, packet, opened->index);
     IMB_AES128_GCM_DEC(session.cipher.aes, &session.cipher.gcm, &session.context,
                        plain + clear_size, packet + clear_size, size - clear_size, session.iv,

@@ -14,7 +14,7 @@ enum {
 };
 
 /* RFC 3711 4.3.1. */
-enum label {
+enum srtp_label {
     LABEL_ENCRYPTION,
     LABEL_AUTHENTICATION,
     LABEL_SALT,
@@ -41,7 +41,7 @@ static void counter_mode(const void *round_keys, uint8_t counter[AES_BLOCK], con
     }
 }
 
-static void derive(const struct srtp_master *master, const void *round_keys, enum label label,
+static void derive(const struct srtp_master *master, const void *round_keys, enum srtp_label label,
                    uint8_t *out, size_t size)
 {
     static const uint8_t zeros[SHA1_DIGEST_SIZE];
@@ -51,7 +51,7 @@ static void derive(const struct srtp_master *master, const void *round_keys, enu
     counter_mode(round_keys, counter, zeros, out, size);
 }
 
-static void derive_pair(const struct srtp_master *master, enum label key, enum label salt,
+static void derive_pair(const struct srtp_master *master, enum srtp_label key, enum srtp_label salt,
                         struct srtp_session_key *session)
 {
     _Alignas(AES_BLOCK) uint8_t round_keys[AES_128_SCHEDULE];

@@ -8,7 +8,7 @@ static bool take_modes(struct command_ring *ring, struct worker *worker)
         atomic_load_explicit(&ring->modes_done, memory_order_relaxed);
     if (worker_modes_equal(modes, before))
         return false;
-    board_refuse_spurts(worker->board, modes.draining);
+    scheduler_refuse_spurts(worker->scheduler, modes.draining);
     worker_set_standby(worker, modes.standby);
     for (unsigned device = 0; device < worker->network->device_count; device++)
         worker->link_up[device] = modes.links_up >> device & 1;

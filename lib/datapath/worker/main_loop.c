@@ -27,133 +27,133 @@ enum {
     STOP_TENTHS = 50,
 };
 
-static void queue_event(struct wire *wire, const struct call_event *event)
+static void queue_event(struct tx_ops *tx, const struct call_event *event)
 {
-    struct poller *poller = CONTAINER_OF(wire, struct poller, wire);
-    if (!ring_put(poller->events, event, sizeof(*event)))
-        counters_add(&poller->worker->counters, EVENTS_LOST, 1);
+    struct main_loop *loop = CONTAINER_OF(tx, struct main_loop, tx);
+    if (!ring_put(loop->events, event, sizeof(*event)))
+        counters_add(&loop->worker->counters, EVENTS_LOST, 1);
 }
 
-static nanos read_clock(struct poller *poller)
+static nanos read_clock(struct main_loop *loop)
 {
-    poller->worker->now = clock_read(CLOCK_MONOTONIC);
-    return poller->worker->now;
+    loop->worker->now = clock_read(CLOCK_MONOTONIC);
+    return loop->worker->now;
 }
 
-static void follow_wall_clock(struct poller *poller)
+static void follow_wall_clock(struct main_loop *loop)
 {
     const nanos wall_time = clock_read(CLOCK_REALTIME);
-    worker_set_wall_offset(poller->worker, wall_time - read_clock(poller));
+    worker_set_wall_offset(loop->worker, wall_time - read_clock(loop));
 }
 
-static void report_load(struct poller *poller)
+static void report_load(struct main_loop *loop)
 {
-    const nanos now = poller->worker->now, elapsed = now - poller->reported_at;
+    const nanos now = loop->worker->now, elapsed = now - loop->reported_at;
     /* Time that another process took from us is no sign of too many calls. */
     const nanos cpu = clock_read(CLOCK_THREAD_CPUTIME_ID);
-    const nanos busy = MIN(poller->busy_since_report, cpu - poller->cpu_at_report);
-    board_report_load(poller->worker->board, busy, elapsed);
+    const nanos busy = MIN(loop->busy_since_report, cpu - loop->cpu_at_report);
+    scheduler_report_load(loop->worker->scheduler, busy, elapsed);
     const float weight = MIN(2.0F * (float)elapsed / (float)SECOND, 1.0F);
-    poller->load = poller->load + weight * ((float)busy / (float)elapsed - poller->load);
-    poller->busy += busy;
-    poller->seen_at = now;
-    poller->reported_at = now;
-    poller->cpu_at_report = cpu;
-    poller->busy_since_report = 0;
-    follow_wall_clock(poller);
+    loop->load = loop->load + weight * ((float)busy / (float)elapsed - loop->load);
+    loop->busy += busy;
+    loop->seen_at = now;
+    loop->reported_at = now;
+    loop->cpu_at_report = cpu;
+    loop->busy_since_report = 0;
+    follow_wall_clock(loop);
 }
 
-static void publish_spurts(struct poller *poller)
+static void publish_spurts(struct main_loop *loop)
 {
-    const unsigned spurts = board_spurts(poller->worker->board);
-    if (spurts != atomic_load_explicit(&poller->spurts, memory_order_relaxed))
-        atomic_store_explicit(&poller->spurts, spurts, memory_order_relaxed);
+    const unsigned spurts = scheduler_spurts(loop->worker->scheduler);
+    if (spurts != atomic_load_explicit(&loop->spurts, memory_order_relaxed))
+        atomic_store_explicit(&loop->spurts, spurts, memory_order_relaxed);
 }
 
-static void serve_commands(struct poller *poller, size_t limit)
+static void serve_commands(struct main_loop *loop, size_t limit)
 {
-    if (!commands_serve(poller->commands, poller->worker, limit, !poller->stale_turns))
+    if (!commands_serve(loop->commands, loop->worker, limit, !loop->stale_turns))
         return;
-    publish_spurts(poller);
-    if (!commands_waiting(poller->commands))
-        sem_post(&poller->commands->answered);
+    publish_spurts(loop);
+    if (!commands_waiting(loop->commands))
+        sem_post(&loop->commands->answered);
 }
 
 /* True if the worker was held up for so long that the control thread may have gone on without it.
  * Then every call that was removed meanwhile goes before any timer runs. New calls wait until the
  * packets that came meanwhile have been read: those may be for an earlier call on the same port. */
-static bool catch_up(struct poller *poller)
+static bool catch_up(struct main_loop *loop)
 {
-    const nanos gap = poller->worker->now - poller->ran_at;
-    poller->ran_at = poller->worker->now;
+    const nanos gap = loop->worker->now - loop->ran_at;
+    loop->ran_at = loop->worker->now;
     if (gap < PLANE_LONGEST_WAIT)
         return false;
-    if (!poller->stale_turns)
-        poller->stale_turns = STALE_TURNS;
-    serve_commands(poller, SIZE_MAX);
+    if (!loop->stale_turns)
+        loop->stale_turns = STALE_TURNS;
+    serve_commands(loop, SIZE_MAX);
     return true;
 }
 
-static bool receive_backlog(struct poller *poller)
+static bool receive_backlog(struct main_loop *loop)
 {
-    unsigned size = poller_receive(poller);
+    unsigned size = port_rx_receive(loop);
     const bool any = size;
     for (unsigned bursts = 1; size && bursts < BACKLOG_BURSTS; bursts++) {
-        read_clock(poller);
-        if (!catch_up(poller) && size < BURST)
+        read_clock(loop);
+        if (!catch_up(loop) && size < BURST)
             break;
-        size = poller_receive(poller);
+        size = port_rx_receive(loop);
     }
-    if (poller->stale_turns) {
-        poller->stale_turns = size < BURST ? 0 : poller->stale_turns - 1;
-        serve_commands(poller, CALLS_AT_A_TIME);
+    if (loop->stale_turns) {
+        loop->stale_turns = size < BURST ? 0 : loop->stale_turns - 1;
+        serve_commands(loop, CALLS_AT_A_TIME);
     }
     return any;
 }
 
 /* A worker with no spurts of its own may be carrying the packets of another's. */
-static nanos longest_sleep(const struct fleet *fleet)
+static nanos longest_sleep(const struct worker_pool *pool)
 {
-    for (unsigned i = 0; i < fleet->poller_count; i++)
-        if (atomic_load_explicit(&fleet->pollers[i]->spurts, memory_order_relaxed))
+    for (unsigned i = 0; i < pool->loop_count; i++)
+        if (atomic_load_explicit(&pool->loops[i]->spurts, memory_order_relaxed))
             return LONGEST_SLEEP_IN_SPURT;
     return LONGEST_SLEEP;
 }
 
-static void sleep_until(struct poller *poller, nanos when)
+static void sleep_until(struct main_loop *loop, nanos when)
 {
     const struct timespec until = {.tv_sec = when / SECOND, .tv_nsec = when % SECOND};
-    key_reader_offline(poller->fleet->keys, poller->worker->index);
-    sem_clockwait(&poller->doorbell, CLOCK_MONOTONIC, &until);
-    key_reader_online(poller->fleet->keys, poller->worker->index);
+    key_reader_offline(loop->pool->keys, loop->worker->index);
+    sem_clockwait(&loop->doorbell, CLOCK_MONOTONIC, &until);
+    key_reader_online(loop->pool->keys, loop->worker->index);
 }
 
-static void poll_until_stopped(struct poller *poller)
+static void poll_until_stopped(struct main_loop *loop)
 {
-    struct worker *worker = poller->worker;
+    struct worker *worker = loop->worker;
     nanos due = NEVER, sleep = SHORTEST_SLEEP;
-    while (!poller->stopping) {
-        const nanos start = read_clock(poller);
-        catch_up(poller);
-        serve_commands(poller, CALLS_AT_A_TIME);
-        const bool received = receive_backlog(poller);
+    while (!loop->stopping) {
+        const nanos start = read_clock(loop);
+        catch_up(loop);
+        serve_commands(loop, CALLS_AT_A_TIME);
+        const bool received = receive_backlog(loop);
         const bool worked = received || due <= worker->now;
         due = worker_run(worker);
-        const bool unsent = poller_flush(poller);
-        publish_spurts(poller);
-        key_reader_quiescent(poller->fleet->keys, worker->index);
+        const bool unsent = port_tx_flush(loop);
+        publish_spurts(loop);
+        key_reader_quiescent(loop->pool->keys, worker->index);
 
         if (worked)
-            poller->busy_since_report += read_clock(poller) - start;
-        if (worker->now - poller->reported_at >= REPORT_SPACING)
-            report_load(poller);
+            loop->busy_since_report += read_clock(loop) - start;
+        if (worker->now - loop->reported_at >= REPORT_SPACING)
+            report_load(loop);
         if (received || unsent)
             sleep = SHORTEST_SLEEP;
-        if (poller->fleet->spin) {
+        if (loop->pool->spin) {
             rte_pause();
-        } else if (!received && due > worker->now && !commands_waiting(poller->commands)) {
-            const nanos limit = longest_sleep(poller->fleet);
-            sleep_until(poller, MIN(due, worker->now + MIN(sleep, limit)));
+        } else if (!received && due > worker->now && !commands_waiting(loop->commands)) {
+            const nanos limit = longest_sleep(loop->pool);
+            sleep_until(loop, MIN(due, worker->now + MIN(sleep, limit)));
             sleep = MIN(2 * sleep, limit);
         }
     }
@@ -161,53 +161,53 @@ static void poll_until_stopped(struct poller *poller)
 
 static void *run_thread(void *context)
 {
-    struct poller *poller = context;
+    struct main_loop *loop = context;
     char name[16];
-    snprintf(name, sizeof(name), "worker-%u", poller->worker->index % PLANE_MAX_WORKERS);
+    snprintf(name, sizeof(name), "worker-%u", loop->worker->index % PLANE_MAX_WORKERS);
     pthread_setname_np(pthread_self(), name);
     prctl(PR_SET_TIMERSLACK, TIMER_SLACK);
     codec_prepare_thread();
     rte_thread_register(); /* for a cache of mbufs; without one it is only slower */
-    follow_wall_clock(poller);
-    poller->reported_at = poller->ran_at = poller->worker->now;
-    poller_open_outlets(poller);
+    follow_wall_clock(loop);
+    loop->reported_at = loop->ran_at = loop->worker->now;
+    port_tx_open(loop);
 
-    key_reader_online(poller->fleet->keys, poller->worker->index);
-    poll_until_stopped(poller);
-    commands_serve(poller->commands, poller->worker, SIZE_MAX, true);
-    key_reader_offline(poller->fleet->keys, poller->worker->index);
+    key_reader_online(loop->pool->keys, loop->worker->index);
+    poll_until_stopped(loop);
+    commands_serve(loop->commands, loop->worker, SIZE_MAX, true);
+    key_reader_offline(loop->pool->keys, loop->worker->index);
 
-    poller_flush(poller);
-    poller_close_outlets(poller);
+    port_tx_flush(loop);
+    port_tx_close(loop);
     rte_thread_unregister();
     return NULL;
 }
 
-struct poller *poller_create(struct fleet *fleet, struct worker *worker,
-                             struct command_ring *commands)
+struct main_loop *main_loop_create(struct worker_pool *pool, struct worker *worker,
+                                   struct command_ring *commands)
 {
-    const size_t size = sizeof(struct poller) + fleet->nic_count * sizeof(struct outlet);
-    struct poller *poller = aligned_alloc(CACHE_LINE, ROUND_UP(size, CACHE_LINE));
-    if (!poller)
+    const size_t size = sizeof(struct main_loop) + pool->nic_count * sizeof(struct port_tx);
+    struct main_loop *loop = aligned_alloc(CACHE_LINE, ROUND_UP(size, CACHE_LINE));
+    if (!loop)
         return NULL;
-    memset(poller, 0, size);
-    sem_init(&poller->doorbell, 0, 0);
-    poller->fleet = fleet;
-    poller->worker = worker;
-    poller->commands = commands;
-    poller->wire.event = queue_event;
-    poller->seen_at = clock_read(CLOCK_MONOTONIC);
-    poller->handed_over = ring_create(TRANSFER_SLOTS, sizeof(void *), MANY_PRODUCERS);
-    poller->relayed = ring_create(TRANSFER_SLOTS, sizeof(void *), MANY_PRODUCERS);
-    poller->events = ring_create(EVENT_SLOTS, sizeof(struct call_event), ONE_PRODUCER);
-    worker->wire = &poller->wire;
-    if (poller->handed_over && poller->relayed && poller->events)
-        return poller;
-    poller_destroy(poller);
+    memset(loop, 0, size);
+    sem_init(&loop->doorbell, 0, 0);
+    loop->pool = pool;
+    loop->worker = worker;
+    loop->commands = commands;
+    loop->tx.event = queue_event;
+    loop->seen_at = clock_read(CLOCK_MONOTONIC);
+    loop->handed_over = ring_create(TRANSFER_SLOTS, sizeof(void *), MANY_PRODUCERS);
+    loop->to_send = ring_create(TRANSFER_SLOTS, sizeof(void *), MANY_PRODUCERS);
+    loop->events = ring_create(EVENT_SLOTS, sizeof(struct call_event), ONE_PRODUCER);
+    worker->tx = &loop->tx;
+    if (loop->handed_over && loop->to_send && loop->events)
+        return loop;
+    main_loop_destroy(loop);
     return NULL;
 }
 
-bool poller_start(struct poller *poller, int core, struct error *error)
+bool main_loop_start(struct main_loop *loop, int core, struct error *error)
 {
     pthread_attr_t attributes;
     pthread_attr_init(&attributes);
@@ -219,31 +219,31 @@ bool poller_start(struct poller *poller, int core, struct error *error)
         CPU_SET(core, &cores);
         pthread_attr_setaffinity_np(&attributes, sizeof(cores), &cores);
     }
-    const int result = pthread_create(&poller->thread, &attributes, run_thread, poller);
+    const int result = pthread_create(&loop->thread, &attributes, run_thread, loop);
     pthread_attr_destroy(&attributes);
-    poller->started = !result;
+    loop->started = !result;
     if (result == EINVAL && core >= 0)
         return failure(error, "core %d does not exist, or this process may not use it", core);
     return !result || failure(error, "cannot start a worker: %s", strerror(result));
 }
 
-void poller_wake(struct poller *poller)
+void main_loop_wake(struct main_loop *loop)
 {
-    if (!poller->fleet->spin)
-        sem_post(&poller->doorbell);
+    if (!loop->pool->spin)
+        sem_post(&loop->doorbell);
 }
 
-bool poller_stop(struct poller *poller)
+bool main_loop_stop(struct main_loop *loop)
 {
-    if (!poller->started)
+    if (!loop->started)
         return true;
-    poller->stopping = true;
-    sem_post(&poller->doorbell);
+    loop->stopping = true;
+    sem_post(&loop->doorbell);
     /* In steps, so that a pause of the whole process costs only one. */
     for (unsigned tenth = 0; tenth < STOP_TENTHS; tenth++) {
         const nanos end = clock_read(CLOCK_MONOTONIC) + SECOND / 10;
         const struct timespec until = {.tv_sec = end / SECOND, .tv_nsec = end % SECOND};
-        if (!pthread_clockjoin_np(poller->thread, NULL, CLOCK_MONOTONIC, &until))
+        if (!pthread_clockjoin_np(loop->thread, NULL, CLOCK_MONOTONIC, &until))
             return true;
     }
     return false;
@@ -256,11 +256,11 @@ static void free_transfer_ring(struct rte_ring *ring)
     free(ring);
 }
 
-void poller_destroy(struct poller *poller)
+void main_loop_destroy(struct main_loop *loop)
 {
-    free_transfer_ring(poller->handed_over);
-    free_transfer_ring(poller->relayed);
-    free(poller->events);
-    sem_destroy(&poller->doorbell);
-    free(poller);
+    free_transfer_ring(loop->handed_over);
+    free_transfer_ring(loop->to_send);
+    free(loop->events);
+    sem_destroy(&loop->doorbell);
+    free(loop);
 }

@@ -11,36 +11,36 @@
 #include "lib/datapath/net/nic.h"
 #include "lib/datapath/worker/commands.h"
 
-enum { OUTLET_SLOTS = 2048, TRANSFER_SLOTS = 8192 };
+enum { PORT_TX_SLOTS = 2048, TRANSFER_SLOTS = 8192 };
 
-/* The most mbufs that one poller has, apart from its outlets and rings. */
-enum { POLLER_LOOSE_MBUFS = 512 };
+/* The most mbufs that one worker has, apart from its transmit queues and rings. */
+enum { MAIN_LOOP_LOOSE_MBUFS = 512 };
 
-/* What the pollers share. It is fixed while they run. */
-struct fleet {
+/* What the workers share. It is fixed while they run. */
+struct worker_pool {
     struct nic *nics[PLANE_MAX_PORTS];
     unsigned nic_count;
-    struct poller *pollers[PLANE_MAX_WORKERS];
-    unsigned poller_count;
-    struct rte_mempool *pool;
+    struct main_loop *loops[PLANE_MAX_WORKERS];
+    unsigned loop_count;
+    struct rte_mempool *mempool;
     struct key_table *keys;
     bool spin;
 };
 
 /* Frames on their way to one device. */
-struct outlet {
-    struct poller *relay; /* who sends them, or NULL if this poller has a queue */
+struct port_tx {
+    struct main_loop *sender; /* who sends them, or NULL if this worker has a queue */
     unsigned count;
     nanos moving_at; /* when it was last empty, or the device last took a frame */
-    struct rte_mbuf *mbufs[OUTLET_SLOTS];
+    struct rte_mbuf *mbufs[PORT_TX_SLOTS];
 };
 
-struct poller {
-    struct wire wire;
+struct main_loop {
+    struct tx_ops tx;
     struct worker *worker;
-    struct fleet *fleet;
+    struct worker_pool *pool;
     struct command_ring *commands;
-    struct rte_ring *handed_over, *relayed; /* of mbufs, from the other pollers */
+    struct rte_ring *handed_over, *to_send; /* of mbufs, from the other workers */
     struct rte_ring *events;                /* to the control thread */
     unsigned spare_count;
     struct rte_mbuf *spares[BURST]; /* `wire.room` is in the last */
@@ -60,26 +60,26 @@ struct poller {
     _Atomic nanos busy, seen_at;
 
     _Alignas(CACHE_LINE) uint8_t nowhere[FRAME_MAX]; /* the room while there is no mbuf */
-    struct outlet outlets[];                         /* by device */
+    struct port_tx port_txs[];                       /* by device */
 };
 
-/* poller.c, for the control thread. All of a fleet are created before any starts, and stopped
+/* main_loop.c, for the control thread. All of a pool are created before any starts, and stopped
  * before any is destroyed. `core` is -1 for any. */
-struct poller *poller_create(struct fleet *fleet, struct worker *worker,
-                             struct command_ring *commands);
-bool poller_start(struct poller *poller, int core, struct error *error);
+struct main_loop *main_loop_create(struct worker_pool *pool, struct worker *worker,
+                                   struct command_ring *commands);
+bool main_loop_start(struct main_loop *loop, int core, struct error *error);
 /* False if the thread has not ended within five seconds. */
-bool poller_stop(struct poller *poller);
-void poller_destroy(struct poller *poller);
+bool main_loop_stop(struct main_loop *loop);
+void main_loop_destroy(struct main_loop *loop);
 
-void poller_wake(struct poller *poller);
+void main_loop_wake(struct main_loop *loop);
 
-/* inlet.c. Receives at most a burst from each source. Returns the size of the largest. */
-unsigned poller_receive(struct poller *poller);
+/* port_rx.c. Receives at most a burst from each source. Returns the size of the largest. */
+unsigned port_rx_receive(struct main_loop *loop);
 
-/* outlet.c */
-void poller_open_outlets(struct poller *poller);
+/* port_tx.c */
+void port_tx_open(struct main_loop *loop);
 /* Offers the devices all that waits. True if some still does. */
-bool poller_flush(struct poller *poller);
+bool port_tx_flush(struct main_loop *loop);
 /* Frees the mbufs that wait, and the spares. */
-void poller_close_outlets(struct poller *poller);
+void port_tx_close(struct main_loop *loop);

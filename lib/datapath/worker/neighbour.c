@@ -19,7 +19,7 @@ static void outdate_routes(struct worker *worker)
 
 static void send_from(struct worker *worker, unsigned port, size_t size)
 {
-    worker->wire->send(worker->wire, worker->network->port_devices[port], worker->wire->room, size);
+    worker->tx->send(worker->tx, worker->network->port_devices[port], worker->tx->room, size);
 }
 
 static bool port_is_up(const struct worker *worker, unsigned port)
@@ -27,10 +27,10 @@ static bool port_is_up(const struct worker *worker, unsigned port)
     return worker->link_up[worker->network->port_devices[port]];
 }
 
-static void learn(struct worker *worker, const struct sighting *sighting)
+static void learn(struct worker *worker, const struct neighbour_update *update)
 {
-    const enum neighbour_news news = neighbours_learn(&worker->neighbours, sighting->port,
-                                                      &sighting->ip, &sighting->mac, worker->now);
+    const enum neighbour_news news =
+        neighbours_learn(&worker->neighbours, update->port, &update->ip, &update->mac, worker->now);
     if (news == NEIGHBOUR_MOVED)
         outdate_routes(worker);
     else if (news == NEIGHBOUR_FOUND)
@@ -38,11 +38,11 @@ static void learn(struct worker *worker, const struct sighting *sighting)
 }
 
 /* A worker whose ring is full will ask again. */
-static void tell_team(struct worker *worker, const struct sighting *sighting)
+static void tell_team(struct worker *worker, const struct neighbour_update *update)
 {
     for (unsigned i = 0; i < worker->team_size; i++)
         if (i != worker->index)
-            ring_put(worker->team[i]->sightings, sighting, sizeof(*sighting));
+            ring_put(worker->team[i]->neighbour_updates, update, sizeof(*update));
 }
 
 static bool may_answer_ping(struct worker *worker)
@@ -59,7 +59,7 @@ enum counter worker_receive_discovery(struct worker *worker, unsigned port,
 {
     struct discovery found;
     const enum counter fate =
-        discovery_receive(&worker->network->ports[port], frame, worker->wire->room, &found);
+        discovery_receive(&worker->network->ports[port], frame, worker->tx->room, &found);
     if (found.ping && !may_answer_ping(worker))
         return DROP_PING_RATE;
     if (found.reply_size)
@@ -67,9 +67,9 @@ enum counter worker_receive_discovery(struct worker *worker, unsigned port,
     if (found.conflict)
         counters_add(&worker->counters, ADDRESS_CONFLICTS, 1);
     if (mac_is_set(&found.mac)) {
-        const struct sighting sighting = {found.ip, found.mac, (uint16_t)port};
-        learn(worker, &sighting);
-        tell_team(worker, &sighting);
+        const struct neighbour_update update = {found.ip, found.mac, (uint16_t)port};
+        learn(worker, &update);
+        tell_team(worker, &update);
     }
     return fate;
 }
@@ -99,21 +99,23 @@ static void solicit(void *context, const struct neighbour *neighbour)
     if (!port_is_up(worker, neighbour->port))
         return;
     const struct port_config *port = &worker->network->ports[neighbour->port];
-    send_from(worker, neighbour->port, discovery_solicit(worker->wire->room, port, &neighbour->ip));
+    send_from(worker, neighbour->port, discovery_solicit(worker->tx->room, port, &neighbour->ip));
     counters_add(&worker->counters, NEIGHBOUR_REQUESTS, 1);
 }
 
 static void announce(struct worker *worker)
 {
-    for (unsigned i = 0; i < worker->network->site_count; i++) {
-        const struct site *site = &worker->network->sites[i];
-        const struct port_config *port = &worker->network->ports[site->port];
-        if (!port_is_up(worker, site->port))
+    for (unsigned i = 0; i < worker->network->address_count; i++) {
+        const struct local_address *address = &worker->network->addresses[i];
+        const struct port_config *port = &worker->network->ports[address->port];
+        if (!port_is_up(worker, address->port))
             continue;
-        if (!ip_is_v4(&site->ip))
-            send_from(worker, site->port, discovery_listen(worker->wire->room, port, &site->ip));
+        if (!ip_is_v4(&address->ip))
+            send_from(worker, address->port,
+                      discovery_listen(worker->tx->room, port, &address->ip));
         if (worker->announcements_left)
-            send_from(worker, site->port, discovery_announce(worker->wire->room, port, &site->ip));
+            send_from(worker, address->port,
+                      discovery_announce(worker->tx->room, port, &address->ip));
     }
     worker->announcements_left -= worker->announcements_left > 0;
     worker->next_announcement =
@@ -122,10 +124,10 @@ static void announce(struct worker *worker)
 
 nanos worker_tend_links(struct worker *worker)
 {
-    struct sighting sighting;
-    for (unsigned i = 0; i < BURST && ring_take(worker->sightings, &sighting, sizeof(sighting));
+    struct neighbour_update update;
+    for (unsigned i = 0; i < BURST && ring_take(worker->neighbour_updates, &update, sizeof(update));
          i++)
-        learn(worker, &sighting);
+        learn(worker, &update);
     if (worker->standby)
         return NEVER;
     if (worker->now >= worker->next_announcement)

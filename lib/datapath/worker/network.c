@@ -26,17 +26,17 @@ bool network_init(struct network *network, const struct plane_config *config, bo
         network->ports[i] = *port;
         network->port_devices[i] = device_index(network, port->device);
         for (unsigned j = 0; j < port->address_count; j++) {
-            struct site *site = &network->sites[network->site_count++];
-            *site = (struct site){
+            struct local_address *address = &network->addresses[network->address_count++];
+            *address = (struct local_address){
                 .ip = port->addresses[j].ip,
                 .port = (uint8_t)i,
                 .device = network->port_devices[i],
                 .vlan = port->vlan,
-                .flows = calloc(workers * UDP_PORTS, sizeof(*site->flows)),
-                .owners = calloc(UDP_PORTS, sizeof(*site->owners)),
-                .strays = calloc(UDP_PORTS, sizeof(*site->strays)),
+                .flows = calloc(workers * UDP_PORTS, sizeof(*address->flows)),
+                .owners = calloc(UDP_PORTS, sizeof(*address->owners)),
+                .strays = calloc(UDP_PORTS, sizeof(*address->strays)),
             };
-            if (!site->flows || !site->owners || !site->strays)
+            if (!address->flows || !address->owners || !address->strays)
                 return false;
         }
     }
@@ -45,10 +45,10 @@ bool network_init(struct network *network, const struct plane_config *config, bo
 
 void network_free(struct network *network)
 {
-    for (unsigned i = 0; i < network->site_count; i++) {
-        free(network->sites[i].flows);
-        free(network->sites[i].owners);
-        free(network->sites[i].strays);
+    for (unsigned i = 0; i < network->address_count; i++) {
+        free(network->addresses[i].flows);
+        free(network->addresses[i].owners);
+        free(network->addresses[i].strays);
     }
 }
 

@@ -5,23 +5,24 @@
 #include "lib/datapath/worker/ring.h"
 
 /* Returns whether the NIC has vouched for every checksum. */
-static bool unwrap(struct rte_mbuf *const *mbufs, unsigned count, struct wire_frame *frames)
+static bool unwrap(struct rte_mbuf *const *mbufs, unsigned count, struct ethernet_frame *frames)
 {
     const uint64_t flags = RTE_MBUF_F_RX_IP_CKSUM_MASK | RTE_MBUF_F_RX_L4_CKSUM_MASK;
     const uint64_t good = RTE_MBUF_F_RX_IP_CKSUM_GOOD | RTE_MBUF_F_RX_L4_CKSUM_GOOD;
     bool verified = true;
     for (unsigned i = 0; i < count; i++) {
-        frames[i] = (struct wire_frame){rte_pktmbuf_mtod(mbufs[i], uint8_t *), mbufs[i]->data_len};
+        frames[i] =
+            (struct ethernet_frame){rte_pktmbuf_mtod(mbufs[i], uint8_t *), mbufs[i]->data_len};
         verified &= (mbufs[i]->ol_flags & flags) == good;
     }
     return verified;
 }
 
 /* Gives each other worker its mbufs in one go, and sets them to NULL. */
-static void hand_over(struct poller *poller, struct rte_mbuf **mbufs, uint8_t *owners,
+static void hand_over(struct main_loop *loop, struct rte_mbuf **mbufs, uint8_t *owners,
                       unsigned count)
 {
-    struct counters *counters = &poller->worker->counters;
+    struct counters *counters = &loop->worker->counters;
     for (unsigned first = 0; first < count; first++) {
         const uint8_t owner = owners[first];
         if (owner == NO_WORKER)
@@ -35,8 +36,7 @@ static void hand_over(struct poller *poller, struct rte_mbuf **mbufs, uint8_t *o
                 owners[i] = NO_WORKER;
             }
         }
-        const unsigned taken =
-            ring_put_mbufs(poller->fleet->pollers[owner]->handed_over, parcel, size);
+        const unsigned taken = ring_put_mbufs(loop->pool->loops[owner]->handed_over, parcel, size);
         counters_add(counters, PACKETS_HANDED_OVER, taken);
         counters_add(counters, PACKETS_IN, size - taken);
         counters_add(counters, DROP_HANDOVER_FULL, size - taken);
@@ -44,46 +44,46 @@ static void hand_over(struct poller *poller, struct rte_mbuf **mbufs, uint8_t *o
     }
 }
 
-static unsigned receive_queue(struct poller *poller, unsigned device, unsigned queue)
+static unsigned receive_queue(struct main_loop *loop, unsigned device, unsigned queue)
 {
     struct rte_mbuf *mbufs[BURST];
-    const unsigned count = nic_receive(poller->fleet->nics[device], queue, mbufs, BURST);
+    const unsigned count = nic_receive(loop->pool->nics[device], queue, mbufs, BURST);
     if (!count)
         return 0;
-    struct wire_frame frames[BURST];
+    struct ethernet_frame frames[BURST];
     enum checksum_trust trust = CHECKSUMS_VERIFY;
     if (unwrap(mbufs, count, frames))
         trust = CHECKSUMS_VERIFIED;
-    else if (device_is_kernel(&poller->worker->network->devices[device]))
+    else if (device_is_kernel(&loop->worker->network->devices[device]))
         trust = CHECKSUMS_MAY_BE_PARTIAL;
     uint8_t owners[BURST];
-    if (worker_receive(poller->worker, device, frames, count, trust, owners))
-        hand_over(poller, mbufs, owners, count);
+    if (worker_receive(loop->worker, device, frames, count, trust, owners))
+        hand_over(loop, mbufs, owners, count);
     rte_pktmbuf_free_bulk(mbufs, count);
     return count;
 }
 
-static unsigned receive_handed_over(struct poller *poller)
+static unsigned receive_handed_over(struct main_loop *loop)
 {
     struct rte_mbuf *mbufs[BURST];
-    const unsigned count = ring_take_mbufs(poller->handed_over, mbufs, BURST);
+    const unsigned count = ring_take_mbufs(loop->handed_over, mbufs, BURST);
     if (!count)
         return 0;
-    struct wire_frame frames[BURST];
+    struct ethernet_frame frames[BURST];
     unwrap(mbufs, count, frames);
-    worker_receive_handed_over(poller->worker, frames, count);
+    worker_receive_handed_over(loop->worker, frames, count);
     rte_pktmbuf_free_bulk(mbufs, count);
     return count;
 }
 
-unsigned poller_receive(struct poller *poller)
+unsigned port_rx_receive(struct main_loop *loop)
 {
-    const struct fleet *fleet = poller->fleet;
-    unsigned largest = receive_handed_over(poller);
-    for (unsigned device = 0; device < fleet->nic_count; device++) {
-        const unsigned queues = nic_queues(fleet->nics[device]);
-        for (unsigned queue = poller->worker->index; queue < queues; queue += fleet->poller_count) {
-            const unsigned count = receive_queue(poller, device, queue);
+    const struct worker_pool *pool = loop->pool;
+    unsigned largest = receive_handed_over(loop);
+    for (unsigned device = 0; device < pool->nic_count; device++) {
+        const unsigned queues = nic_queues(pool->nics[device]);
+        for (unsigned queue = loop->worker->index; queue < queues; queue += pool->loop_count) {
+            const unsigned count = receive_queue(loop, device, queue);
             largest = MAX(largest, count);
         }
     }

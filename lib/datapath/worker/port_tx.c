@@ -10,125 +10,126 @@
 
 enum { ETHERNET_MIN = 60 };
 
-static void find_room(struct poller *poller)
+static void find_room(struct main_loop *loop)
 {
-    if (!poller->spare_count && !rte_pktmbuf_alloc_bulk(poller->fleet->pool, poller->spares, BURST))
-        poller->spare_count = BURST;
-    if (!poller->spare_count) {
-        poller->wire.room = poller->nowhere;
+    if (!loop->spare_count && !rte_pktmbuf_alloc_bulk(loop->pool->mempool, loop->spares, BURST))
+        loop->spare_count = BURST;
+    if (!loop->spare_count) {
+        loop->tx.room = loop->nowhere;
         return;
     }
-    poller->wire.room = rte_pktmbuf_mtod(poller->spares[poller->spare_count - 1], uint8_t *);
-    prefetch_range(poller->wire.room, 3 * CACHE_LINE);
+    loop->tx.room = rte_pktmbuf_mtod(loop->spares[loop->spare_count - 1], uint8_t *);
+    prefetch_range(loop->tx.room, 3 * CACHE_LINE);
 }
 
-static void discard(struct poller *poller, unsigned device, struct rte_mbuf **mbufs, unsigned count)
+static void discard(struct main_loop *loop, unsigned device, struct rte_mbuf **mbufs,
+                    unsigned count)
 {
-    struct worker *worker = poller->worker;
+    struct worker *worker = loop->worker;
     enum counter reason = worker->link_up[device] ? UNSENT_RING_FULL : UNSENT_LINK_DOWN;
     counters_add(&worker->counters, worker->standby ? UNSENT_STANDBY : reason, count);
     rte_pktmbuf_free_bulk(mbufs, count);
 }
 
-static unsigned offer(struct poller *poller, unsigned device, struct outlet *outlet)
+static unsigned offer(struct main_loop *loop, unsigned device, struct port_tx *port_tx)
 {
-    struct worker *worker = poller->worker;
-    if (outlet->relay)
-        return ring_put_mbufs(outlet->relay->relayed, outlet->mbufs, outlet->count);
+    struct worker *worker = loop->worker;
+    if (port_tx->sender)
+        return ring_put_mbufs(port_tx->sender->to_send, port_tx->mbufs, port_tx->count);
     if (!worker->link_up[device])
         return 0;
     unsigned sent = 0, burst = BURST;
-    while (sent < outlet->count && burst == BURST) {
-        burst = nic_transmit(poller->fleet->nics[device], worker->index, outlet->mbufs + sent,
-                             MIN(outlet->count - sent, BURST));
+    while (sent < port_tx->count && burst == BURST) {
+        burst = nic_transmit(loop->pool->nics[device], worker->index, port_tx->mbufs + sent,
+                             MIN(port_tx->count - sent, BURST));
         sent += burst;
     }
     counters_add(&worker->counters, PACKETS_OUT, sent);
     return sent;
 }
 
-static void flush(struct poller *poller, unsigned device)
+static void flush(struct main_loop *loop, unsigned device)
 {
-    struct outlet *outlet = &poller->outlets[device];
-    const struct worker *worker = poller->worker;
-    unsigned gone = worker->standby ? 0 : offer(poller, device, outlet);
-    if (!gone && (worker->standby || worker->now - outlet->moving_at > LONGEST_STALL)) {
-        discard(poller, device, outlet->mbufs, outlet->count);
-        gone = outlet->count;
+    struct port_tx *port_tx = &loop->port_txs[device];
+    const struct worker *worker = loop->worker;
+    unsigned gone = worker->standby ? 0 : offer(loop, device, port_tx);
+    if (!gone && (worker->standby || worker->now - port_tx->moving_at > LONGEST_STALL)) {
+        discard(loop, device, port_tx->mbufs, port_tx->count);
+        gone = port_tx->count;
     }
     if (!gone)
         return;
-    outlet->count -= gone;
-    outlet->moving_at = worker->now;
-    memmove(outlet->mbufs, outlet->mbufs + gone, outlet->count * sizeof(void *));
+    port_tx->count -= gone;
+    port_tx->moving_at = worker->now;
+    memmove(port_tx->mbufs, port_tx->mbufs + gone, port_tx->count * sizeof(void *));
 }
 
-static void enqueue(struct poller *poller, unsigned device, struct rte_mbuf *mbuf)
+static void enqueue(struct main_loop *loop, unsigned device, struct rte_mbuf *mbuf)
 {
-    struct outlet *outlet = &poller->outlets[device];
-    if (outlet->count == OUTLET_SLOTS) {
-        discard(poller, device, &mbuf, 1);
+    struct port_tx *port_tx = &loop->port_txs[device];
+    if (port_tx->count == PORT_TX_SLOTS) {
+        discard(loop, device, &mbuf, 1);
         return;
     }
-    if (!outlet->count)
-        outlet->moving_at = poller->worker->now;
-    outlet->mbufs[outlet->count++] = mbuf;
-    if (outlet->count % BURST == 0)
-        flush(poller, device);
+    if (!port_tx->count)
+        port_tx->moving_at = loop->worker->now;
+    port_tx->mbufs[port_tx->count++] = mbuf;
+    if (port_tx->count % BURST == 0)
+        flush(loop, device);
 }
 
-static void send_frame(struct wire *wire, unsigned device, const uint8_t *frame, size_t size)
+static void send_frame(struct tx_ops *tx, unsigned device, const uint8_t *frame, size_t size)
 {
-    struct poller *poller = CONTAINER_OF(wire, struct poller, wire);
-    if (poller->spare_count) {
-        struct rte_mbuf *mbuf = poller->spares[--poller->spare_count];
-        mbuf->data_off += (uint16_t)(frame - wire->room);
+    struct main_loop *loop = CONTAINER_OF(tx, struct main_loop, tx);
+    if (loop->spare_count) {
+        struct rte_mbuf *mbuf = loop->spares[--loop->spare_count];
+        mbuf->data_off += (uint16_t)(frame - tx->room);
         if (size < ETHERNET_MIN) { /* not every NIC pads, or pads with zeros */
             memset(rte_pktmbuf_mtod_offset(mbuf, uint8_t *, size), 0, ETHERNET_MIN - size);
             size = ETHERNET_MIN;
         }
         mbuf->pkt_len = mbuf->data_len = (uint16_t)size;
         mbuf->hash.usr = device;
-        enqueue(poller, device, mbuf);
+        enqueue(loop, device, mbuf);
     } else {
-        counters_add(&poller->worker->counters, UNSENT_NO_MBUF, 1);
+        counters_add(&loop->worker->counters, UNSENT_NO_MBUF, 1);
     }
-    find_room(poller);
+    find_room(loop);
 }
 
-void poller_open_outlets(struct poller *poller)
+void port_tx_open(struct main_loop *loop)
 {
-    const struct fleet *fleet = poller->fleet;
-    const unsigned index = poller->worker->index;
-    for (unsigned device = 0; device < fleet->nic_count; device++) {
-        const unsigned queues = nic_queues(fleet->nics[device]);
-        poller->outlets[device].relay = index < queues ? NULL : fleet->pollers[index % queues];
+    const struct worker_pool *pool = loop->pool;
+    const unsigned index = loop->worker->index;
+    for (unsigned device = 0; device < pool->nic_count; device++) {
+        const unsigned queues = nic_queues(pool->nics[device]);
+        loop->port_txs[device].sender = index < queues ? NULL : pool->loops[index % queues];
     }
-    poller->wire.send = send_frame;
-    find_room(poller);
+    loop->tx.send = send_frame;
+    find_room(loop);
 }
 
-bool poller_flush(struct poller *poller)
+bool port_tx_flush(struct main_loop *loop)
 {
     struct rte_mbuf *mbufs[BURST];
     unsigned count = BURST;
     for (unsigned taken = 0; count == BURST && taken < TRANSFER_SLOTS; taken += count) {
-        count = ring_take_mbufs(poller->relayed, mbufs, BURST);
+        count = ring_take_mbufs(loop->to_send, mbufs, BURST);
         for (unsigned i = 0; i < count; i++)
-            enqueue(poller, mbufs[i]->hash.usr, mbufs[i]);
+            enqueue(loop, mbufs[i]->hash.usr, mbufs[i]);
     }
     bool waiting = false;
-    for (unsigned device = 0; device < poller->fleet->nic_count; device++) {
-        if (poller->outlets[device].count)
-            flush(poller, device);
-        waiting |= poller->outlets[device].count && poller->worker->link_up[device];
+    for (unsigned device = 0; device < loop->pool->nic_count; device++) {
+        if (loop->port_txs[device].count)
+            flush(loop, device);
+        waiting |= loop->port_txs[device].count && loop->worker->link_up[device];
     }
     return waiting;
 }
 
-void poller_close_outlets(struct poller *poller)
+void port_tx_close(struct main_loop *loop)
 {
-    for (unsigned device = 0; device < poller->fleet->nic_count; device++)
-        discard(poller, device, poller->outlets[device].mbufs, poller->outlets[device].count);
-    rte_pktmbuf_free_bulk(poller->spares, poller->spare_count);
+    for (unsigned device = 0; device < loop->pool->nic_count; device++)
+        discard(loop, device, loop->port_txs[device].mbufs, loop->port_txs[device].count);
+    rte_pktmbuf_free_bulk(loop->spares, loop->spare_count);
 }

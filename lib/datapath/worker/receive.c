@@ -1,4 +1,4 @@
-/* From a burst of frames to the board. */
+/* From a burst of frames to the scheduler. */
 #include "lib/datapath/worker/worker.h"
 
 /* The datagrams of a burst, whose flows are looked up once all of their entries are on the way. */
@@ -6,7 +6,7 @@ struct sorting {
     unsigned count;
     struct datagram datagrams[BURST];
     struct {
-        const struct site *site;
+        const struct local_address *address;
         uint16_t udp_port;
         uint8_t frame;
     } targets[BURST];
@@ -43,13 +43,14 @@ __attribute__((cold)) static enum counter receive_other(struct worker *worker, u
 }
 
 static void add_datagram(const struct worker *worker, struct sorting *sorting,
-                         const struct site *site, const struct frame *frame, unsigned index)
+                         const struct local_address *address, const struct frame *frame,
+                         unsigned index)
 {
     const uint16_t udp_port = frame->path.destination.port;
-    __builtin_prefetch(&site->owners[udp_port]);
-    __builtin_prefetch(site_flow(site, worker->index, udp_port));
+    __builtin_prefetch(&address->owners[udp_port]);
+    __builtin_prefetch(network_flow(address, worker->index, udp_port));
     const unsigned slot = sorting->count++;
-    sorting->targets[slot].site = site;
+    sorting->targets[slot].address = address;
     sorting->targets[slot].udp_port = udp_port;
     sorting->targets[slot].frame = (uint8_t)index;
     sorting->datagrams[slot] = (struct datagram){
@@ -61,17 +62,18 @@ static void add_datagram(const struct worker *worker, struct sorting *sorting,
 }
 
 /* With no `owners`, a call that is not ours has gone since its packet was handed over. */
-static bool deliver(struct worker *worker, struct sorting *sorting, const struct wire_frame *frames,
-                    uint8_t *owners)
+static bool deliver(struct worker *worker, struct sorting *sorting,
+                    const struct ethernet_frame *frames, uint8_t *owners)
 {
     unsigned ours = 0;
     bool hand_over = false;
     for (unsigned i = 0; i < sorting->count; i++) {
-        const struct site *site = sorting->targets[i].site;
+        const struct local_address *address = sorting->targets[i].address;
         const unsigned udp_port = sorting->targets[i].udp_port, frame = sorting->targets[i].frame;
-        const unsigned owner = atomic_load_explicit(&site->owners[udp_port], memory_order_relaxed);
+        const unsigned owner =
+            atomic_load_explicit(&address->owners[udp_port], memory_order_relaxed);
         if (owner == 1 + worker->index) {
-            struct flow *flow = atomic_load_explicit(site_flow(site, worker->index, udp_port),
+            struct flow *flow = atomic_load_explicit(network_flow(address, worker->index, udp_port),
                                                      memory_order_relaxed);
             if (!flow) { /* its call is still in the command ring */
                 count_fate(worker, DROP_UNKNOWN_PORT);
@@ -87,19 +89,19 @@ static bool deliver(struct worker *worker, struct sorting *sorting, const struct
             owners[frame] = (uint8_t)(owner - 1);
             hand_over = true;
         } else {
-            if (!atomic_load_explicit(&site->strays[udp_port], memory_order_relaxed))
-                atomic_store_explicit(&site->strays[udp_port], true, memory_order_relaxed);
+            if (!atomic_load_explicit(&address->strays[udp_port], memory_order_relaxed))
+                atomic_store_explicit(&address->strays[udp_port], true, memory_order_relaxed);
             count_fate(worker, DROP_UNKNOWN_PORT);
         }
     }
     if (ours) {
         counters_add(&worker->counters, PACKETS_IN, ours);
-        board_receive(worker->board, sorting->datagrams, ours, worker->now);
+        scheduler_receive(worker->scheduler, sorting->datagrams, ours, worker->now);
     }
     return hand_over;
 }
 
-bool worker_receive(struct worker *worker, unsigned device, const struct wire_frame *frames,
+bool worker_receive(struct worker *worker, unsigned device, const struct ethernet_frame *frames,
                     unsigned count, enum checksum_trust trust, uint8_t *owners)
 {
     const struct network *network = worker->network;
@@ -119,18 +121,18 @@ bool worker_receive(struct worker *worker, unsigned device, const struct wire_fr
             count_fate(worker, fate);
             continue;
         }
-        const struct site *site =
-            frame.kind == FRAME_UDP ? network_site(network, &frame.path.destination.ip) : NULL;
-        if (site && site->device == device && site->vlan == frame.path.vlan &&
-            is_for_mac_of(network, site->port, &frame))
-            add_datagram(worker, &sorting, site, &frame, i);
+        const struct local_address *address =
+            frame.kind == FRAME_UDP ? network_address(network, &frame.path.destination.ip) : NULL;
+        if (address && address->device == device && address->vlan == frame.path.vlan &&
+            is_for_mac_of(network, address->port, &frame))
+            add_datagram(worker, &sorting, address, &frame, i);
         else
             count_fate(worker, receive_other(worker, device, &frame));
     }
     return deliver(worker, &sorting, frames, owners);
 }
 
-void worker_receive_handed_over(struct worker *worker, const struct wire_frame *frames,
+void worker_receive_handed_over(struct worker *worker, const struct ethernet_frame *frames,
                                 unsigned count)
 {
     for (unsigned i = 0; i < count; i++)
@@ -140,7 +142,7 @@ void worker_receive_handed_over(struct worker *worker, const struct wire_frame *
     for (unsigned i = 0; i < count; i++) {
         struct frame frame;
         frame_parse(frames[i].octets, frames[i].size, CHECKSUMS_VERIFIED, &frame);
-        add_datagram(worker, &sorting, network_site(worker->network, &frame.path.destination.ip),
+        add_datagram(worker, &sorting, network_address(worker->network, &frame.path.destination.ip),
                      &frame, i);
     }
     deliver(worker, &sorting, frames, NULL);

@@ -32,7 +32,7 @@ struct tapped_frame {
 };
 
 /* An Ethernet frame, which is decrypted in place. */
-struct wire_frame {
+struct ethernet_frame {
     uint8_t *octets;
     size_t size;
 };

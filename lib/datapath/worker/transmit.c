@@ -13,7 +13,7 @@ uint8_t *worker_packet(void *context, struct flow *flow)
 {
     const struct worker *worker = context;
     __builtin_prefetch(&route_of(flow)->headers.size);
-    return worker->wire->room + FRAME_MAX_HEADERS;
+    return worker->tx->room + FRAME_MAX_HEADERS;
 }
 
 void worker_route(struct worker *worker, struct flow *flow)
@@ -53,7 +53,7 @@ static void send_frame(struct worker *worker, unsigned device, const uint8_t *fr
 {
     if (tapped && worker->tapped_call)
         worker_tap_frame(worker, frame, size, true);
-    worker->wire->send(worker->wire, device, frame, size);
+    worker->tx->send(worker->tx, device, frame, size);
 }
 
 static struct held_frame *held_at(struct worker *worker, unsigned position)
@@ -92,7 +92,7 @@ void worker_send_held(struct worker *worker)
         const struct neighbour *hop = &worker->neighbours.entries[held->neighbour];
         if (held->neighbour == NO_NEIGHBOUR || !mac_is_set(&hop->mac))
             continue;
-        uint8_t *frame = memcpy(worker->wire->room, held->octets, held->size);
+        uint8_t *frame = memcpy(worker->tx->room, held->octets, held->size);
         memcpy(frame, &hop->mac, MAC_SIZE);
         send_frame(worker, worker->network->port_devices[hop->port], frame, held->size,
                    held->tapped);
@@ -150,6 +150,6 @@ void worker_transmit(void *context, struct flow *flow, size_t size)
     if ((flow->rerouted || route->generation != worker->generation) && !prepare(worker, flow, size))
         return;
     const uint8_t *frame =
-        udp_headers_prepend(&route->headers, worker->wire->room + FRAME_MAX_HEADERS, size);
+        udp_headers_prepend(&route->headers, worker->tx->room + FRAME_MAX_HEADERS, size);
     send_frame(worker, route->device, frame, route->headers.size + size, route->tapped);
 }

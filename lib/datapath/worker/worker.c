@@ -5,20 +5,21 @@
 #include "base/util.h"
 #include "lib/datapath/worker/ring.h"
 
-enum { SIGHTING_SLOTS = 1024 };
+enum { NEIGHBOUR_UPDATE_SLOTS = 1024 };
 
 static void pass_event(void *context, const struct call_event *event)
 {
     struct worker *worker = context;
-    worker->wire->event(worker->wire, event);
+    worker->tx->event(worker->tx, event);
 }
 
 struct worker *worker_create(const struct network *network, const struct plane_config *config,
                              const struct call_context *calls, struct error *error)
 {
     struct worker *worker = calloc(1, sizeof(*worker));
-    if (!worker || !(worker->sightings =
-                         ring_create(SIGHTING_SLOTS, sizeof(struct sighting), MANY_PRODUCERS))) {
+    if (!worker || !(worker->neighbour_updates =
+                         ring_create(NEIGHBOUR_UPDATE_SLOTS, sizeof(struct neighbour_update),
+                                     MANY_PRODUCERS))) {
         error_set(error, "out of memory");
         free(worker);
         return NULL;
@@ -28,15 +29,15 @@ struct worker *worker_create(const struct network *network, const struct plane_c
     worker->next_announcement = NEVER;
     worker->standby = config->standby && !network->offline;
     worker->link_up[0] = network->offline;
-    const struct board_config board = {
-        .host = {worker_packet, worker_transmit, pass_event, worker},
+    const struct scheduler_config scheduler = {
+        .ops = {worker_packet, worker_transmit, pass_event, worker},
         .counters = &worker->counters,
         .calls = calls,
         .max_spurts = config->max_spurts,
         .limit_load = !network->offline,
     };
-    worker->board = board_create(&board, error);
-    if (worker->board)
+    worker->scheduler = scheduler_create(&scheduler, error);
+    if (worker->scheduler)
         return worker;
     worker_destroy(worker);
     return NULL;
@@ -46,9 +47,9 @@ void worker_destroy(struct worker *worker)
 {
     if (!worker)
         return;
-    if (worker->board)
-        board_destroy(worker->board);
-    free(worker->sightings);
+    if (worker->scheduler)
+        scheduler_destroy(worker->scheduler);
+    free(worker->neighbour_updates);
     free(worker);
 }
 
@@ -56,12 +57,12 @@ void worker_attach(struct worker *worker, struct call *call)
 {
     struct flow *flows[CALL_MAX_FLOWS];
     for (unsigned i = call_flows(call, flows); i--;) {
-        const struct site *site = network_site(worker->network, &flows[i]->local.ip);
-        *route_of(flows[i]) = (struct route){.port = site->port, .device = site->device};
+        const struct local_address *address = network_address(worker->network, &flows[i]->local.ip);
+        *route_of(flows[i]) = (struct route){.port = address->port, .device = address->device};
         worker_route(worker, flows[i]);
-        *site_flow(site, worker->index, flows[i]->local.port) = flows[i];
+        *network_flow(address, worker->index, flows[i]->local.port) = flows[i];
     }
-    board_attach(worker->board, call, worker->now);
+    scheduler_attach(worker->scheduler, call, worker->now);
 }
 
 void worker_close_ports(const struct worker *worker, struct call *call)
@@ -69,7 +70,8 @@ void worker_close_ports(const struct worker *worker, struct call *call)
     struct flow *flows[CALL_MAX_FLOWS];
     for (unsigned i = call_flows(call, flows); i--;) {
         const struct endpoint *local = &flows[i]->local;
-        *site_flow(network_site(worker->network, &local->ip), worker->index, local->port) = NULL;
+        *network_flow(network_address(worker->network, &local->ip), worker->index, local->port) =
+            NULL;
     }
 }
 
@@ -77,7 +79,7 @@ void worker_detach(struct worker *worker, struct call *call)
 {
     if (call == worker->tapped_call)
         worker_tap(worker, NULL, NULL, 0);
-    board_detach(worker->board, call, worker->now);
+    scheduler_detach(worker->scheduler, call, worker->now);
     struct flow *flows[CALL_MAX_FLOWS];
     for (unsigned i = call_flows(call, flows); i--;)
         neighbours_release(&worker->neighbours, route_of(flows[i])->neighbour);
@@ -90,7 +92,7 @@ void worker_branch(struct worker *worker, struct call *call, const struct branch
                    unsigned count)
 {
     const bool first = !call_branches(call);
-    board_branch(call, peers, count, worker->now);
+    scheduler_branch(call, peers, count, worker->now);
     struct flow *branches = call_branches(call);
     const struct route *trunk = route_of(branches->leg->flows[0]);
     for (struct flow *flow = branches; flow < branches + LEG_MAX_BRANCHES; flow++) {
@@ -120,7 +122,7 @@ void worker_read_call(struct worker *worker, struct call *call, struct plane_cal
 void worker_set_wall_offset(struct worker *worker, nanos offset)
 {
     worker->wall_offset = offset;
-    board_set_wall_offset(worker->board, offset);
+    scheduler_set_wall_offset(worker->scheduler, offset);
 }
 
 static void mark_tapped(struct call *call, bool tapped)
@@ -161,9 +163,9 @@ void worker_tap_frame(struct worker *worker, const uint8_t *frame, size_t size, 
 
 nanos worker_run(struct worker *worker)
 {
-    const nanos board_due = board_run(worker->board, worker->now);
+    const nanos scheduler_due = scheduler_run(worker->scheduler, worker->now);
     if (worker->network->offline)
-        return board_due;
+        return scheduler_due;
     const nanos links_due = worker_tend_links(worker);
-    return MIN(board_due, links_due);
+    return MIN(scheduler_due, links_due);
 }

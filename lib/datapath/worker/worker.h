@@ -1,5 +1,6 @@
-/* A worker apart from its thread and its devices: frames in, a board, frames out. Live and offline
- * planes both run this. Everything here is for the worker's own thread, unless it says otherwise.
+/* A worker apart from its thread and its devices: frames in, a scheduler, frames out. Live and
+ * offline planes both run this. Everything here is for the worker's own thread, unless it says
+ * otherwise.
  */
 #pragma once
 
@@ -13,11 +14,11 @@ enum { BURST = 32, HELD_FRAMES = 512, NO_WORKER = 0xff };
 struct worker;
 
 /* Where a worker's frames and events go. */
-struct wire {
+struct tx_ops {
     uint8_t *room; /* for the next frame: FRAME_MAX octets, never NULL */
     /* Takes a frame that is within `room`, may change `room`, and counts the frame's fate. */
-    void (*send)(struct wire *wire, unsigned device, const uint8_t *frame, size_t size);
-    void (*event)(struct wire *wire, const struct call_event *event);
+    void (*send)(struct tx_ops *tx, unsigned device, const uint8_t *frame, size_t size);
+    void (*event)(struct tx_ops *tx, const struct call_event *event);
 };
 
 /* What a flow's `route` holds. */
@@ -44,15 +45,15 @@ struct held_frame {
 };
 
 /* Where a neighbour is. The worker that hears it tells the others. */
-struct sighting {
+struct neighbour_update {
     struct ip_address ip;
     struct mac mac;
     uint16_t port;
 };
 
 struct worker {
-    struct wire *wire;
-    struct board *board;
+    struct tx_ops *tx;
+    struct scheduler *scheduler;
     const struct network *network;
     nanos now, wall_offset;
     uint32_t generation;
@@ -63,7 +64,7 @@ struct worker {
 
     struct worker *const *team; /* all of the plane's, itself included */
     unsigned team_size;
-    struct rte_ring *sightings; /* from the others */
+    struct rte_ring *neighbour_updates; /* from the others */
     struct call *tapped_call;
     struct rte_ring *tapped; /* to the control thread, while there is such a call */
     uint32_t capture;
@@ -76,7 +77,7 @@ struct worker {
     struct neighbours neighbours;
 };
 
-/* worker.c. The first two are for the control thread, which then sets `wire`. */
+/* worker.c. The first two are for the control thread, which then sets `tx`. */
 
 struct worker *worker_create(const struct network *network, const struct plane_config *config,
                              const struct call_context *calls, struct error *error);
@@ -101,9 +102,9 @@ nanos worker_run(struct worker *worker);
 /* receive.c. Each takes at most BURST frames, and is done with them on return. */
 
 /* Sets owners[i] to the worker that must be given frame i, or to NO_WORKER. True if any must. */
-bool worker_receive(struct worker *worker, unsigned device, const struct wire_frame *frames,
+bool worker_receive(struct worker *worker, unsigned device, const struct ethernet_frame *frames,
                     unsigned count, enum checksum_trust trust, uint8_t *owners);
-void worker_receive_handed_over(struct worker *worker, const struct wire_frame *frames,
+void worker_receive_handed_over(struct worker *worker, const struct ethernet_frame *frames,
                                 unsigned count);
 
 /* transmit.c */
@@ -120,7 +121,7 @@ void worker_send_held(struct worker *worker);
 /* Gives up on those whose deadline is `now` or earlier. Returns the next deadline, or NEVER. */
 nanos worker_expire_held(struct worker *worker, nanos now);
 
-/* link.c */
+/* neighbour.c */
 
 /* An ARP or ICMP frame. Returns PACKETS_USED, or why it is dropped. */
 enum counter worker_receive_discovery(struct worker *worker, unsigned port,

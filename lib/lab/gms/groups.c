@@ -7,7 +7,7 @@
 
 struct command_to_gms {
     struct lab_gms *gms;
-    void (*change)(struct gms_group *group, const struct command_to_gms *command);
+    void (*change)(struct lab_gms_group *group, const struct command_to_gms *command);
     char group_id[GROUP_ID_MAX], temporary_id[GROUP_ID_MAX];
     struct lab_key key;
     bool clear;
@@ -36,15 +36,15 @@ static void replace_key(struct lab_key *key, const struct lab_key *wanted)
     key->issued = time(NULL);
 }
 
-struct gms_group *lab_group_find(const struct lab_gms *gms, const char *id)
+struct lab_gms_group *lab_group_find(const struct lab_gms *gms, const char *id)
 {
-    struct gms_group *const *found = tfind(id, &gms->groups_by_id, text_compare);
+    struct lab_gms_group *const *found = tfind(id, &gms->groups_by_id, text_compare);
     return found ? *found : NULL;
 }
 
-struct gms_group *lab_group_get(struct lab_gms *gms, const char *id)
+struct lab_gms_group *lab_group_get(struct lab_gms *gms, const char *id)
 {
-    struct gms_group *group = lab_group_find(gms, id);
+    struct lab_gms_group *group = lab_group_find(gms, id);
     if (group)
         return group;
     group = memory_zeroed(sizeof(*group));
@@ -60,7 +60,7 @@ struct gms_group *lab_group_get(struct lab_gms *gms, const char *id)
 
 static void free_group(void *node)
 {
-    struct gms_group *group = node;
+    struct lab_gms_group *group = node;
     lab_key_forget_sealed(&group->key);
     lab_key_forget_sealed(&group->temporary_key);
     free(group);
@@ -75,9 +75,9 @@ static void obey(void *context)
 {
     struct command_to_gms *command = context;
     struct lab_gms *gms = command->gms;
-    struct gms_group *named = *command->group_id ? lab_group_get(gms, command->group_id) : NULL;
+    struct lab_gms_group *named = *command->group_id ? lab_group_get(gms, command->group_id) : NULL;
     pthread_mutex_lock(&gms->lock);
-    for (struct gms_group *group = named ? named : TAILQ_FIRST(&gms->groups); group;
+    for (struct lab_gms_group *group = named ? named : TAILQ_FIRST(&gms->groups); group;
          group = named ? NULL : TAILQ_NEXT(group, link))
         command->change(group, command);
     pthread_mutex_unlock(&gms->lock);
@@ -98,7 +98,7 @@ static void post(struct lab_gms *gms, const char *group_id, const struct mc_key 
     loop_post(gms->loop, obey, command);
 }
 
-static void rotate(struct gms_group *group, const struct command_to_gms *command)
+static void rotate(struct lab_gms_group *group, const struct command_to_gms *command)
 {
     replace_key(&group->key, &command->key);
 }
@@ -109,7 +109,7 @@ void lab_gms_rotate(struct lab_gms *gms, const char *group_id, struct lab_rotati
     post(gms, group_id, rotation.key, &(struct command_to_gms){.change = rotate, .key = times});
 }
 
-static void revoke_newest(struct gms_group *group, const struct command_to_gms *command)
+static void revoke_newest(struct lab_gms_group *group, const struct command_to_gms *command)
 {
     struct lab_key *key = *group->temporary_id ? &group->temporary_key : &group->key;
     key->revoked = true;
@@ -121,7 +121,7 @@ void lab_gms_revoke(struct lab_gms *gms, const char *group_id)
     post(gms, group_id, NULL, &(struct command_to_gms){.change = revoke_newest});
 }
 
-static void regroup(struct gms_group *group, const struct command_to_gms *command)
+static void regroup(struct lab_gms_group *group, const struct command_to_gms *command)
 {
     memcpy(group->temporary_id, command->temporary_id, sizeof(group->temporary_id));
     replace_key(&group->temporary_key, &command->key);
@@ -137,7 +137,7 @@ void lab_gms_regroup(struct lab_gms *gms, const char *group_id, const char *temp
     post(gms, group_id, &shared, &command);
 }
 
-static void set_protection(struct gms_group *group, const struct command_to_gms *command)
+static void set_protection(struct lab_gms_group *group, const struct command_to_gms *command)
 {
     group->clear = command->clear;
     group->version++;

@@ -77,7 +77,7 @@ static void add_key(const struct lab_gms *gms, struct lab_key *key, const char *
     snprintf(key->sealed_to, sizeof(key->sealed_to), "%s", gms->fault ? "" : recipient);
 }
 
-static void add_keys(const struct lab_gms *gms, struct gms_group *group, const char *recipient,
+static void add_keys(const struct lab_gms *gms, struct lab_gms_group *group, const char *recipient,
                      struct gms_notice *notice)
 {
     notice->keys = GMS_PRESENT;
@@ -102,7 +102,7 @@ void lab_notify(struct lab_gms *gms, const struct lab_watcher *watcher)
         [GMS_FAULT_OVERSIZED] = SPOIL_WITH_BULK,
     };
     const struct gms_request *request = &watcher->watcher->request;
-    struct gms_group *group = watcher->group;
+    struct lab_gms_group *group = watcher->group;
     struct gms_notice notice = {.document = request->document ? GMS_PRESENT : GMS_UNMENTIONED};
     snprintf(notice.etag, sizeof(notice.etag), "%.8s-%u-%s", gms->run, group->version,
              gms->fault >= GMS_FAULT_DOCUMENT_SLOW ? gms_fault_names[gms->fault] : "");

@@ -25,19 +25,19 @@ struct lab_key {
     char sealed_to[GROUP_ID_MAX];
 };
 
-struct gms_group {
+struct lab_gms_group {
     char id[GROUP_ID_MAX]; /* first, so that an ID can stand for a group in a search */
     struct lab_key key, temporary_key;
     char temporary_id[GROUP_ID_MAX];
     bool clear;
     unsigned version;
-    TAILQ_ENTRY(gms_group) link;
+    TAILQ_ENTRY(lab_gms_group) link;
 };
 
 /* A watcher's `owner`. */
 struct lab_watcher {
     struct gms_watcher *watcher;
-    struct gms_group *group;
+    struct lab_gms_group *group;
     bool owed;
     TAILQ_ENTRY(lab_watcher) link;
 };
@@ -71,15 +71,15 @@ struct lab_gms {
     bool started, stopping;
     struct error start_error;
     enum gms_fault fault;
-    TAILQ_HEAD(, gms_group) groups;
+    TAILQ_HEAD(, lab_gms_group) groups;
     void *groups_by_id;
     struct lab_gms_record record;
 };
 
 /* groups.c, on the SIP thread. */
-struct gms_group *lab_group_find(const struct lab_gms *gms, const char *id);
+struct lab_gms_group *lab_group_find(const struct lab_gms *gms, const char *id);
 /* Makes it if need be. */
-struct gms_group *lab_group_get(struct lab_gms *gms, const char *id);
+struct lab_gms_group *lab_group_get(struct lab_gms *gms, const char *id);
 void lab_groups_free(struct lab_gms *gms);
 void lab_key_forget_sealed(struct lab_key *key);
 
@@ -87,7 +87,7 @@ void lab_key_forget_sealed(struct lab_key *key);
 bool lab_sip_open(struct lab_gms *gms, struct error *error);
 void lab_sip_close(struct lab_gms *gms);
 /* Owes a NOTIFY to each watcher of the group, or with NULL of any. */
-void lab_sip_announce(struct lab_gms *gms, const struct gms_group *group);
+void lab_sip_announce(struct lab_gms *gms, const struct lab_gms_group *group);
 
 /* notices.c, on the SIP thread. */
 void lab_notify(struct lab_gms *gms, const struct lab_watcher *watcher);

@@ -47,7 +47,7 @@ static void admitted(void *context, struct gms_watcher *subscriber)
     TAILQ_INSERT_HEAD(&gms->owed, watcher, link);
 }
 
-void lab_sip_announce(struct lab_gms *gms, const struct gms_group *group)
+void lab_sip_announce(struct lab_gms *gms, const struct lab_gms_group *group)
 {
     if (!gms->notifier)
         return;
@@ -74,7 +74,7 @@ static bool open_csk(void *context, const struct sip_part *part, struct xml_keys
     if (!mikey_parse((const uint8_t *)part->octets, part->size, &message, error) ||
         mikey_open(gms->ring, &message, &expected, &csk, error) != MIKEY_OPENED)
         return false;
-    xml_keys_derive(&csk.material, LAB_GMS_CLIENT, keys);
+    xml_encrypt_derive_keys(&csk.material, LAB_GMS_CLIENT, keys);
     mikey_key_clear(&csk);
     count(gms, &gms->record.csks);
     return true;
@@ -117,7 +117,7 @@ static void left(void *context, struct gms_watcher *subscriber)
     free(watcher);
 }
 
-static const struct gms_notifier_host host = {open_csk, admit, admitted, answered, left};
+static const struct gms_notifier_ops ops = {open_csk, admit, admitted, answered, left};
 
 bool lab_sip_open(struct lab_gms *gms, struct error *error)
 {
@@ -137,7 +137,7 @@ bool lab_sip_open(struct lab_gms *gms, struct error *error)
     gms->agent = sip_agent_create(loop_root(gms->loop), MESSAGE_MAX, error);
     if (!gms->agent || !sip_agent_listen(gms->agent, &listener, error))
         return false;
-    gms->notifier = gms_notifier_create(gms->agent, &host, gms);
+    gms->notifier = gms_notifier_create(gms->agent, &ops, gms);
     if (!gms->port)
         gms->port = strtoul(url_port(nta_agent_contact(gms->agent)->m_url), NULL, 10);
     return true;

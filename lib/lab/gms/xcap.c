@@ -8,7 +8,7 @@
 
 enum { SLOW_SECONDS = 60 };
 
-static xmlNode *describe(const struct gms_group *group, bool clear)
+static xmlNode *describe(const struct lab_gms_group *group, bool clear)
 {
     xmlNode *root = xml_new(GMS_GROUP_NAMESPACE, "group");
     xmlNode *service = xml_add(root, "list-service", NULL);
@@ -44,7 +44,7 @@ static struct https_answer answer(void *context, const struct https_question *qu
     for (int waited = 0; gms->fault == GMS_FAULT_DOCUMENT_SLOW && !gms->stopping && !waited;)
         waited = pthread_cond_timedwait(&gms->changed, &gms->lock, &deadline);
     const enum gms_fault fault = gms->fault;
-    const struct gms_group *group =
+    const struct lab_gms_group *group =
         gms_path_read(question->path, id) == GMS_DOCUMENT ? lab_group_find(gms, id) : NULL;
     xmlNode *root =
         group ? describe(group, group->clear || fault >= GMS_FAULT_DOCUMENT_SLOW) : NULL;

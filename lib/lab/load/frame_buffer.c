@@ -3,9 +3,9 @@
 #include "base/memory.h"
 #include "base/util.h"
 
-void reel_add(void *reel, const uint8_t *frame, size_t size, nanos time)
+void frame_buffer_add(void *buffer, const uint8_t *frame, size_t size, nanos time)
 {
-    struct reel *self = reel;
+    struct frame_buffer *self = buffer;
     if (self->count == self->capacity) {
         self->capacity = 2 * self->capacity + 1;
         self->frames =
@@ -18,19 +18,19 @@ void reel_add(void *reel, const uint8_t *frame, size_t size, nanos time)
     size_t place = self->count++;
     for (; place && self->frames[place - 1].time > time; place--)
         self->frames[place] = self->frames[place - 1];
-    self->frames[place] = (struct reel_frame){time, self->used, size};
+    self->frames[place] = (struct frame_buffer_frame){time, self->used, size};
     memcpy(self->octets + self->used, frame, size);
     self->used += ROUND_UP(size, CACHE_LINE);
 }
 
-void reel_clear(struct reel *reel)
+void frame_buffer_clear(struct frame_buffer *buffer)
 {
-    reel->count = reel->used = 0;
+    buffer->count = buffer->used = 0;
 }
 
-void reel_free(struct reel *reel)
+void frame_buffer_free(struct frame_buffer *buffer)
 {
-    free(reel->frames);
-    free(reel->octets);
-    *reel = (struct reel){0};
+    free(buffer->frames);
+    free(buffer->octets);
+    *buffer = (struct frame_buffer){0};
 }

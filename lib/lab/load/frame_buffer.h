@@ -5,19 +5,19 @@
 
 #include "base/clock.h"
 
-struct reel_frame {
+struct frame_buffer_frame {
     nanos time;
     size_t offset, size;
 };
 
 /* All zeros is an empty one. */
-struct reel {
-    struct reel_frame *frames;
+struct frame_buffer {
+    struct frame_buffer_frame *frames;
     uint8_t *octets;
     size_t count, capacity, used, room;
 };
 
-/* It suits crowd_host.send and offline_host.frame. Frames should come nearly in order. */
-void reel_add(void *reel, const uint8_t *frame, size_t size, nanos time);
-void reel_clear(struct reel *reel);
-void reel_free(struct reel *reel);
+/* It suits traffic_generator_ops.send and offline_ops.frame. Frames should come nearly in order. */
+void frame_buffer_add(void *buffer, const uint8_t *frame, size_t size, nanos time);
+void frame_buffer_clear(struct frame_buffer *buffer);
+void frame_buffer_free(struct frame_buffer *buffer);

@@ -11,7 +11,7 @@ enum { PACKET_MAX = RTP_HEADER_SIZE + AMRWB_ONE_FRAME_PAYLOAD_MAX + SRTP_MAX_TRA
 
 static const struct srtp_framing framing = {SRTP_MKI_MAX, .carries_roc = true};
 
-struct stream {
+struct load_stream {
     uint8_t mki[SRTP_MKI_MAX];
     struct srtp_cipher cipher;
 };
@@ -21,7 +21,7 @@ struct load_phone {
     uint64_t index;
     uint32_t first_timestamp; /* of the spurt that it hears */
     uint32_t last_gmk;
-    struct stream sending, hearing;
+    struct load_stream sending, hearing;
     struct mc_key other_gmk;
 };
 
@@ -30,7 +30,7 @@ static struct load_phone *phone_of(const struct station *station)
     return (struct load_phone *)station;
 }
 
-static void key_stream(struct stream *stream, const struct mc_key *gmk, uint32_t guk_id)
+static void key_stream(struct load_stream *stream, const struct mc_key *gmk, uint32_t guk_id)
 {
     struct srtp_master master;
     derive_srtp_master(gmk, CS_GROUP_VOICE, guk_id, &master);

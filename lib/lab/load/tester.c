@@ -86,9 +86,10 @@ static void send_frame(void *context, const uint8_t *frame, size_t size, nanos n
     tester->outgoing[tester->waiting++] = mbuf;
 }
 
-struct crowd_host tester_host(struct tester *tester)
+struct traffic_generator_ops tester_ops(struct tester *tester)
 {
-    return (struct crowd_host){send_frame, tester, tester->port.mac, tester->gateway_mac};
+    return (struct traffic_generator_ops){send_frame, tester, tester->port.mac,
+                                          tester->gateway_mac};
 }
 
 static void take_discovery(struct tester *tester, const struct frame *frame)
@@ -105,7 +106,8 @@ static void take_discovery(struct tester *tester, const struct frame *frame)
         tester->gateway_mac = found.mac;
 }
 
-static unsigned receive_queue(struct tester *tester, unsigned queue, struct crowd *crowd)
+static unsigned receive_queue(struct tester *tester, unsigned queue,
+                              struct traffic_generator *generator)
 {
     struct rte_mbuf *mbufs[BURST];
     const unsigned count = nic_receive(tester->nic, queue, mbufs, BURST);
@@ -119,18 +121,18 @@ static unsigned receive_queue(struct tester *tester, unsigned queue, struct crow
             continue;
         if (frame.kind != FRAME_UDP)
             take_discovery(tester, &frame);
-        else if (crowd && port_has_address(&tester->port, &frame.path.destination.ip))
-            crowd_receive(crowd, &frame, now);
+        else if (generator && port_has_address(&tester->port, &frame.path.destination.ip))
+            traffic_generator_receive(generator, &frame, now);
     }
     rte_pktmbuf_free_bulk(mbufs, count);
     return count;
 }
 
-unsigned tester_receive(struct tester *tester, struct crowd *crowd)
+unsigned tester_receive(struct tester *tester, struct traffic_generator *generator)
 {
     unsigned count = 0;
     for (unsigned queue = 0; queue < nic_queues(tester->nic); queue++)
-        count += receive_queue(tester, queue, crowd);
+        count += receive_queue(tester, queue, generator);
     return count;
 }
 

@@ -12,12 +12,12 @@ void tester_close(struct tester *tester);
 bool tester_meet_gateway(struct tester *tester);
 
 /* Its frames wait for tester_flush, or for a whole burst. */
-struct crowd_host tester_host(struct tester *tester);
+struct traffic_generator_ops tester_ops(struct tester *tester);
 void tester_flush(struct tester *tester);
 
-/* Takes a burst from each queue: it answers ARP, and gives the rest to the crowd, if there is one.
- * Returns how many frames there were. */
-unsigned tester_receive(struct tester *tester, struct crowd *crowd);
+/* Takes a burst from each queue: it answers ARP, and gives the rest to the traffic generator, if
+ * there is one. Returns how many frames there were. */
+unsigned tester_receive(struct tester *tester, struct traffic_generator *generator);
 
 /* Frames that its own device had no room for, in either direction. */
 uint64_t tester_losses(struct tester *tester);

@@ -16,8 +16,8 @@ struct impairment {
     nanos jitter;            /* each is delayed by up to this */
 };
 
-struct crowd_config {
-    const struct lab_group *groups; /* from crowd_groups */
+struct traffic_generator_config {
+    const struct lab_group *groups; /* from traffic_generator_groups */
     unsigned calls;
     const struct corpus *corpus;
     enum direction direction;
@@ -28,7 +28,7 @@ struct crowd_config {
     struct impairment impairment;
 };
 
-struct crowd_host {
+struct traffic_generator_ops {
     void (*send)(void *context, const uint8_t *frame, size_t size, nanos now);
     void *context;
     struct mac mac, gateway_mac;
@@ -36,32 +36,35 @@ struct crowd_host {
 
 /* Groups of one kind, or with LMR_KIND_COUNT of each in turn; to be freed. Their keys follow from
  * the seed, so that a gateway on another machine can keep its configuration between runs. */
-struct lab_group *crowd_groups(unsigned count, enum lmr_kind kind, uint32_t seed);
+struct lab_group *traffic_generator_groups(unsigned count, enum lmr_kind kind, uint32_t seed);
 
-struct crowd *crowd_create(const struct crowd_config *config, const struct crowd_host *host,
-                           struct error *error);
+struct traffic_generator *traffic_generator_create(const struct traffic_generator_config *config,
+                                                   const struct traffic_generator_ops *ops,
+                                                   struct error *error);
 /* NULL is allowed. */
-void crowd_destroy(struct crowd *crowd);
+void traffic_generator_destroy(struct traffic_generator *generator);
 
 /* Once, before the next three. */
-void crowd_start(struct crowd *crowd, nanos now);
+void traffic_generator_start(struct traffic_generator *generator, nanos now);
 
 /* Sends what is due. Returns when there is next work, or NEVER once every call is over. */
-nanos crowd_run(struct crowd *crowd, nanos now);
+nanos traffic_generator_run(struct traffic_generator *generator, nanos now);
 
 /* The same up to `until` on a virtual clock, where each packet leaves at its own time. Those that
  * are less than a millisecond apart may be sent out of order. */
-nanos crowd_advance(struct crowd *crowd, nanos until);
+nanos traffic_generator_advance(struct traffic_generator *generator, nanos until);
 
 /* A UDP datagram from the gateway. Those of other calls are ignored. */
-void crowd_receive(struct crowd *crowd, const struct frame *frame, nanos now);
+void traffic_generator_receive(struct traffic_generator *generator, const struct frame *frame,
+                               nanos now);
 
 /* A call's phone first hears the new GMK beside the old, and later talks under it. */
-void crowd_offer_gmk(struct crowd *crowd, unsigned call, const struct mc_key *gmk);
-void crowd_change_gmk(struct crowd *crowd, unsigned call);
+void traffic_generator_offer_gmk(struct traffic_generator *generator, unsigned call,
+                                 const struct mc_key *gmk);
+void traffic_generator_change_gmk(struct traffic_generator *generator, unsigned call);
 
 /* So far: spurts, loss and latency are counted once a spurt is over. */
-const struct load_figures *crowd_figures(const struct crowd *crowd);
+const struct load_figures *traffic_generator_figures(const struct traffic_generator *generator);
 
 /* Once, at the end. It decodes the samples. */
-const struct load_figures *crowd_conclude(struct crowd *crowd);
+const struct load_figures *traffic_generator_conclude(struct traffic_generator *generator);

@@ -1,13 +1,13 @@
-/* One run of a crowd against a live gateway, on the real clock. */
+/* One run of a traffic generator against a live gateway, on the real clock. */
 #pragma once
 
 #include "lib/lab/load/tester.h"
 
 struct trial_config {
-    struct crowd_config crowd;
+    struct traffic_generator_config generator;
     unsigned flood; /* forged SRTP packets a second, each with another SSRC and MKI */
     /* Optional. It is called ten times a second, and must not wait. False ends the trial. */
-    bool (*watch)(void *context, struct crowd *crowd, nanos elapsed);
+    bool (*watch)(void *context, struct traffic_generator *generator, nanos elapsed);
     void *context;
 };
 

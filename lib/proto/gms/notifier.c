@@ -16,13 +16,13 @@
 struct gms_notifier {
     nta_agent_t *agent;
     nta_leg_t *default_leg;
-    const struct gms_notifier_host *host;
+    const struct gms_notifier_ops *ops;
     void *context;
     struct gms_watchers watchers;
     size_t count;
 };
 
-struct dialog {
+struct notifier_dialog {
     struct gms_watcher watcher;
     struct gms_notifier *notifier;
     su_home_t home[1];
@@ -34,22 +34,22 @@ struct dialog {
     struct gms_payload waiting;
 };
 
-static struct dialog *dialog_of(struct gms_watcher *watcher)
+static struct notifier_dialog *dialog_of(struct gms_watcher *watcher)
 {
-    return CONTAINER_OF(watcher, struct dialog, watcher);
+    return CONTAINER_OF(watcher, struct notifier_dialog, watcher);
 }
 
-static void forget_waiting(struct dialog *dialog)
+static void forget_waiting(struct notifier_dialog *dialog)
 {
     su_home_deinit(dialog->waiting_home);
     su_home_init(dialog->waiting_home);
     dialog->waiting = (struct gms_payload){0};
 }
 
-static void drop(struct dialog *dialog)
+static void drop(struct notifier_dialog *dialog)
 {
     struct gms_notifier *notifier = dialog->notifier;
-    notifier->host->left(notifier->context, &dialog->watcher);
+    notifier->ops->left(notifier->context, &dialog->watcher);
     TAILQ_REMOVE(&notifier->watchers, &dialog->watcher, link);
     notifier->count--;
     if (dialog->outgoing)
@@ -64,7 +64,7 @@ static void drop(struct dialog *dialog)
 
 static int take_response(void *context, nta_outgoing_t *outgoing, const sip_t *sip);
 
-static void send_notify(struct dialog *dialog, const char *state)
+static void send_notify(struct notifier_dialog *dialog, const char *state)
 {
     const bool connected = dialog->connection && !tport_is_closed(dialog->connection);
     dialog->outgoing = nta_outgoing_tcreate(
@@ -76,7 +76,7 @@ static void send_notify(struct dialog *dialog, const char *state)
     forget_waiting(dialog);
 }
 
-static void send_waiting(struct dialog *dialog)
+static void send_waiting(struct notifier_dialog *dialog)
 {
     const nanos left = MAX(dialog->expiry - clock_read(CLOCK_MONOTONIC), 0) + SECOND - 1;
     if (!dialog->outgoing && dialog->waiting.octets)
@@ -86,13 +86,13 @@ static void send_waiting(struct dialog *dialog)
 
 static int take_response(void *context, nta_outgoing_t *outgoing, const sip_t *sip)
 {
-    struct dialog *dialog = context;
+    struct notifier_dialog *dialog = context;
     const struct gms_notifier *notifier = dialog->notifier;
     const int status = nta_outgoing_status(outgoing);
     if (status < 200)
         return 0;
-    if (notifier->host->answered)
-        notifier->host->answered(notifier->context, &dialog->watcher, status);
+    if (notifier->ops->answered)
+        notifier->ops->answered(notifier->context, &dialog->watcher, status);
     if (status == 481 || !sip || nta_sip_is_internal(sip)) {
         drop(dialog);
         return 0;
@@ -103,7 +103,7 @@ static int take_response(void *context, nta_outgoing_t *outgoing, const sip_t *s
     return 0;
 }
 
-static void queue_body(struct dialog *dialog, struct sip_body *body)
+static void queue_body(struct notifier_dialog *dialog, struct sip_body *body)
 {
     gms_body_sign(dialog->waiting_home, body, &dialog->watcher.keys);
     dialog->waiting = gms_body_join(dialog->waiting_home, body);
@@ -112,11 +112,11 @@ static void queue_body(struct dialog *dialog, struct sip_body *body)
 
 void gms_watcher_notify(struct gms_watcher *watcher, xmlNode *notice)
 {
-    struct dialog *dialog = dialog_of(watcher);
+    struct notifier_dialog *dialog = dialog_of(watcher);
     struct sip_body body = {0};
     forget_waiting(dialog);
     for (xmlNode *one = xmlFirstElementChild(notice); one; one = xmlNextElementSibling(one))
-        xml_hide_uri(&watcher->keys, one, "sel");
+        xml_encrypt_uri(&watcher->keys, one, "sel");
     gms_body_add_xml(dialog->waiting_home, &body, &watcher->keys, GMS_NOTICE_TYPE, notice);
     queue_body(dialog, &body);
 }
@@ -129,7 +129,7 @@ void gms_watcher_notify_text(struct gms_watcher *watcher, const char *text)
     queue_body(dialog_of(watcher), &body);
 }
 
-static void dismiss(struct dialog *dialog)
+static void dismiss(struct notifier_dialog *dialog)
 {
     if (dialog->outgoing)
         nta_outgoing_destroy(dialog->outgoing);
@@ -148,10 +148,10 @@ static int check_subscribe(const sip_t *sip)
 }
 
 /* Returns what a leg's callback does. */
-static int answer(struct dialog *dialog, nta_incoming_t *incoming, const sip_t *sip)
+static int answer(struct notifier_dialog *dialog, nta_incoming_t *incoming, const sip_t *sip)
 {
     struct gms_notifier *notifier = dialog->notifier;
-    const int status = notifier->host->admit(notifier->context, &dialog->watcher);
+    const int status = notifier->ops->admit(notifier->context, &dialog->watcher);
     if (status != 200) {
         drop(dialog);
         return status; /* with 0, the agent frees the request when it is destroyed */
@@ -166,7 +166,7 @@ static int answer(struct dialog *dialog, nta_incoming_t *incoming, const sip_t *
                         SIPTAG_CONTACT(nta_agent_contact(notifier->agent)), TAG_END());
     nta_incoming_destroy(incoming);
     if (granted.ex_delta)
-        notifier->host->admitted(notifier->context, &dialog->watcher);
+        notifier->ops->admitted(notifier->context, &dialog->watcher);
     else
         dismiss(dialog);
     return 0;
@@ -178,7 +178,7 @@ static int take_renewal(void *context, nta_leg_t *leg, nta_incoming_t *incoming,
     return refusal ? refusal : answer(context, incoming, sip);
 }
 
-static bool read_request(struct dialog *dialog, const sip_t *sip, struct error *error)
+static bool read_request(struct notifier_dialog *dialog, const sip_t *sip, struct error *error)
 {
     const struct gms_notifier *notifier = dialog->notifier;
     struct gms_watcher *watcher = &dialog->watcher;
@@ -188,13 +188,13 @@ static bool read_request(struct dialog *dialog, const sip_t *sip, struct error *
     if (!sip_read_body(sip, &body, error))
         return false;
     const struct sip_part *csk = sip_body_find(&body, MIKEY_TYPE);
-    if (csk && !notifier->host->open_csk)
+    if (csk && !notifier->ops->open_csk)
         return failure(error, "it has a CSK, and we take none");
-    return (!csk || notifier->host->open_csk(notifier->context, csk, &watcher->keys, error)) &&
+    return (!csk || notifier->ops->open_csk(notifier->context, csk, &watcher->keys, error)) &&
            gms_request_read(dialog->home, &body, &watcher->keys, &watcher->request, error);
 }
 
-static bool open_leg(struct dialog *dialog, nta_incoming_t *incoming, const sip_t *sip)
+static bool open_leg(struct notifier_dialog *dialog, nta_incoming_t *incoming, const sip_t *sip)
 {
     dialog->leg = nta_leg_tcreate(dialog->notifier->agent, take_renewal, dialog,
                                   SIPTAG_CALL_ID(sip->sip_call_id), SIPTAG_FROM(sip->sip_to),
@@ -210,7 +210,7 @@ static int take_request(void *context, nta_leg_t *leg, nta_incoming_t *incoming,
     const int refusal = sip->sip_to->a_tag ? 481 : check_subscribe(sip);
     if (refusal || notifier->count == GMS_WATCHER_LIMIT)
         return refusal ? refusal : 503;
-    struct dialog *dialog = memory_zeroed(sizeof(*dialog));
+    struct notifier_dialog *dialog = memory_zeroed(sizeof(*dialog));
     dialog->notifier = notifier;
     su_home_init(dialog->home);
     su_home_init(dialog->waiting_home);
@@ -224,11 +224,11 @@ static int take_request(void *context, nta_leg_t *leg, nta_incoming_t *incoming,
     return 400;
 }
 
-struct gms_notifier *gms_notifier_create(nta_agent_t *agent, const struct gms_notifier_host *host,
+struct gms_notifier *gms_notifier_create(nta_agent_t *agent, const struct gms_notifier_ops *ops,
                                          void *context)
 {
     struct gms_notifier *notifier = memory_zeroed(sizeof(*notifier));
-    *notifier = (struct gms_notifier){.agent = agent, .host = host, .context = context};
+    *notifier = (struct gms_notifier){.agent = agent, .ops = ops, .context = context};
     TAILQ_INIT(&notifier->watchers);
     notifier->default_leg = memory_checked(
         nta_leg_tcreate(agent, take_request, notifier, NTATAG_NO_DIALOG(1), TAG_END()));

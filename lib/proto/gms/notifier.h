@@ -16,13 +16,13 @@ struct gms_watcher {
     struct gms_request request;
     bool asserted; /* it came with a P-Asserted-Identity */
     struct xml_keys keys;
-    void *owner; /* the host's */
+    void *owner; /* the caller's */
     TAILQ_ENTRY(gms_watcher) link;
 };
 
 TAILQ_HEAD(gms_watchers, gms_watcher);
 
-struct gms_notifier_host {
+struct gms_notifier_ops {
     /* Optional; without it a CSK is refused. */
     bool (*open_csk)(void *context, const struct sip_part *message, struct xml_keys *keys,
                      struct error *error);
@@ -38,7 +38,7 @@ struct gms_notifier_host {
 
 /* It takes all of the agent's requests that belong to no dialog. */
 struct gms_notifier *gms_notifier_create(struct nta_agent_s *agent,
-                                         const struct gms_notifier_host *host, void *context);
+                                         const struct gms_notifier_ops *ops, void *context);
 /* NULL is allowed. */
 void gms_notifier_destroy(struct gms_notifier *notifier);
 

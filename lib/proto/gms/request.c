@@ -17,7 +17,7 @@ static void add_entry(xmlNode *list, enum gms_resource resource, const struct gm
     gms_path(resource, request->directory, request->group_id, path);
     xmlNode *entry = xml_add(list, "entry", NULL);
     xml_set(entry, "uri", path);
-    xml_hide_uri(keys, entry, "uri");
+    xml_encrypt_uri(keys, entry, "uri");
 }
 
 void gms_request_write(su_home_t *home, const struct gms_request *request,
@@ -28,7 +28,7 @@ void gms_request_write(su_home_t *home, const struct gms_request *request,
         xml_add(xml_add(info, "mcptt-Params", NULL), grounds_names[request->role], NULL);
     xml_set(grounds, "type", keys->present ? "Encrypted" : "Normal");
     xml_add(grounds, request->role == GMS_AS_CLIENT ? "mcpttString" : "mcpttURI", request->grounds);
-    xml_hide_content(keys, grounds);
+    xml_encrypt_content(keys, grounds);
     gms_body_add_xml(home, body, keys, MCPTT_INFO_TYPE, info);
 
     xmlNode *lists = xml_new(RESOURCE_LISTS_NAMESPACE, "resource-lists");
@@ -84,7 +84,7 @@ static xmlDoc *open_part(const struct sip_body *body, const char *type, const st
     if (!part || !gms_body_verify(body, part, keys, error))
         return NULL;
     xmlDoc *document = xml_parse(part->octets, part->size, GMS_BODY_MAX, error);
-    if (document && xml_reveal(keys, xmlDocGetRootElement(document), error))
+    if (document && xml_encrypt_open(keys, xmlDocGetRootElement(document), error))
         return document;
     xmlFreeDoc(document);
     return NULL;

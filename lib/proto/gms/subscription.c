@@ -68,7 +68,7 @@ static enum gms_problem read_notice(const struct gms_subscription *subscription,
         return GMS_BAD_SIGNATURE;
     xmlDoc *document = xml_parse(part->octets, part->size, GMS_BODY_MAX, error);
     xmlNode *root = document ? xmlDocGetRootElement(document) : NULL;
-    const bool read = root && xml_reveal(&subscription->keys, root, error) &&
+    const bool read = root && xml_encrypt_open(&subscription->keys, root, error) &&
                       gms_notice_read(root, subscription->group_id, notice, error);
     xmlFreeDoc(document);
     return read ? GMS_NO_PROBLEM : GMS_BAD_XML;
@@ -118,7 +118,7 @@ static int take_request(void *context, nta_leg_t *leg, nta_incoming_t *incoming,
         read_notice(subscription, sip, &notification.notice, &notification.error);
     if (notification.problem)
         error_prefix(&notification.error, "a NOTIFY is refused");
-    subscription->subscriber->host->notified(subscription->context, &notification);
+    subscription->subscriber->ops->notified(subscription->context, &notification);
 
     const char *redirect = notification.redirect;
     nta_incoming_treply(incoming, status_for(&notification), NULL,
@@ -194,7 +194,7 @@ static int take_response(void *context, nta_outgoing_t *outgoing, const sip_t *s
         answer.forgotten = status == 481 && nta_leg_get_rtag(subscription->leg);
     }
     subscription->outgoing = NULL;
-    subscription->subscriber->host->answered(subscription->context, &answer);
+    subscription->subscriber->ops->answered(subscription->context, &answer);
     tport_unref(answer.connection);
     nta_outgoing_destroy(outgoing);
     return 0;

@@ -23,14 +23,14 @@ struct gms_answer {
 struct gms_notification {
     enum gms_problem problem;
     struct error error;
-    struct gms_notice notice; /* the host may take it, leaving zeros */
+    struct gms_notice notice; /* the owner may take it, leaving zeros */
     bool terminated;
     unsigned expires, retry_after; /* 0 if it says nothing */
-    char *redirect;                /* a KRR that the host wants sent back, from malloc */
+    char *redirect;                /* a KRR that the owner wants sent back, from malloc */
 };
 
 /* Either may destroy the subscription. */
-struct gms_subscription_host {
+struct gms_subscription_ops {
     void (*answered)(void *context, const struct gms_answer *answer);
     void (*notified)(void *context, struct gms_notification *notification);
 };
@@ -41,7 +41,7 @@ struct gms_subscriber {
     const char *route;    /* every request goes there, whatever address the GMS names */
     const char *target;   /* the GMS's public service identity */
     const char *identity; /* ours */
-    const struct gms_subscription_host *host;
+    const struct gms_subscription_ops *ops;
 };
 
 /* The CSK that hides a subscription's XML, and the I_MESSAGE that uploads it. */

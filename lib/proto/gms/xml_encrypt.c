@@ -28,7 +28,7 @@ static void derive(const struct mc_key *csk, const char *user_uri, uint8_t funct
     explicit_bzero(derived, sizeof(derived));
 }
 
-void xml_keys_derive(const struct mc_key *csk, const char *user_uri, struct xml_keys *keys)
+void xml_encrypt_derive_keys(const struct mc_key *csk, const char *user_uri, struct xml_keys *keys)
 {
     uint8_t id[4];
     put_be32(id, csk->id);
@@ -92,7 +92,7 @@ static void remove_node(xmlNode *node)
     xmlFreeNode(node);
 }
 
-void xml_hide_content(const struct xml_keys *keys, xmlNode *element)
+void xml_encrypt_content(const struct xml_keys *keys, xmlNode *element)
 {
     if (!keys->present)
         return;
@@ -110,7 +110,7 @@ void xml_hide_content(const struct xml_keys *keys, xmlNode *element)
     free(encoded);
 }
 
-void xml_hide_uri(const struct xml_keys *keys, xmlNode *element, const char *attribute)
+void xml_encrypt_uri(const struct xml_keys *keys, xmlNode *element, const char *attribute)
 {
     enum { IV_LENGTH = BASE64_CAPACITY(GCM_IV_SIZE) - 1 };
     if (!keys->present)
@@ -181,7 +181,7 @@ static bool reveal_content(const struct xml_keys *keys, xmlNode *element, struct
     return true;
 }
 
-bool xml_reveal(const struct xml_keys *keys, xmlNode *root, struct error *error)
+bool xml_encrypt_open(const struct xml_keys *keys, xmlNode *root, struct error *error)
 {
     for (xmlNode *element = root; keys->present && element; element = xml_walk(element, root)) {
         for (const xmlAttr *attribute = element->properties; attribute; attribute = attribute->next)

@@ -13,11 +13,11 @@ struct xml_keys {
 };
 
 /* TS 33.180 F.1.4. */
-void xml_keys_derive(const struct mc_key *csk, const char *user_uri, struct xml_keys *keys);
+void xml_encrypt_derive_keys(const struct mc_key *csk, const char *user_uri, struct xml_keys *keys);
 
 /* Replaces the element's one child by an EncryptedData. */
-void xml_hide_content(const struct xml_keys *keys, xmlNode *element);
-void xml_hide_uri(const struct xml_keys *keys, xmlNode *element, const char *attribute);
+void xml_encrypt_content(const struct xml_keys *keys, xmlNode *element);
+void xml_encrypt_uri(const struct xml_keys *keys, xmlNode *element, const char *attribute);
 
 /* Undoes both, wherever below `root` they were done. */
-bool xml_reveal(const struct xml_keys *keys, xmlNode *root, struct error *error);
+bool xml_encrypt_open(const struct xml_keys *keys, xmlNode *root, struct error *error);

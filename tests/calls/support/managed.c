@@ -64,7 +64,7 @@ void managed_start(struct managed *managed, enum sip_transport transport, const 
 
 void managed_restart(struct managed *managed, int signal_number)
 {
-    scene_detach(&managed->rig->scene);
+    scenario_detach(&managed->rig->scenario);
     const int status = process_stop(&managed->rig->gateway.process, signal_number, 60 * SECOND);
     assert_int_equal(status, signal_number == SIGKILL ? PROCESS_SIGNALLED + SIGKILL : EXIT_DONE);
     rig_start(managed->rig);
@@ -124,7 +124,7 @@ uint64_t managed_try(struct managed *managed, enum side from)
     const uint64_t before = listener->frames_heard;
     struct frame_list speech = *utterance(from, 0);
     speech.count = SHORT_SPURT_FRAMES;
-    station_talk(managed->live.at[from]->station, &speech, managed->rig->scene.now);
+    station_talk(managed->live.at[from]->station, &speech, managed->rig->scenario.now);
     rig_settle(managed->rig);
     return listener->frames_heard - before;
 }
@@ -144,8 +144,8 @@ void managed_pause(struct managed *managed, nanos deadline, const char *awaited)
 {
     if (clock_read(CLOCK_MONOTONIC) > deadline)
         fail_msg("waited in vain for %s", awaited);
-    if (managed->rig->scene.link)
-        scene_play(&managed->rig->scene, STEP);
+    if (managed->rig->scenario.link)
+        scenario_play(&managed->rig->scenario, STEP);
     else
         clock_sleep(STEP);
 }

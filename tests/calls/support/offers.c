@@ -55,7 +55,8 @@ const char *offers_ask_words(struct rig *rig, const char *sdp, const char *cause
         return keep(rig_ask_words(rig, all), "sdp");
 
     struct error error;
-    assert_null(lab_gateway_ask(&rig->gateway, all, rig->scene.link ? &rig->scene : NULL, &error));
+    assert_null(
+        lab_gateway_ask(&rig->gateway, all, rig->scenario.link ? &rig->scenario : NULL, &error));
     assert_contains(error.text, cause);
     json_t *reply = json_load_file(lab_gateway_file(&rig->gateway, "reply.json").text, 0, NULL);
     if (reply)

@@ -16,7 +16,7 @@
 struct lab_group *offers_group(struct rig *rig, enum floor_role floor, bool mcptt_fixed,
                                bool lmr_fixed);
 
-/* rig_start, with a standing group through which the scene meets the daemon. */
+/* rig_start, with a standing group through which the scenario meets the daemon. */
 void offers_start(struct rig *rig);
 
 /* Runs `crossbandctl WORD... FILE` with the SDP in FILE, or with NULL without one. Returns the

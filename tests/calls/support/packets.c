@@ -62,7 +62,7 @@ size_t issi_packets_to(const struct capture *capture, const struct endpoint *des
 }
 
 unsigned impair(struct capture *capture, const struct endpoint *destination,
-                struct impairment impairment)
+                struct bad_network impairment)
 {
     const size_t total = packets_to(capture, destination);
     struct capture impaired = {0};

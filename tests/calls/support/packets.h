@@ -28,7 +28,7 @@ size_t issi_packets_to(const struct capture *capture, const struct endpoint *des
 
 /* A bad network on the way to one destination. It spares the first and the last few packets, so
  * that a spurt begins and ends where it would have. */
-struct impairment {
+struct bad_network {
     unsigned loss_percent, repeat_percent;
     nanos jitter; /* each packet is up to so late, which reorders them */
     uint64_t seed;
@@ -36,7 +36,7 @@ struct impairment {
 
 /* Returns how many packets it lost. */
 unsigned impair(struct capture *capture, const struct endpoint *destination,
-                struct impairment impairment);
+                struct bad_network impairment);
 
 /* Neither in the gateway's output nor across several may two SRTP packets share a key, an SSRC and
  * an index, or two P25 superframes an MI. Each returns how many it compared. */

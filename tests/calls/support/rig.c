@@ -15,7 +15,7 @@ int rig_set_up(void **state)
     struct rig *rig = *state = memory_zeroed(sizeof(*rig));
     rig->setup.groups = rig->groups;
     rig->addresses = lab_default_addresses();
-    rig->scene = SCENE_EMPTY;
+    rig->scenario = SCENARIO_EMPTY;
     log_set_level(LOG_LEVEL_WARNING);
     MUST(lab_gateway_create(&rig->gateway, &error));
     return 0;
@@ -36,10 +36,10 @@ int rig_tear_down(void **state)
     if (rig->gateway.process.pid || rig->gateway.process.status != EXIT_DONE)
         show_log(rig);
     for (unsigned i = 0; i < rig->listener_count; i++) {
-        scene_free(rig->listeners[i]);
+        scenario_free(rig->listeners[i]);
         free(rig->listeners[i]);
     }
-    scene_free(&rig->scene);
+    scenario_free(&rig->scenario);
     lab_gateway_destroy(&rig->gateway);
     capture_free(&rig->output);
     json_decref(rig->counters);
@@ -61,21 +61,21 @@ struct lab_group *rig_group_of(struct rig *rig, enum lmr_kind kind)
     return &rig->groups[number];
 }
 
-static struct actor *add_actor(struct scene *scene, enum side side, const struct lab_group *group,
-                               const struct station_config *config)
+static struct actor *add_actor(struct scenario *scenario, enum side side,
+                               const struct lab_group *group, const struct station_config *config)
 {
     struct station_config own = config ? *config : (struct station_config){0};
     if (!own.unit)
         own.unit = RIG_UNIT;
     struct actor *actor;
-    MUST(actor = scene_add(scene, side, group, &own, &error));
+    MUST(actor = scenario_add(scenario, side, group, &own, &error));
     return actor;
 }
 
 struct actor *rig_actor(struct rig *rig, enum side side, const struct lab_group *group,
                         const struct station_config *config)
 {
-    return add_actor(&rig->scene, side, group, config);
+    return add_actor(&rig->scenario, side, group, config);
 }
 
 uint64_t rig_counter(const struct rig *rig, enum counter counter)
@@ -103,8 +103,8 @@ void rig_cue(struct rig *rig, struct actor *actor, const struct frame_list *spee
     if (actor->station->state != STATION_IDLE)
         rig_input(rig);
     actor->station->config.impatient = true;
-    rig->scene.now = MIN(rig->scene.now, SCENE_EPOCH + after);
-    station_talk(actor->station, speech, SCENE_EPOCH + after);
+    rig->scenario.now = MIN(rig->scenario.now, SCENARIO_EPOCH + after);
+    station_talk(actor->station, speech, SCENARIO_EPOCH + after);
 }
 
 struct actor *rig_talk(struct rig *rig, enum side side, const struct lab_group *group,
@@ -117,8 +117,8 @@ struct actor *rig_talk(struct rig *rig, enum side side, const struct lab_group *
 
 struct capture *rig_input(struct rig *rig)
 {
-    scene_rehearse(&rig->scene, NULL);
-    return &rig->scene.sent;
+    scenario_rehearse(&rig->scenario, NULL);
+    return &rig->scenario.sent;
 }
 
 void rig_replay(struct rig *rig)
@@ -144,7 +144,7 @@ void rig_replay(struct rig *rig)
     MUST(capture_read(&rig->output, out.text, &error));
     json_decref(rig->counters);
     rig->counters = json_load_file(counters.text, 0, NULL);
-    assert_int_equal(rig_counter(rig, PACKETS_IN), rig->scene.sent.count);
+    assert_int_equal(rig_counter(rig, PACKETS_IN), rig->scenario.sent.count);
     assert_int_equal(rig_counter(rig, PACKETS_OUT), rig->output.count);
     assert_true(counters_add_up(rig));
 }
@@ -152,11 +152,12 @@ void rig_replay(struct rig *rig)
 const struct actor *rig_hear(struct rig *rig, enum side side, const struct lab_group *group)
 {
     assert_true(rig->listener_count < RIG_MAX_LISTENERS);
-    struct scene *scene = rig->listeners[rig->listener_count++] = memory_zeroed(sizeof(*scene));
-    *scene = SCENE_EMPTY;
-    const struct actor *listener = add_actor(scene, side, group, NULL);
-    scene_rehearse(scene, &rig->output);
-    capture_free(&scene->received);
+    struct scenario *scenario = rig->listeners[rig->listener_count++] =
+        memory_zeroed(sizeof(*scenario));
+    *scenario = SCENARIO_EMPTY;
+    const struct actor *listener = add_actor(scenario, side, group, NULL);
+    scenario_rehearse(scenario, &rig->output);
+    capture_free(&scenario->received);
     assert_int_equal(listener->station->figures.packets_rejected, 0);
     return listener;
 }
@@ -183,7 +184,7 @@ void live_say(const struct live_group *live, enum side from, unsigned number)
 {
     const struct actor *talker = live->at[from];
     recording_free(&live->at[!from]->heard);
-    station_talk(talker->station, utterance(from, number), talker->scene->now);
+    station_talk(talker->station, utterance(from, number), talker->scenario->now);
 }
 
 void live_assert_heard(const struct live_group *live, enum side from, unsigned number)
@@ -194,17 +195,17 @@ void live_assert_heard(const struct live_group *live, enum side from, unsigned n
 
 void rig_start(struct rig *rig)
 {
-    scene_detach(&rig->scene);
+    scenario_detach(&rig->scenario);
     MUST(lab_gateway_configure(&rig->gateway, &rig->setup, &error));
     MUST(lab_gateway_start(&rig->gateway, &error));
     if (!rig->setup.device)
-        MUST(lab_gateway_join(&rig->gateway, &rig->scene, &error));
+        MUST(lab_gateway_join(&rig->gateway, &rig->scenario, &error));
 }
 
 json_t *rig_ask_words(struct rig *rig, const char *const *words)
 {
     json_decref(rig->reply);
-    struct scene *live = rig->scene.link ? &rig->scene : NULL;
+    struct scenario *live = rig->scenario.link ? &rig->scenario : NULL;
     MUST(rig->reply = lab_gateway_ask(&rig->gateway, words, live, &error));
     return rig->reply;
 }
@@ -255,14 +256,14 @@ void rig_add_group(struct rig *rig, const struct lab_group *group)
 
 static void play_before(struct rig *rig, nanos deadline, const char *awaited)
 {
-    if (rig->scene.now > deadline)
+    if (rig->scenario.now > deadline)
         fail_msg("waited in vain for %s", awaited);
-    scene_play(&rig->scene, STEP);
+    scenario_play(&rig->scenario, STEP);
 }
 
 void rig_await_frames(struct rig *rig, const struct actor *listener, uint64_t frames)
 {
-    const nanos deadline = rig->scene.now + PATIENCE;
+    const nanos deadline = rig->scenario.now + PATIENCE;
     while (listener->station->figures.frames_heard < frames)
         play_before(rig, deadline, "speech");
 }
@@ -276,14 +277,14 @@ static bool daemon_has_spurts(struct rig *rig)
 
 void rig_settle(struct rig *rig)
 {
-    const nanos deadline = rig->scene.now + PATIENCE;
-    while (!scene_is_idle(&rig->scene))
+    const nanos deadline = rig->scenario.now + PATIENCE;
+    while (!scenario_is_idle(&rig->scenario))
         play_before(rig, deadline, "the talkers to finish");
     do {
         for (unsigned step = 0; step < 5; step++)
             play_before(rig, deadline, "the daemon's spurts to end");
     } while (daemon_has_spurts(rig));
-    scene_play(&rig->scene, 5 * STEP);
+    scenario_play(&rig->scenario, 5 * STEP);
 }
 
 void rig_stop(struct rig *rig)
@@ -291,6 +292,6 @@ void rig_stop(struct rig *rig)
     /* A reading can catch a packet between its two counters. */
     for (unsigned tries = 0; rig_read_counters(rig), !counters_add_up(rig); tries++)
         assert_true(tries < 5);
-    scene_detach(&rig->scene);
+    scenario_detach(&rig->scenario);
     MUST(lab_gateway_stop(&rig->gateway, &error));
 }

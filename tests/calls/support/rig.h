@@ -13,11 +13,11 @@ struct rig {
     struct lab_gateway_setup setup; /* a test may add its settings */
     struct lab_addresses addresses; /* for the groups that follow */
     struct lab_group groups[RIG_MAX_GROUPS];
-    struct scene scene;    /* scene.sent is what goes into the gateway */
-    struct capture output; /* of the last replay */
-    json_t *counters;      /* of the last replay, or from rig_read_counters */
+    struct scenario scenario; /* scenario.sent is what goes into the gateway */
+    struct capture output;    /* of the last replay */
+    json_t *counters;         /* of the last replay, or from rig_read_counters */
     json_t *reply;
-    struct scene *listeners[RIG_MAX_LISTENERS];
+    struct scenario *listeners[RIG_MAX_LISTENERS];
     unsigned listener_count;
 };
 
@@ -75,7 +75,7 @@ struct live_group rig_cast(struct rig *rig, struct lab_group *group);
 void live_say(const struct live_group *live, enum side from, unsigned number);
 void live_assert_heard(const struct live_group *live, enum side from, unsigned number);
 
-/* Starts the daemon. On memif, the scene joins it. */
+/* Starts the daemon. On memif, the scenario joins it. */
 void rig_start(struct rig *rig);
 
 /* Checks the counters as a replay does, and that the daemon stops cleanly. */

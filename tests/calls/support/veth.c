@@ -11,8 +11,8 @@
 struct socket_link {
     struct link link;
     unsigned count;
-    struct pollfd sockets[SCENE_MAX_ACTORS];
-    struct endpoint locals[SCENE_MAX_ACTORS];
+    struct pollfd sockets[SCENARIO_MAX_ACTORS];
+    struct endpoint locals[SCENARIO_MAX_ACTORS];
 };
 
 void veth_enter(void)
@@ -97,9 +97,9 @@ void veth_attach(struct rig *rig)
 {
     struct socket_link *self = memory_zeroed(sizeof(*self));
     self->link = (struct link){socket_send, socket_receive, socket_close};
-    scene_attach(&rig->scene, &self->link);
-    for (unsigned i = 0; i < rig->scene.actor_count; i++) {
-        const struct endpoint *local = &rig->scene.actors[i].station->local;
+    scenario_attach(&rig->scenario, &self->link);
+    for (unsigned i = 0; i < rig->scenario.actor_count; i++) {
+        const struct endpoint *local = &rig->scenario.actors[i].station->local;
         const int descriptor = socket(AF_INET6, SOCK_DGRAM | SOCK_CLOEXEC, 0), on = 1;
         self->sockets[self->count] = (struct pollfd){descriptor, .events = POLLIN};
         self->locals[self->count++] = *local;

@@ -35,8 +35,8 @@ static struct blob filler(size_t size)
 
 static void awkward_bodies_pass_between_socket_and_sip(void **state)
 {
-    struct relay_rig *rig = *state;
-    relay_rig_start(rig, "");
+    struct otar_rig *rig = *state;
+    otar_rig_start(rig, "");
     assert_int_equal(server_send(rig, "", from_client(ALICE, KMC, awkward())), 202);
     const json_t *taken = take(rig, awkward());
     assert_string_equal(text_in(taken, "origin"), "mcptt");
@@ -56,9 +56,9 @@ static void awkward_bodies_pass_between_socket_and_sip(void **state)
 
 static void our_info_meets_the_schema(void **state)
 {
-    struct relay_rig *rig = *state;
+    struct otar_rig *rig = *state;
     const char *schemas = reference_path("vectors/mcptt-signalling");
-    relay_rig_start(rig, "");
+    otar_rig_start(rig, "");
     send_routine(rig, "7", BLOB("x"));
     const struct blob request = server_receive(rig);
     run_command("cd %1$s; printf %%s '%3$s' >info.xml; echo '"
@@ -71,7 +71,7 @@ static void our_info_meets_the_schema(void **state)
                 rig->gateway.folder, schemas, part_of(&request, MCPTT_INFO).octets);
 }
 
-static void expect_from_kmf(struct relay_rig *rig, struct blob kmm, const char *client, bool urgent)
+static void expect_from_kmf(struct otar_rig *rig, struct blob kmm, const char *client, bool urgent)
 {
     const struct blob request = server_receive(rig);
     assert_same_blob(part_of(&request, SECURITY_DATA), with_payload("0101", kmm));
@@ -82,8 +82,8 @@ static void expect_from_kmf(struct relay_rig *rig, struct blob kmm, const char *
 
 static void a_kmf_reaches_clients_by_address_or_by_header(void **state)
 {
-    struct relay_rig *rig = *state;
-    relay_rig_start(rig, "");
+    struct otar_rig *rig = *state;
+    otar_rig_start(rig, "");
     send_udp(rig, rig->kmf, RADIOS + 8, rig->listen_port, awkward());
     expect_from_kmf(rig, awkward(), BOB, false);
     const struct blob rekey = blob_from_hex(CLEAR_PREAMBLE "1e 0007 a8 643ba8 712b1d");
@@ -111,8 +111,8 @@ static void a_kmf_reaches_clients_by_address_or_by_header(void **state)
 
 static void clients_reach_a_kmf_from_their_own_addresses(void **state)
 {
-    struct relay_rig *rig = *state;
-    relay_rig_start(rig, "");
+    struct otar_rig *rig = *state;
+    otar_rig_start(rig, "");
     unsigned host;
     int dscp;
     assert_int_equal(server_send(rig, "", from_client(BOB, KMF, awkward())), 202);
@@ -133,9 +133,9 @@ static void clients_reach_a_kmf_from_their_own_addresses(void **state)
 
 static void the_mcdata_form_may_name_the_entity(void **state)
 {
-    struct relay_rig *rig = *state;
-    relay_rig_start(rig, "relay_carrier = mcdata-security-data\nrelay_type = 0x15\n"
-                         "relay_name_entity = yes\nrelay_psi = sip:data@mc.example\n");
+    struct otar_rig *rig = *state;
+    otar_rig_start(rig, "relay_carrier = mcdata-security-data\nrelay_type = 0x15\n"
+                        "relay_name_entity = yes\nrelay_psi = sip:data@mc.example\n");
     send_routine(rig, "7", BLOB("x"));
     const struct blob request = server_receive(rig), data = part_of(&request, SECURITY_DATA);
     assert_contains(request.octets, "MESSAGE sip:data@mc.example SIP/2.0");
@@ -148,7 +148,7 @@ static void the_mcdata_form_may_name_the_entity(void **state)
     take(rig, BLOB("x"));
 }
 
-static int send_short_data(struct relay_rig *rig, const char *signalling, struct blob payload)
+static int send_short_data(struct otar_rig *rig, const char *signalling, struct blob payload)
 {
     struct blob parts = info_part("mcdata", ALICE, NULL);
     blob_append(&parts,
@@ -162,8 +162,8 @@ static int send_short_data(struct relay_rig *rig, const char *signalling, struct
 
 static void short_data_carries_them_both_ways(void **state)
 {
-    struct relay_rig *rig = *state;
-    relay_rig_start(rig, "relay_carrier = short-data\nrelay_application = 1\n");
+    struct otar_rig *rig = *state;
+    otar_rig_start(rig, "relay_carrier = short-data\nrelay_application = 1\n");
     assert_refused(offer(rig, "7", filler(1001), ""), "more than 1000 octets");
     send_routine(rig, "7", awkward());
     const struct blob request = server_receive(rig), signalling = part_of(&request, SIGNALLING);
@@ -181,7 +181,7 @@ static void short_data_carries_them_both_ways(void **state)
     take(rig, awkward());
 }
 
-static int send_sealed(struct relay_rig *rig, const char *claimed_sender, struct blob message)
+static int send_sealed(struct otar_rig *rig, const char *claimed_sender, struct blob message)
 {
     struct blob parts = info_part("mcptt", claimed_sender, KMC);
     blob_append(&parts, mime_part("application/mikey", message));
@@ -216,14 +216,14 @@ static void assert_opens_for_alice(struct key_ring *ring, struct blob sealed, st
 
 static void mikey_sakke_carries_them_both_ways(void **state)
 {
-    struct relay_rig *rig = *state;
+    struct otar_rig *rig = *state;
     struct key_ring *ring = key_ring_new();
     struct kms_authority *authority;
     MUST(authority = kms_authority_open(lab_gateway_file(&rig->gateway, "kms.xml").text,
                                         &(struct kms_authority_settings){.kms_uri = KMS}, &error));
     MUST(kms_authority_attach(authority, ring, &error));
-    relay_rig_start(rig, "relay_carrier = mikey-sakke\nrelay_purpose = 12\nrelay_kms = own\n"
-                         "[kms own]\nuri = " KMS "\nown = yes\nsecrets = kms.xml\n");
+    otar_rig_start(rig, "relay_carrier = mikey-sakke\nrelay_purpose = 12\nrelay_kms = own\n"
+                        "[kms own]\nuri = " KMS "\nown = yes\nsecrets = kms.xml\n");
     const json_int_t id = send_routine(rig, "7", awkward());
     const struct blob request = server_receive(rig);
     server_answer(rig, &request, 200);
@@ -243,7 +243,7 @@ static void mikey_sakke_carries_them_both_ways(void **state)
     kms_authority_free(authority);
 }
 
-static int send_data(struct relay_rig *rig, struct blob info, const char *hex)
+static int send_data(struct otar_rig *rig, struct blob info, const char *hex)
 {
     blob_append(&info, mime_part(SECURITY_DATA, blob_from_hex(hex)));
     return server_send(rig, "", info);
@@ -266,8 +266,8 @@ static void bad_messages_are_refused(void **state)
         {"sip:7@iwf.example", KMC, 1, 403},
         {"sip:unit128@mc.example", KMF, 1, 403}, /* outside radio_network */
     };
-    struct relay_rig *rig = *state;
-    relay_rig_start(rig, "");
+    struct otar_rig *rig = *state;
+    otar_rig_start(rig, "");
     for (size_t i = 0; i < ARRAY_SIZE(cases); i++)
         assert_int_equal(
             server_send(rig, "",
@@ -305,9 +305,9 @@ static void bad_settings_are_refused(void **state)
         {"[kme x]\nsystem = p25\nuri = sip:x@y\naddress = 127.0.0.1:1", "listen"},
         {"[kme x]\nsystem = p25\nuri = sip:x@y\nradio_network = 127.0.0.1/24", "not the first"},
     };
-    struct relay_rig *rig = *state;
+    struct otar_rig *rig = *state;
     for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
-        relay_rig_configure(rig, cases[i][0]);
+        otar_rig_configure(rig, cases[i][0]);
         assert_contains(run_command("! crossband check -c %s 2>&1", rig->gateway.config.text),
                         cases[i][1]);
     }
@@ -316,15 +316,15 @@ static void bad_settings_are_refused(void **state)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        RELAY_TEST(awkward_bodies_pass_between_socket_and_sip),
-        RELAY_TEST(our_info_meets_the_schema),
-        RELAY_TEST(a_kmf_reaches_clients_by_address_or_by_header),
-        RELAY_TEST(clients_reach_a_kmf_from_their_own_addresses),
-        RELAY_TEST(the_mcdata_form_may_name_the_entity),
-        RELAY_TEST(short_data_carries_them_both_ways),
-        RELAY_TEST(mikey_sakke_carries_them_both_ways),
-        RELAY_TEST(bad_messages_are_refused),
-        RELAY_TEST(bad_settings_are_refused),
+        OTAR_TEST(awkward_bodies_pass_between_socket_and_sip),
+        OTAR_TEST(our_info_meets_the_schema),
+        OTAR_TEST(a_kmf_reaches_clients_by_address_or_by_header),
+        OTAR_TEST(clients_reach_a_kmf_from_their_own_addresses),
+        OTAR_TEST(the_mcdata_form_may_name_the_entity),
+        OTAR_TEST(short_data_carries_them_both_ways),
+        OTAR_TEST(mikey_sakke_carries_them_both_ways),
+        OTAR_TEST(bad_messages_are_refused),
+        OTAR_TEST(bad_settings_are_refused),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -12,8 +12,8 @@
 
 static void acknowledged_messages_survive_a_kill_in_order(void **state)
 {
-    struct relay_rig *rig = *state;
-    relay_rig_start(rig, SLOW_RETRY);
+    struct otar_rig *rig = *state;
+    otar_rig_start(rig, SLOW_RETRY);
     const json_int_t done = send_routine(rig, "7", BLOB("done"));
     server_expect(rig, BLOB("done"), 200);
     await_state(rig, done, "delivered");
@@ -22,11 +22,11 @@ static void acknowledged_messages_survive_a_kill_in_order(void **state)
     send_urgent(rig, "7", BLOB("erase"));
     const json_int_t last = send_routine(rig, "7", BLOB("third"));
     send_urgent(rig, "7", BLOB("erase again"));
-    relay_rig_crash_and_restart(rig);
+    otar_rig_crash_and_restart(rig);
     assert_int_equal(server_send(rig, "", from_client(BOB, KMC, BLOB("hello"))), 202);
     assert_int_equal(server_send(rig, "", from_client(BOB, KMC, BLOB("rekey me"))), 202);
     assert_int_equal(server_send(rig, URGENT, from_client(BOB, KMC, BLOB("erased"))), 202);
-    relay_rig_crash_and_restart(rig);
+    otar_rig_crash_and_restart(rig);
 
     server_expect(rig, BLOB("erase"), 200);
     server_expect(rig, BLOB("erase again"), 200);
@@ -43,8 +43,8 @@ static void acknowledged_messages_survive_a_kill_in_order(void **state)
 
 static void an_absent_client_gets_its_messages_when_it_speaks(void **state)
 {
-    struct relay_rig *rig = *state;
-    relay_rig_start(rig, SLOW_RETRY);
+    struct otar_rig *rig = *state;
+    otar_rig_start(rig, SLOW_RETRY);
     const json_int_t id = send_routine(rig, "7", BLOB("for Alice"));
     server_expect(rig, BLOB("for Alice"), 404);
     assert_string_equal(text_in(await_state(rig, id, "waiting"), "detail"), "SIP 404");
@@ -60,8 +60,8 @@ static void an_absent_client_gets_its_messages_when_it_speaks(void **state)
 
 static void every_message_gets_its_result(void **state)
 {
-    struct relay_rig *rig = *state;
-    relay_rig_start(rig, QUICK_RETRY "ack_time = 100ms\nmax_results = 4\n");
+    struct otar_rig *rig = *state;
+    otar_rig_start(rig, QUICK_RETRY "ack_time = 100ms\nmax_results = 4\n");
     const json_int_t first = send_routine(rig, "7", BLOB("one"));
     server_expect(rig, BLOB("one"), 503);
     server_expect(rig, BLOB("one"), 202);
@@ -89,8 +89,8 @@ static void every_message_gets_its_result(void **state)
 
 static void a_full_queue_refuses_and_keeps_what_it_has(void **state)
 {
-    struct relay_rig *rig = *state;
-    relay_rig_start(rig, SLOW_RETRY "max_messages = 3\nmax_per_client = 2\n");
+    struct otar_rig *rig = *state;
+    otar_rig_start(rig, SLOW_RETRY "max_messages = 3\nmax_per_client = 2\n");
     assert_int_equal(server_send(rig, "", from_client(BOB, KMC, BLOB("one"))), 202);
     assert_int_equal(server_send(rig, "", from_client(BOB, KMC, BLOB("two"))), 202);
     assert_int_equal(server_send(rig, "", from_client(BOB, KMC, BLOB("three"))), 480);
@@ -118,7 +118,7 @@ static void a_full_queue_refuses_and_keeps_what_it_has(void **state)
     send_routine(rig, "9", BLOB("four"));
 }
 
-static void limit_file_size(const struct relay_rig *rig, rlim_t size)
+static void limit_file_size(const struct otar_rig *rig, rlim_t size)
 {
     const struct rlimit limit = {size, RLIM_INFINITY};
     assert_int_equal(prlimit(rig->gateway.process.pid, RLIMIT_FSIZE, &limit, NULL), 0);
@@ -126,8 +126,8 @@ static void limit_file_size(const struct relay_rig *rig, rlim_t size)
 
 static void an_ack_or_a_cancel_is_answered_when_it_is_stored(void **state)
 {
-    struct relay_rig *rig = *state;
-    relay_rig_start(rig, SLOW_RETRY);
+    struct otar_rig *rig = *state;
+    otar_rig_start(rig, SLOW_RETRY);
     assert_int_equal(server_send(rig, "", from_client(BOB, KMC, BLOB("one"))), 202);
     assert_int_equal(server_send(rig, "", from_client(BOB, KMC, BLOB("two"))), 202);
     const json_t *taken = take(rig, BLOB("one"));
@@ -139,31 +139,31 @@ static void an_ack_or_a_cancel_is_answered_when_it_is_stored(void **state)
     limit_file_size(rig, RLIM_INFINITY);
     await_metric(rig, "state_writes_waiting 0\n");
     acknowledge(rig, taken);
-    relay_rig_crash_and_restart(rig);
+    otar_rig_crash_and_restart(rig);
     await_state(rig, id, "delivered");
     await_state(rig, id + 1, "cancelled");
 }
 
 static void what_cannot_be_stored_is_refused_and_never_sent(void **state)
 {
-    struct relay_rig *rig = *state;
+    struct otar_rig *rig = *state;
     signal(SIGXFSZ, SIG_IGN); /* the daemon inherits this, so that its writes merely fail */
-    relay_rig_start(rig, SLOW_RETRY);
+    otar_rig_start(rig, SLOW_RETRY);
     limit_file_size(rig, 0);
     assert_refused(offer(rig, "7", BLOB("lost"), ""), "unavailable: the message cannot be stored");
     assert_int_equal(server_send(rig, "", from_client(BOB, KMC, BLOB("lost"))), 500);
     limit_file_size(rig, RLIM_INFINITY);
     await_metric(rig, "state_writes_waiting 0\n");
     send_routine(rig, "7", BLOB("kept"));
-    relay_rig_crash_and_restart(rig);
+    otar_rig_crash_and_restart(rig);
     server_expect(rig, BLOB("kept"), 200);
 }
 
 static void a_whole_fleet_waits_and_is_listed(void **state)
 {
     enum { UNITS = 100, ROUNDS = 6 };
-    struct relay_rig *rig = *state;
-    relay_rig_start(rig, SLOW_RETRY);
+    struct otar_rig *rig = *state;
+    otar_rig_start(rig, SLOW_RETRY);
     for (unsigned round = 1; round <= ROUNDS; round++) {
         for (unsigned unit = 1; unit <= UNITS; unit++)
             send_udp(rig, rig->kmf, RADIOS + unit, rig->listen_port, BLOB("rekey"));
@@ -171,7 +171,7 @@ static void a_whole_fleet_waits_and_is_listed(void **state)
         snprintf(line, sizeof(line), "accepted_total{direction=\"to_mcptt\"} %u\n", round * UNITS);
         await_metric(rig, line);
     }
-    relay_rig_crash_and_restart(rig);
+    otar_rig_crash_and_restart(rig);
     assert_string_equal(run_command("crossbandctl -s %s relay queue | sort -u | grep -c to_mcptt",
                                     rig->gateway.socket.text),
                         "600\n");
@@ -179,8 +179,8 @@ static void a_whole_fleet_waits_and_is_listed(void **state)
 
 static void a_kmf_that_was_down_gets_its_message(void **state)
 {
-    struct relay_rig *rig = *state;
-    relay_rig_start(rig, QUICK_RETRY);
+    struct otar_rig *rig = *state;
+    otar_rig_start(rig, QUICK_RETRY);
     close(rig->kmf);
     assert_int_equal(server_send(rig, "", from_client(ALICE, KMF, BLOB("hello"))), 202);
     await_state(rig, 1, "waiting");
@@ -193,8 +193,8 @@ static void a_kmf_that_was_down_gets_its_message(void **state)
 
 static void no_body_is_shown_logged_or_stored_in_the_clear(void **state)
 {
-    struct relay_rig *rig = *state;
-    relay_rig_start(rig, SLOW_RETRY);
+    struct otar_rig *rig = *state;
+    otar_rig_start(rig, SLOW_RETRY);
     const char *folder = rig->gateway.folder;
     run_command("cd %s; crossbandctl -s control.sock relay send kmc 7 736563726574 --urgent >shown",
                 folder);
@@ -219,15 +219,15 @@ static void no_body_is_shown_logged_or_stored_in_the_clear(void **state)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        RELAY_TEST(acknowledged_messages_survive_a_kill_in_order),
-        RELAY_TEST(an_absent_client_gets_its_messages_when_it_speaks),
-        RELAY_TEST(every_message_gets_its_result),
-        RELAY_TEST(a_full_queue_refuses_and_keeps_what_it_has),
-        RELAY_TEST(an_ack_or_a_cancel_is_answered_when_it_is_stored),
-        RELAY_TEST(what_cannot_be_stored_is_refused_and_never_sent),
-        RELAY_TEST(a_whole_fleet_waits_and_is_listed),
-        RELAY_TEST(a_kmf_that_was_down_gets_its_message),
-        RELAY_TEST(no_body_is_shown_logged_or_stored_in_the_clear),
+        OTAR_TEST(acknowledged_messages_survive_a_kill_in_order),
+        OTAR_TEST(an_absent_client_gets_its_messages_when_it_speaks),
+        OTAR_TEST(every_message_gets_its_result),
+        OTAR_TEST(a_full_queue_refuses_and_keeps_what_it_has),
+        OTAR_TEST(an_ack_or_a_cancel_is_answered_when_it_is_stored),
+        OTAR_TEST(what_cannot_be_stored_is_refused_and_never_sent),
+        OTAR_TEST(a_whole_fleet_waits_and_is_listed),
+        OTAR_TEST(a_kmf_that_was_down_gets_its_message),
+        OTAR_TEST(no_body_is_shown_logged_or_stored_in_the_clear),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

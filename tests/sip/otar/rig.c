@@ -52,7 +52,7 @@ void assert_same_blob(struct blob actual, struct blob expected)
     assert_memory_equal(actual.octets, expected.octets, actual.size);
 }
 
-static struct sockaddr_in address_of(const struct relay_rig *rig, unsigned host, uint16_t port)
+static struct sockaddr_in address_of(const struct otar_rig *rig, unsigned host, uint16_t port)
 {
     char text[32];
     snprintf(text, sizeof(text), "%s.%u", rig->network, host);
@@ -60,7 +60,7 @@ static struct sockaddr_in address_of(const struct relay_rig *rig, unsigned host,
         .sin_family = AF_INET, .sin_port = htons(port), .sin_addr.s_addr = inet_addr(text)};
 }
 
-int open_udp(const struct relay_rig *rig, unsigned host, uint16_t port)
+int open_udp(const struct otar_rig *rig, unsigned host, uint16_t port)
 {
     const int fd = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0);
     const struct sockaddr_in local = address_of(rig, host, port);
@@ -69,7 +69,7 @@ int open_udp(const struct relay_rig *rig, unsigned host, uint16_t port)
     return fd;
 }
 
-void send_udp(const struct relay_rig *rig, int fd, unsigned host, uint16_t port, struct blob blob)
+void send_udp(const struct otar_rig *rig, int fd, unsigned host, uint16_t port, struct blob blob)
 {
     const struct sockaddr_in to = address_of(rig, host, port);
     assert_int_equal(sendto(fd, blob.octets, blob.size, 0, (const void *)&to, sizeof(to)),
@@ -102,9 +102,9 @@ struct blob receive_udp(int fd, unsigned *host, int *dscp)
     return blob;
 }
 
-int relay_rig_setup(void **state)
+int otar_rig_setup(void **state)
 {
-    struct relay_rig *rig = *state = calloc(1, sizeof(*rig));
+    struct otar_rig *rig = *state = calloc(1, sizeof(*rig));
     snprintf(rig->network, sizeof(rig->network), "127.%u.%u", 1 + arc4random_uniform(254),
              arc4random_uniform(256));
     rig->server = open_udp(rig, SERVER, SIP_PORT);
@@ -115,9 +115,9 @@ int relay_rig_setup(void **state)
     return 0;
 }
 
-int relay_rig_teardown(void **state)
+int otar_rig_teardown(void **state)
 {
-    struct relay_rig *rig = *state;
+    struct otar_rig *rig = *state;
     struct error error;
     const bool clean = !rig->gateway.process.pid || lab_gateway_stop(&rig->gateway, &error);
     if (!clean)
@@ -133,7 +133,7 @@ int relay_rig_teardown(void **state)
     return !clean;
 }
 
-void relay_rig_configure(struct relay_rig *rig, const char *more)
+void otar_rig_configure(struct otar_rig *rig, const char *more)
 {
     const char *net = rig->network;
     struct blob text = {0};
@@ -157,7 +157,7 @@ void relay_rig_configure(struct relay_rig *rig, const char *more)
     MUST(lab_gateway_configure(&rig->gateway, &setup, &error));
 }
 
-static void launch(struct relay_rig *rig)
+static void launch(struct otar_rig *rig)
 {
     MUST(lab_gateway_start(&rig->gateway, &error));
     struct sockaddr_un address = {.sun_family = AF_UNIX};
@@ -167,13 +167,13 @@ static void launch(struct relay_rig *rig)
     rig->control = fdopen(fd, "r");
 }
 
-void relay_rig_start(struct relay_rig *rig, const char *more)
+void otar_rig_start(struct otar_rig *rig, const char *more)
 {
-    relay_rig_configure(rig, more);
+    otar_rig_configure(rig, more);
     launch(rig);
 }
 
-void relay_rig_crash_and_restart(struct relay_rig *rig)
+void otar_rig_crash_and_restart(struct otar_rig *rig)
 {
     assert_int_equal(process_stop(&rig->gateway.process, SIGKILL, PATIENCE),
                      PROCESS_SIGNALLED + SIGKILL);
@@ -184,7 +184,7 @@ void relay_rig_crash_and_restart(struct relay_rig *rig)
     launch(rig);
 }
 
-json_t *ask(struct relay_rig *rig, const char *format, ...)
+json_t *ask(struct otar_rig *rig, const char *format, ...)
 {
     va_list arguments;
     va_start(arguments, format);
@@ -223,7 +223,7 @@ void assert_refused(json_t *reply, const char *words)
     assert_contains(text_in(reply, "error"), words);
 }
 
-json_t *offer(struct relay_rig *rig, const char *to, struct blob body, const char *more_members)
+json_t *offer(struct otar_rig *rig, const char *to, struct blob body, const char *more_members)
 {
     char hex[2 * BLOB_MAX];
     text_to_hex((const uint8_t *)body.octets, body.size, hex);
@@ -232,17 +232,17 @@ json_t *offer(struct relay_rig *rig, const char *to, struct blob body, const cha
                to, hex, more_members);
 }
 
-json_int_t send_routine(struct relay_rig *rig, const char *to, struct blob body)
+json_int_t send_routine(struct otar_rig *rig, const char *to, struct blob body)
 {
     return number_in(result_of(offer(rig, to, body, "")), "id");
 }
 
-json_int_t send_urgent(struct relay_rig *rig, const char *to, struct blob body)
+json_int_t send_urgent(struct otar_rig *rig, const char *to, struct blob body)
 {
     return number_in(result_of(offer(rig, to, body, ",\"urgent\":true")), "id");
 }
 
-json_t *take(struct relay_rig *rig, struct blob body)
+json_t *take(struct otar_rig *rig, struct blob body)
 {
     json_t *message = json_object_get(
         result_of(ask(rig, "{\"command\":\"relay take\",\"entity\":\"kmc\",\"wait\":50}")),
@@ -251,12 +251,12 @@ json_t *take(struct relay_rig *rig, struct blob body)
     return message;
 }
 
-void acknowledge(struct relay_rig *rig, const json_t *message)
+void acknowledge(struct otar_rig *rig, const json_t *message)
 {
     result_of(ask(rig, "{\"command\":\"relay ack\",\"id\":%lld}", number_in(message, "id")));
 }
 
-json_t *await_state(struct relay_rig *rig, json_int_t id, const char *state)
+json_t *await_state(struct otar_rig *rig, json_int_t id, const char *state)
 {
     for (nanos waited = 0;; waited += POLL_PERIOD) {
         json_t *message = result_of(ask(rig, "{\"command\":\"relay show\",\"id\":%lld}", id));
@@ -268,7 +268,7 @@ json_t *await_state(struct relay_rig *rig, json_int_t id, const char *state)
     }
 }
 
-void await_metric(const struct relay_rig *rig, const char *line)
+void await_metric(const struct otar_rig *rig, const char *line)
 {
     for (nanos waited = 0;; waited += POLL_PERIOD) {
         const char *page = run_command(
@@ -321,7 +321,7 @@ struct blob from_client(const char *sender, const char *entity, struct blob body
     return parts;
 }
 
-int server_send(struct relay_rig *rig, const char *headers, struct blob parts)
+int server_send(struct otar_rig *rig, const char *headers, struct blob parts)
 {
     const int fd = open_udp(rig, SERVER, 0);
     struct blob request = {0};
@@ -351,7 +351,7 @@ static struct blob line_after(const struct blob *request, const char *start)
     return blob_of(value, strcspn(value, "\r"));
 }
 
-struct blob server_receive(struct relay_rig *rig)
+struct blob server_receive(struct otar_rig *rig)
 {
     for (;;) {
         const struct blob request = receive_udp(rig->server, NULL, NULL);
@@ -364,7 +364,7 @@ struct blob server_receive(struct relay_rig *rig)
     }
 }
 
-void server_answer(struct relay_rig *rig, const struct blob *request, int status)
+void server_answer(struct otar_rig *rig, const struct blob *request, int status)
 {
     static const char *const copied[] = {
         "\nVia: ", "\nFrom: ", "\nCall-ID: ", "\nCSeq: ", "\nTo: "};
@@ -390,7 +390,7 @@ struct blob part_of(const struct blob *request, const char *type)
     return blob_of(start, end - start);
 }
 
-void server_expect(struct relay_rig *rig, struct blob body, int status)
+void server_expect(struct otar_rig *rig, struct blob body, int status)
 {
     const struct blob request = server_receive(rig);
     assert_same_blob(part_of(&request, SECURITY_DATA), with_payload("0102", body));

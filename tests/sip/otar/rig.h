@@ -33,7 +33,7 @@ struct blob blob_from_hex(const char *hex);
 void blob_append(struct blob *blob, struct blob more);
 void assert_same_blob(struct blob actual, struct blob expected);
 
-struct relay_rig {
+struct otar_rig {
     struct lab_gateway gateway;
     struct process sipp;
     char network[16];     /* "127.A.B", of its own */
@@ -45,40 +45,40 @@ struct relay_rig {
     char answered[4096]; /* the Call-IDs, so that a retransmission is known for one */
 };
 
-int relay_rig_setup(void **state);
+int otar_rig_setup(void **state);
 /* Fails unless the daemon stops cleanly. */
-int relay_rig_teardown(void **state);
-#define RELAY_TEST(test) cmocka_unit_test_setup_teardown(test, relay_rig_setup, relay_rig_teardown)
+int otar_rig_teardown(void **state);
+#define OTAR_TEST(test) cmocka_unit_test_setup_teardown(test, otar_rig_setup, otar_rig_teardown)
 
 /* More lines for [mcptt mc], which may go on with other sections. */
-void relay_rig_configure(struct relay_rig *rig, const char *more);
-void relay_rig_start(struct relay_rig *rig, const char *more);
-void relay_rig_crash_and_restart(struct relay_rig *rig);
+void otar_rig_configure(struct otar_rig *rig, const char *more);
+void otar_rig_start(struct otar_rig *rig, const char *more);
+void otar_rig_crash_and_restart(struct otar_rig *rig);
 
 /* ---- The socket ---- */
 
 /* The whole reply to a request, which is JSON. */
-json_t *ask(struct relay_rig *rig, const char *format, ...) __attribute__((format(printf, 2, 3)));
+json_t *ask(struct otar_rig *rig, const char *format, ...) __attribute__((format(printf, 2, 3)));
 /* Fails the test unless the reply is a result, or else a refusal that says this. */
 json_t *result_of(json_t *reply);
 void assert_refused(json_t *reply, const char *words);
 const char *text_in(const json_t *object, const char *name);
 json_int_t number_in(const json_t *object, const char *name);
 
-json_t *offer(struct relay_rig *rig, const char *to, struct blob body, const char *more_members);
+json_t *offer(struct otar_rig *rig, const char *to, struct blob body, const char *more_members);
 /* Sends as `kmc`, and returns the message's ID. */
-json_int_t send_routine(struct relay_rig *rig, const char *to, struct blob body);
-json_int_t send_urgent(struct relay_rig *rig, const char *to, struct blob body);
+json_int_t send_routine(struct otar_rig *rig, const char *to, struct blob body);
+json_int_t send_urgent(struct otar_rig *rig, const char *to, struct blob body);
 /* Takes a message as `kmc`, which must have this body. */
-json_t *take(struct relay_rig *rig, struct blob body);
-void acknowledge(struct relay_rig *rig, const json_t *message);
-json_t *await_state(struct relay_rig *rig, json_int_t id, const char *state);
-void await_metric(const struct relay_rig *rig, const char *line);
+json_t *take(struct otar_rig *rig, struct blob body);
+void acknowledge(struct otar_rig *rig, const json_t *message);
+json_t *await_state(struct otar_rig *rig, json_int_t id, const char *state);
+void await_metric(const struct otar_rig *rig, const char *line);
 
 /* ---- UDP ---- */
 
-int open_udp(const struct relay_rig *rig, unsigned host, uint16_t port);
-void send_udp(const struct relay_rig *rig, int fd, unsigned host, uint16_t port, struct blob blob);
+int open_udp(const struct otar_rig *rig, unsigned host, uint16_t port);
+void send_udp(const struct otar_rig *rig, int fd, unsigned host, uint16_t port, struct blob blob);
 struct blob receive_udp(int fd, unsigned *host, int *dscp);
 
 /* ---- The MCPTT server ---- */
@@ -91,10 +91,10 @@ struct blob with_payload(const char *hex, struct blob body);
 struct blob from_client(const char *sender, const char *entity, struct blob body);
 
 /* Sends a MESSAGE with these parts, whose boundary is `b`, and returns the status. */
-int server_send(struct relay_rig *rig, const char *headers, struct blob parts);
+int server_send(struct otar_rig *rig, const char *headers, struct blob parts);
 /* The daemon's next MESSAGE. */
-struct blob server_receive(struct relay_rig *rig);
-void server_answer(struct relay_rig *rig, const struct blob *request, int status);
+struct blob server_receive(struct otar_rig *rig);
+void server_answer(struct otar_rig *rig, const struct blob *request, int status);
 struct blob part_of(const struct blob *request, const char *type);
 /* The next MESSAGE must be TETRA security data with this body. */
-void server_expect(struct relay_rig *rig, struct blob body, int status);
+void server_expect(struct otar_rig *rig, struct blob body, int status);

@@ -13,11 +13,11 @@ static struct blob repeated(const char *sixteen)
 }
 
 /* The message is acknowledged while the server is down, and then the gateway is killed. */
-static void exchange(struct relay_rig *rig, const char *settings, const char *transport)
+static void exchange(struct otar_rig *rig, const char *settings, const char *transport)
 {
-    relay_rig_start(rig, settings);
+    otar_rig_start(rig, settings);
     const json_int_t id = send_urgent(rig, "7", repeated("0123456789abcdef"));
-    relay_rig_crash_and_restart(rig);
+    otar_rig_crash_and_restart(rig);
     close(rig->server);
     rig->server = -1;
 
@@ -49,8 +49,8 @@ static void a_stored_message_and_its_answer_pass_over_tcp(void **state)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        RELAY_TEST(a_stored_message_and_its_answer_pass_over_udp),
-        RELAY_TEST(a_stored_message_and_its_answer_pass_over_tcp),
+        OTAR_TEST(a_stored_message_and_its_answer_pass_over_udp),
+        OTAR_TEST(a_stored_message_and_its_answer_pass_over_tcp),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -183,8 +183,8 @@ static void start_sipp(struct far *far, struct process *process, const char *rol
 
 static void play(struct far *far)
 {
-    if (far->rig->scene.link)
-        scene_play(&far->rig->scene, STEP);
+    if (far->rig->scenario.link)
+        scenario_play(&far->rig->scenario, STEP);
     else
         clock_sleep(STEP);
 }

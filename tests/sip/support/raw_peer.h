@@ -4,20 +4,20 @@
 
 #include "tests/sip/support/site.h"
 
-struct wire {
+struct raw_peer {
     struct site *site;
     struct far *far; /* whose address it has, and which keeps its text */
     int listener, sender;
 };
 
-struct wire wire_open(struct site *site, struct far *far);
-void wire_close(struct wire *wire);
+struct raw_peer raw_peer_open(struct site *site, struct far *far);
+void raw_peer_close(struct raw_peer *raw);
 
-void wire_send(struct wire *wire, const char *text);
+void raw_peer_send(struct raw_peer *raw, const char *text);
 
 /* The next message that begins with `start` and holds `part`. Any OPTIONS or REGISTER before it is
  * answered, and the rest are passed over. */
-const char *wire_await(struct wire *wire, const char *start, const char *part);
+const char *raw_peer_await(struct raw_peer *raw, const char *start, const char *part);
 
 /* A response, with the SDP if that is not NULL. */
-void wire_respond(struct wire *wire, const char *request, int status, const char *sdp);
+void raw_peer_respond(struct raw_peer *raw, const char *request, int status, const char *sdp);

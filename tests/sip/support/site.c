@@ -94,9 +94,9 @@ void site_open(struct site *site, const struct site_plan *plan)
     MUST(lab_gateway_configure(&rig->gateway, &setup, &error));
     assert_int_equal(rename(all_keys.text, keys.text), 0);
 
-    scene_detach(&rig->scene);
+    scenario_detach(&rig->scenario);
     MUST(lab_gateway_start(&rig->gateway, &error));
-    MUST(lab_gateway_join(&rig->gateway, &rig->scene, &error));
+    MUST(lab_gateway_join(&rig->gateway, &rig->scenario, &error));
 }
 
 void site_await(struct site *site, const char *member, json_int_t value)
@@ -105,14 +105,14 @@ void site_await(struct site *site, const char *member, json_int_t value)
     for (json_int_t now; (now = offers_status(site->rig, member)) != value;) {
         if (clock_read(CLOCK_MONOTONIC) > deadline)
             fail_msg("%s is still %lld, and not %lld", member, now, value);
-        scene_play(&site->rig->scene, 50 * MILLISECOND);
+        scenario_play(&site->rig->scenario, 50 * MILLISECOND);
     }
 }
 
 void site_await_group(struct site *site, const char *column, const char *text)
 {
     const nanos deadline = clock_read(CLOCK_MONOTONIC) + PATIENCE;
-    for (;; scene_play(&site->rig->scene, 50 * MILLISECOND)) {
+    for (;; scenario_play(&site->rig->scenario, 50 * MILLISECOND)) {
         const json_t *rows = json_object_get(rig_ask(site->rig, "sip", "groups"), "groups");
         char value[FAR_TEXT_MAX] = "";
         json_dumpb(json_object_get(json_array_get(rows, 0), column), value, sizeof(value) - 1,

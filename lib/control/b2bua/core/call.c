@@ -9,7 +9,7 @@
 
 const struct protocol *const protocols[SIDE_COUNT] = {&mcptt_protocol, &issi_protocol};
 
-enum absence absence_of_status(int status)
+enum absence b2bua_absence_of_status(int status)
 {
     switch (status) {
     case 486:
@@ -27,12 +27,12 @@ enum absence absence_of_status(int status)
     }
 }
 
-struct party *bridge_find_party(const struct bridge *bridge, enum side side,
-                                const struct sip_peer *peer)
+struct b2bua_leg *b2bua_call_find_leg(const struct b2bua_call *call, enum side side,
+                                      const struct sip_peer *peer)
 {
-    FOR_EACH_PARTY (party, bridge)
-        if (party->side == side && (!peer || party->peer == peer))
-            return party;
+    FOR_EACH_LEG (leg, call)
+        if (leg->side == side && (!peer || leg->peer == peer))
+            return leg;
     return NULL;
 }
 
@@ -47,59 +47,59 @@ static enum side fixed_side(const struct talkgroup *group)
 }
 
 /* A chat group's MCPTT side needs nobody to talk to. */
-static bool stays_alone(const struct party *party)
+static bool stays_alone(const struct b2bua_leg *leg)
 {
-    return party->side == SIDE_MCPTT && bridge_is_chat(party->bridge);
+    return leg->side == SIDE_MCPTT && b2bua_call_is_chat(leg->call);
 }
 
-bool bridge_is_under_way(const struct bridge *bridge)
+bool b2bua_call_is_under_way(const struct b2bua_call *call)
 {
-    FOR_EACH_PARTY (party, bridge)
-        if (!stays_alone(party))
+    FOR_EACH_LEG (leg, call)
+        if (!stays_alone(leg))
             return true;
-    return session_is_talking(bridge->session);
+    return session_is_talking(call->session);
 }
 
-void bridge_make_way(struct bridge *bridge, enum side side, const struct sip_peer *peer)
+void b2bua_call_make_way(struct b2bua_call *call, enum side side, const struct sip_peer *peer)
 {
-    struct party *party = bridge_find_party(bridge, side, peer);
-    if (!party)
+    struct b2bua_leg *leg = b2bua_call_find_leg(call, side, peer);
+    if (!leg)
         return;
-    party_leave(party, "it has begun again, or withdrawn");
-    timer_start(bridge->board->daemon->loop, &bridge->hang, bridge->hang_time);
+    b2bua_leg_leave(leg, "it has begun again, or withdrawn");
+    timer_start(call->b2bua->daemon->loop, &call->hang, call->hang_time);
 }
 
-static void hang_up(struct bridge *bridge, const char *reason)
+static void hang_up(struct b2bua_call *call, const char *reason)
 {
-    FOR_EACH_PARTY (party, bridge)
-        if (!stays_alone(party))
-            party_leave(party, reason);
+    FOR_EACH_LEG (leg, call)
+        if (!stays_alone(leg))
+            b2bua_leg_leave(leg, reason);
 }
 
-void bridge_destroy(struct bridge *bridge)
+void b2bua_call_destroy(struct b2bua_call *call)
 {
-    FOR_EACH_PARTY (party, bridge)
-        party_leave(party, "the call is over");
-    timer_stop(&bridge->review);
-    timer_stop(&bridge->patience);
-    timer_stop(&bridge->hang);
-    session_delete(bridge->session);
-    if (bridge->group)
-        bridge->group->bridge = NULL;
-    LIST_REMOVE(bridge, entry);
-    bridge->board->bridge_count--;
-    free(bridge);
+    FOR_EACH_LEG (leg, call)
+        b2bua_leg_leave(leg, "the call is over");
+    timer_stop(&call->review);
+    timer_stop(&call->patience);
+    timer_stop(&call->hang);
+    session_delete(call->session);
+    if (call->group)
+        call->group->call = NULL;
+    LIST_REMOVE(call, entry);
+    call->b2bua->call_count--;
+    free(call);
 }
 
-static void start_timer(struct bridge *bridge, struct timer *timer, nanos delay)
+static void start_timer(struct b2bua_call *call, struct timer *timer, nanos delay)
 {
-    timer_start(bridge->board->daemon->loop, timer, delay);
+    timer_start(call->b2bua->daemon->loop, timer, delay);
 }
 
-void bridge_review(struct bridge *bridge)
+void b2bua_call_review(struct b2bua_call *call)
 {
-    if (!bridge->review.loop)
-        start_timer(bridge, &bridge->review, 0);
+    if (!call->review.loop)
+        start_timer(call, &call->review, 0);
 }
 
 struct census {
@@ -108,161 +108,160 @@ struct census {
     bool arriving;         /* somebody's offer may yet bring others in */
 };
 
-static struct census take_census(const struct bridge *bridge)
+static struct census take_census(const struct b2bua_call *call)
 {
     struct census census = {0};
     for (enum side side = 0; side < SIDE_COUNT; side++)
-        census.all += census.present[side] = session_side_is_fixed(bridge->session, side);
+        census.all += census.present[side] = session_side_is_fixed(call->session, side);
     census.wanting = census.all;
-    FOR_EACH_PARTY (party, bridge) {
-        const bool present = party->state == PARTY_HELD || party->state == PARTY_JOINED;
-        (present ? census.present : census.coming)[party->side]++;
+    FOR_EACH_LEG (leg, call) {
+        const bool present = leg->state == LEG_HELD || leg->state == LEG_JOINED;
+        (present ? census.present : census.coming)[leg->side]++;
         census.all++;
-        census.wanting += party->state != PARTY_INVITED;
-        census.arriving |= party->state == PARTY_ARRIVING;
+        census.wanting += leg->state != LEG_INVITED;
+        census.arriving |= leg->state == LEG_ARRIVING;
     }
     return census;
 }
 
-static bool may_answer(const struct party *party, const struct census *census)
+static bool may_answer(const struct b2bua_leg *leg, const struct census *census)
 {
-    const enum side own = party->side, other = !own;
-    return stays_alone(party) || census->present[other] ||
-           (census->present[own] > 1 && (!census->coming[other] || party->bridge->impatient));
+    const enum side own = leg->side, other = !own;
+    return stays_alone(leg) || census->present[other] ||
+           (census->present[own] > 1 && (!census->coming[other] || leg->call->impatient));
 }
 
 static void review(void *context)
 {
-    struct bridge *bridge = context;
-    if (bridge_is_home(bridge))
-        home_advance(bridge);
-    const struct census census = take_census(bridge);
+    struct b2bua_call *call = context;
+    if (b2bua_call_is_home(call))
+        b2bua_home_advance(call);
+    const struct census census = take_census(call);
     if ((census.all < 2 && !census.arriving) || !census.wanting)
-        hang_up(bridge, "nobody else is in the call");
-    FOR_EACH_PARTY (party, bridge) {
-        if (party->state == PARTY_HELD && may_answer(party, &census)) {
-            party_answer(party);
-        } else if (party->state == PARTY_HELD && bridge->ringing && !party->rang) {
-            party->rang = true;
-            sip_dialog_respond(party->dialog, &(struct sip_reply){.status = 180});
+        hang_up(call, "nobody else is in the call");
+    FOR_EACH_LEG (leg, call) {
+        if (leg->state == LEG_HELD && may_answer(leg, &census)) {
+            b2bua_leg_answer(leg);
+        } else if (leg->state == LEG_HELD && call->ringing && !leg->rang) {
+            leg->rang = true;
+            sip_dialog_respond(leg->dialog, &(struct sip_reply){.status = 180});
         }
-        if (party->state == PARTY_JOINED && party->emergency != bridge->emergency &&
-            !party->timer.loop)
-            party_update(party);
+        if (leg->state == LEG_JOINED && leg->emergency != call->emergency && !leg->timer.loop)
+            b2bua_leg_update(leg);
     }
-    if (!LIST_EMPTY(&bridge->parties))
+    if (!LIST_EMPTY(&call->legs))
         return;
-    bridge->emergency = bridge->ringing = bridge->impatient = false;
-    bridge->absence = ABSENT_UNREACHABLE;
-    if (!has_fixed_side(bridge->group))
-        bridge_destroy(bridge);
+    call->emergency = call->ringing = call->impatient = false;
+    call->absence = ABSENT_UNREACHABLE;
+    if (!has_fixed_side(call->group))
+        b2bua_call_destroy(call);
 }
 
 static void lose_patience(void *context)
 {
-    struct bridge *bridge = context;
-    bridge->impatient = true;
-    bridge_review(bridge);
+    struct b2bua_call *call = context;
+    call->impatient = true;
+    b2bua_call_review(call);
 }
 
 static void end_hang_time(void *context)
 {
-    struct bridge *bridge = context;
+    struct b2bua_call *call = context;
     bool waiting = false;
-    FOR_EACH_PARTY (party, bridge)
-        waiting |= party->state == PARTY_HELD;
-    if (waiting || session_is_talking(bridge->session))
-        start_timer(bridge, &bridge->hang, bridge->hang_time);
+    FOR_EACH_LEG (leg, call)
+        waiting |= leg->state == LEG_HELD;
+    if (waiting || session_is_talking(call->session))
+        start_timer(call, &call->hang, call->hang_time);
     else
-        hang_up(bridge, "the hang time has passed");
+        hang_up(call, "the hang time has passed");
 }
 
-static void gather_group(struct bridge *bridge, enum side which)
+static void gather_group(struct b2bua_call *call, enum side which)
 {
-    const struct talkgroup_side *side = &bridge->group->sides[which];
-    if (side->owner && !side->owner->lost && !bridge_find_party(bridge, which, NULL))
-        party_invite(bridge, side->owner, &(struct party_setup){0});
-    if (which == SIDE_MCPTT && bridge_is_chat(bridge) && !bridge->emergency)
+    const struct talkgroup_side *side = &call->group->sides[which];
+    if (side->owner && !side->owner->lost && !b2bua_call_find_leg(call, which, NULL))
+        b2bua_leg_invite(call, side->owner, &(struct b2bua_leg_setup){0});
+    if (which == SIDE_MCPTT && b2bua_call_is_chat(call) && !call->emergency)
         return; /* its members join by themselves */
-    const struct follower *follower;
-    TAILQ_FOREACH (follower, &side->followers, link)
-        if (follower_is_current(follower) && !follower->peer->lost &&
-            !bridge_find_party(bridge, which, which == SIDE_LMR ? follower->peer : NULL))
-            party_invite(bridge, follower->peer,
-                         &(struct party_setup){.user = follower->user, .focus = true});
+    const struct group_member *member;
+    TAILQ_FOREACH (member, &side->members, link)
+        if (group_registry_is_current(member) && !member->peer->lost &&
+            !b2bua_call_find_leg(call, which, which == SIDE_LMR ? member->peer : NULL))
+            b2bua_leg_invite(call, member->peer,
+                             &(struct b2bua_leg_setup){.user = member->user, .focus = true});
 }
 
-void bridge_gather(struct bridge *bridge, enum side side)
+void b2bua_call_gather(struct b2bua_call *call, enum side side)
 {
-    if (!switchboard_is_open(bridge->board))
+    if (!b2bua_is_open(call->b2bua))
         return;
-    if (bridge->group)
-        gather_group(bridge, side);
-    else if (!bridge_find_party(bridge, side, NULL) && !bridge->ends.peers[side]->lost)
-        party_invite(bridge, bridge->ends.peers[side], &(struct party_setup){0});
-    bridge_review(bridge);
+    if (call->group)
+        gather_group(call, side);
+    else if (!b2bua_call_find_leg(call, side, NULL) && !call->ends.peers[side]->lost)
+        b2bua_leg_invite(call, call->ends.peers[side], &(struct b2bua_leg_setup){0});
+    b2bua_call_review(call);
 }
 
-void bridge_note_arrival(struct bridge *bridge, const struct party *party)
+void b2bua_call_note_arrival(struct b2bua_call *call, const struct b2bua_leg *leg)
 {
-    bridge_review(bridge);
-    if (party->state == PARTY_JOINED) {
-        start_timer(bridge, &bridge->hang, bridge->hang_time);
+    b2bua_call_review(call);
+    if (leg->state == LEG_JOINED) {
+        start_timer(call, &call->hang, call->hang_time);
         return;
     }
-    if (stays_alone(party) && !party->emergency)
+    if (stays_alone(leg) && !leg->emergency)
         return;
-    bridge->impatient = false;
-    start_timer(bridge, &bridge->patience, PATIENCE);
+    call->impatient = false;
+    start_timer(call, &call->patience, PATIENCE);
     for (enum side side = 0; side < SIDE_COUNT; side++)
-        bridge_gather(bridge, side);
+        b2bua_call_gather(call, side);
 }
 
-void bridge_note_departure(struct bridge *bridge, const struct party *party)
+void b2bua_call_note_departure(struct b2bua_call *call, const struct b2bua_leg *leg)
 {
-    bridge_review(bridge);
-    if (stays_alone(party) && !party->focus) {
-        if (party->state == PARTY_JOINED)
-            bridge->group->sides[SIDE_MCPTT].standing.failures = 0;
-        standing_retry(bridge->group, SIDE_MCPTT);
+    b2bua_call_review(call);
+    if (stays_alone(leg) && !leg->focus) {
+        if (leg->state == LEG_JOINED)
+            call->group->sides[SIDE_MCPTT].registration.failures = 0;
+        group_registry_retry(call->group, SIDE_MCPTT);
     }
     /* Several RFSSs would go on among themselves. A radio that is talking may finish. */
-    if (party->side == SIDE_MCPTT && party->state == PARTY_JOINED && bridge_is_home(bridge))
-        start_timer(bridge, &bridge->hang, 0);
+    if (leg->side == SIDE_MCPTT && leg->state == LEG_JOINED && b2bua_call_is_home(call))
+        start_timer(call, &call->hang, 0);
 }
 
-static void hear_spurt(struct bridge *bridge, const struct call_event *event)
+static void hear_spurt(struct b2bua_call *call, const struct call_event *event)
 {
     if (event->kind == EVENT_DROPPING || event->kind == EVENT_SPURT_REFUSED)
         return;
-    start_timer(bridge, &bridge->hang, bridge->hang_time);
+    start_timer(call, &call->hang, call->hang_time);
     if (event->kind == EVENT_SPURT_ENDED) {
-        bridge->keyed = false;
+        call->keyed = false;
         return;
     }
-    bridge->keyed = event->side == SIDE_LMR;
-    bridge->emergency |= bridge->keyed && event->talker.emergency;
-    if (event->kind == EVENT_SPURT_BEGAN && bridge->group &&
-        !bridge_find_party(bridge, !event->side, NULL))
-        bridge_gather(bridge, !event->side);
-    bridge_review(bridge);
+    call->keyed = event->side == SIDE_LMR;
+    call->emergency |= call->keyed && event->talker.emergency;
+    if (event->kind == EVENT_SPURT_BEGAN && call->group &&
+        !b2bua_call_find_leg(call, !event->side, NULL))
+        b2bua_call_gather(call, !event->side);
+    b2bua_call_review(call);
 }
 
 static void hear_session(void *owner, struct session *session, const struct session_event *event)
 {
-    struct bridge *bridge = owner;
+    struct b2bua_call *call = owner;
     if (event->kind == SESSION_EVENT_MEDIA) {
-        hear_spurt(bridge, event->media);
+        hear_spurt(call, event->media);
     } else if (event->kind == SESSION_EVENT_CHANGED) {
-        bridge_review(bridge); /* a home's new call needs its links */
+        b2bua_call_review(call); /* a home's new call needs its links */
     } else if (event->kind == SESSION_EVENT_SIDE_DOWN) {
-        FOR_EACH_PARTY (party, bridge)
-            if (party->side == event->side)
-                party_leave(party, "it did not answer");
+        FOR_EACH_LEG (leg, call)
+            if (leg->side == event->side)
+                b2bua_leg_leave(leg, "it did not answer");
     } else {
-        if (has_fixed_side(bridge->group)) /* once the session has let go of its name */
-            standing_wait(bridge->group, fixed_side(bridge->group), 0);
-        bridge_destroy(bridge);
+        if (has_fixed_side(call->group)) /* once the session has let go of its name */
+            group_registry_wait(call->group, fixed_side(call->group), 0);
+        b2bua_call_destroy(call);
     }
 }
 
@@ -278,34 +277,34 @@ static struct call_config settings_of(const struct section *group, const struct 
     return config;
 }
 
-static struct bridge *open_bridge(struct switchboard *board, struct session_setup setup,
-                                  nanos hang_time, struct session_result *refusal)
+static struct b2bua_call *open_call(struct b2bua *b2bua, struct session_setup setup,
+                                    nanos hang_time, struct session_result *refusal)
 {
-    if (board->bridge_count >= sip_configuration(board->sip)->max_calls) {
+    if (b2bua->call_count >= sip_configuration(b2bua->sip)->max_calls) {
         *refusal = (struct session_result){.cause = SESSION_OVERLOADED};
         error_set(&refusal->error, "there are too many calls");
         return NULL;
     }
-    struct bridge *bridge = memory_zeroed(sizeof(*bridge));
+    struct b2bua_call *call = memory_zeroed(sizeof(*call));
     setup.origin = "sip";
     setup.listener = hear_session;
-    setup.owner = bridge;
-    *bridge = (struct bridge){
-        .board = board,
-        .session = session_create(daemon_sessions(board->daemon), &setup, refusal),
+    setup.owner = call;
+    *call = (struct b2bua_call){
+        .b2bua = b2bua,
+        .session = session_create(daemon_sessions(b2bua->daemon), &setup, refusal),
         .hang_time = hang_time,
-        .review = {.fire = review, .context = bridge},
-        .patience = {.fire = lose_patience, .context = bridge},
-        .hang = {.fire = end_hang_time, .context = bridge},
+        .review = {.fire = review, .context = call},
+        .patience = {.fire = lose_patience, .context = call},
+        .hang = {.fire = end_hang_time, .context = call},
     };
-    if (!bridge->session) {
-        free(bridge);
+    if (!call->session) {
+        free(call);
         return NULL;
     }
-    LIST_INSERT_HEAD(&board->bridges, bridge, entry);
-    board->bridge_count++;
-    bridge_review(bridge);
-    return bridge;
+    LIST_INSERT_HEAD(&b2bua->calls, call, entry);
+    b2bua->call_count++;
+    b2bua_call_review(call);
+    return call;
 }
 
 static struct sip_peer *server_of(const struct talkgroup *group, struct sip_peer *caller)
@@ -313,25 +312,25 @@ static struct sip_peer *server_of(const struct talkgroup *group, struct sip_peer
     const struct talkgroup_side *side = &group->sides[SIDE_MCPTT];
     if (caller && caller->kind == PEER_MCPTT)
         return caller;
-    if (!TAILQ_EMPTY(&side->followers))
-        return TAILQ_FIRST(&side->followers)->peer;
-    return side->owner ? side->owner : sip_next_peer(group->board->sip, PEER_MCPTT, NULL);
+    if (!TAILQ_EMPTY(&side->members))
+        return TAILQ_FIRST(&side->members)->peer;
+    return side->owner ? side->owner : sip_next_peer(group->b2bua->sip, PEER_MCPTT, NULL);
 }
 
 static bool has_other_rfss(const struct talkgroup *group, const struct sip_peer *caller)
 {
-    const struct follower *follower;
-    TAILQ_FOREACH (follower, &group->sides[SIDE_LMR].followers, link)
-        if (caller && caller->kind == PEER_RFSS && follower->peer != caller)
+    const struct group_member *member;
+    TAILQ_FOREACH (member, &group->sides[SIDE_LMR].members, link)
+        if (caller && caller->kind == PEER_RFSS && member->peer != caller)
             return true;
     return false;
 }
 
-struct bridge *bridge_for_group(struct talkgroup *group, struct sip_peer *caller,
-                                struct session_result *refusal)
+struct b2bua_call *b2bua_call_for_group(struct talkgroup *group, struct sip_peer *caller,
+                                        struct session_result *refusal)
 {
-    if (group->bridge)
-        return group->bridge;
+    if (group->call)
+        return group->call;
     struct call_config config = settings_of(group->section, server_of(group, caller));
     if (!group->sides[SIDE_LMR].fixed)
         config.lmr.role = group->sides[SIDE_LMR].owner ? LMR_SERVING : LMR_HOME;
@@ -343,51 +342,51 @@ struct bridge *bridge_for_group(struct talkgroup *group, struct sip_peer *caller
         .persistent =
             group->config->sip.chat || has_fixed_side(group) || has_other_rfss(group, caller),
     };
-    group->bridge = open_bridge(group->board, setup, group->config->sip.hang_time, refusal);
-    if (group->bridge)
-        group->bridge->group = group;
-    return group->bridge;
+    group->call = open_call(group->b2bua, setup, group->config->sip.hang_time, refusal);
+    if (group->call)
+        group->call->group = group;
+    return group->call;
 }
 
-void bridge_keep_listening(struct talkgroup *group)
+void b2bua_call_keep_listening(struct talkgroup *group)
 {
     if (!has_fixed_side(group))
         return;
-    struct standing *standing = &group->sides[fixed_side(group)].standing;
+    struct registration *registration = &group->sides[fixed_side(group)].registration;
     struct session_result refusal;
-    if (bridge_for_group(group, NULL, &refusal)) {
-        standing->failures = 0;
+    if (b2bua_call_for_group(group, NULL, &refusal)) {
+        registration->failures = 0;
         return;
     }
-    if (!standing->failures)
+    if (!registration->failures)
         log_warning("group %s: %s", group->name, refusal.error.text);
-    standing_retry(group, fixed_side(group));
+    group_registry_retry(group, fixed_side(group));
 }
 
-struct bridge *bridge_for_private_call(struct switchboard *board, const struct group *settings,
-                                       const struct private_call *ends,
-                                       struct session_result *refusal)
+struct b2bua_call *b2bua_call_for_private_call(struct b2bua *b2bua, const struct group *settings,
+                                               const struct private_call *ends,
+                                               struct session_result *refusal)
 {
     struct call_config config = settings_of(settings->section, ends->peers[SIDE_MCPTT]);
     char name[CALL_NAME_MAX];
-    snprintf(name, sizeof(name), "private-%" PRIu64, ++board->private_calls);
+    snprintf(name, sizeof(name), "private-%" PRIu64, ++b2bua->private_calls);
     const struct session_setup setup = {.name = name,
                                         .group = settings->name,
                                         .config = &config,
                                         .mcptt_user = ends->phone,
                                         .lmr_user = ends->radio,
                                         .lmr_unit = ends->radio_suid & 0xffffff};
-    struct bridge *bridge =
-        open_bridge(board, setup, group_configuration(settings)->sip.hang_time, refusal);
-    if (bridge)
-        bridge->ends = *ends;
-    return bridge;
+    struct b2bua_call *call =
+        open_call(b2bua, setup, group_configuration(settings)->sip.hang_time, refusal);
+    if (call)
+        call->ends = *ends;
+    return call;
 }
 
-bool switchboard_admits(struct switchboard *board, struct sip_incoming *invite)
+bool b2bua_admits(struct b2bua *b2bua, struct sip_incoming *invite)
 {
-    roster_follow(board);
-    if (!switchboard_is_open(board))
+    group_registry_follow(b2bua);
+    if (!b2bua_is_open(b2bua))
         sip_reply_with(invite, .status = 503);
     else if (!sip_body_find(&invite->body, SDP_TYPE))
         sip_reply_with(invite, .status = 488, .warning = "the INVITE needs an SDP offer");

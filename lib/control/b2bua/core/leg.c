@@ -8,246 +8,245 @@ enum {
     MOST_ATTEMPTS = 4, /* at one INVITE, after a 422, a 491 or a KRR */
 };
 
-static const struct protocol *protocol_of(const struct party *party)
+static const struct protocol *protocol_of(const struct b2bua_leg *leg)
 {
-    return protocols[party->side];
+    return protocols[leg->side];
 }
 
-static bool is_link(const struct party *party)
+static bool is_link(const struct b2bua_leg *leg)
 {
-    return party->side == SIDE_LMR && bridge_is_home(party->bridge);
+    return leg->side == SIDE_LMR && b2bua_call_is_home(leg->call);
 }
 
-static void start_timer(struct party *party, nanos delay)
+static void start_timer(struct b2bua_leg *leg, nanos delay)
 {
-    timer_start(party->bridge->board->daemon->loop, &party->timer, delay);
+    timer_start(leg->call->b2bua->daemon->loop, &leg->timer, delay);
 }
 
-static void remove_party(struct party *party, const char *reason)
+static void remove_leg(struct b2bua_leg *leg, const char *reason)
 {
-    struct bridge *bridge = party->bridge;
-    log_line(party->state == PARTY_JOINED ? LOG_LEVEL_DEBUG : LOG_LEVEL_INFO,
-             "call %s: %s has left: %s", session_name(bridge->session), party->peer->name, reason);
-    sip_dialog_close(party->dialog);
-    timer_stop(&party->timer);
-    LIST_REMOVE(party, entry);
-    if (!is_link(party))
-        session_release(bridge->session, party->side);
-    bridge_note_departure(bridge, party);
-    free(party->answer);
-    free(party);
+    struct b2bua_call *call = leg->call;
+    log_line(leg->state == LEG_JOINED ? LOG_LEVEL_DEBUG : LOG_LEVEL_INFO,
+             "call %s: %s has left: %s", session_name(call->session), leg->peer->name, reason);
+    sip_dialog_close(leg->dialog);
+    timer_stop(&leg->timer);
+    LIST_REMOVE(leg, entry);
+    if (!is_link(leg))
+        session_release(call->session, leg->side);
+    b2bua_call_note_departure(call, leg);
+    free(leg->answer);
+    free(leg);
 }
 
-void party_leave(struct party *party, const char *reason)
+void b2bua_leg_leave(struct b2bua_leg *leg, const char *reason)
 {
-    if (party->state == PARTY_ARRIVING || party->state == PARTY_HELD) {
-        party->bridge->board->refused++;
-        protocol_of(party)->refuse(party, NULL, party->bridge->absence);
+    if (leg->state == LEG_ARRIVING || leg->state == LEG_HELD) {
+        leg->call->b2bua->refused++;
+        protocol_of(leg)->refuse(leg, NULL, leg->call->absence);
     }
-    remove_party(party, reason);
+    remove_leg(leg, reason);
 }
 
-static void finish_session_step(void *party, struct session *session, enum side side,
+static void finish_session_step(void *leg, struct session *session, enum side side,
                                 const struct session_result *result)
 {
-    party_finish_step(party, result);
+    b2bua_leg_finish_step(leg, result);
 }
 
 /* `part` is the peer's SDP; or for our offer NULL, or the KRR that refused the last. */
-static void begin_step(struct party *party, enum party_step step, const struct sip_part *part)
+static void begin_step(struct b2bua_leg *leg, enum b2bua_leg_step step, const struct sip_part *part)
 {
-    party->step = step;
-    if (is_link(party)) {
-        home_begin_step(party, part);
+    leg->step = step;
+    if (is_link(leg)) {
+        b2bua_home_begin_step(leg, part);
         return;
     }
-    struct session *session = party->bridge->session;
+    struct session *session = leg->call->session;
     const bool has_krr = step == STEP_MAKE_OFFER && part;
     const struct session_options options = {
-        .dialect = &party->peer->config->dialect,
-        .floor_role = party->focus ? FLOOR_SERVER : FLOOR_PARTICIPANT,
-        .implicit_request = party->bridge->keyed && !bridge_is_chat(party->bridge),
+        .dialect = &leg->peer->config->dialect,
+        .floor_role = leg->focus ? FLOOR_SERVER : FLOOR_PARTICIPANT,
+        .implicit_request = leg->call->keyed && !b2bua_call_is_chat(leg->call),
         .krr = has_krr ? part->octets : NULL,
         .krr_size = has_krr ? part->size : 0,
     };
     if (step == STEP_MAKE_OFFER)
-        session_make_offer(session, party->side, &options, finish_session_step, party);
+        session_make_offer(session, leg->side, &options, finish_session_step, leg);
     else if (step == STEP_TAKE_OFFER)
-        session_take_offer(session, party->side, part->octets, part->size, &options,
-                           finish_session_step, party);
+        session_take_offer(session, leg->side, part->octets, part->size, &options,
+                           finish_session_step, leg);
     else
-        session_take_answer(session, party->side, part->octets, part->size, finish_session_step,
-                            party);
+        session_take_answer(session, leg->side, part->octets, part->size, finish_session_step, leg);
 }
 
-static void offer(struct party *party, const struct sip_part *krr)
+static void offer(struct b2bua_leg *leg, const struct sip_part *krr)
 {
-    party->offering = true;
-    party->attempts++;
-    begin_step(party, STEP_MAKE_OFFER, krr);
+    leg->offering = true;
+    leg->attempts++;
+    begin_step(leg, STEP_MAKE_OFFER, krr);
 }
 
-static void withdraw(struct party *party)
+static void withdraw(struct b2bua_leg *leg)
 {
-    party->offering = false;
-    if (!is_link(party))
-        session_withdraw(party->bridge->session, party->side);
+    leg->offering = false;
+    if (!is_link(leg))
+        session_withdraw(leg->call->session, leg->side);
 }
 
-void party_update(struct party *party)
+void b2bua_leg_update(struct b2bua_leg *leg)
 {
-    if (!party->offering && party->step == STEP_NONE)
-        offer(party, NULL);
+    if (!leg->offering && leg->step == STEP_NONE)
+        offer(leg, NULL);
 }
 
-static void accept_with(struct party *party, const char *sdp)
+static void accept_with(struct b2bua_leg *leg, const char *sdp)
 {
     struct sip_body body = {0};
     if (sdp)
         sip_body_add(&body, SDP_TYPE, sdp, strlen(sdp));
     char identity[CALL_URI_MAX + 32];
     snprintf(identity, sizeof(identity), "P-Asserted-Identity: <%s>\r\n",
-             sip_identity(party->peer->sip));
-    sip_dialog_respond(party->dialog,
+             sip_identity(leg->peer->sip));
+    sip_dialog_respond(leg->dialog,
                        &(struct sip_reply){.status = 200,
-                                           .headers = party->side == SIDE_MCPTT ? identity : NULL,
+                                           .headers = leg->side == SIDE_MCPTT ? identity : NULL,
                                            .body = &body});
 }
 
-static void join(struct party *party)
+static void join(struct b2bua_leg *leg)
 {
-    party->state = PARTY_JOINED;
-    timer_stop(&party->timer);
-    log_debug("call %s: %s has joined", session_name(party->bridge->session), party->peer->name);
-    bridge_note_arrival(party->bridge, party);
+    leg->state = LEG_JOINED;
+    timer_stop(&leg->timer);
+    log_debug("call %s: %s has joined", session_name(leg->call->session), leg->peer->name);
+    b2bua_call_note_arrival(leg->call, leg);
 }
 
-void party_answer(struct party *party)
+void b2bua_leg_answer(struct b2bua_leg *leg)
 {
-    party->bridge->board->answered++;
-    accept_with(party, party->answer);
-    join(party);
+    leg->call->b2bua->answered++;
+    accept_with(leg, leg->answer);
+    join(leg);
 }
 
-static void accept_change(struct party *party, const char *sdp)
+static void accept_change(struct b2bua_leg *leg, const char *sdp)
 {
-    if (party->emergency != party->offered_emergency)
-        party->bridge->emergency = party->emergency = party->offered_emergency;
-    accept_with(party, sdp);
-    if (party->emergency && party->bridge->group)
-        bridge_gather(party->bridge, !party->side);
+    if (leg->emergency != leg->offered_emergency)
+        leg->call->emergency = leg->emergency = leg->offered_emergency;
+    accept_with(leg, sdp);
+    if (leg->emergency && leg->call->group)
+        b2bua_call_gather(leg->call, !leg->side);
 }
 
-static void finish_their_offer(struct party *party, const struct session_result *result)
+static void finish_their_offer(struct b2bua_leg *leg, const struct session_result *result)
 {
     if (result->cause != SESSION_OK) {
-        protocol_of(party)->refuse(party, result, ABSENT_UNREACHABLE);
-        party->bridge->board->refused += party->state == PARTY_ARRIVING;
-        if (party->state == PARTY_ARRIVING)
-            remove_party(party, result->error.text);
-    } else if (party->state == PARTY_JOINED) {
-        accept_change(party, result->sdp);
+        protocol_of(leg)->refuse(leg, result, ABSENT_UNREACHABLE);
+        leg->call->b2bua->refused += leg->state == LEG_ARRIVING;
+        if (leg->state == LEG_ARRIVING)
+            remove_leg(leg, result->error.text);
+    } else if (leg->state == LEG_JOINED) {
+        accept_change(leg, result->sdp);
     } else {
-        party->answer = memory_text(result->sdp);
-        party->state = PARTY_HELD;
-        party->bridge->emergency |= party->emergency;
-        bridge_note_arrival(party->bridge, party);
+        leg->answer = memory_text(result->sdp);
+        leg->state = LEG_HELD;
+        leg->call->emergency |= leg->emergency;
+        b2bua_call_note_arrival(leg->call, leg);
     }
 }
 
 /* RFC 3261 14.1. A peer that will not hear of an emergency is not asked for ever. */
-static void put_off_update(struct party *party, bool try_again)
+static void put_off_update(struct b2bua_leg *leg, bool try_again)
 {
-    withdraw(party);
-    if (try_again && party->attempts < MOST_ATTEMPTS) {
-        start_timer(party,
-                    (nanos)(1 + arc4random_uniform(4)) * sip_configuration(party->peer->sip)->t1);
+    withdraw(leg);
+    if (try_again && leg->attempts < MOST_ATTEMPTS) {
+        start_timer(leg,
+                    (nanos)(1 + arc4random_uniform(4)) * sip_configuration(leg->peer->sip)->t1);
         return;
     }
-    party->attempts = 0;
-    party->emergency = party->bridge->emergency;
+    leg->attempts = 0;
+    leg->emergency = leg->call->emergency;
 }
 
-static void finish_our_offer(struct party *party, const struct session_result *result)
+static void finish_our_offer(struct b2bua_leg *leg, const struct session_result *result)
 {
-    party->offered_emergency = party->bridge->emergency;
-    if (result->cause == SESSION_OK && protocol_of(party)->invite(party, result->sdp))
+    leg->offered_emergency = leg->call->emergency;
+    if (result->cause == SESSION_OK && protocol_of(leg)->invite(leg, result->sdp))
         return;
-    if (party->state == PARTY_JOINED)
-        put_off_update(party, true);
+    if (leg->state == LEG_JOINED)
+        put_off_update(leg, true);
     else
-        remove_party(party, result->cause ? result->error.text : "the INVITE cannot be sent");
+        remove_leg(leg, result->cause ? result->error.text : "the INVITE cannot be sent");
 }
 
-static void finish_their_answer(struct party *party, const struct session_result *result)
+static void finish_their_answer(struct b2bua_leg *leg, const struct session_result *result)
 {
-    party->offering = false;
-    party->attempts = 0;
-    party->emergency = party->offered_emergency;
+    leg->offering = false;
+    leg->attempts = 0;
+    leg->emergency = leg->offered_emergency;
     if (result->cause != SESSION_OK)
-        remove_party(party, result->error.text);
-    else if (party->state == PARTY_INVITED)
-        join(party);
+        remove_leg(leg, result->error.text);
+    else if (leg->state == LEG_INVITED)
+        join(leg);
 }
 
-void party_finish_step(struct party *party, const struct session_result *result)
+void b2bua_leg_finish_step(struct b2bua_leg *leg, const struct session_result *result)
 {
-    const enum party_step step = party->step;
-    party->step = STEP_NONE;
-    bridge_review(party->bridge);
+    const enum b2bua_leg_step step = leg->step;
+    leg->step = STEP_NONE;
+    b2bua_call_review(leg->call);
     if (step == STEP_TAKE_OFFER)
-        finish_their_offer(party, result);
+        finish_their_offer(leg, result);
     else if (step == STEP_MAKE_OFFER)
-        finish_our_offer(party, result);
+        finish_our_offer(leg, result);
     else
-        finish_their_answer(party, result);
+        finish_their_answer(leg, result);
 }
 
 static void take_request(void *owner, const struct sip_incoming *request)
 {
-    struct party *party = owner;
+    struct b2bua_leg *leg = owner;
     struct error error;
-    bool emergency = party->emergency;
+    bool emergency = leg->emergency;
     const struct sip_part *sdp = sip_body_find(&request->body, SDP_TYPE);
-    if (party->offering || party->step != STEP_NONE) {
-        sip_dialog_respond(party->dialog, &(struct sip_reply){.status = 491});
-    } else if (!protocol_of(party)->read_emergency(request, &emergency, &error)) {
-        sip_dialog_respond(party->dialog, &(struct sip_reply){400, .warning = error.text});
+    if (leg->offering || leg->step != STEP_NONE) {
+        sip_dialog_respond(leg->dialog, &(struct sip_reply){.status = 491});
+    } else if (!protocol_of(leg)->read_emergency(request, &emergency, &error)) {
+        sip_dialog_respond(leg->dialog, &(struct sip_reply){400, .warning = error.text});
     } else if (sdp) {
-        party->offered_emergency = emergency;
-        begin_step(party, STEP_TAKE_OFFER, sdp);
+        leg->offered_emergency = emergency;
+        begin_step(leg, STEP_TAKE_OFFER, sdp);
     } else {
-        party->offered_emergency = emergency;
-        accept_change(party, NULL);
-        bridge_review(party->bridge);
+        leg->offered_emergency = emergency;
+        accept_change(leg, NULL);
+        b2bua_call_review(leg->call);
     }
 }
 
-static void take_refusal(struct party *party, int status, const sip_t *response,
+static void take_refusal(struct b2bua_leg *leg, int status, const sip_t *response,
                          const struct sip_body *body)
 {
     const struct sip_part *krr = sip_body_find(body, KMS_REDIRECT_CONTENT_TYPE);
-    if (party->state == PARTY_JOINED) {
-        put_off_update(party, status == 491 || status == 422 || status == 500);
-    } else if ((status == 422 || (status == 488 && krr)) && party->attempts < MOST_ATTEMPTS) {
-        withdraw(party);
-        offer(party, krr);
+    if (leg->state == LEG_JOINED) {
+        put_off_update(leg, status == 491 || status == 422 || status == 500);
+    } else if ((status == 422 || (status == 488 && krr)) && leg->attempts < MOST_ATTEMPTS) {
+        withdraw(leg);
+        offer(leg, krr);
     } else {
-        party->bridge->absence = protocol_of(party)->refused(party, status, response);
+        leg->call->absence = protocol_of(leg)->refused(leg, status, response);
         const sip_warning_t *warning = response ? response->sip_warning : NULL;
         char reason[200];
         snprintf(reason, sizeof(reason), "our INVITE got %d %s", status,
                  warning && warning->w_text ? warning->w_text : "");
-        remove_party(party, reason);
+        remove_leg(leg, reason);
     }
 }
 
 static void take_response(void *owner, int status, const sip_t *response)
 {
-    struct party *party = owner;
+    struct b2bua_leg *leg = owner;
     if (status < 200) {
-        party->bridge->ringing |= status == 180;
-        bridge_review(party->bridge);
+        leg->call->ringing |= status == 180;
+        b2bua_call_review(leg->call);
         return;
     }
     struct sip_body body = {0};
@@ -256,66 +255,67 @@ static void take_response(void *owner, int status, const sip_t *response)
         body.count = 0;
     const struct sip_part *sdp = sip_body_find(&body, SDP_TYPE);
     if (status >= 300)
-        take_refusal(party, status, response, &body);
+        take_refusal(leg, status, response, &body);
     else if (sdp)
-        begin_step(party, STEP_TAKE_ANSWER, sdp);
+        begin_step(leg, STEP_TAKE_ANSWER, sdp);
     else
-        remove_party(party, "its answer has no SDP");
+        remove_leg(leg, "its answer has no SDP");
 }
 
-static void take_refresh(void *party)
+static void take_refresh(void *leg)
 {
-    party_update(party);
+    b2bua_leg_update(leg);
 }
 
-static void take_end(void *party, const char *reason)
+static void take_end(void *leg, const char *reason)
 {
-    remove_party(party, reason);
+    remove_leg(leg, reason);
 }
 
 static void time_out(void *context)
 {
-    struct party *party = context;
-    if (party->state == PARTY_JOINED)
-        party_update(party);
+    struct b2bua_leg *leg = context;
+    if (leg->state == LEG_JOINED)
+        b2bua_leg_update(leg);
     else
-        party_leave(party, "it did not answer in time");
+        b2bua_leg_leave(leg, "it did not answer in time");
 }
 
 static const struct sip_dialog_handlers handlers = {
     .request = take_request, .response = take_response, .refresh = take_refresh, .ended = take_end};
 
 /* With `invite`, it is the caller. */
-static struct party *add_party(struct bridge *bridge, struct sip_peer *peer,
-                               struct sip_incoming *invite, const struct party_setup *setup)
+static struct b2bua_leg *add_leg(struct b2bua_call *call, struct sip_peer *peer,
+                                 struct sip_incoming *invite, const struct b2bua_leg_setup *setup)
 {
-    struct party *party = memory_zeroed(sizeof(*party));
-    *party = (struct party){.bridge = bridge,
-                            .peer = peer,
-                            .side = side_of_peer(peer),
-                            .state = invite ? PARTY_ARRIVING : PARTY_INVITED,
-                            .focus = setup->focus,
-                            .emergency = setup->emergency,
-                            .timer = {.fire = time_out, .context = party}};
-    snprintf(party->user, sizeof(party->user), "%s", setup->user ? setup->user : "");
-    LIST_INSERT_HEAD(&bridge->parties, party, entry);
+    struct b2bua_leg *leg = memory_zeroed(sizeof(*leg));
+    *leg = (struct b2bua_leg){.call = call,
+                              .peer = peer,
+                              .side = b2bua_side_of_peer(peer),
+                              .state = invite ? LEG_ARRIVING : LEG_INVITED,
+                              .focus = setup->focus,
+                              .emergency = setup->emergency,
+                              .timer = {.fire = time_out, .context = leg}};
+    snprintf(leg->user, sizeof(leg->user), "%s", setup->user ? setup->user : "");
+    LIST_INSERT_HEAD(&call->legs, leg, entry);
     char contact[CONTACT_MAX];
-    protocol_of(party)->contact(party, contact, sizeof(contact));
-    const struct sip_dialog_setup dialog = {&handlers, party, contact};
-    party->dialog = invite ? sip_dialog_accept(invite, &dialog) : sip_dialog_create(peer, &dialog);
-    return party;
+    protocol_of(leg)->contact(leg, contact, sizeof(contact));
+    const struct sip_dialog_setup dialog = {&handlers, leg, contact};
+    leg->dialog = invite ? sip_dialog_accept(invite, &dialog) : sip_dialog_create(peer, &dialog);
+    return leg;
 }
 
-void party_arrive(struct bridge *bridge, struct sip_incoming *invite,
-                  const struct party_setup *setup)
+void b2bua_leg_arrive(struct b2bua_call *call, struct sip_incoming *invite,
+                      const struct b2bua_leg_setup *setup)
 {
-    struct party *party = add_party(bridge, invite->peer, invite, setup);
-    begin_step(party, STEP_TAKE_OFFER, sip_body_find(&invite->body, SDP_TYPE));
+    struct b2bua_leg *leg = add_leg(call, invite->peer, invite, setup);
+    begin_step(leg, STEP_TAKE_OFFER, sip_body_find(&invite->body, SDP_TYPE));
 }
 
-void party_invite(struct bridge *bridge, struct sip_peer *peer, const struct party_setup *setup)
+void b2bua_leg_invite(struct b2bua_call *call, struct sip_peer *peer,
+                      const struct b2bua_leg_setup *setup)
 {
-    struct party *party = add_party(bridge, peer, NULL, setup);
-    start_timer(party, sip_configuration(peer->sip)->ring_time);
-    offer(party, NULL);
+    struct b2bua_leg *leg = add_leg(call, peer, NULL, setup);
+    start_timer(leg, sip_configuration(peer->sip)->ring_time);
+    offer(leg, NULL);
 }

@@ -17,54 +17,53 @@ static bool is_one_unit(uint64_t suid)
     return (suid & UNIT_MASK) && (suid & UNIT_MASK) <= radio_system_last_unit(SYSTEM_P25);
 }
 
-static void write_contact(const struct party *party, char *out, size_t capacity)
+static void write_contact(const struct b2bua_leg *leg, char *out, size_t capacity)
 {
-    const struct bridge *bridge = party->bridge;
-    const char *domain = issi_our_domain(bridge->board);
+    const struct b2bua_call *call = leg->call;
+    const char *domain = issi_our_domain(call->b2bua);
     char uri[ISSI_URI_MAX];
     snprintf(out, capacity, "<%s>",
-             bridge->group ? issi_group_uri(bridge->group, domain, uri)
-                           : issi_unit_uri(bridge->ends.phone_suid, domain, uri));
+             call->group ? issi_group_uri(call->group, domain, uri)
+                         : issi_unit_uri(call->ends.phone_suid, domain, uri));
 }
 
 /* What differs from the defaults, for a unit-to-unit call. Returns the size. */
-static int write_parameters(const struct bridge *bridge, char *out, size_t capacity)
+static int write_parameters(const struct b2bua_call *call, char *out, size_t capacity)
 {
-    const struct call_config *call = session_configuration(bridge->session);
+    const struct call_config *config = session_configuration(call->session);
     return snprintf(out, capacity, "%s%s",
-                    *call->lmr.key || call->carriage == CARRY_END_TO_END ? "c-p:1\r\n" : "",
-                    bridge->ends.manual ? "" : "c-prf:0\r\n");
+                    *config->lmr.key || config->carriage == CARRY_END_TO_END ? "c-p:1\r\n" : "",
+                    call->ends.manual ? "" : "c-prf:0\r\n");
 }
 
-static bool send_invite(struct party *party, const char *sdp)
+static bool send_invite(struct b2bua_leg *leg, const char *sdp)
 {
-    const struct bridge *bridge = party->bridge;
-    const char *domain = party->peer->config->rfss.domain;
+    const struct b2bua_call *call = leg->call;
+    const char *domain = leg->peer->config->rfss.domain;
     char from[ISSI_URI_MAX], to[ISSI_URI_MAX], target[ISSI_URI_MAX], parameters[32];
     struct sip_body body = {0};
     sip_body_add(&body, SDP_TYPE, sdp, strlen(sdp));
-    if (bridge->group) {
-        issi_group_uri(bridge->group, ISSI_NETWORK, from);
-        issi_group_uri(bridge->group, ISSI_NETWORK, to);
-        issi_group_uri(bridge->group, party->focus ? domain : ISSI_NETWORK, target);
+    if (call->group) {
+        issi_group_uri(call->group, ISSI_NETWORK, from);
+        issi_group_uri(call->group, ISSI_NETWORK, to);
+        issi_group_uri(call->group, leg->focus ? domain : ISSI_NETWORK, target);
     } else {
-        issi_unit_uri(bridge->ends.phone_suid, ISSI_NETWORK, from);
-        issi_unit_uri(bridge->ends.radio_suid, ISSI_NETWORK, to);
-        issi_unit_uri(bridge->ends.radio_suid, ISSI_NETWORK, target);
-        const int size = write_parameters(bridge, parameters, sizeof(parameters));
+        issi_unit_uri(call->ends.phone_suid, ISSI_NETWORK, from);
+        issi_unit_uri(call->ends.radio_suid, ISSI_NETWORK, to);
+        issi_unit_uri(call->ends.radio_suid, ISSI_NETWORK, target);
+        const int size = write_parameters(call, parameters, sizeof(parameters));
         if (size)
             sip_body_add(&body, ISSI_BODY_TYPE, parameters, size);
     }
     char headers[HEADERS_MAX];
     const int size = snprintf(headers, sizeof(headers), ISSI_ACCEPT "Priority: 4;%c\r\n",
-                              bridge->emergency ? 'e' : 'a');
-    if (!party->focus && party->state == PARTY_INVITED)
+                              call->emergency ? 'e' : 'a');
+    if (!leg->focus && leg->state == LEG_INVITED)
         snprintf(headers + size, sizeof(headers) - size, "Route: <sip:TIA-P25-%s@%s;lr>\r\n",
-                 bridge->group ? "Groupcall" : "U2Udest", domain);
+                 call->group ? "Groupcall" : "U2Udest", domain);
     return sip_dialog_invite(
-        party->dialog,
-        &(struct sip_outgoing){
-            .uri = target, .from = from, .to = to, .headers = headers, .body = &body});
+        leg->dialog, &(struct sip_outgoing){
+                         .uri = target, .from = from, .to = to, .headers = headers, .body = &body});
 }
 
 static bool read_emergency(const struct sip_incoming *request, bool *emergency, struct error *error)
@@ -77,15 +76,15 @@ static bool read_emergency(const struct sip_incoming *request, bool *emergency, 
 }
 
 /* A home that does not know us may have restarted. */
-static enum absence read_refusal(struct party *party, int status, const sip_t *response)
+static enum absence read_refusal(struct b2bua_leg *leg, int status, const sip_t *response)
 {
-    struct talkgroup *group = party->bridge->group;
-    if (group && !party->focus && (status == 403 || status == 404))
-        standing_wait(group, SIDE_LMR, 0);
+    struct talkgroup *group = leg->call->group;
+    if (group && !leg->focus && (status == 403 || status == 404))
+        group_registry_wait(group, SIDE_LMR, 0);
     const sip_warning_t *warning = response ? response->sip_warning : NULL;
     if (warning && warning->w_text && strcasestr(warning->w_text, REFUSED_BY_USER))
         return ABSENT_DECLINED;
-    return status == 603 ? ABSENT_BUSY : absence_of_status(status);
+    return status == 603 ? ABSENT_BUSY : b2bua_absence_of_status(status);
 }
 
 static struct sip_reply explain(const struct session_result *result)
@@ -98,7 +97,7 @@ static struct sip_reply explain(const struct session_result *result)
     return (struct sip_reply){status, .warning = result->error.text};
 }
 
-static void refuse(struct party *party, const struct session_result *result, enum absence absence)
+static void refuse(struct b2bua_leg *leg, const struct session_result *result, enum absence absence)
 {
     static const struct sip_reply of_group[] = {
         [ABSENT_UNREACHABLE] = {606, .warning = "TIA-P25-ISSI-0B:No RF resource"},
@@ -115,21 +114,21 @@ static void refuse(struct party *party, const struct session_result *result, enu
         [ABSENT_FORBIDDEN] = {403, .warning = "TIA-P25-ISSI-17:Called unit not authorised"},
     };
     const struct sip_reply reply =
-        result ? explain(result) : (party->bridge->group ? of_group : of_unit)[absence];
-    sip_dialog_respond(party->dialog, &reply);
+        result ? explain(result) : (leg->call->group ? of_group : of_unit)[absence];
+    sip_dialog_respond(leg->dialog, &reply);
 }
 
-static void arrive(struct bridge *bridge, const struct session_result *refusal,
+static void arrive(struct b2bua_call *call, const struct session_result *refusal,
                    struct sip_incoming *invite)
 {
-    if (!bridge) {
+    if (!call) {
         const struct sip_reply reply = explain(refusal);
         sip_reply(invite, &reply);
         return;
     }
-    struct party_setup setup = {.focus = !bridge->group || bridge_is_home(bridge)};
+    struct b2bua_leg_setup setup = {.focus = !call->group || b2bua_call_is_home(call)};
     read_emergency(invite, &setup.emergency, NULL);
-    party_arrive(bridge, invite, &setup);
+    b2bua_leg_arrive(call, invite, &setup);
 }
 
 /* The home's INVITE wins a collision. Any other from the same RFSS means that it has lost its last.
@@ -138,31 +137,32 @@ static void take_group_call(struct talkgroup *group, struct sip_incoming *invite
 {
     struct sip_peer *peer = invite->peer;
     const struct sip_peer *home = group->sides[SIDE_LMR].owner;
-    const struct party *rival =
-        group->bridge ? bridge_find_party(group->bridge, SIDE_LMR, peer) : NULL;
+    const struct b2bua_leg *rival =
+        group->call ? b2bua_call_find_leg(group->call, SIDE_LMR, peer) : NULL;
     if (home && home != peer) {
         sip_reply_with(invite, .status = 404, .warning = ISSI_UNKNOWN_GROUP);
-    } else if (!home && rival && rival->state == PARTY_INVITED) {
+    } else if (!home && rival && rival->state == LEG_INVITED) {
         sip_reply_with(invite, .status = 603, .warning = COLLIDING);
-    } else if (!home && !roster_find_follower(group, peer, "") &&
-               !roster_set_follower(group, peer, "", peer->config->register_expires / SECOND)) {
+    } else if (!home && !group_registry_find_member(group, peer, "") &&
+               !group_registry_set_member(group, peer, "",
+                                          peer->config->register_expires / SECOND)) {
         sip_reply_with(invite, .status = 606, .warning = ISSI_NO_RTP_RESOURCE);
     } else {
         struct session_result refusal;
-        struct bridge *bridge = bridge_for_group(group, peer, &refusal);
-        if (bridge)
-            bridge_make_way(bridge, SIDE_LMR, peer);
-        arrive(bridge, &refusal, invite);
+        struct b2bua_call *call = b2bua_call_for_group(group, peer, &refusal);
+        if (call)
+            b2bua_call_make_way(call, SIDE_LMR, peer);
+        arrive(call, &refusal, invite);
     }
 }
 
-bool issi_address_private_call(struct switchboard *board, const struct group_config *settings,
+bool issi_address_private_call(struct b2bua *b2bua, const struct group_config *settings,
                                struct private_call *ends, uint32_t radio, uint32_t phone)
 {
-    struct sip_peer *home = roster_rfss_for(board->sip, settings);
-    if (!home && !(home = sip_next_peer(board->sip, PEER_RFSS, NULL)))
+    struct sip_peer *home = group_registry_rfss_for(b2bua->sip, settings);
+    if (!home && !(home = sip_next_peer(b2bua->sip, PEER_RFSS, NULL)))
         return false;
-    const struct rfss_id *ours = &sip_configuration(board->sip)->rfss,
+    const struct rfss_id *ours = &sip_configuration(b2bua->sip)->rfss,
                          *theirs = &home->config->rfss;
     ends->peers[SIDE_LMR] = home;
     ends->radio_suid = suid_in(theirs->wacn, theirs->system, radio);
@@ -179,26 +179,25 @@ static bool skips_ringing(const struct sip_incoming *invite)
 }
 
 /* When two units call each other at once, the higher SUID's call survives. False if ours does. */
-static bool settle_collision(struct switchboard *board, const struct private_call *ends)
+static bool settle_collision(struct b2bua *b2bua, const struct private_call *ends)
 {
-    struct bridge *bridge;
-    LIST_FOREACH (bridge, &board->bridges, entry) {
-        if (bridge->ends.radio_suid != ends->radio_suid ||
-            bridge->ends.phone_suid != ends->phone_suid)
+    struct b2bua_call *call;
+    LIST_FOREACH (call, &b2bua->calls, entry) {
+        if (call->ends.radio_suid != ends->radio_suid || call->ends.phone_suid != ends->phone_suid)
             continue;
-        const struct party *rival = bridge_find_party(bridge, SIDE_LMR, NULL);
-        if (rival && rival->state == PARTY_INVITED && ends->phone_suid > ends->radio_suid)
+        const struct b2bua_leg *rival = b2bua_call_find_leg(call, SIDE_LMR, NULL);
+        if (rival && rival->state == LEG_INVITED && ends->phone_suid > ends->radio_suid)
             return false;
-        bridge->absence = ABSENT_BUSY;
-        bridge_destroy(bridge);
+        call->absence = ABSENT_BUSY;
+        b2bua_call_destroy(call);
         break;
     }
     return true;
 }
 
-static void take_unit_call(struct switchboard *board, struct sip_incoming *invite, uint64_t called)
+static void take_unit_call(struct b2bua *b2bua, struct sip_incoming *invite, uint64_t called)
 {
-    const struct gateway *gateway = board->daemon->gateway;
+    const struct gateway *gateway = b2bua->daemon->gateway;
     const struct directory *directory = gateway->context.directory;
     struct private_call ends = {.phone_suid = called,
                                 .radio_suid = issi_read_unit(invite->message->sip_from->a_url),
@@ -206,7 +205,7 @@ static void take_unit_call(struct switchboard *board, struct sip_incoming *invit
                                 .manual = !skips_ringing(invite)};
     if (is_one_unit(called) &&
         directory_phone_uri(directory, SYSTEM_P25, called & UNIT_MASK, ends.phone))
-        ends.peers[SIDE_MCPTT] = sip_server_for(board->sip, ends.phone);
+        ends.peers[SIDE_MCPTT] = sip_server_for(b2bua->sip, ends.phone);
     const struct sip_peer *server = ends.peers[SIDE_MCPTT];
     const struct group *settings =
         server ? groups_find(gateway, server->config->private_group) : NULL;
@@ -219,33 +218,33 @@ static void take_unit_call(struct switchboard *board, struct sip_incoming *invit
     } else if (!settings || group_configuration(settings)->call.lmr.kind != LMR_P25_ISSI) {
         sip_reply_with(invite, .status = 403,
                        .warning = "TIA-P25-ISSI-17:Called unit not authorised");
-    } else if (!settle_collision(board, &ends)) {
+    } else if (!settle_collision(b2bua, &ends)) {
         sip_reply_with(invite, .status = 603, .warning = COLLIDING);
     } else {
         struct session_result refusal;
-        arrive(bridge_for_private_call(board, settings, &ends, &refusal), &refusal, invite);
+        arrive(b2bua_call_for_private_call(b2bua, settings, &ends, &refusal), &refusal, invite);
     }
 }
 
-static void take_invite(void *board, struct sip_incoming *invite)
+static void take_invite(void *b2bua, struct sip_incoming *invite)
 {
-    if (!switchboard_admits(board, invite))
+    if (!b2bua_admits(b2bua, invite))
         return;
     const url_t *target = invite->message->sip_to->a_url;
-    struct talkgroup *group = issi_read_group(board, target);
+    struct talkgroup *group = issi_read_group(b2bua, target);
     const uint64_t unit = issi_read_unit(target);
     if (group)
         take_group_call(group, invite);
     else if (unit)
-        take_unit_call(board, invite, unit);
+        take_unit_call(b2bua, invite, unit);
     else
         sip_reply_with(invite, .status = 404, .warning = ISSI_UNKNOWN_GROUP);
 }
 
-void issi_serve(struct switchboard *board)
+void issi_serve(struct b2bua *b2bua)
 {
-    sip_serve(board->sip, PEER_RFSS, sip_method_invite, take_invite, board);
-    sip_serve(board->sip, PEER_RFSS, sip_method_register, registration_take, board);
+    sip_serve(b2bua->sip, PEER_RFSS, sip_method_invite, take_invite, b2bua);
+    sip_serve(b2bua->sip, PEER_RFSS, sip_method_register, registration_take, b2bua);
 }
 
 const struct protocol issi_protocol = {
@@ -254,6 +253,6 @@ const struct protocol issi_protocol = {
     .read_emergency = read_emergency,
     .refused = read_refusal,
     .refuse = refuse,
-    .keep_standing = registration_keep,
-    .forget_group = registration_forget,
+    .keep_registration = issi_registration_keep,
+    .forget_group = issi_registration_forget,
 };

@@ -4,9 +4,9 @@
 
 #include "lib/control/b2bua/issi/issi.h"
 
-const char *issi_our_domain(const struct switchboard *board)
+const char *issi_our_domain(const struct b2bua *b2bua)
 {
-    return sip_configuration(board->sip)->rfss.domain;
+    return sip_configuration(b2bua->sip)->rfss.domain;
 }
 
 const char *issi_group_uri(const struct talkgroup *group, const char *domain,
@@ -22,9 +22,9 @@ const char *issi_unit_uri(uint64_t suid, const char *domain, char out[ISSI_URI_M
     return out;
 }
 
-struct talkgroup *issi_read_group(struct switchboard *board, const url_t *uri)
+struct talkgroup *issi_read_group(struct b2bua *b2bua, const url_t *uri)
 {
-    return uri->url_user ? roster_find(board, sgid, uri->url_user) : NULL;
+    return uri->url_user ? group_registry_find(b2bua, sgid, uri->url_user) : NULL;
 }
 
 uint64_t issi_read_unit(const url_t *uri)

@@ -17,48 +17,48 @@ static void take_response(void *context, int status, const sip_t *response)
 {
     struct talkgroup *group = context;
     struct talkgroup_side *side = &group->sides[SIDE_LMR];
-    side->standing.request = NULL;
-    side->standing.accepted = status < 300;
+    side->registration.request = NULL;
+    side->registration.accepted = status < 300;
     if (status >= 300) {
-        if (!side->standing.failures)
+        if (!side->registration.failures)
             log_warning("group %s: %s has not registered us: %d", group->name, side->owner->name,
                         status);
-        standing_retry(group, SIDE_LMR);
+        group_registry_retry(group, SIDE_LMR);
         return;
     }
     const unsigned long asked = side->owner->config->register_expires / SECOND;
     const unsigned long granted = MIN(read_expiry(response, asked), asked);
-    side->standing.failures = 0;
-    standing_wait(group, SIDE_LMR, (nanos)MAX(granted, 2) * SECOND / 2);
+    side->registration.failures = 0;
+    group_registry_wait(group, SIDE_LMR, (nanos)MAX(granted, 2) * SECOND / 2);
 }
 
 static struct sip_request *send_register(struct talkgroup *group, nanos time)
 {
     struct talkgroup_side *side = &group->sides[SIDE_LMR];
-    if (!*side->standing.call_id)
-        standing_new_call_id(&side->standing);
+    if (!*side->registration.call_id)
+        group_registry_new_call_id(&side->registration);
     char home[ISSI_URI_MAX], name[ISSI_URI_MAX], contact[ISSI_URI_MAX], headers[HEADERS_MAX];
     snprintf(home, sizeof(home), "sip:%s", side->owner->config->rfss.domain);
     snprintf(headers, sizeof(headers), "Contact: <%s>\r\nExpires: %ld\r\n" ISSI_ACCEPT,
-             issi_group_uri(group, issi_our_domain(group->board), contact), (long)(time / SECOND));
+             issi_group_uri(group, issi_our_domain(group->b2bua), contact), (long)(time / SECOND));
     issi_group_uri(group, ISSI_NETWORK, name);
     const struct sip_outgoing request = {.method = "REGISTER",
                                          .uri = home,
                                          .from = name,
                                          .to = name,
                                          .headers = headers,
-                                         .call_id = side->standing.call_id,
-                                         .sequence = ++side->standing.sequence};
+                                         .call_id = side->registration.call_id,
+                                         .sequence = ++side->registration.sequence};
     return sip_send(side->owner, &request, time ? take_response : NULL, group);
 }
 
-void registration_keep(struct talkgroup *group)
+void issi_registration_keep(struct talkgroup *group)
 {
     struct talkgroup_side *side = &group->sides[SIDE_LMR];
-    side->standing.request = send_register(group, side->owner->config->register_expires);
+    side->registration.request = send_register(group, side->owner->config->register_expires);
 }
 
-void registration_forget(struct talkgroup *group, bool withdraw)
+void issi_registration_forget(struct talkgroup *group, bool withdraw)
 {
     if (withdraw)
         send_register(group, 0);
@@ -86,10 +86,10 @@ static void accept_registration(struct talkgroup *group, struct sip_incoming *re
                    .body = seconds ? &body : NULL);
 }
 
-void registration_take(void *board, struct sip_incoming *request)
+void registration_take(void *b2bua, struct sip_incoming *request)
 {
     const url_t *target = request->message->sip_to->a_url;
-    struct talkgroup *group = issi_read_group(board, target);
+    struct talkgroup *group = issi_read_group(b2bua, target);
     struct sip_peer *peer = request->peer;
     const unsigned long seconds =
         MIN(read_expiry(request->message, DEFAULT_SECONDS), LONGEST_SECONDS);
@@ -98,14 +98,14 @@ void registration_take(void *board, struct sip_incoming *request)
                        .warning = "TIA-P25-ISSI-1C:Procedure not supported");
     } else if (!group || group->sides[SIDE_LMR].owner) {
         sip_reply_with(request, .status = 404, .warning = ISSI_UNKNOWN_GROUP);
-    } else if (!roster_set_follower(group, peer, "", (int64_t)seconds)) {
+    } else if (!group_registry_set_member(group, peer, "", (int64_t)seconds)) {
         sip_reply_with(request, .status = 606, .warning = ISSI_NO_RTP_RESOURCE);
     } else {
         accept_registration(group, request, seconds);
-        struct bridge *bridge = group->bridge;
-        if (bridge && !seconds)
-            bridge_make_way(bridge, SIDE_LMR, peer);
-        else if (bridge && bridge_is_under_way(bridge))
-            bridge_gather(bridge, SIDE_LMR);
+        struct b2bua_call *call = group->call;
+        if (call && !seconds)
+            b2bua_call_make_way(call, SIDE_LMR, peer);
+        else if (call && b2bua_call_is_under_way(call))
+            b2bua_call_gather(call, SIDE_LMR);
     }
 }

@@ -7,14 +7,14 @@
 #include "lib/control/b2bua/mcptt/mcptt.h"
 #include "lib/control/b2bua/mcptt/presence.h"
 
-static struct standing *standing_of(struct talkgroup *group)
+static struct registration *registration_of(struct talkgroup *group)
 {
-    return &group->sides[SIDE_MCPTT].standing;
+    return &group->sides[SIDE_MCPTT].registration;
 }
 
 static const char *our_user(const struct talkgroup *group)
 {
-    return group->board->daemon->gateway->context.identity;
+    return group->b2bua->daemon->gateway->context.identity;
 }
 
 /* A name-based UUID, so that a restart does not leave a second client affiliated. */
@@ -57,17 +57,17 @@ static struct sip_request *send_event_request(struct talkgroup *group, struct si
 static void take_publish_response(void *context, int status, const sip_t *response)
 {
     struct talkgroup *group = context;
-    struct standing *standing = standing_of(group);
-    standing->request = NULL;
-    standing->accepted = status < 300;
-    if (standing->accepted) {
-        standing_wait(group, SIDE_MCPTT, 0);
+    struct registration *registration = registration_of(group);
+    registration->request = NULL;
+    registration->accepted = status < 300;
+    if (registration->accepted) {
+        group_registry_wait(group, SIDE_MCPTT, 0);
         return;
     }
-    if (!standing->failures)
+    if (!registration->failures)
         log_warning("group %s: %s has not affiliated us: %d", group->name,
                     group->sides[SIDE_MCPTT].owner->name, status);
-    standing_retry(group, SIDE_MCPTT);
+    group_registry_retry(group, SIDE_MCPTT);
 }
 
 static struct sip_request *publish(struct talkgroup *group, bool affiliate)
@@ -87,45 +87,45 @@ static struct sip_request *publish(struct talkgroup *group, bool affiliate)
 /* A server that takes no subscription leaves the affiliation unconfirmed, but usable. */
 static void subscribe(struct talkgroup *group)
 {
-    struct standing *standing = standing_of(group);
-    void **index = &group->board->roster.by_subscription;
-    roster_unindex(index, standing->call_id);
-    standing_new_call_id(standing);
-    roster_index(index, standing->call_id);
-    standing->subscribed = true;
+    struct registration *registration = registration_of(group);
+    void **index = &group->b2bua->registry.by_subscription;
+    group_registry_unindex(index, registration->call_id);
+    group_registry_new_call_id(registration);
+    group_registry_index(index, registration->call_id);
+    registration->subscribed = true;
     char contact[MCPTT_CONTACT_MAX], headers[MCPTT_CONTACT_MAX + 128];
     mcptt_contact(group->sides[SIDE_MCPTT].owner, false, contact);
     snprintf(headers, sizeof(headers),
              "Contact: %s\r\nEvent: presence\r\nExpires: " FOR_EVER "\r\nAccept: " PIDF_TYPE "\r\n",
              contact);
     const struct sip_outgoing request = {"SUBSCRIBE", .headers = headers,
-                                         .call_id = standing->call_id};
+                                         .call_id = registration->call_id};
     send_event_request(group, request, FILTER_TYPE, presence_write_filter(our_user(group)), NULL);
 }
 
 static void join_chat(struct talkgroup *group)
 {
     struct session_result refusal;
-    struct bridge *bridge = bridge_for_group(group, NULL, &refusal);
-    if (bridge)
-        bridge_gather(bridge, SIDE_MCPTT);
+    struct b2bua_call *call = b2bua_call_for_group(group, NULL, &refusal);
+    if (call)
+        b2bua_call_gather(call, SIDE_MCPTT);
     else
-        standing_retry(group, SIDE_MCPTT);
+        group_registry_retry(group, SIDE_MCPTT);
 }
 
 void affiliation_keep(struct talkgroup *group)
 {
-    struct standing *standing = standing_of(group);
+    struct registration *registration = registration_of(group);
     const nanos now = clock_read(CLOCK_MONOTONIC);
     const nanos lifetime = group->sides[SIDE_MCPTT].owner->config->affiliate_every;
-    if (group->config->sip.affiliate && (!standing->accepted || now >= standing->renewal)) {
-        standing->renewal = now + lifetime; /* in case the server has restarted unnoticed */
-        standing->request = publish(group, true);
+    if (group->config->sip.affiliate && (!registration->accepted || now >= registration->renewal)) {
+        registration->renewal = now + lifetime; /* in case the server has restarted unnoticed */
+        registration->request = publish(group, true);
         return;
     }
     if (group->config->sip.affiliate) {
-        standing_wait(group, SIDE_MCPTT, standing->renewal - now);
-        if (!standing->subscribed)
+        group_registry_wait(group, SIDE_MCPTT, registration->renewal - now);
+        if (!registration->subscribed)
             subscribe(group);
     }
     if (group->config->sip.chat)
@@ -134,36 +134,37 @@ void affiliation_keep(struct talkgroup *group)
 
 void affiliation_lost(struct talkgroup *group)
 {
-    struct standing *standing = standing_of(group);
-    standing->accepted = standing->confirmed = false;
-    standing_retry(group, SIDE_MCPTT);
+    struct registration *registration = registration_of(group);
+    registration->accepted = registration->confirmed = false;
+    group_registry_retry(group, SIDE_MCPTT);
 }
 
 void affiliation_forget(struct talkgroup *group, bool withdraw)
 {
-    roster_unindex(&group->board->roster.by_subscription, standing_of(group)->call_id);
+    group_registry_unindex(&group->b2bua->registry.by_subscription,
+                           registration_of(group)->call_id);
     if (withdraw)
         publish(group, false);
 }
 
 static void take_report(struct talkgroup *group, const struct presence_report *report)
 {
-    struct standing *standing = standing_of(group);
+    struct registration *registration = registration_of(group);
     if (!report->affiliated) {
         log_info("group %s: its server does not list us as affiliated", group->name);
         affiliation_lost(group);
-    } else if (!standing->confirmed) {
-        standing->accepted = standing->confirmed = true;
-        standing->failures = 0;
+    } else if (!registration->confirmed) {
+        registration->accepted = registration->confirmed = true;
+        registration->failures = 0;
     }
 }
 
 void affiliation_take_notify(void *context, struct sip_incoming *request)
 {
-    struct switchboard *board = context;
+    struct b2bua *b2bua = context;
     struct talkgroup *group =
-        roster_search(&board->roster.by_subscription, request->message->sip_call_id->i_id,
-                      offsetof(struct talkgroup, sides[SIDE_MCPTT].standing.call_id));
+        group_registry_search(&b2bua->registry.by_subscription, request->message->sip_call_id->i_id,
+                              offsetof(struct talkgroup, sides[SIDE_MCPTT].registration.call_id));
     if (!group || group->sides[SIDE_MCPTT].owner != request->peer) {
         sip_reply_with(request, .status = 481);
         return;
@@ -177,7 +178,7 @@ void affiliation_take_notify(void *context, struct sip_incoming *request)
     }
     const sip_subscription_state_t *state = request->message->sip_subscription_state;
     if (state && !strcasecmp(state->ss_substate, "terminated")) {
-        standing_of(group)->subscribed = false;
+        registration_of(group)->subscribed = false;
         affiliation_lost(group);
     } else if (part) {
         take_report(group, &report);

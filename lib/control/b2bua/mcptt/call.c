@@ -7,57 +7,57 @@
 
 enum { WARNING_DECLINED = 110, WARNING_NOT_AFFILIATED = 120 };
 
-static void write_contact(const struct party *party, char *out, size_t capacity)
+static void write_contact(const struct b2bua_leg *leg, char *out, size_t capacity)
 {
     char contact[MCPTT_CONTACT_MAX];
-    mcptt_contact(party->peer, party->focus, contact);
+    mcptt_contact(leg->peer, leg->focus, contact);
     snprintf(out, capacity, "%s", contact);
 }
 
 /* TS 24.379 annex H. Returns the Request-URI. A group is called under our own, affiliated ID. */
-static const char *address_call(const struct party *party, struct mcptt_info *info)
+static const char *address_call(const struct b2bua_leg *leg, struct mcptt_info *info)
 {
-    const struct bridge *bridge = party->bridge;
-    const struct peer_config *server = party->peer->config;
-    const struct talkgroup *group = bridge->group;
+    const struct b2bua_call *call = leg->call;
+    const struct peer_config *server = leg->peer->config;
+    const struct talkgroup *group = call->group;
     snprintf(info->session_type, sizeof(info->session_type), "%s",
-             !group                   ? "private"
-             : bridge_is_chat(bridge) ? "chat"
-                                      : "prearranged");
+             !group                     ? "private"
+             : b2bua_call_is_chat(call) ? "chat"
+                                        : "prearranged");
     if (!group) {
-        memcpy(info->calling_user, bridge->ends.radio, CALL_URI_MAX);
-        memcpy(info->request_uri, bridge->ends.phone, CALL_URI_MAX);
-        memcpy(info->called_party, bridge->ends.phone, CALL_URI_MAX);
+        memcpy(info->calling_user, call->ends.radio, CALL_URI_MAX);
+        memcpy(info->request_uri, call->ends.phone, CALL_URI_MAX);
+        memcpy(info->called_party, call->ends.phone, CALL_URI_MAX);
         return server->private_calls;
     }
-    memcpy(info->calling_user, bridge->board->daemon->gateway->context.identity, CALL_URI_MAX);
-    memcpy(info->request_uri, party->focus ? party->user : group->mcptt_id, CALL_URI_MAX);
-    if (party->focus)
+    memcpy(info->calling_user, call->b2bua->daemon->gateway->context.identity, CALL_URI_MAX);
+    memcpy(info->request_uri, leg->focus ? leg->user : group->mcptt_id, CALL_URI_MAX);
+    if (leg->focus)
         memcpy(info->calling_group, group->mcptt_id, CALL_URI_MAX);
-    return party->focus ? server->participating : server->controlling;
+    return leg->focus ? server->participating : server->controlling;
 }
 
-static bool send_invite(struct party *party, const char *sdp)
+static bool send_invite(struct b2bua_leg *leg, const char *sdp)
 {
-    const struct bridge *bridge = party->bridge;
-    const struct peer_config *server = party->peer->config;
-    const bool rings_phone = !bridge->group && party->state == PARTY_INVITED;
-    struct mcptt_info info = {.emergency = bridge->emergency  ? MCPTT_TRUE
-                                           : party->emergency ? MCPTT_FALSE
-                                                              : MCPTT_UNSAID};
-    const char *uri = address_call(party, &info);
+    const struct b2bua_call *call = leg->call;
+    const struct peer_config *server = leg->peer->config;
+    const bool rings_phone = !call->group && leg->state == LEG_INVITED;
+    struct mcptt_info info = {.emergency = call->emergency  ? MCPTT_TRUE
+                                           : leg->emergency ? MCPTT_FALSE
+                                                            : MCPTT_UNSAID};
+    const char *uri = address_call(leg, &info);
     char more[128] = "", headers[MCPTT_HEADERS_MAX];
     int size = 0;
     if (info.emergency != MCPTT_UNSAID)
         size = snprintf(more, sizeof(more), "Resource-Priority: %s\r\n",
-                        bridge->emergency ? server->emergency_priority : server->normal_priority);
+                        call->emergency ? server->emergency_priority : server->normal_priority);
     if (rings_phone)
         snprintf(more + size, sizeof(more) - size, "Answer-Mode: %s\r\n",
-                 bridge->ends.manual ? "Manual" : "Auto");
-    mcptt_headers(party->peer, more, headers);
+                 call->ends.manual ? "Manual" : "Auto");
+    mcptt_headers(leg->peer, more, headers);
 
     char *info_text = mcptt_info_write(&info);
-    char *list = rings_phone ? resource_list_write(bridge->ends.phone) : NULL;
+    char *list = rings_phone ? resource_list_write(call->ends.phone) : NULL;
     struct sip_body body = {0};
     sip_body_add(&body, SDP_TYPE, sdp, strlen(sdp));
     sip_body_add(&body, MCPTT_INFO_TYPE, info_text, strlen(info_text));
@@ -65,7 +65,7 @@ static bool send_invite(struct party *party, const char *sdp)
         sip_body_add(&body, RESOURCE_LISTS_TYPE, list, strlen(list))->disposition =
             "recipient-list";
     const bool sent = sip_dialog_invite(
-        party->dialog, &(struct sip_outgoing){.uri = uri, .headers = headers, .body = &body});
+        leg->dialog, &(struct sip_outgoing){.uri = uri, .headers = headers, .body = &body});
     secret_release(info_text);
     secret_release(list);
     return sent;
@@ -81,13 +81,13 @@ static bool read_emergency(const struct sip_incoming *request, bool *emergency, 
     return true;
 }
 
-static enum absence read_refusal(struct party *party, int status, const sip_t *response)
+static enum absence read_refusal(struct b2bua_leg *leg, int status, const sip_t *response)
 {
     const sip_warning_t *warning = response ? response->sip_warning : NULL;
     const unsigned long code = warning && warning->w_text ? strtoul(warning->w_text, NULL, 10) : 0;
-    if (code == WARNING_NOT_AFFILIATED && party->bridge->group && !party->focus)
-        affiliation_lost(party->bridge->group);
-    return code == WARNING_DECLINED ? ABSENT_DECLINED : absence_of_status(status);
+    if (code == WARNING_NOT_AFFILIATED && leg->call->group && !leg->focus)
+        affiliation_lost(leg->call->group);
+    return code == WARNING_DECLINED ? ABSENT_DECLINED : b2bua_absence_of_status(status);
 }
 
 /* TS 29.379 4.2.2 has codes for three causes. The others are told in words. */
@@ -109,7 +109,7 @@ static struct sip_reply explain(const struct sip_peer *peer, const struct sessio
     return (struct sip_reply){session_cause_status(result->cause), .warning = warning->text};
 }
 
-static void refuse(struct party *party, const struct session_result *result, enum absence absence)
+static void refuse(struct b2bua_leg *leg, const struct session_result *result, enum absence absence)
 {
     static const struct sip_reply absences[] = {
         [ABSENT_UNREACHABLE] = {480, .warning = "no radio system took the call"},
@@ -119,25 +119,26 @@ static void refuse(struct party *party, const struct session_result *result, enu
         [ABSENT_FORBIDDEN] = {403, .warning = "the radio system does not allow the call"},
     };
     struct error warning;
-    struct sip_reply reply = result ? explain(party->peer, result, &warning) : absences[absence];
+    struct sip_reply reply = result ? explain(leg->peer, result, &warning) : absences[absence];
     struct sip_body body = {0};
     if (result && result->krr)
         sip_body_add(&body, KMS_REDIRECT_CONTENT_TYPE, result->krr, strlen(result->krr));
     reply.body = &body;
-    sip_dialog_respond(party->dialog, &reply);
+    sip_dialog_respond(leg->dialog, &reply);
 }
 
-static void arrive(struct bridge *bridge, const struct session_result *refusal,
+static void arrive(struct b2bua_call *call, const struct session_result *refusal,
                    struct sip_incoming *invite, const struct mcptt_info *info, bool focus)
 {
-    if (!bridge) {
+    if (!call) {
         struct error warning;
         const struct sip_reply reply = explain(invite->peer, refusal, &warning);
         sip_reply(invite, &reply);
         return;
     }
-    party_arrive(bridge, invite,
-                 &(struct party_setup){info->calling_user, focus, info->emergency == MCPTT_TRUE});
+    b2bua_leg_arrive(
+        call, invite,
+        &(struct b2bua_leg_setup){info->calling_user, focus, info->emergency == MCPTT_TRUE});
 }
 
 static bool is_from_focus(const struct sip_incoming *invite)
@@ -167,32 +168,31 @@ static struct sip_reply screen(struct talkgroup *group, const struct sip_incomin
             404, .warning = chat ? "118 the group identity indicated in the request is a chat group"
                                  : "117 the group identity indicated in the request is a "
                                    "prearranged group"};
-    if (!chat && !roster_find_follower(group, invite->peer, info->calling_user))
+    if (!chat && !group_registry_find_member(group, invite->peer, info->calling_user))
         return (struct sip_reply){403, .warning = "120 user is not affiliated to this group"};
-    const struct party *rival =
-        group->bridge ? bridge_find_party(group->bridge, SIDE_MCPTT, NULL) : NULL;
-    if (rival &&
-        (rival->state == PARTY_INVITED || strcasecmp(rival->user, info->calling_user) != 0))
+    const struct b2bua_leg *rival =
+        group->call ? b2bua_call_find_leg(group->call, SIDE_MCPTT, NULL) : NULL;
+    if (rival && (rival->state == LEG_INVITED || strcasecmp(rival->user, info->calling_user) != 0))
         return (struct sip_reply){486, .warning = "122 too many participants"};
     return (struct sip_reply){0};
 }
 
-static void take_group_call(struct switchboard *board, struct sip_incoming *invite,
+static void take_group_call(struct b2bua *b2bua, struct sip_incoming *invite,
                             const struct mcptt_info *info)
 {
-    struct talkgroup *group = roster_find(board, mcptt_id, info->calling_group);
+    struct talkgroup *group = group_registry_find(b2bua, mcptt_id, info->calling_group);
     if (!group)
-        group = roster_find(board, mcptt_id, info->request_uri);
+        group = group_registry_find(b2bua, mcptt_id, info->request_uri);
     const struct sip_reply verdict = screen(group, invite, info);
     if (verdict.status) {
         sip_reply(invite, &verdict);
         return;
     }
     struct session_result refusal;
-    struct bridge *bridge = bridge_for_group(group, invite->peer, &refusal);
-    if (bridge)
-        bridge_make_way(bridge, SIDE_MCPTT, NULL);
-    arrive(bridge, &refusal, invite, info, !group->sides[SIDE_MCPTT].owner);
+    struct b2bua_call *call = b2bua_call_for_group(group, invite->peer, &refusal);
+    if (call)
+        b2bua_call_make_way(call, SIDE_MCPTT, NULL);
+    arrive(call, &refusal, invite, info, !group->sides[SIDE_MCPTT].owner);
 }
 
 static bool answers_by_hand(const sip_t *message)
@@ -203,10 +203,10 @@ static bool answers_by_hand(const sip_t *message)
     return !mode || strncasecmp(mode, "Auto", strlen("Auto")) != 0;
 }
 
-static void take_private_call(struct switchboard *board, struct sip_incoming *invite,
+static void take_private_call(struct b2bua *b2bua, struct sip_incoming *invite,
                               const struct mcptt_info *info)
 {
-    const struct gateway *gateway = board->daemon->gateway;
+    const struct gateway *gateway = b2bua->daemon->gateway;
     const struct directory *directory = gateway->context.directory;
     const struct group *settings = groups_find(gateway, invite->peer->config->private_group);
     struct private_call ends = {.peers[SIDE_MCPTT] = invite->peer,
@@ -226,19 +226,19 @@ static void take_private_call(struct switchboard *board, struct sip_incoming *in
                (!phone && !config->call.lmr.unit)) {
         sip_reply_with(invite, .status = 403,
                        .warning = "107 user not authorised to make private calls");
-    } else if (!radio || !issi_address_private_call(board, config, &ends, radio,
+    } else if (!radio || !issi_address_private_call(b2bua, config, &ends, radio,
                                                     phone ? phone : config->call.lmr.unit)) {
         sip_reply_with(invite, .status = 404, .warning = "no radio has that MCPTT ID");
     } else {
         struct session_result refusal;
-        struct bridge *bridge = bridge_for_private_call(board, settings, &ends, &refusal);
-        arrive(bridge, &refusal, invite, info, !is_from_focus(invite));
+        struct b2bua_call *call = b2bua_call_for_private_call(b2bua, settings, &ends, &refusal);
+        arrive(call, &refusal, invite, info, !is_from_focus(invite));
     }
 }
 
-static void take_invite(void *board, struct sip_incoming *invite)
+static void take_invite(void *b2bua, struct sip_incoming *invite)
 {
-    if (!switchboard_admits(board, invite))
+    if (!b2bua_admits(b2bua, invite))
         return;
     struct mcptt_info info;
     struct error error;
@@ -249,9 +249,9 @@ static void take_invite(void *board, struct sip_incoming *invite)
         sip_reply_with(invite, .status = 403,
                        .warning = "199 expected MIME bodies not in the request");
     else if (!strcmp(type, "private"))
-        take_private_call(board, invite, &info);
+        take_private_call(b2bua, invite, &info);
     else if (!*type || !strcmp(type, "prearranged") || !strcmp(type, "chat"))
-        take_group_call(board, invite, &info);
+        take_group_call(b2bua, invite, &info);
     else
         sip_reply_with(invite, .status = 403,
                        .warning = "100 function not allowed due to its session type");
@@ -263,12 +263,12 @@ static void forget_group(struct talkgroup *group, bool withdraw)
     members_forget(group);
 }
 
-void mcptt_serve(struct switchboard *board)
+void mcptt_serve(struct b2bua *b2bua)
 {
-    sip_serve(board->sip, PEER_MCPTT, sip_method_invite, take_invite, board);
-    sip_serve(board->sip, PEER_MCPTT, sip_method_notify, affiliation_take_notify, board);
-    sip_serve(board->sip, PEER_MCPTT, sip_method_publish, members_take_publish, board);
-    sip_serve(board->sip, PEER_MCPTT, sip_method_subscribe, members_take_subscribe, board);
+    sip_serve(b2bua->sip, PEER_MCPTT, sip_method_invite, take_invite, b2bua);
+    sip_serve(b2bua->sip, PEER_MCPTT, sip_method_notify, affiliation_take_notify, b2bua);
+    sip_serve(b2bua->sip, PEER_MCPTT, sip_method_publish, members_take_publish, b2bua);
+    sip_serve(b2bua->sip, PEER_MCPTT, sip_method_subscribe, members_take_subscribe, b2bua);
 }
 
 const struct protocol mcptt_protocol = {
@@ -277,6 +277,6 @@ const struct protocol mcptt_protocol = {
     .read_emergency = read_emergency,
     .refused = read_refusal,
     .refuse = refuse,
-    .keep_standing = affiliation_keep,
+    .keep_registration = affiliation_keep,
     .forget_group = forget_group,
 };

@@ -5,7 +5,7 @@
 #include "lib/control/b2bua/mcptt/info.h"
 
 /* Has the SIP service hand over the servers' requests. */
-void mcptt_serve(struct switchboard *board);
+void mcptt_serve(struct b2bua *b2bua);
 
 /* affiliation.c: ours, to a server's groups. */
 void affiliation_keep(struct talkgroup *group);

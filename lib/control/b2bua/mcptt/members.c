@@ -55,7 +55,7 @@ static struct presence_watch *watch_of(struct talkgroup *group, struct sip_peer 
     watch->peer = peer;
     snprintf(watch->user, sizeof(watch->user), "%s", user);
     LIST_INSERT_HEAD(&group->watches, watch, link);
-    if (count >= 2 * GROUP_MAX_FOLLOWERS)
+    if (count >= 2 * GROUP_MAX_MEMBERS)
         close_watch(oldest);
     return watch;
 }
@@ -66,7 +66,8 @@ static void notify(struct talkgroup *group, const struct presence_watch *watch, 
     const struct presence presence = {
         .group = group->mcptt_id,
         .user = watch->user,
-        .client = roster_find_follower(group, watch->peer, watch->user) ? published->client : NULL,
+        .client =
+            group_registry_find_member(group, watch->peer, watch->user) ? published->client : NULL,
         .publication = *published->publication ? published->publication : NULL,
     };
     char *document = presence_write(&presence), contact[MCPTT_CONTACT_MAX];
@@ -82,7 +83,7 @@ static void notify(struct talkgroup *group, const struct presence_watch *watch, 
 }
 
 /* False if it has refused the request. */
-static bool read_event_request(struct switchboard *board, struct sip_incoming *request,
+static bool read_event_request(struct b2bua *b2bua, struct sip_incoming *request,
                                struct event_request *event)
 {
     const sip_t *message = request->message;
@@ -96,7 +97,7 @@ static bool read_event_request(struct switchboard *board, struct sip_incoming *r
         sip_reply_with(request, .status = 400, .warning = error.text);
         return false;
     }
-    event->group = roster_find(board, mcptt_id, event->info.request_uri);
+    event->group = group_registry_find(b2bua, mcptt_id, event->info.request_uri);
     event->leaving = expires && !expires->ex_delta;
     if (!event->group || !event->group->config->sip.controlling || !*event->info.calling_user)
         sip_reply_with(request, .status = message->sip_to->a_tag ? 481 : 403);
@@ -107,10 +108,10 @@ static bool read_event_request(struct switchboard *board, struct sip_incoming *r
     return false;
 }
 
-void members_take_publish(void *board, struct sip_incoming *request)
+void members_take_publish(void *b2bua, struct sip_incoming *request)
 {
     struct event_request event;
-    if (!read_event_request(board, request, &event))
+    if (!read_event_request(b2bua, request, &event))
         return;
     const char *user = event.info.calling_user;
     const struct sip_part *part = sip_body_find(&request->body, PIDF_TYPE);
@@ -121,8 +122,8 @@ void members_take_publish(void *board, struct sip_incoming *request)
         return;
     }
     struct sip_peer *peer = request->peer;
-    if (!roster_set_follower(event.group, peer, user,
-                             report.affiliated && !event.leaving ? UINT32_MAX : 0)) {
+    if (!group_registry_set_member(event.group, peer, user,
+                                   report.affiliated && !event.leaving ? UINT32_MAX : 0)) {
         sip_reply_with(request, .status = 486, .warning = "102 too many simultaneous affiliations");
         return;
     }
@@ -136,10 +137,10 @@ void members_take_publish(void *board, struct sip_incoming *request)
         notify(event.group, watch, false);
 }
 
-void members_take_subscribe(void *board, struct sip_incoming *request)
+void members_take_subscribe(void *b2bua, struct sip_incoming *request)
 {
     struct event_request event;
-    if (!read_event_request(board, request, &event))
+    if (!read_event_request(b2bua, request, &event))
         return;
     struct presence_watch *watch = watch_of(event.group, request->peer, event.info.calling_user);
     if (!request->message->sip_to->a_tag) {

@@ -7,7 +7,7 @@
 #include "lib/control/keys/gms/private.h"
 
 struct fetching {
-    struct follower *follower;
+    struct gms_group *group;
     struct section *section;
     const atomic_bool *stop;
     char group_id[GROUP_ID_MAX], etag[GMS_ETAG_MAX];
@@ -44,61 +44,60 @@ static void fetch(void *context)
     secret_release(token);
 }
 
-static void apply(struct follower *follower, const struct group_document *document,
-                  const char *etag)
+static void apply(struct gms_group *group, const struct group_document *document, const char *etag)
 {
     struct error error;
-    if (document->clear != follower->document.clear) {
-        log_always("%s: its group document says that voice is %s", follower->id,
+    if (document->clear != group->document.clear) {
+        log_always("%s: its group document says that voice is %s", group->id,
                    document->clear ? "NOT protected" : "protected");
-        if (!key_table_set_clear(follower->service->table, follower->id, document->clear, &error))
+        if (!key_table_set_clear(group->service->table, group->id, document->clear, &error))
             log_error("%s", error.text);
     }
-    follower->document = *document;
-    snprintf(follower->etag, sizeof(follower->etag), "%s", etag);
+    group->document = *document;
+    snprintf(group->etag, sizeof(group->etag), "%s", etag);
 }
 
-static void start_fetching(struct follower *follower);
+static void start_fetching(struct gms_group *group);
 
 static void fetched(void *context, bool ran)
 {
     struct fetching *fetching = context;
-    struct follower *follower = fetching->follower;
-    if (follower) {
+    struct gms_group *group = fetching->group;
+    if (group) {
         const struct group_document *document = &fetching->document;
-        follower->fetching = NULL;
+        group->fetching = NULL;
         if (fetching->problem) {
             error_prefix(&fetching->error, "its document is refused");
         } else {
-            apply(follower, document, fetching->etag);
-            state_write(follower->service->state, "REPLACE INTO gms_documents VALUES (?, ?, ?, ?)",
-                        STATE_TEXT(follower->id), STATE_TEXT(follower->etag),
+            apply(group, document, fetching->etag);
+            state_write(group->service->state, "REPLACE INTO gms_documents VALUES (?, ?, ?, ?)",
+                        STATE_TEXT(group->id), STATE_TEXT(group->etag),
                         STATE_INTEGER(document->clear), STATE_TEXT(document->temporary_id));
         }
-        follower_report(follower, DUTY_DOCUMENT, fetching->problem, fetching->error.text);
-        if (strcmp(follower->wanted_etag, fetching->etag) != 0)
-            start_fetching(follower);
+        gms_group_report(group, DUTY_DOCUMENT, fetching->problem, fetching->error.text);
+        if (strcmp(group->wanted_etag, fetching->etag) != 0)
+            start_fetching(group);
     }
     section_release(fetching->section);
     free(fetching);
 }
 
-static void start_fetching(struct follower *follower)
+static void start_fetching(struct gms_group *group)
 {
-    struct fetching *fetching = follower->fetching = memory_zeroed(sizeof(*fetching));
-    fetching->follower = follower;
-    fetching->section = section_hold(follower->server->section);
-    fetching->stop = &follower->service->stopping;
-    memcpy(fetching->group_id, follower->id, sizeof(follower->id));
-    memcpy(fetching->etag, follower->wanted_etag, sizeof(follower->wanted_etag));
-    work_queue_add(follower->service->documents, fetch, fetched, fetching);
+    struct fetching *fetching = group->fetching = memory_zeroed(sizeof(*fetching));
+    fetching->group = group;
+    fetching->section = section_hold(group->server->section);
+    fetching->stop = &group->service->stopping;
+    memcpy(fetching->group_id, group->id, sizeof(group->id));
+    memcpy(fetching->etag, group->wanted_etag, sizeof(group->wanted_etag));
+    work_queue_add(group->service->documents, fetch, fetched, fetching);
 }
 
-void documents_cancel(struct follower *follower)
+void documents_cancel(struct gms_group *group)
 {
-    if (follower->fetching)
-        follower->fetching->follower = NULL;
-    follower->fetching = NULL;
+    if (group->fetching)
+        group->fetching->group = NULL;
+    group->fetching = NULL;
 }
 
 static void unstore(const struct gms_service *service, const char *group_id)
@@ -107,38 +106,38 @@ static void unstore(const struct gms_service *service, const char *group_id)
                 STATE_TEXT(group_id));
 }
 
-void documents_forget(struct follower *follower)
+void documents_forget(struct gms_group *group)
 {
-    documents_cancel(follower);
-    if (*follower->etag || follower->document.clear)
-        unstore(follower->service, follower->id);
-    apply(follower, &(struct group_document){0}, "");
+    documents_cancel(group);
+    if (*group->etag || group->document.clear)
+        unstore(group->service, group->id);
+    apply(group, &(struct group_document){0}, "");
 }
 
-void documents_take(struct follower *follower, const struct gms_notice *notice)
+void documents_take(struct gms_group *group, const struct gms_notice *notice)
 {
     if (notice->document == GMS_GONE) {
-        documents_forget(follower);
-        follower_report(follower, DUTY_DOCUMENT, GMS_REFUSED, "the GMS has deleted the group");
+        documents_forget(group);
+        gms_group_report(group, DUTY_DOCUMENT, GMS_REFUSED, "the GMS has deleted the group");
     }
-    if (notice->document != GMS_PRESENT || !*follower->server->config->xcap_root)
+    if (notice->document != GMS_PRESENT || !*group->server->config->xcap_root)
         return;
-    memcpy(follower->wanted_etag, notice->etag, sizeof(notice->etag));
-    if (follower->fetching)
+    memcpy(group->wanted_etag, notice->etag, sizeof(notice->etag));
+    if (group->fetching)
         return;
-    if (!*notice->etag || strcmp(notice->etag, follower->etag) != 0)
-        start_fetching(follower);
+    if (!*notice->etag || strcmp(notice->etag, group->etag) != 0)
+        start_fetching(group);
     else
-        follower_report(follower, DUTY_DOCUMENT, GMS_NO_PROBLEM, NULL);
+        gms_group_report(group, DUTY_DOCUMENT, GMS_NO_PROBLEM, NULL);
 }
 
 static void restore(void *context, const struct state_row *row)
 {
-    struct follower *follower = follower_find(context, state_text(row, 0));
+    struct gms_group *group = gms_group_find(context, state_text(row, 0));
     struct group_document document = {.clear = state_integer(row, 2)};
     snprintf(document.temporary_id, sizeof(document.temporary_id), "%s", state_text(row, 3));
-    if (follower && *follower->server->config->xcap_root)
-        apply(follower, &document, state_text(row, 1));
+    if (group && *group->server->config->xcap_root)
+        apply(group, &document, state_text(row, 1));
     else
         unstore(context, state_text(row, 0));
 }

@@ -17,161 +17,158 @@ void trouble_set(struct trouble *trouble, enum gms_problem problem, const char *
 }
 
 /* Asking again does not mend a replay. */
-static bool is_failing(const struct follower *follower)
+static bool is_failing(const struct gms_group *group)
 {
     bool failing = false;
     for (enum duty duty = 0; duty < DUTY_COUNT; duty++)
-        failing |=
-            follower->troubles[duty].problem && follower->troubles[duty].problem != GMS_REPLAYED;
+        failing |= group->troubles[duty].problem && group->troubles[duty].problem != GMS_REPLAYED;
     return failing;
 }
 
-static void schedule(struct follower *follower)
+static void schedule(struct gms_group *group)
 {
-    if (follower->phase != PHASE_IDLE)
+    if (group->phase != PHASE_IDLE)
         return;
     const nanos now = clock_read(CLOCK_MONOTONIC);
-    nanos due = follower->subscription ? follower->renewal : NEVER;
-    if (is_failing(follower) || !follower->subscription) {
-        const nanos retry =
-            now + backoff_delay(follower->failures) *
-                      (follower->failures > PATIENT_FAILURES ? IMPATIENT_FACTOR : 1);
-        due = MIN(due, MAX(retry, follower->not_before));
+    nanos due = group->subscription ? group->renewal : NEVER;
+    if (is_failing(group) || !group->subscription) {
+        const nanos retry = now + backoff_delay(group->failures) *
+                                      (group->failures > PATIENT_FAILURES ? IMPATIENT_FACTOR : 1);
+        due = MIN(due, MAX(retry, group->not_before));
     }
-    timer_start(follower->service->daemon->loop, &follower->timer, due - now);
+    timer_start(group->service->daemon->loop, &group->timer, due - now);
 }
 
-static void log_trouble(const struct follower *follower, const char *text)
+static void log_trouble(const struct gms_group *group, const char *text)
 {
-    struct gms_server *server = follower->server;
+    struct gms_server *server = group->server;
     const nanos now = clock_read(CLOCK_MONOTONIC);
     if (now - server->log_period_start > LOG_PERIOD) {
         server->log_period_start = now;
         server->lines_logged = 0;
     }
     if (++server->lines_logged <= LINES_IN_A_PERIOD)
-        log_warning("[gms %s] %s: %s%s", server->section->name, follower->id, text,
+        log_warning("[gms %s] %s: %s%s", server->section->name, group->id, text,
                     server->lines_logged == LINES_IN_A_PERIOD
                         ? "; for more such troubles, see crossbandctl gms list"
                         : "");
 }
 
-void follower_report(struct follower *follower, enum duty duty, enum gms_problem problem,
-                     const char *text)
+void gms_group_report(struct gms_group *group, enum duty duty, enum gms_problem problem,
+                      const char *text)
 {
-    const enum gms_problem before = follower->troubles[duty].problem;
+    const enum gms_problem before = group->troubles[duty].problem;
     if (!problem && !before)
         return;
     if (problem && problem != before)
-        log_trouble(follower, text);
-    trouble_set(&follower->troubles[duty], problem, text);
-    follower->server->problems[problem] += problem != GMS_NO_PROBLEM;
-    follower->failures = is_failing(follower) ? follower->failures + !!problem : 0;
-    schedule(follower);
+        log_trouble(group, text);
+    trouble_set(&group->troubles[duty], problem, text);
+    group->server->problems[problem] += problem != GMS_NO_PROBLEM;
+    group->failures = is_failing(group) ? group->failures + !!problem : 0;
+    schedule(group);
 }
 
-static void set_phase(struct follower *follower, enum phase phase)
+static void set_phase(struct gms_group *group, enum phase phase)
 {
-    struct gms_server *server = follower->server;
-    if (follower->phase == PHASE_QUEUED)
-        TAILQ_REMOVE(&server->queue, follower, queue_link);
+    struct gms_server *server = group->server;
+    if (group->phase == PHASE_QUEUED)
+        TAILQ_REMOVE(&server->queue, group, queue_link);
     if (phase == PHASE_QUEUED)
-        TAILQ_INSERT_TAIL(&server->queue, follower, queue_link);
-    server->asking += (phase >= PHASE_PREPARING) - (follower->phase >= PHASE_PREPARING);
-    follower->phase = phase;
-    timer_stop(&follower->timer);
-    if (follower->errand)
-        follower->errand->follower = NULL;
-    follower->errand = NULL;
+        TAILQ_INSERT_TAIL(&server->queue, group, queue_link);
+    server->asking += (phase >= PHASE_PREPARING) - (group->phase >= PHASE_PREPARING);
+    group->phase = phase;
+    timer_stop(&group->timer);
+    if (group->job)
+        group->job->group = NULL;
+    group->job = NULL;
 }
 
-void follower_enqueue(struct follower *follower)
+void gms_group_enqueue(struct gms_group *group)
 {
-    if (follower->phase == PHASE_IDLE)
-        set_phase(follower, PHASE_QUEUED);
-    follower->wanted_again = follower->phase == PHASE_ASKING;
+    if (group->phase == PHASE_IDLE)
+        set_phase(group, PHASE_QUEUED);
+    group->wanted_again = group->phase == PHASE_ASKING;
 }
 
 /* Its turn is over. */
-static void settle(struct follower *follower, enum gms_problem problem, const char *text)
+static void settle(struct gms_group *group, enum gms_problem problem, const char *text)
 {
-    set_phase(follower, PHASE_IDLE);
-    follower_report(follower, DUTY_SUBSCRIPTION, problem, text);
-    if (follower->wanted_again)
-        follower_enqueue(follower);
-    schedule(follower);
-    gms_server_pump(follower->server);
+    set_phase(group, PHASE_IDLE);
+    gms_group_report(group, DUTY_SUBSCRIPTION, problem, text);
+    if (group->wanted_again)
+        gms_group_enqueue(group);
+    schedule(group);
+    gms_server_pump(group->server);
 }
 
-static void end_subscription(struct follower *follower, bool farewell)
+static void end_subscription(struct gms_group *group, bool farewell)
 {
-    gms_subscription_destroy(follower->subscription, farewell);
-    follower->subscription = NULL;
+    gms_subscription_destroy(group->subscription, farewell);
+    group->subscription = NULL;
 }
 
-void follower_drop_subscription(struct follower *follower)
+void gms_group_drop_subscription(struct gms_group *group)
 {
-    if (!follower->subscription)
+    if (!group->subscription)
         return;
-    end_subscription(follower, false);
-    if (follower->phase != PHASE_PREPARING)
-        set_phase(follower, PHASE_QUEUED);
+    end_subscription(group, false);
+    if (group->phase != PHASE_PREPARING)
+        set_phase(group, PHASE_QUEUED);
 }
 
-static void blame_server(struct follower *follower, enum gms_problem problem,
+static void blame_server(struct gms_group *group, enum gms_problem problem,
                          const struct error *error, struct tport_s *connection)
 {
-    set_phase(follower, PHASE_QUEUED);
-    gms_server_failed(follower->server, problem, error, connection);
+    set_phase(group, PHASE_QUEUED);
+    gms_server_failed(group->server, problem, error, connection);
 }
 
-void follower_begin(struct follower *follower)
+void gms_group_begin(struct gms_group *group)
 {
-    set_phase(follower, PHASE_PREPARING);
-    follower->wanted_again = false;
-    follower->errand = errand_start(follower);
+    set_phase(group, PHASE_PREPARING);
+    group->wanted_again = false;
+    group->job = prepare_job_start(group);
 }
 
-static bool send_subscribe(struct follower *follower, const struct errand *errand)
+static bool send_subscribe(struct gms_group *group, const struct prepare_job *job)
 {
-    struct gms_server *server = follower->server;
+    struct gms_server *server = group->server;
     const struct gms_config *config = server->config;
-    const char *const grounds[GMS_ROLE_COUNT] = {errand->token, config->user, config->constituent};
+    const char *const grounds[GMS_ROLE_COUNT] = {job->token, config->user, config->constituent};
     const struct gms_request request = {
         .role = config->role,
         .grounds = grounds[config->role],
-        .group_id = follower->id,
+        .group_id = group->id,
         .directory = config->directory,
         .document = *config->xcap_root != '\0',
         .keys = true,
     };
-    if (!follower->subscription) {
-        follower->subscription =
-            gms_subscription_create(&server->subscriber, follower->id, follower);
-        follower->epoch = server->epoch;
+    if (!group->subscription) {
+        group->subscription = gms_subscription_create(&server->subscriber, group->id, group);
+        group->epoch = server->epoch;
     }
-    follower->answered = follower->notified = false;
-    set_phase(follower, PHASE_ASKING);
-    return gms_subscription_send(follower->subscription, &request, &errand->csk,
+    group->answered = group->notified = false;
+    set_phase(group, PHASE_ASKING);
+    return gms_subscription_send(group->subscription, &request, &job->csk,
                                  config->expires / SECOND);
 }
 
-void follower_prepared(struct follower *follower, const struct errand *errand)
+void gms_group_prepared(struct gms_group *group, const struct prepare_job *job)
 {
-    struct gms_server *server = follower->server;
+    struct gms_server *server = group->server;
     struct error error;
-    if (errand->problem) {
-        blame_server(follower, errand->problem, &errand->error, NULL);
-    } else if (errand->wants_address &&
-               !gms_server_connect(server, &errand->local, &errand->remote, &error)) {
-        blame_server(follower, GMS_LOCAL, &error, NULL);
+    if (job->problem) {
+        blame_server(group, job->problem, &job->error, NULL);
+    } else if (job->wants_address &&
+               !gms_server_connect(server, &job->local, &job->remote, &error)) {
+        blame_server(group, GMS_LOCAL, &error, NULL);
     } else if (!server->subscriber.agent ||
-               (server->config->csk && !follower->subscription && !errand->csk.message)) {
-        set_phase(follower, PHASE_QUEUED); /* it was prepared for what has gone since */
+               (server->config->csk && !group->subscription && !job->csk.message)) {
+        set_phase(group, PHASE_QUEUED); /* it was prepared for what has gone since */
         gms_server_pump(server);
-    } else if (!send_subscribe(follower, errand)) {
-        end_subscription(follower, false);
-        blame_server(follower, GMS_LOCAL, &(struct error){"cannot send a SUBSCRIBE"}, NULL);
+    } else if (!send_subscribe(group, job)) {
+        end_subscription(group, false);
+        blame_server(group, GMS_LOCAL, &(struct error){"cannot send a SUBSCRIBE"}, NULL);
     }
 }
 
@@ -180,17 +177,17 @@ static nanos renewal_after(unsigned expires)
     return clock_read(CLOCK_MONOTONIC) + MAX(expires * SECOND / 4 * 3, SECOND);
 }
 
-static void defer(struct follower *follower, unsigned retry_after)
+static void defer(struct gms_group *group, unsigned retry_after)
 {
-    follower->not_before =
+    group->not_before =
         clock_read(CLOCK_MONOTONIC) + MIN(retry_after * SECOND, LONGEST_RETRY_AFTER);
 }
 
-static void subscribe_anew(struct follower *follower)
+static void subscribe_anew(struct gms_group *group)
 {
-    struct gms_server *server = follower->server;
-    set_phase(follower, PHASE_QUEUED);
-    if (follower->epoch == server->epoch) {
+    struct gms_server *server = group->server;
+    set_phase(group, PHASE_QUEUED);
+    if (group->epoch == server->epoch) {
         log_info("[gms %s] it has forgotten our subscriptions; renewing them all",
                  server->section->name);
         server->epoch++;
@@ -201,85 +198,85 @@ static void subscribe_anew(struct follower *follower)
 
 static void answered(void *context, const struct gms_answer *answer)
 {
-    struct follower *follower = context;
+    struct gms_group *group = context;
     if (answer->problem)
-        end_subscription(follower, false);
+        end_subscription(group, false);
     if (answer->silent) {
-        blame_server(follower, answer->problem, &answer->error, answer->connection);
+        blame_server(group, answer->problem, &answer->error, answer->connection);
         return;
     }
-    gms_server_answered(follower->server, answer->connection);
-    follower->answered = true;
-    follower->renewal = renewal_after(answer->expires);
-    defer(follower, answer->retry_after);
+    gms_server_answered(group->server, answer->connection);
+    group->answered = true;
+    group->renewal = renewal_after(answer->expires);
+    defer(group, answer->retry_after);
     if (answer->forgotten) {
-        subscribe_anew(follower);
-    } else if (answer->problem || follower->notified) {
-        settle(follower, answer->problem, answer->error.text);
+        subscribe_anew(group);
+    } else if (answer->problem || group->notified) {
+        settle(group, answer->problem, answer->error.text);
     } else {
-        timer_start(follower->service->daemon->loop, &follower->timer,
-                    follower->server->config->access.timeout);
-        gms_server_pump(follower->server);
+        timer_start(group->service->daemon->loop, &group->timer,
+                    group->server->config->access.timeout);
+        gms_server_pump(group->server);
     }
 }
 
 static void notified(void *context, struct gms_notification *notification)
 {
-    struct follower *follower = context;
-    follower->server->notifications++;
-    follower->notified = true;
+    struct gms_group *group = context;
+    group->server->notifications++;
+    group->notified = true;
     if (!notification->problem)
-        documents_take(follower, &notification->notice);
-    if (!notification->problem && !follower->service->zeroized)
-        intake_take(follower, notification);
+        documents_take(group, &notification->notice);
+    if (!notification->problem && !group->service->zeroized)
+        notify_handler_take(group, notification);
     if (notification->problem)
-        follower_report(follower, DUTY_KEYS, notification->problem, notification->error.text);
+        gms_group_report(group, DUTY_KEYS, notification->problem, notification->error.text);
     if (notification->terminated) {
-        end_subscription(follower, false);
-        defer(follower, notification->retry_after);
-        settle(follower, GMS_REFUSED, "the GMS ended the subscription");
+        end_subscription(group, false);
+        defer(group, notification->retry_after);
+        settle(group, GMS_REFUSED, "the GMS ended the subscription");
         return;
     }
     const nanos renewal = notification->expires ? renewal_after(notification->expires) : NEVER;
-    const bool sooner = renewal < follower->renewal - SECOND;
+    const bool sooner = renewal < group->renewal - SECOND;
     if (sooner)
-        follower->renewal = renewal;
-    if (follower->phase == PHASE_ASKING && follower->answered)
-        settle(follower, GMS_NO_PROBLEM, NULL);
+        group->renewal = renewal;
+    if (group->phase == PHASE_ASKING && group->answered)
+        settle(group, GMS_NO_PROBLEM, NULL);
     else if (sooner)
-        schedule(follower);
+        schedule(group);
 }
 
-const struct gms_subscription_host follower_host = {answered, notified};
+const struct gms_subscription_ops gms_group_ops = {answered, notified};
 
 static void fire(void *context)
 {
-    struct follower *follower = context;
-    if (follower->phase == PHASE_ASKING) {
-        settle(follower, GMS_TIMED_OUT, "no NOTIFY came in time");
+    struct gms_group *group = context;
+    if (group->phase == PHASE_ASKING) {
+        settle(group, GMS_TIMED_OUT, "no NOTIFY came in time");
         return;
     }
-    follower_enqueue(follower);
-    gms_server_pump(follower->server);
+    gms_group_enqueue(group);
+    gms_server_pump(group->server);
 }
 
-void follower_attach(struct follower *follower, struct gms_server *server)
+void gms_group_attach(struct gms_group *group, struct gms_server *server)
 {
-    follower->server = server;
-    follower->timer = (struct timer){.fire = fire, .context = follower};
-    follower_enqueue(follower);
+    group->server = server;
+    group->timer = (struct timer){.fire = fire, .context = group};
+    gms_group_enqueue(group);
 }
 
-void follower_detach(struct follower *follower, bool farewell)
+void gms_group_detach(struct gms_group *group, bool farewell)
 {
-    if (!follower->server)
+    if (!group->server)
         return;
-    end_subscription(follower, farewell && follower->server->reachable);
-    set_phase(follower, PHASE_IDLE);
-    intake_cancel(follower);
-    documents_cancel(follower);
+    end_subscription(group, farewell && group->server->reachable);
+    set_phase(group, PHASE_IDLE);
+    notify_handler_cancel(group);
+    documents_cancel(group);
     for (enum duty duty = 0; duty < DUTY_COUNT; duty++)
-        trouble_set(&follower->troubles[duty], GMS_NO_PROBLEM, NULL);
-    follower->failures = 0;
-    follower->server = NULL;
+        trouble_set(&group->troubles[duty], GMS_NO_PROBLEM, NULL);
+    group->failures = 0;
+    group->server = NULL;
 }

@@ -80,16 +80,16 @@ static void sealed(void *context, bool ran)
     secret_free(resealing, sizeof(*resealing));
 }
 
-static void gather(struct resealing *resealing, const struct follower *follower)
+static void gather(struct resealing *resealing, const struct gms_group *group)
 {
-    for (size_t i = 0; i < follower->held_count && resealing->count < GMS_NOTICE_KEY_LIMIT; i++) {
-        const struct held_gmk *held = &follower->held[i];
+    for (size_t i = 0; i < group->held_count && resealing->count < GMS_NOTICE_KEY_LIMIT; i++) {
+        const struct held_gmk *held = &group->held[i];
         const struct mc_key *material =
-            held->revoked ? &held->revoked_material : keys_material(follower, held);
+            held->revoked ? &held->revoked_material : keys_material(group, held);
         if (!material || !material->rand_size || held->until || *held->temporary_id)
             continue;
         struct resealed_key *one = &resealing->keys[resealing->count++];
-        memcpy(one->group_id, follower->id, sizeof(follower->id));
+        memcpy(one->group_id, group->id, sizeof(group->id));
         one->groups[0] = one->group_id;
         one->key = (struct mikey_key){
             .material = *material,
@@ -106,16 +106,16 @@ static void gather(struct resealing *resealing, const struct follower *follower)
     }
 }
 
-static bool concerns(const struct gms_watcher *watcher, const struct follower *follower)
+static bool concerns(const struct gms_watcher *watcher, const struct gms_group *group)
 {
     const char *asked = watcher->request.group_id;
-    return !strcmp(asked, follower->id) || !strcmp(asked, follower->server->config->constituent);
+    return !strcmp(asked, group->id) || !strcmp(asked, group->server->config->constituent);
 }
 
 static void serve(void *context, struct gms_watcher *watcher)
 {
     struct gms_server *server = context;
-    const struct identity_keys *identity = server->service->identity;
+    const struct kms_service *identity = server->service->identity;
     struct resealing *resealing = watcher->owner;
     if (resealing) {
         resealing->outdated = true;
@@ -125,15 +125,15 @@ static void serve(void *context, struct gms_watcher *watcher)
     resealing->server = server;
     resealing->watcher = watcher;
     resealing->section = section_hold(server->section);
-    resealing->ring = identity_ring(identity);
-    resealing->signer_kms = identity_kms_of(identity, server->config->identity);
+    resealing->ring = kms_service_ring(identity);
+    resealing->signer_kms = kms_service_uri_for(identity, server->config->identity);
     resealing->as_regrouped = !strcmp(watcher->request.group_id, server->config->constituent);
     snprintf(resealing->member, sizeof(resealing->member), "%s", watcher->request.grounds);
-    const struct follower *follower;
-    TAILQ_FOREACH (follower, &server->service->followers, link)
-        if (follower->server == server && concerns(watcher, follower))
-            gather(resealing, follower);
-    work_queue_add(identity_bulk_work(identity), seal_all, sealed, resealing);
+    const struct gms_group *group;
+    TAILQ_FOREACH (group, &server->service->groups, link)
+        if (group->server == server && concerns(watcher, group))
+            gather(resealing, group);
+    work_queue_add(kms_service_bulk_work(identity), seal_all, sealed, resealing);
 }
 
 /* Who asks needs no proof: what it gets opens only for the member. */
@@ -142,11 +142,10 @@ static int admit(void *context, struct gms_watcher *watcher)
     const struct gms_server *server = context;
     const struct gms_config *config = server->config;
     const struct gms_request *request = &watcher->request;
-    const struct follower *follower = follower_find(server->service, request->group_id);
+    const struct gms_group *group = gms_group_find(server->service, request->group_id);
     if (request->role != GMS_AS_PEER || !text_list_has(&config->members, request->grounds))
         return 403;
-    if (strcmp(request->group_id, config->constituent) != 0 &&
-        (!follower || follower->server != server))
+    if (strcmp(request->group_id, config->constituent) != 0 && (!group || group->server != server))
         return 404;
     const size_t limit = WATCHERS_FOR_A_MEMBER * config->members.count;
     return gms_notifier_count(server->notifier) > limit ? 503 : 200;
@@ -159,33 +158,33 @@ static void left(void *context, struct gms_watcher *watcher)
         resealing->watcher = NULL;
 }
 
-const struct gms_notifier_host members_host = {.admit = admit, .admitted = serve, .left = left};
+const struct gms_notifier_ops members_ops = {.admit = admit, .admitted = serve, .left = left};
 
 /* So that a renewal that changed nothing does not have every key sealed to every member again. */
-static bool has_changed(struct follower *follower)
+static bool has_changed(struct gms_group *group)
 {
     struct sha256_ctx hash;
-    uint8_t digest[sizeof(follower->told)];
+    uint8_t digest[sizeof(group->told)];
     sha256_init(&hash);
-    for (size_t i = 0; i < follower->held_count; i++) {
-        const struct held_gmk *held = &follower->held[i];
+    for (size_t i = 0; i < group->held_count; i++) {
+        const struct held_gmk *held = &group->held[i];
         const int64_t facts[] = {held->id, held->revoked, held->activation, held->expiry,
                                  held->until};
         sha256_update(&hash, sizeof(facts), (const uint8_t *)facts);
     }
     sha256_digest(&hash, sizeof(digest), digest);
-    const bool changed = memcmp(digest, follower->told, sizeof(digest)) != 0;
-    memcpy(follower->told, digest, sizeof(digest));
+    const bool changed = memcmp(digest, group->told, sizeof(digest)) != 0;
+    memcpy(group->told, digest, sizeof(digest));
     return changed;
 }
 
-void members_update(struct follower *follower)
+void members_update(struct gms_group *group)
 {
-    struct gms_server *server = follower->server;
-    if (!server->notifier || !has_changed(follower))
+    struct gms_server *server = group->server;
+    if (!server->notifier || !has_changed(group))
         return;
     struct gms_watcher *watcher;
     TAILQ_FOREACH (watcher, gms_notifier_watchers(server->notifier), link)
-        if (concerns(watcher, follower))
+        if (concerns(watcher, group))
             serve(server, watcher);
 }

@@ -6,8 +6,8 @@
 #include "base/memory.h"
 #include "lib/control/keys/gms/private.h"
 
-struct opening {
-    struct follower *follower;
+struct open_job {
+    struct gms_group *group;
     struct section *section;
     struct key_ring *ring;
     struct held_gmk offer;
@@ -31,7 +31,7 @@ static const enum gms_problem problem_of[] = {
 
 static void open_message(void *context)
 {
-    struct opening *opening = context;
+    struct open_job *opening = context;
     const struct gms_config *config = opening->section->values;
     const struct mikey_expectation expected = {
         .initiator = config->signer,
@@ -50,28 +50,27 @@ static void open_message(void *context)
     opening->opened_at = clock_read(CLOCK_MONOTONIC);
 }
 
-static void advance(struct follower *follower);
+static void advance(struct gms_group *group);
 
 static void opened(void *context, bool ran)
 {
-    struct opening *opening = context;
-    struct follower *follower = opening->follower;
-    if (follower) {
-        follower->opening = NULL;
+    struct open_job *opening = context;
+    struct gms_group *group = opening->group;
+    if (group) {
+        group->opening = NULL;
         if (!opening->problem)
-            opening->problem =
-                keys_accept(follower, &opening->offer, &opening->key, &opening->error);
-        struct gms_server *server = follower->server;
+            opening->problem = keys_accept(group, &opening->offer, &opening->key, &opening->error);
+        struct gms_server *server = group->server;
         const nanos delay = clock_read(CLOCK_MONOTONIC) - opening->opened_at;
         if (opening->key.revoked)
             server->slowest_revocation = MAX(server->slowest_revocation, delay);
         /* A replay alone does not keep the rest of the notice from counting. */
-        const enum gms_problem before = follower->notice_trouble.problem;
+        const enum gms_problem before = group->notice_trouble.problem;
         if (opening->problem && (!before || before == GMS_REPLAYED)) {
             error_prefix(&opening->error, "a key is refused");
-            trouble_set(&follower->notice_trouble, opening->problem, opening->error.text);
+            trouble_set(&group->notice_trouble, opening->problem, opening->error.text);
         }
-        advance(follower);
+        advance(group);
     }
     mikey_key_clear(&opening->key);
     section_release(opening->section);
@@ -91,65 +90,64 @@ static struct held_gmk describe(const struct gms_sealed_key *sealed)
     return offer;
 }
 
-static void start_opening(struct follower *follower, const struct gms_sealed_key *sealed,
+static void start_opening(struct gms_group *group, const struct gms_sealed_key *sealed,
                           const struct held_gmk *offer)
 {
-    const struct identity_keys *identity = follower->service->identity;
-    struct opening *opening = follower->opening = memory_zeroed(sizeof(*opening) + sealed->size);
-    opening->follower = follower;
-    opening->section = section_hold(follower->server->section);
-    opening->ring = identity_ring(identity);
+    const struct kms_service *identity = group->service->identity;
+    struct open_job *opening = group->opening = memory_zeroed(sizeof(*opening) + sealed->size);
+    opening->group = group;
+    opening->section = section_hold(group->server->section);
+    opening->ring = kms_service_ring(identity);
     opening->offer = *offer;
     opening->size = sealed->size;
     memcpy(opening->octets, sealed->octets, sealed->size);
-    work_queue_add(identity_bulk_work(identity), open_message, opened, opening);
+    work_queue_add(kms_service_bulk_work(identity), open_message, opened, opening);
 }
 
-static void drop_notice(struct follower *follower)
+static void drop_notice(struct gms_group *group)
 {
-    gms_notice_clear(&follower->notices[0]);
-    memmove(follower->notices, follower->notices + 1,
-            --follower->notice_count * sizeof(*follower->notices));
-    follower->next_key = 0;
-    trouble_set(&follower->notice_trouble, GMS_NO_PROBLEM, NULL);
-    for (size_t i = 0; i < follower->held_count; i++)
-        follower->held[i].listed = false;
+    gms_notice_clear(&group->notices[0]);
+    memmove(group->notices, group->notices + 1, --group->notice_count * sizeof(*group->notices));
+    group->next_key = 0;
+    trouble_set(&group->notice_trouble, GMS_NO_PROBLEM, NULL);
+    for (size_t i = 0; i < group->held_count; i++)
+        group->held[i].listed = false;
 }
 
 /* A notice with a fault in it takes no key away. */
-static void conclude_notice(struct follower *follower)
+static void conclude_notice(struct gms_group *group)
 {
-    const struct trouble *trouble = &follower->notice_trouble;
+    const struct trouble *trouble = &group->notice_trouble;
     if (!trouble->problem || trouble->problem == GMS_REPLAYED)
-        keys_withdraw_unlisted(follower, &follower->notices[0]);
+        keys_withdraw_unlisted(group, &group->notices[0]);
     if (!trouble->problem)
-        follower->last_refresh = clock_read(CLOCK_REALTIME);
-    follower_report(follower, DUTY_KEYS, trouble->problem, trouble->text);
-    members_update(follower);
-    drop_notice(follower);
+        group->last_refresh = clock_read(CLOCK_REALTIME);
+    gms_group_report(group, DUTY_KEYS, trouble->problem, trouble->text);
+    members_update(group);
+    drop_notice(group);
 }
 
-static void advance(struct follower *follower)
+static void advance(struct gms_group *group)
 {
-    while (follower->notice_count && !follower->opening) {
-        const struct gms_notice *notice = &follower->notices[0];
-        if (follower->next_key == notice->key_count) {
-            conclude_notice(follower);
+    while (group->notice_count && !group->opening) {
+        const struct gms_notice *notice = &group->notices[0];
+        if (group->next_key == notice->key_count) {
+            conclude_notice(group);
             continue;
         }
-        const struct gms_sealed_key *sealed = &notice->sealed[follower->next_key++];
+        const struct gms_sealed_key *sealed = &notice->sealed[group->next_key++];
         const struct held_gmk offer = describe(sealed);
-        if (!keys_recognise(follower, offer.digest))
-            start_opening(follower, sealed, &offer);
+        if (!keys_recognise(group, offer.digest))
+            start_opening(group, sealed, &offer);
     }
 }
 
 /* A KRR for the first message under a KMS that we do not use (TS 33.180 5.2.8), or NULL. */
-static char *redirect_for(const struct follower *follower, const struct gms_notice *notice)
+static char *redirect_for(const struct gms_group *group, const struct gms_notice *notice)
 {
-    const struct gms_config *config = follower->server->config;
+    const struct gms_config *config = group->server->config;
     const char *theirs = config->kms_uri;
-    const char *ours = identity_kms_of(follower->service->identity, config->recipient);
+    const char *ours = kms_service_uri_for(group->service->identity, config->recipient);
     const struct kms_receiver receiver = {{{&theirs, 1}, {&ours, 1}}, 0};
     const struct kms_redirect_origin origin = {config->recipient, time(NULL), config->signer,
                                                config->recipient};
@@ -164,28 +162,28 @@ static char *redirect_for(const struct follower *follower, const struct gms_noti
     return NULL;
 }
 
-void intake_take(struct follower *follower, struct gms_notification *notification)
+void notify_handler_take(struct gms_group *group, struct gms_notification *notification)
 {
     struct gms_notice *notice = &notification->notice;
     if (notice->keys == GMS_UNMENTIONED && notice->document != GMS_GONE)
         return;
-    if (follower->notice_count == NOTICE_BACKLOG) {
+    if (group->notice_count == NOTICE_BACKLOG) {
         notification->problem = GMS_OVERLOADED;
         error_set(&notification->error, "a NOTIFY is refused: %d are still waiting",
                   NOTICE_BACKLOG);
         return;
     }
-    notification->redirect = redirect_for(follower, notice);
-    follower->notices[follower->notice_count++] = *notice;
+    notification->redirect = redirect_for(group, notice);
+    group->notices[group->notice_count++] = *notice;
     *notice = (struct gms_notice){0};
-    advance(follower);
+    advance(group);
 }
 
-void intake_cancel(struct follower *follower)
+void notify_handler_cancel(struct gms_group *group)
 {
-    if (follower->opening)
-        follower->opening->follower = NULL;
-    follower->opening = NULL;
-    while (follower->notice_count)
-        drop_notice(follower);
+    if (group->opening)
+        group->opening->group = NULL;
+    group->opening = NULL;
+    while (group->notice_count)
+        drop_notice(group);
 }

@@ -1,6 +1,6 @@
-/* The GMS service. Each group that has a GMS has a follower, which keeps one subscription alive at
+/* The GMS service. Each group that has a GMS keeps one subscription alive at
  * its server and takes in what that brings. All of it is the control thread's. A job on another
- * thread has its own copies, and is disowned by clearing its `follower`. */
+ * thread has its own copies, and is disowned by clearing its `group`. */
 #pragma once
 
 #include "keys/mikey/mikey.h"
@@ -13,7 +13,7 @@
 
 enum { NOTICE_BACKLOG = 8 }; /* for one group */
 
-/* What a follower does. Each may be failing by itself. */
+/* What a group does. Each may be failing by itself. */
 enum duty { DUTY_SUBSCRIPTION, DUTY_KEYS, DUTY_DOCUMENT, DUTY_COUNT };
 
 enum phase { PHASE_IDLE, PHASE_QUEUED, PHASE_PREPARING, PHASE_ASKING };
@@ -23,16 +23,16 @@ struct trouble {
     char *text;
 };
 
-struct follower {
-    char id[GROUP_ID_MAX]; /* first, so that an ID can stand for a follower in a search */
+struct gms_group {
+    char id[GROUP_ID_MAX]; /* first, so that an ID can stand for a group in a search */
     struct gms_service *service;
     struct gms_server *server;
     struct group_keys *keys;
     uint64_t review; /* the last that wanted it */
-    TAILQ_ENTRY(follower) link, queue_link;
+    TAILQ_ENTRY(gms_group) link, queue_link;
 
     enum phase phase;
-    struct errand *errand;
+    struct prepare_job *job;
     struct gms_subscription *subscription;
     uint64_t epoch;          /* its server's, when the subscription began */
     bool answered, notified; /* since it last asked */
@@ -47,7 +47,7 @@ struct follower {
     unsigned notice_count;
     size_t next_key;
     struct trouble notice_trouble; /* the first in that one */
-    struct opening *opening;
+    struct open_job *opening;
     struct held_gmk *held;
     size_t held_count;
     uint8_t told[MESSAGE_DIGEST_SIZE]; /* a digest of those, as members last got them */
@@ -57,7 +57,7 @@ struct follower {
     struct fetching *fetching;
 };
 
-TAILQ_HEAD(followers, follower);
+TAILQ_HEAD(gms_groups, gms_group);
 
 struct gms_server {
     struct gms_service *service;
@@ -73,7 +73,7 @@ struct gms_server {
     struct tport_s *connection;
     struct gms_notifier *notifier; /* if it has members */
 
-    struct followers queue; /* those that wait for their turn to subscribe or renew */
+    struct gms_groups queue; /* those that wait for their turn to subscribe or renew */
     unsigned asking;
     bool reachable;
     uint64_t epoch; /* rises when it turns out to have forgotten us */
@@ -92,28 +92,28 @@ struct gms_service {
     struct daemon *daemon;
     struct key_table *table;
     struct state *state;
-    struct identity_keys *identity;
-    struct work_queue *errands, *documents;
+    struct kms_service *identity;
+    struct work_queue *prepare_jobs, *documents;
     atomic_bool stopping;
     bool zeroized;
 
     TAILQ_HEAD(, gms_server) servers;
-    struct followers followers;
-    void *followers_by_id;
+    struct gms_groups groups;
+    void *groups_by_id;
 
-    uint64_t review, group_serial, identity_generation;
+    uint64_t review, group_serial, kms_service_generation;
     size_t group_count;
     struct timer housekeeping;
 };
 
 /* service.c */
-struct follower *follower_find(const struct gms_service *service, const char *id);
-/* Has a follower, or with NULL each of them, ask for the full state. It ends a zeroize's pause. */
-void gms_refresh(struct gms_service *service, struct follower *follower);
+struct gms_group *gms_group_find(const struct gms_service *service, const char *id);
+/* Has a group, or with NULL each of them, ask for the full state. It ends a zeroize's pause. */
+void gms_refresh(struct gms_service *service, struct gms_group *group);
 
 /* server.c: pacing, back-off and the connection. */
 struct gms_server *gms_server_create(struct gms_service *service, struct section *section);
-/* It has no followers left. */
+/* It has no groups left. */
 void gms_server_destroy(struct gms_server *server);
 bool gms_server_matches(const struct gms_server *server, const struct section *section);
 void gms_server_pump(struct gms_server *server);
@@ -127,9 +127,9 @@ void gms_server_failed(struct gms_server *server, enum gms_problem problem,
                        const struct error *error, struct tport_s *connection);
 void gms_server_renew_all(struct gms_server *server);
 
-/* errand.c: the slow steps before a SUBSCRIBE. */
-struct errand {
-    struct follower *follower;
+/* prepare_job.c: the slow steps before a SUBSCRIBE. */
+struct prepare_job {
+    struct gms_group *group;
     struct section *section;
     const atomic_bool *stop;
     bool wants_address;
@@ -143,50 +143,50 @@ struct errand {
     struct gms_csk csk;
 };
 
-/* follower_prepared follows, unless it is disowned. */
-struct errand *errand_start(struct follower *follower);
+/* gms_group_prepared follows, unless it is disowned. */
+struct prepare_job *prepare_job_start(struct gms_group *group);
 
-/* follower.c: the subscription's life. */
-extern const struct gms_subscription_host follower_host;
-void follower_attach(struct follower *follower, struct gms_server *server);
+/* group.c: the subscription's life. */
+extern const struct gms_subscription_ops gms_group_ops;
+void gms_group_attach(struct gms_group *group, struct gms_server *server);
 /* Ends its subscription and its jobs. It keeps its keys. */
-void follower_detach(struct follower *follower, bool farewell);
-void follower_enqueue(struct follower *follower);
-void follower_begin(struct follower *follower);
-void follower_prepared(struct follower *follower, const struct errand *errand);
-void follower_drop_subscription(struct follower *follower);
+void gms_group_detach(struct gms_group *group, bool farewell);
+void gms_group_enqueue(struct gms_group *group);
+void gms_group_begin(struct gms_group *group);
+void gms_group_prepared(struct gms_group *group, const struct prepare_job *job);
+void gms_group_drop_subscription(struct gms_group *group);
 /* Counts, logs and schedules another try; or with GMS_NO_PROBLEM ends the trouble. */
-void follower_report(struct follower *follower, enum duty duty, enum gms_problem problem,
-                     const char *text);
+void gms_group_report(struct gms_group *group, enum duty duty, enum gms_problem problem,
+                      const char *text);
 void trouble_set(struct trouble *trouble, enum gms_problem problem, const char *text);
 
-/* intake.c: from a notice to opened keys. */
-void intake_take(struct follower *follower, struct gms_notification *notification);
-void intake_cancel(struct follower *follower);
+/* notify_handler.c: from a notice to opened keys. */
+void notify_handler_take(struct gms_group *group, struct gms_notification *notification);
+void notify_handler_cancel(struct gms_group *group);
 
 /* documents.c */
-void documents_take(struct follower *follower, const struct gms_notice *notice);
-void documents_cancel(struct follower *follower);
-void documents_forget(struct follower *follower);
+void documents_take(struct gms_group *group, const struct gms_notice *notice);
+void documents_cancel(struct gms_group *group);
+void documents_forget(struct gms_group *group);
 bool documents_restore(struct gms_service *service, struct error *error);
 
 /* keys.c: a key's life. */
 /* Marks the key with that digest as listed. False if there is none. */
-bool keys_recognise(struct follower *follower, const uint8_t digest[MESSAGE_DIGEST_SIZE]);
+bool keys_recognise(struct gms_group *group, const uint8_t digest[MESSAGE_DIGEST_SIZE]);
 /* `offer` has the digest, the temporary group and the time of issue. */
-enum gms_problem keys_accept(struct follower *follower, const struct held_gmk *offer,
+enum gms_problem keys_accept(struct gms_group *group, const struct held_gmk *offer,
                              const struct mikey_key *key, struct error *error);
 /* Withdraws those that the notice, which is the full set, did not list. */
-void keys_withdraw_unlisted(struct follower *follower, const struct gms_notice *notice);
-void keys_sweep(struct follower *follower, int64_t now);
-void keys_forget(struct follower *follower);
+void keys_withdraw_unlisted(struct gms_group *group, const struct gms_notice *notice);
+void keys_sweep(struct gms_group *group, int64_t now);
+void keys_forget(struct gms_group *group);
 bool keys_restore(struct gms_service *service, struct error *error);
 /* NULL if the table has it no longer. */
-const struct mc_key *keys_material(const struct follower *follower, const struct held_gmk *held);
+const struct mc_key *keys_material(const struct gms_group *group, const struct held_gmk *held);
 
 /* members.c: as a partner GMS. */
-extern const struct gms_notifier_host members_host;
-void members_update(struct follower *follower);
+extern const struct gms_notifier_ops members_ops;
+void members_update(struct gms_group *group);
 
 /* report.c */
 extern const struct command gms_commands[];

@@ -4,33 +4,33 @@
 #include "lib/control/keys/gms/private.h"
 #include "lib/proto/ctl/protocol.h"
 
-static const char *state_of(const struct follower *follower)
+static const char *state_of(const struct gms_group *group)
 {
-    if (follower->service->zeroized)
+    if (group->service->zeroized)
         return "zeroized";
-    if (follower->server->trouble.problem)
+    if (group->server->trouble.problem)
         return "unreachable";
-    if (follower->troubles[DUTY_SUBSCRIPTION].problem)
+    if (group->troubles[DUTY_SUBSCRIPTION].problem)
         return "refused";
-    return follower->subscription && (follower->answered || follower->last_refresh) ? "subscribed"
-                                                                                    : "waiting";
+    return group->subscription && (group->answered || group->last_refresh) ? "subscribed"
+                                                                           : "waiting";
 }
 
-static json_t *last_error(const struct follower *follower)
+static json_t *last_error(const struct gms_group *group)
 {
     struct error error;
-    if (!gms_server_knows_kms(follower->server, &error))
+    if (!gms_server_knows_kms(group->server, &error))
         return json_printable(error.text);
-    const char *text = follower->server->trouble.text;
+    const char *text = group->server->trouble.text;
     for (enum duty duty = 0; !text && duty < DUTY_COUNT; duty++)
-        text = follower->troubles[duty].text;
+        text = group->troubles[duty].text;
     return json_printable(text ? text : "");
 }
 
-static const struct gmk *sending_key(const struct follower *follower)
+static const struct gmk *sending_key(const struct gms_group *group)
 {
     nanos until;
-    return group_keys_sending_gmk(follower->keys, clock_read(CLOCK_REALTIME), &until);
+    return group_keys_sending_gmk(group->keys, clock_read(CLOCK_REALTIME), &until);
 }
 
 struct rows {
@@ -53,16 +53,16 @@ static void add_key_row(void *context, const struct key_summary *key)
 }
 
 /* One for each key, or else one without. */
-static void add_rows(const struct follower *follower, json_t *array)
+static void add_rows(const struct gms_group *group, json_t *array)
 {
-    struct rows rows = {.array = array, .sending = sending_key(follower)};
-    rows.common = json_pack(
-        "{so,ss,ss,sb,so,so,so}", "group", json_printable(follower->id), "gms",
-        follower->server->section->name, "subscription", state_of(follower), "protected",
-        !follower->document.clear, "regrouped", json_printable(follower->document.temporary_id),
-        "last_refresh", follower->last_refresh ? json_time(follower->last_refresh) : json_null(),
-        "last_error", last_error(follower));
-    key_table_list(follower->service->table, follower->id, add_key_row, &rows);
+    struct rows rows = {.array = array, .sending = sending_key(group)};
+    rows.common = json_pack("{so,ss,ss,sb,so,so,so}", "group", json_printable(group->id), "gms",
+                            group->server->section->name, "subscription", state_of(group),
+                            "protected", !group->document.clear, "regrouped",
+                            json_printable(group->document.temporary_id), "last_refresh",
+                            group->last_refresh ? json_time(group->last_refresh) : json_null(),
+                            "last_error", last_error(group));
+    key_table_list(group->service->table, group->id, add_key_row, &rows);
     if (!rows.added)
         json_array_append(array, rows.common);
     json_decref(rows.common);
@@ -70,44 +70,44 @@ static void add_rows(const struct follower *follower, json_t *array)
 
 /* By name or by MCPTT ID. It is true, with NULL, if none was asked for. */
 static bool find_requested(const struct gms_service *service, const struct request *request,
-                           struct follower **follower, struct error *error)
+                           struct gms_group **group, struct error *error)
 {
     const char *text = request_text(request, "group");
     const char *id = groups_mcptt_id(service->daemon->gateway, text);
-    *follower = id ? follower_find(service, id) : NULL;
-    return !id || *follower || failure(error, "no GMS has the group %.64s", quotable(text));
+    *group = id ? gms_group_find(service, id) : NULL;
+    return !id || *group || failure(error, "no GMS has the group %.64s", quotable(text));
 }
 
 static json_t *handle_list(void *state, struct request *request, struct error *error)
 {
     const struct gms_service *service = state;
-    struct follower *follower;
-    if (!find_requested(service, request, &follower, error))
+    struct gms_group *group;
+    if (!find_requested(service, request, &group, error))
         return NULL;
     json_t *rows = json_array();
-    if (follower) {
-        add_rows(follower, rows);
+    if (group) {
+        add_rows(group, rows);
         return json_pack("{so}", "keys", rows);
     }
     const uint64_t from = request_number(request, "from", 0);
     uint64_t place = 0;
-    for (follower = TAILQ_FIRST(&service->followers); follower && json_array_size(rows) < PAGE_ROWS;
-         follower = TAILQ_NEXT(follower, link))
+    for (group = TAILQ_FIRST(&service->groups); group && json_array_size(rows) < PAGE_ROWS;
+         group = TAILQ_NEXT(group, link))
         if (place++ >= from)
-            add_rows(follower, rows);
+            add_rows(group, rows);
     return json_pack("{so,so*}", "keys", rows, "next",
-                     follower ? json_integer((json_int_t)place) : NULL);
+                     group ? json_integer((json_int_t)place) : NULL);
 }
 
 static json_t *handle_refresh(void *state, struct request *request, struct error *error)
 {
     struct gms_service *service = state;
-    struct follower *follower;
+    struct gms_group *group;
     if (TAILQ_EMPTY(&service->servers))
         return refusal(error, "the configuration has no [gms]");
-    if (!find_requested(service, request, &follower, error))
+    if (!find_requested(service, request, &group, error))
         return NULL;
-    gms_refresh(service, follower);
+    gms_refresh(service, group);
     return json_object();
 }
 
@@ -139,13 +139,13 @@ static uint64_t measure(const struct gms_server *server, enum figure figure)
         [ADDED] = server->keys_added,
         [REVOKED] = server->keys_revoked,
     };
-    const struct follower *follower = TAILQ_FIRST(&server->service->followers);
-    for (; figure < REACHABLE && follower; follower = TAILQ_NEXT(follower, link)) {
-        if (follower->server != server)
+    const struct gms_group *group = TAILQ_FIRST(&server->service->groups);
+    for (; figure < REACHABLE && group; group = TAILQ_NEXT(group, link)) {
+        if (group->server != server)
             continue;
         values[GROUPS]++;
-        values[KEYED] += figure == KEYED && (follower->document.clear || sending_key(follower));
-        values[FAILING] += follower->failures > 0;
+        values[KEYED] += figure == KEYED && (group->document.clear || sending_key(group));
+        values[FAILING] += group->failures > 0;
     }
     return values[figure];
 }

@@ -16,17 +16,17 @@ enum {
 
 void gms_server_renew_all(struct gms_server *server)
 {
-    struct follower *follower;
-    TAILQ_FOREACH (follower, &server->service->followers, link)
-        if (follower->server == server && follower->phase == PHASE_IDLE)
-            follower_enqueue(follower);
+    struct gms_group *group;
+    TAILQ_FOREACH (group, &server->service->groups, link)
+        if (group->server == server && group->phase == PHASE_IDLE)
+            gms_group_enqueue(group);
 }
 
 bool gms_server_knows_kms(const struct gms_server *server, struct error *error)
 {
-    const struct identity_keys *identity = server->service->identity;
-    struct key_ring *ring = identity_ring(identity);
-    const char *ours = identity_kms_of(identity, server->config->recipient);
+    const struct kms_service *identity = server->service->identity;
+    struct key_ring *ring = kms_service_ring(identity);
+    const char *ours = kms_service_uri_for(identity, server->config->recipient);
     struct kms_certificate certificate;
     if (!ours)
         return failure(error, "no KMS keys %s", server->config->recipient);
@@ -41,7 +41,7 @@ void gms_server_pump(struct gms_server *server)
         !gms_server_knows_kms(server, &ignored))
         return;
     while (server->asking < (server->reachable ? WINDOW : 1) && !TAILQ_EMPTY(&server->queue))
-        follower_begin(TAILQ_FIRST(&server->queue));
+        gms_group_begin(TAILQ_FIRST(&server->queue));
 }
 
 static void hold_connection(struct gms_server *server, tport_t *connection)
@@ -99,13 +99,13 @@ static void probe(void *context)
     timer_start(server->service->daemon->loop, &server->probe, server->config->probe);
     if (server->asking || !TAILQ_EMPTY(&server->queue))
         return;
-    struct follower *follower, *stalest = NULL;
-    TAILQ_FOREACH (follower, &server->service->followers, link)
-        if (follower->server == server && follower->subscription &&
-            (!stalest || follower->renewal < stalest->renewal))
-            stalest = follower;
+    struct gms_group *group, *stalest = NULL;
+    TAILQ_FOREACH (group, &server->service->groups, link)
+        if (group->server == server && group->subscription &&
+            (!stalest || group->renewal < stalest->renewal))
+            stalest = group;
     if (stalest)
-        follower_enqueue(stalest);
+        gms_group_enqueue(stalest);
     gms_server_pump(server);
 }
 
@@ -123,10 +123,10 @@ static void close_agent(struct gms_server *server)
 {
     if (!server->subscriber.agent)
         return;
-    struct follower *follower;
-    TAILQ_FOREACH (follower, &server->service->followers, link)
-        if (follower->server == server)
-            follower_drop_subscription(follower);
+    struct gms_group *group;
+    TAILQ_FOREACH (group, &server->service->groups, link)
+        if (group->server == server)
+            gms_group_drop_subscription(group);
     gms_notifier_destroy(server->notifier);
     server->notifier = NULL;
     hold_connection(server, NULL);
@@ -158,7 +158,7 @@ static bool open_agent(struct gms_server *server, struct endpoint local, struct 
     server->subscriber.agent = agent;
     server->local = local.ip;
     if (config->members.count)
-        server->notifier = gms_notifier_create(agent, &members_host, server);
+        server->notifier = gms_notifier_create(agent, &members_ops, server);
     return true;
 }
 
@@ -208,7 +208,7 @@ struct gms_server *gms_server_create(struct gms_service *service, struct section
         .section = section_hold(section),
         .config = config,
         .files_changed = files_changed(config),
-        .subscriber = {NULL, server->route, config->uri, config->identity, &follower_host},
+        .subscriber = {NULL, server->route, config->uri, config->identity, &gms_group_ops},
         .pause = {.fire = end_pause, .context = server},
         .probe = {.fire = probe, .context = server},
     };

@@ -1,4 +1,4 @@
-/* Keeps one server for each [gms] section, and one follower for each of its groups. */
+/* Keeps one server for each [gms] section, and one gms_group for each of its groups. */
 #include <search.h>
 #include <stdio.h>
 
@@ -10,45 +10,45 @@
 
 #define HOUSEKEEPING_PERIOD SECOND
 
-enum { ERRAND_THREADS = 4, DOCUMENT_THREADS = 4 };
+enum { PREPARE_THREADS = 4, DOCUMENT_THREADS = 4 };
 
-struct follower *follower_find(const struct gms_service *service, const char *id)
+struct gms_group *gms_group_find(const struct gms_service *service, const char *id)
 {
-    struct follower *const *found = tfind(id, &service->followers_by_id, text_compare);
+    struct gms_group *const *found = tfind(id, &service->groups_by_id, text_compare);
     return found ? *found : NULL;
 }
 
-static void free_follower(struct follower *follower)
+static void free_group(struct gms_group *group)
 {
-    struct gms_service *service = follower->service;
-    tdelete(follower, &service->followers_by_id, text_compare);
-    TAILQ_REMOVE(&service->followers, follower, link);
-    key_table_release_group(service->table, follower->keys);
-    secret_release(follower->held);
-    free(follower);
+    struct gms_service *service = group->service;
+    tdelete(group, &service->groups_by_id, text_compare);
+    TAILQ_REMOVE(&service->groups, group, link);
+    key_table_release_group(service->table, group->keys);
+    secret_release(group->held);
+    free(group);
 }
 
 /* The first server to ask for a group in a review gets it. */
-static void follow(struct gms_server *server, const char *id)
+static void keep_group(struct gms_server *server, const char *id)
 {
     struct gms_service *service = server->service;
-    struct follower *follower = follower_find(service, id);
-    if (!follower) {
-        follower = memory_zeroed(sizeof(*follower));
-        snprintf(follower->id, sizeof(follower->id), "%s", id);
-        follower->service = service;
-        follower->keys = memory_checked(key_table_hold_group(service->table, id));
-        memory_checked(tsearch(follower, &service->followers_by_id, text_compare));
-        TAILQ_INSERT_TAIL(&service->followers, follower, link);
+    struct gms_group *group = gms_group_find(service, id);
+    if (!group) {
+        group = memory_zeroed(sizeof(*group));
+        snprintf(group->id, sizeof(group->id), "%s", id);
+        group->service = service;
+        group->keys = memory_checked(key_table_hold_group(service->table, id));
+        memory_checked(tsearch(group, &service->groups_by_id, text_compare));
+        TAILQ_INSERT_TAIL(&service->groups, group, link);
     }
-    if (follower->review != service->review && follower->server != server) {
-        follower_detach(follower, true);
-        follower_attach(follower, server);
+    if (group->review != service->review && group->server != server) {
+        gms_group_detach(group, true);
+        gms_group_attach(group, server);
         if (!*server->config->xcap_root)
-            documents_forget(follower);
-        *follower->etag = '\0'; /* another server's means nothing */
+            documents_forget(group);
+        *group->etag = '\0'; /* another server's means nothing */
     }
-    follower->review = service->review;
+    group->review = service->review;
 }
 
 static struct gms_server *server_for(struct gms_service *service, struct section *section,
@@ -74,14 +74,14 @@ static void follow_wanted(struct gms_service *service, bool reloaded)
         const struct text_list *groups = &((struct gms_config *)sections.items[i]->values)->groups;
         struct gms_server *server = server_for(service, sections.items[i], reloaded);
         for (size_t j = 0; j < groups->count; j++)
-            follow(server, gms_group_id(gateway->config, groups->items[j]));
+            keep_group(server, gms_group_id(gateway->config, groups->items[j]));
         if (!groups->count)
             for_the_rest = server;
     }
-    const struct group *group = for_the_rest ? TAILQ_FIRST(&gateway->groups) : NULL;
-    for (; group; group = TAILQ_NEXT(group, link))
-        if (!group_configuration(group)->call.mcptt.clear)
-            follow(for_the_rest, group_configuration(group)->call.mcptt.group_id);
+    const struct group *each = for_the_rest ? TAILQ_FIRST(&gateway->groups) : NULL;
+    for (; each; each = TAILQ_NEXT(each, link))
+        if (!group_configuration(each)->call.mcptt.clear)
+            keep_group(for_the_rest, group_configuration(each)->call.mcptt.group_id);
     service->group_serial = gateway->last_group_serial;
     service->group_count = gateway->group_count;
 }
@@ -98,14 +98,14 @@ static void review(struct gms_service *service, bool reloaded)
 {
     service->review++;
     follow_wanted(service, reloaded);
-    for (struct follower *one = TAILQ_FIRST(&service->followers), *next; one; one = next) {
+    for (struct gms_group *one = TAILQ_FIRST(&service->groups), *next; one; one = next) {
         next = TAILQ_NEXT(one, link);
         if (one->review == service->review)
             continue;
         keys_forget(one);
         documents_forget(one);
-        follower_detach(one, true);
-        free_follower(one);
+        gms_group_detach(one, true);
+        free_group(one);
     }
     for (struct gms_server *one = TAILQ_FIRST(&service->servers), *next; one; one = next) {
         next = TAILQ_NEXT(one, link);
@@ -114,16 +114,16 @@ static void review(struct gms_service *service, bool reloaded)
     }
 }
 
-void gms_refresh(struct gms_service *service, struct follower *follower)
+void gms_refresh(struct gms_service *service, struct gms_group *group)
 {
     if (service->zeroized)
-        follower = NULL;
+        group = NULL;
     service->zeroized = false;
-    identity_resume(service->identity);
-    struct follower *one = follower ? follower : TAILQ_FIRST(&service->followers);
-    for (; one; one = follower ? NULL : TAILQ_NEXT(one, link)) {
+    kms_service_resume(service->identity);
+    struct gms_group *one = group ? group : TAILQ_FIRST(&service->groups);
+    for (; one; one = group ? NULL : TAILQ_NEXT(one, link)) {
         *one->etag = '\0';
-        follower_enqueue(one);
+        gms_group_enqueue(one);
         if (one->server->pause.loop)
             timer_start(service->daemon->loop, &one->server->pause, 0);
     }
@@ -136,9 +136,9 @@ static void keep_house(void *context)
     const struct gateway *gateway = service->daemon->gateway;
     timer_start(service->daemon->loop, &service->housekeeping, HOUSEKEEPING_PERIOD);
     const int64_t now = time(NULL);
-    struct follower *follower;
-    TAILQ_FOREACH (follower, &service->followers, link)
-        keys_sweep(follower, now);
+    struct gms_group *group;
+    TAILQ_FOREACH (group, &service->groups, link)
+        keys_sweep(group, now);
     struct gms_server *server;
     TAILQ_FOREACH (server, &service->servers, link)
         if (server->notifier)
@@ -155,14 +155,14 @@ static void tick(void *state)
     struct gms_server *server;
     TAILQ_FOREACH (server, &service->servers, link)
         gms_server_watch_connection(server);
-    const uint64_t generation = identity_generation(service->identity);
-    if (generation == service->identity_generation)
+    const uint64_t generation = kms_service_generation(service->identity);
+    if (generation == service->kms_service_generation)
         return;
-    service->identity_generation = generation;
-    struct follower *follower;
-    TAILQ_FOREACH (follower, &service->followers, link)
-        if (follower->troubles[DUTY_KEYS].problem == GMS_NO_IDENTITY_KEY)
-            follower_enqueue(follower);
+    service->kms_service_generation = generation;
+    struct gms_group *group;
+    TAILQ_FOREACH (group, &service->groups, link)
+        if (group->troubles[DUTY_KEYS].problem == GMS_NO_IDENTITY_KEY)
+            gms_group_enqueue(group);
     pump_all(service);
 }
 
@@ -173,13 +173,13 @@ static bool start(void *state, struct daemon *daemon, struct error *error)
         .daemon = daemon,
         .table = daemon->gateway->context.keys,
         .state = daemon_stored_state(daemon),
-        .identity = daemon_identity_keys(daemon),
-        .errands = work_queue_create(daemon->loop, ERRAND_THREADS, false),
+        .identity = kms_service_of(daemon),
+        .prepare_jobs = work_queue_create(daemon->loop, PREPARE_THREADS, false),
         .documents = work_queue_create(daemon->loop, DOCUMENT_THREADS, true),
         .housekeeping = {.fire = keep_house, .context = service},
     };
     TAILQ_INIT(&service->servers);
-    TAILQ_INIT(&service->followers);
+    TAILQ_INIT(&service->groups);
     review(service, true);
     if (!keys_restore(service, error) || !documents_restore(service, error))
         return false;
@@ -192,16 +192,16 @@ static void stop(void *state)
     struct gms_service *service = state;
     atomic_store(&service->stopping, true);
     timer_stop(&service->housekeeping);
-    for (struct follower *one = TAILQ_FIRST(&service->followers), *next; one; one = next) {
+    for (struct gms_group *one = TAILQ_FIRST(&service->groups), *next; one; one = next) {
         next = TAILQ_NEXT(one, link);
-        follower_detach(one, false);
-        free_follower(one);
+        gms_group_detach(one, false);
+        free_group(one);
     }
     for (struct gms_server *one = TAILQ_FIRST(&service->servers), *next; one; one = next) {
         next = TAILQ_NEXT(one, link);
         gms_server_destroy(one);
     }
-    work_queue_destroy(service->errands);
+    work_queue_destroy(service->prepare_jobs);
     work_queue_destroy(service->documents);
 }
 
@@ -220,12 +220,12 @@ static void zeroize(void *state, unsigned kinds)
     if (!(kinds & KEY_KIND_BIT(KEY_GMK)))
         return;
     service->zeroized = true;
-    struct follower *follower;
-    TAILQ_FOREACH (follower, &service->followers, link) {
-        intake_cancel(follower);
-        secret_release(follower->held);
-        follower->held = NULL;
-        follower->held_count = 0;
+    struct gms_group *group;
+    TAILQ_FOREACH (group, &service->groups, link) {
+        notify_handler_cancel(group);
+        secret_release(group->held);
+        group->held = NULL;
+        group->held_count = 0;
     }
     state_write_values(service->state, "DELETE FROM gms_keys", NULL, 0);
 }

@@ -5,13 +5,13 @@
 
 #include "base/log.h"
 
-struct label {
+struct row_label {
     char text[GROUP_ID_MAX + 16];
 };
 
-static struct label label_of(const char *group_id, uint32_t id)
+static struct row_label label_of(const char *group_id, uint32_t id)
 {
-    struct label label;
+    struct row_label label;
     snprintf(label.text, sizeof(label.text), "%08x %s", id, group_id);
     return label;
 }
@@ -19,7 +19,7 @@ static struct label label_of(const char *group_id, uint32_t id)
 void gmk_store(struct state *state, const char *group_id, const struct held_gmk *held,
                const struct mc_key *material)
 {
-    const struct label label = label_of(group_id, held->id);
+    const struct row_label label = label_of(group_id, held->id);
     state_write(state, "REPLACE INTO gms_keys VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
                 STATE_TEXT(group_id), STATE_INTEGER(held->id), STATE_TEXT(held->temporary_id),
                 STATE_OCTETS(held->digest, sizeof(held->digest)), STATE_INTEGER(held->issued),
@@ -57,7 +57,7 @@ static void restore_row(void *context, const struct state_row *row)
     state_octets(row, 3, held.digest, sizeof(held.digest));
     snprintf(held.name, sizeof(held.name), "%s", state_text(row, 8));
 
-    const struct label label = label_of(group_id, held.id);
+    const struct row_label label = label_of(group_id, held.id);
     struct mc_key material = {.id = held.id};
     const ptrdiff_t rand_size = state_secret(row, 10, label.text, material.rand, MC_RAND_MAX);
     const bool whole =

@@ -21,7 +21,7 @@ static void fetch(void *context)
         refresh->result =
             kms_client_refresh(peer->client, time(NULL), &refresh->next, &refresh->error);
     secret_release(token);
-    identity_store_protection(peer);
+    kms_store_protection(peer);
 }
 
 static nanos note_failure(struct kms_peer *peer, const struct refresh *refresh)
@@ -49,7 +49,7 @@ static void fetched(void *context, bool ran)
 {
     struct refresh *refresh = context;
     struct kms_peer *peer = refresh->peer;
-    struct identity_keys *keys = peer->keys;
+    struct kms_service *keys = peer->keys;
     if (!keys->stopped) {
         peer->refreshing = false;
         peer->results[refresh->result]++;
@@ -59,7 +59,7 @@ static void fetched(void *context, bool ran)
             key_ring_forget_before(keys->ring, INT64_MAX);
         else
             timer_start(keys->daemon->loop, &peer->timer, peer->wanted_again ? 0 : delay);
-        identity_store_ring(keys);
+        kms_store_ring(keys);
     }
     free(refresh);
 }
@@ -98,7 +98,7 @@ bool kms_peer_connect(struct kms_peer *peer, struct error *error)
         .lead = config->lead / SECOND,
         .on_demand = true,
     };
-    if (token && identity_restore_protection(peer, &settings.trust.protection, error))
+    if (token && kms_restore_protection(peer, &settings.trust.protection, error))
         peer->client = kms_client_new(&settings, peer->keys->ring, error);
     secret_release(token);
     explicit_bzero(&settings, sizeof(settings));

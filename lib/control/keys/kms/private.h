@@ -1,4 +1,4 @@
-/* What the files of the identity service share. All of it is the control thread's, but for what a
+/* What the files of the KMS service share. All of it is the control thread's, but for what a
  * refresh under way uses. */
 #pragma once
 
@@ -9,7 +9,7 @@
 
 /* One [kms] section. */
 struct kms_peer {
-    struct identity_keys *keys;
+    struct kms_service *keys;
     struct section *section;
     const struct kms_config *config;
     struct kms_authority *authority; /* if it is our own */
@@ -24,7 +24,7 @@ struct kms_peer {
     struct error last_error;
 };
 
-struct identity_keys {
+struct kms_service {
     struct daemon *daemon;
     struct state *state;
     struct key_ring *ring;
@@ -41,14 +41,14 @@ bool kms_peer_connect(struct kms_peer *peer, struct error *error);
 void kms_peer_refresh(struct kms_peer *peer);
 
 /* stored.c */
-bool identity_restore_ring(struct identity_keys *keys, struct error *error);
+bool kms_restore_ring(struct kms_service *keys, struct error *error);
 /* Stores what came from the KMSs that we are a client of. */
-void identity_store_ring(struct identity_keys *keys);
+void kms_store_ring(struct kms_service *keys);
 /* Replaces configured shared keys by those that the KMS has since put in their place. */
-bool identity_restore_protection(const struct kms_peer *peer, struct kms_protection *protection,
-                                 struct error *error);
-void identity_store_protection(const struct kms_peer *peer);
+bool kms_restore_protection(const struct kms_peer *peer, struct kms_protection *protection,
+                            struct error *error);
+void kms_store_protection(const struct kms_peer *peer);
 /* From the stored state, where a new one is put first. */
-struct kms_authority *identity_stored_authority(struct state *state,
-                                                const struct kms_authority_settings *settings,
-                                                struct error *error);
+struct kms_authority *kms_stored_authority(struct state *state,
+                                           const struct kms_authority_settings *settings,
+                                           struct error *error);

@@ -10,32 +10,32 @@
 /* Either kind of job may wait for a KMS, for a key set that the ring lacks. */
 enum { URGENT_THREADS = 4, BULK_THREADS = 2 };
 
-struct identity_keys *daemon_identity_keys(struct daemon *daemon)
+struct kms_service *kms_service_of(struct daemon *daemon)
 {
-    return daemon_state(daemon, &identity_service);
+    return daemon_state(daemon, &kms_service);
 }
 
-struct key_ring *identity_ring(const struct identity_keys *keys)
+struct key_ring *kms_service_ring(const struct kms_service *keys)
 {
     return keys->ring;
 }
 
-struct work_queue *identity_urgent_work(const struct identity_keys *keys)
+struct work_queue *kms_service_urgent_work(const struct kms_service *keys)
 {
     return keys->urgent;
 }
 
-struct work_queue *identity_bulk_work(const struct identity_keys *keys)
+struct work_queue *kms_service_bulk_work(const struct kms_service *keys)
 {
     return keys->bulk;
 }
 
-uint64_t identity_generation(const struct identity_keys *keys)
+uint64_t kms_service_generation(const struct kms_service *keys)
 {
     return keys->generation;
 }
 
-static const struct kms_peer *peer_of(const struct identity_keys *keys, const char *user_uri)
+static const struct kms_peer *peer_of(const struct kms_service *keys, const char *user_uri)
 {
     const struct kms_peer *own = NULL;
     for (const struct kms_peer *peer = keys->peers; peer < keys->peers + keys->peer_count; peer++) {
@@ -47,14 +47,14 @@ static const struct kms_peer *peer_of(const struct identity_keys *keys, const ch
     return own;
 }
 
-const char *identity_kms_of(const struct identity_keys *keys, const char *user_uri)
+const char *kms_service_uri_for(const struct kms_service *keys, const char *user_uri)
 {
     const struct kms_peer *peer = peer_of(keys, user_uri);
     return peer ? peer->config->uri : NULL;
 }
 
-bool identity_initiator(const struct identity_keys *keys, const char *user_uri,
-                        struct kms_initiator *initiator)
+bool kms_service_initiator(const struct kms_service *keys, const char *user_uri,
+                           struct kms_initiator *initiator)
 {
     const struct kms_peer *peer = peer_of(keys, user_uri);
     if (peer)
@@ -85,15 +85,14 @@ static bool open_authority(struct kms_peer *peer, struct error *error)
         .key_period = config->key_period / SECOND,
         .security_gateway = true,
     };
-    peer->authority = *config->secrets
-                          ? kms_authority_open(config->secrets, &settings, error)
-                          : identity_stored_authority(peer->keys->state, &settings, error);
+    peer->authority = *config->secrets ? kms_authority_open(config->secrets, &settings, error)
+                                       : kms_stored_authority(peer->keys->state, &settings, error);
     return peer->authority && kms_authority_attach(peer->authority, peer->keys->ring, error) &&
            (!*config->export_path || export_certificate(peer, error));
 }
 
 /* Takes the keys out of the section, so that zeroize leaves no copy there. */
-static struct kms_keys take_saved(struct identity_keys *keys, const struct section *section)
+static struct kms_keys take_saved(struct kms_service *keys, const struct section *section)
 {
     struct kms_config *config = section->values;
     const struct kms_keys saved = config->saved_keys;
@@ -104,7 +103,7 @@ static struct kms_keys take_saved(struct identity_keys *keys, const struct secti
     return saved;
 }
 
-static bool add_peer(struct identity_keys *keys, struct section *section, struct error *error)
+static bool add_peer(struct kms_service *keys, struct section *section, struct error *error)
 {
     const struct kms_config *config = section->values;
     struct kms_peer *peer = &keys->peers[keys->peer_count++];
@@ -119,7 +118,7 @@ static bool add_peer(struct identity_keys *keys, struct section *section, struct
     return added;
 }
 
-static void resume(struct identity_keys *keys, const char *name)
+static void resume(struct kms_service *keys, const char *name)
 {
     keys->zeroized = false;
     key_ring_pause_sources(keys->ring, false);
@@ -128,7 +127,7 @@ static void resume(struct identity_keys *keys, const char *name)
             kms_peer_refresh(peer);
 }
 
-void identity_resume(struct identity_keys *keys)
+void kms_service_resume(struct kms_service *keys)
 {
     if (keys->zeroized)
         resume(keys, NULL);
@@ -137,8 +136,8 @@ void identity_resume(struct identity_keys *keys)
 static bool start(void *state, struct daemon *daemon, struct error *error)
 {
     const struct section_list sections = config_sections(daemon->gateway->config, &kms_section);
-    struct identity_keys *keys = state;
-    *keys = (struct identity_keys){
+    struct kms_service *keys = state;
+    *keys = (struct kms_service){
         .daemon = daemon,
         .state = daemon_stored_state(daemon),
         .ring = memory_checked(key_ring_new()),
@@ -150,7 +149,7 @@ static bool start(void *state, struct daemon *daemon, struct error *error)
     for (size_t i = 0; i < sections.count; i++)
         if (!add_peer(keys, sections.items[i], error))
             return false;
-    if (!identity_restore_ring(keys, error))
+    if (!kms_restore_ring(keys, error))
         return false;
     resume(keys, NULL);
     return true;
@@ -159,7 +158,7 @@ static bool start(void *state, struct daemon *daemon, struct error *error)
 /* Posted last, so that it follows every job's `done`. */
 static void release(void *state)
 {
-    struct identity_keys *keys = state;
+    struct kms_service *keys = state;
     for (struct kms_peer *peer = keys->peers; peer < keys->peers + keys->peer_count; peer++) {
         kms_client_free(peer->client);
         kms_authority_free(peer->authority);
@@ -172,7 +171,7 @@ static void release(void *state)
 
 static void stop(void *state)
 {
-    struct identity_keys *keys = state;
+    struct kms_service *keys = state;
     keys->stopped = true;
     for (struct kms_peer *peer = keys->peers; peer < keys->peers + keys->peer_count; peer++) {
         timer_stop(&peer->timer);
@@ -187,7 +186,7 @@ static void stop(void *state)
 
 static bool prepare(void *state, struct config *next, struct error *error)
 {
-    const struct identity_keys *keys = state;
+    const struct kms_service *keys = state;
     if (config_sections(next, &kms_section).count != keys->peer_count)
         return failure(error, "%s: adding or removing a [kms] needs a restart", config_path(next));
     for (size_t i = 0; i < keys->peer_count; i++) {
@@ -204,7 +203,7 @@ static bool prepare(void *state, struct config *next, struct error *error)
 }
 
 struct addition {
-    struct identity_keys *keys;
+    struct kms_service *keys;
     struct kms_keys saved;
 };
 
@@ -228,19 +227,19 @@ static void added_saved(void *context, bool ran)
 
 static void commit(void *state, json_t *summary)
 {
-    struct identity_keys *keys = state;
+    struct kms_service *keys = state;
     const struct section_list all = config_sections(keys->daemon->gateway->config, &kms_section);
     for (size_t i = 0; i < all.count; i++) {
         struct addition *addition = memory_zeroed(sizeof(*addition));
         *addition = (struct addition){keys, take_saved(keys, all.items[i])};
         work_queue_add(keys->refreshes, add_saved, added_saved, addition);
     }
-    identity_resume(keys);
+    kms_service_resume(keys);
 }
 
 static void zeroize(void *state, unsigned kinds)
 {
-    struct identity_keys *keys = state;
+    struct kms_service *keys = state;
     if (kinds != ALL_KEY_KINDS)
         return;
     keys->zeroized = true;
@@ -248,7 +247,7 @@ static void zeroize(void *state, unsigned kinds)
     for (size_t i = 0; i < keys->peer_count; i++)
         timer_stop(&keys->peers[i].timer);
     key_ring_forget_before(keys->ring, INT64_MAX);
-    identity_store_ring(keys);
+    kms_store_ring(keys);
 }
 
 /* The end of the last period in a row for which the first user has keys, or 0. */
@@ -285,7 +284,7 @@ static json_t *describe(const struct kms_peer *peer)
 
 static json_t *handle_list(void *state, struct request *request, struct error *error)
 {
-    const struct identity_keys *keys = state;
+    const struct kms_service *keys = state;
     json_t *rows = json_array();
     for (size_t i = 0; i < keys->peer_count; i++)
         json_array_append_new(rows, describe(&keys->peers[i]));
@@ -294,7 +293,7 @@ static json_t *handle_list(void *state, struct request *request, struct error *e
 
 static json_t *handle_refresh(void *state, struct request *request, struct error *error)
 {
-    struct identity_keys *keys = state;
+    struct kms_service *keys = state;
     const char *name = request_text(request, "name");
     const struct section *section =
         name ? config_find(keys->daemon->gateway->config, &kms_section, name) : NULL;
@@ -306,7 +305,7 @@ static json_t *handle_refresh(void *state, struct request *request, struct error
 
 static void add_metrics(void *state, struct metrics *metrics)
 {
-    const struct identity_keys *keys = state;
+    const struct kms_service *keys = state;
     const struct kms_peer *end = keys->peers + keys->peer_count;
     metrics_family(metrics, "kms_refreshes_total", "Refreshes of identity keys, by result.");
     for (const struct kms_peer *peer = keys->peers; peer < end; peer++)
@@ -327,8 +326,8 @@ static const struct command commands[] = {
     {0},
 };
 
-const struct service identity_service = {
-    .size = sizeof(struct identity_keys),
+const struct service kms_service = {
+    .size = sizeof(struct kms_service),
     .commands = commands,
     .start = start,
     .stop = stop,

@@ -5,7 +5,7 @@
 
 enum { SAVED_AUTHORITY_MAX = 65536 };
 
-static const struct kms_peer *client_of(const struct identity_keys *keys, const char *kms_uri)
+static const struct kms_peer *client_of(const struct kms_service *keys, const char *kms_uri)
 {
     for (size_t i = 0; i < keys->peer_count; i++)
         if (keys->peers[i].client && !strcmp(keys->peers[i].config->uri, kms_uri))
@@ -14,7 +14,7 @@ static const struct kms_peer *client_of(const struct identity_keys *keys, const 
 }
 
 /* What a file gave is not stored, so that removing the file ends the trust in it. */
-static bool came_from_a_client(const struct identity_keys *keys,
+static bool came_from_a_client(const struct kms_service *keys,
                                const struct kms_certificate *certificate)
 {
     if (client_of(keys, certificate->kms_uri))
@@ -40,7 +40,7 @@ static void store_certificate(struct state *state, const struct kms_certificate 
 
 /* Each set costs tens of milliseconds at start-up, so those of long ago are left to be fetched
  * again if a message needs them. */
-static bool is_worth_storing(const struct identity_keys *keys, const struct kms_key_set *set)
+static bool is_worth_storing(const struct kms_service *keys, const struct kms_key_set *set)
 {
     const int64_t now = time(NULL);
     struct kms_certificate certificate;
@@ -50,7 +50,7 @@ static bool is_worth_storing(const struct identity_keys *keys, const struct kms_
            set->period_number + 1 >= identity_period_number(&certificate, now);
 }
 
-void identity_store_ring(struct identity_keys *keys)
+void kms_store_ring(struct kms_service *keys)
 {
     struct state *state = keys->state;
     struct kms_keys held;
@@ -75,7 +75,7 @@ void identity_store_ring(struct identity_keys *keys)
     kms_keys_clear(&held);
 }
 
-static void restore(struct identity_keys *keys, const struct kms_keys *one)
+static void restore(struct kms_service *keys, const struct kms_keys *one)
 {
     struct error error;
     if (!key_ring_add(keys->ring, one, &error))
@@ -84,7 +84,7 @@ static void restore(struct identity_keys *keys, const struct kms_keys *one)
 
 static void restore_certificate(void *context, const struct state_row *row)
 {
-    struct identity_keys *keys = context;
+    struct kms_service *keys = context;
     struct kms_certificate certificate = {
         .external = state_integer(row, 2),
         .security_gateway = state_integer(row, 3),
@@ -120,7 +120,7 @@ static void restore_set(void *context, const struct state_row *row)
     explicit_bzero(&set, sizeof(set));
 }
 
-bool identity_restore_ring(struct identity_keys *keys, struct error *error)
+bool kms_restore_ring(struct kms_service *keys, struct error *error)
 {
     return state_read(keys->state, "SELECT * FROM kms_certificates ORDER BY rowid",
                       restore_certificate, keys, error) &&
@@ -139,7 +139,7 @@ static void store_shared_key(const struct kms_peer *peer, const char *purpose,
                     STATE_SECRET(current->key, sizeof(current->key), uri));
 }
 
-void identity_store_protection(const struct kms_peer *peer)
+void kms_store_protection(const struct kms_peer *peer)
 {
     const struct kms_protection *configured = &peer->config->protection;
     struct kms_protection current;
@@ -172,8 +172,8 @@ static void restore_shared_key(void *context, const struct state_row *row)
     explicit_bzero(&stored, sizeof(stored));
 }
 
-bool identity_restore_protection(const struct kms_peer *peer, struct kms_protection *protection,
-                                 struct error *error)
+bool kms_restore_protection(const struct kms_peer *peer, struct kms_protection *protection,
+                            struct error *error)
 {
     struct stored_secrets wanted = {.kms_uri = peer->config->uri, .out = protection};
     return state_read(peer->keys->state, "SELECT * FROM kms_shared_keys", restore_shared_key,
@@ -206,9 +206,9 @@ static struct kms_authority *create_authority(struct state *state,
     return NULL;
 }
 
-struct kms_authority *identity_stored_authority(struct state *state,
-                                                const struct kms_authority_settings *settings,
-                                                struct error *error)
+struct kms_authority *kms_stored_authority(struct state *state,
+                                           const struct kms_authority_settings *settings,
+                                           struct error *error)
 {
     struct stored_secrets wanted = {settings->kms_uri, memory_zeroed(SAVED_AUTHORITY_MAX), 0};
     struct kms_authority *authority = NULL;

@@ -26,14 +26,14 @@ enum {
 
 static void send_message(struct dfsi_leg *dfsi, const uint8_t *message, size_t size)
 {
-    memcpy(dfsi->leg.host->packet(&dfsi->control.flow), message, size);
-    dfsi->leg.host->transmit(&dfsi->control.flow, size);
+    memcpy(dfsi->leg.ops->packet(&dfsi->control.flow), message, size);
+    dfsi->leg.ops->transmit(&dfsi->control.flow, size);
 }
 
 static void set_due(struct dfsi_leg *dfsi, nanos due)
 {
     dfsi->control.due = due;
-    dfsi->leg.host->wake(&dfsi->leg, due);
+    dfsi->leg.ops->wake(&dfsi->leg, due);
 }
 
 static void enter(struct dfsi_leg *dfsi, enum dfsi_session session, nanos due)
@@ -78,7 +78,7 @@ static void fail(struct dfsi_leg *dfsi, nanos retry_at, nanos now)
     dfsi_connect(dfsi, retry_at);
     if (dfsi->leg.outbound) {
         dfsi_end(&dfsi->leg, now);
-        dfsi->leg.host->answer(&dfsi->leg, VERDICT_UNANSWERED, now);
+        dfsi->leg.ops->answer(&dfsi->leg, VERDICT_UNANSWERED, now);
     }
 }
 

@@ -15,13 +15,13 @@ static void close_stream(struct dfsi_leg *dfsi, bool for_good, nanos now)
         .copies_until = dfsi->in.ending ? now + P25_UNNUMBERED_LATE * P25_FRAME_TIME : 0,
         .ended_until = now + ENDED_FOR};
     p25_receiver_end(&dfsi->receiver, &dfsi->leg);
-    dfsi->leg.host->release(&dfsi->leg, now);
+    dfsi->leg.ops->release(&dfsi->leg, now);
 }
 
 static void set_deadline(struct dfsi_leg *dfsi, nanos deadline)
 {
     dfsi->in.deadline = deadline;
-    dfsi->leg.host->wake(&dfsi->leg, deadline);
+    dfsi->leg.ops->wake(&dfsi->leg, deadline);
 }
 
 void dfsi_tick_inbound(struct dfsi_leg *dfsi, nanos now)
@@ -72,13 +72,13 @@ static enum counter settle(struct dfsi_leg *dfsi, nanos now)
     enum counter fate = refusal(dfsi);
     if (fate != PACKETS_USED) {
         if (leg->inbound)
-            leg->host->release(leg, now);
+            leg->ops->release(leg, now);
     } else if (!address->known) {
         dfsi->receiver.waiting = true;
         return PACKETS_USED;
     } else if (!leg->inbound) {
         const struct talker talker = {.unit = address->unit, .emergency = address->emergency};
-        const enum verdict verdict = leg->host->request(leg, &talker, now);
+        const enum verdict verdict = leg->ops->request(leg, &talker, now);
         fate = verdict_accepts(verdict) ? PACKETS_USED : verdict_drop(verdict);
     }
     if (dfsi->receiver.waiting)
@@ -105,7 +105,7 @@ static enum counter follow_stream(struct dfsi_leg *dfsi, const struct dfsi_packe
     const enum counter fate =
         p25_receiver_voice(&dfsi->receiver, leg, packet->voice, packet->voice_count, sequence, now);
     if (dfsi_learn_link_control(dfsi, packet, now) && leg->inbound && !in->address.echo)
-        leg->host->identify(
+        leg->ops->identify(
             leg, &(struct talker){.unit = in->address.unit, .emergency = in->address.emergency},
             now);
     if (before != PACKETS_USED)

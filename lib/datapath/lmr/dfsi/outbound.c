@@ -9,9 +9,9 @@ enum { ENDS = 4, CHANNEL_BUSY = 1 };
 
 void dfsi_send(struct dfsi_leg *dfsi, const struct dfsi_packet *packet)
 {
-    const struct leg_host *host = dfsi->leg.host;
-    uint8_t *payload = rtp_write_header(host->packet(&dfsi->flow), &dfsi->rtp);
-    host->transmit(&dfsi->flow, RTP_HEADER_SIZE + dfsi_write(packet, payload));
+    const struct call_ops *ops = dfsi->leg.ops;
+    uint8_t *payload = rtp_write_header(ops->packet(&dfsi->flow), &dfsi->rtp);
+    ops->transmit(&dfsi->flow, RTP_HEADER_SIZE + dfsi_write(packet, payload));
     dfsi->rtp.sequence++;
 }
 
@@ -86,15 +86,15 @@ static void send_voice(struct dfsi_leg *dfsi, const struct p25_voice *given, nan
 bool dfsi_send_frame(struct leg *leg, const struct coded_frame *frame, nanos now)
 {
     struct dfsi_leg *dfsi = dfsi_of(leg);
-    struct p25_relayed relayed;
+    struct p25_passed_frame passed;
     if (!dfsi->sender.end_to_end) {
-        if (!p25_sender_frame(&dfsi->sender, leg, frame, &relayed.voice))
+        if (!p25_sender_frame(&dfsi->sender, leg, frame, &passed.voice))
             return false;
-        send_voice(dfsi, &relayed.voice, now);
-    } else if (p25_sender_relay(&dfsi->sender, leg, frame, &relayed)) {
-        if (relayed.has_header && !dfsi->out.has_voice)
-            send_header(dfsi, &relayed.header);
-        send_voice(dfsi, &relayed.voice, now);
+        send_voice(dfsi, &passed.voice, now);
+    } else if (p25_sender_pass(&dfsi->sender, leg, frame, &passed)) {
+        if (passed.has_header && !dfsi->out.has_voice)
+            send_header(dfsi, &passed.header);
+        send_voice(dfsi, &passed.voice, now);
     } else {
         dfsi->rtp.sequence++; /* so that the station sees the loss, and keeps its count */
     }
@@ -127,5 +127,5 @@ void dfsi_tick_outbound(struct dfsi_leg *dfsi, nanos now)
         out->end_due = now + END_REPEAT;
     }
     if (out->ends)
-        dfsi->leg.host->wake(&dfsi->leg, out->end_due);
+        dfsi->leg.ops->wake(&dfsi->leg, out->end_due);
 }

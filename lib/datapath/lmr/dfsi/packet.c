@@ -72,13 +72,13 @@ static size_t read_block(uint8_t header, const uint8_t *block, size_t room,
 }
 
 /* What is still to be read of a payload. */
-struct reader {
+struct dfsi_reader {
     const uint8_t *header, *headers_end, *block;
     size_t room;
 };
 
 /* As far as the next unknown block. False if they do not add up. */
-static bool read_known_blocks(struct reader *reader, struct dfsi_packet *packet)
+static bool read_known_blocks(struct dfsi_reader *reader, struct dfsi_packet *packet)
 {
     for (; reader->header < reader->headers_end; reader->header++) {
         if (!is_known(*reader->header))
@@ -94,7 +94,7 @@ static bool read_known_blocks(struct reader *reader, struct dfsi_packet *packet)
 
 /* How many frames would have been lost if the known blocks began at `reader`. P25_SUPERFRAME if
  * they cannot. With another unknown block behind them, only the very frame that is due will do. */
-static unsigned misfit(struct reader reader, unsigned next_position)
+static unsigned misfit(struct dfsi_reader reader, unsigned next_position)
 {
     struct dfsi_packet trial;
     trial.voice_count = trial.header_parts = 0;
@@ -109,11 +109,11 @@ static unsigned misfit(struct reader reader, unsigned next_position)
 }
 
 /* False if nothing fits behind them. */
-static bool skip_unknown_blocks(struct reader *reader, unsigned next_position)
+static bool skip_unknown_blocks(struct dfsi_reader *reader, unsigned next_position)
 {
     while (reader->header < reader->headers_end && !is_known(*reader->header))
         reader->header++;
-    struct reader trial = *reader;
+    struct dfsi_reader trial = *reader;
     unsigned best = P25_SUPERFRAME;
     for (unsigned skipped = 0; skipped <= LONGEST_UNKNOWN && best; skipped++) {
         const unsigned lost = misfit(trial, next_position);
@@ -135,10 +135,10 @@ bool dfsi_parse_near(const uint8_t *payload, size_t size, unsigned next_position
     if (!count || !(payload[0] & COMPACT_BIT) || 1 + count > size)
         return false;
     memset(packet, 0, offsetof(struct dfsi_packet, header));
-    struct reader reader = {.header = payload + 1,
-                            .headers_end = payload + 1 + count,
-                            .block = payload + 1 + count,
-                            .room = size - 1 - count};
+    struct dfsi_reader reader = {.header = payload + 1,
+                                 .headers_end = payload + 1 + count,
+                                 .block = payload + 1 + count,
+                                 .room = size - 1 - count};
     while (read_known_blocks(&reader, packet)) {
         if (reader.header == reader.headers_end)
             return true;

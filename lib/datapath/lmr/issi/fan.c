@@ -35,14 +35,14 @@ static uint8_t *begin_packet(struct issi_leg *issi, unsigned link)
     struct issi_fan *fan = issi_fan_of(issi);
     struct rtp_header *rtp = &fan->links[link].rtp;
     rtp->timestamp = issi->rtp.timestamp;
-    uint8_t *payload = rtp_write_header(issi->leg.host->packet(&fan->flows[link]), rtp);
+    uint8_t *payload = rtp_write_header(issi->leg.ops->packet(&fan->flows[link]), rtp);
     rtp->sequence++;
     return payload;
 }
 
 static void finish_packet(struct issi_leg *issi, unsigned link, size_t size)
 {
-    issi->leg.host->transmit(&issi_fan_of(issi)->flows[link], RTP_HEADER_SIZE + size);
+    issi->leg.ops->transmit(&issi_fan_of(issi)->flows[link], RTP_HEADER_SIZE + size);
 }
 
 static void send_on(struct issi_leg *issi, unsigned link, const struct issi_packet *packet)
@@ -95,7 +95,8 @@ static void spread(struct issi_leg *issi, enum issi_source source, const struct 
 {
     struct issi_fan *fan = issi_fan_of(issi);
     for (unsigned link = 0; link < fan->span; link++) {
-        if (!in_use(fan, link) || (source == ISSI_RELAYED && link == issi_link_of(fan->relay.tsn)))
+        if (!in_use(fan, link) ||
+            (source == ISSI_FORWARDED && link == issi_link_of(fan->forwarded.tsn)))
             continue;
         fan->links[link].rtp.sequence += lost;
         spread_on(issi, link, source, packet, payload, size);
@@ -122,7 +123,7 @@ void issi_fan_send(struct issi_leg *issi, const struct issi_packet *packet)
 enum counter issi_fan_receive_answer(struct issi_leg *issi, const struct issi_packet *packet)
 {
     struct issi_fan *fan = issi_fan_of(issi);
-    const enum issi_source source = fan->relay.open ? ISSI_RELAYED : ISSI_OWN;
+    const enum issi_source source = fan->forwarded.open ? ISSI_FORWARDED : ISSI_OWN;
     const unsigned link = issi_link_of(packet->tsn);
     struct issi_stream *stream = &fan->links[link].streams[source];
     if ((packet->type != ISSI_MUTE && packet->type != ISSI_UNMUTE) ||
@@ -134,48 +135,48 @@ enum counter issi_fan_receive_answer(struct issi_leg *issi, const struct issi_pa
     return PACKETS_USED;
 }
 
-static void repeat_relay_signal(struct issi_leg *issi, nanos now)
+static void repeat_forwarded_signal(struct issi_leg *issi, nanos now)
 {
-    struct issi_relay *relay = &issi_fan_of(issi)->relay;
-    const struct issi_packet packet = {.type = relay->open ? ISSI_START : ISSI_END,
-                                       .options = relay->options,
-                                       .talker = relay->talker};
-    spread(issi, ISSI_RELAYED, &packet, NULL, 0, 0);
-    relay->repeats--;
-    relay->due = now + (relay->open ? ISSI_START_REPEAT : ISSI_END_REPEAT);
-    issi->leg.host->wake(&issi->leg, relay->due);
+    struct issi_forwarded *forwarded = &issi_fan_of(issi)->forwarded;
+    const struct issi_packet packet = {.type = forwarded->open ? ISSI_START : ISSI_END,
+                                       .options = forwarded->options,
+                                       .talker = forwarded->talker};
+    spread(issi, ISSI_FORWARDED, &packet, NULL, 0, 0);
+    forwarded->repeats--;
+    forwarded->due = now + (forwarded->open ? ISSI_START_REPEAT : ISSI_END_REPEAT);
+    issi->leg.ops->wake(&issi->leg, forwarded->due);
 }
 
 void issi_fan_hurry_end(struct issi_leg *issi)
 {
-    const struct issi_relay *relay = &issi_fan_of(issi)->relay;
-    while (!relay->open && relay->repeats)
-        repeat_relay_signal(issi, relay->due);
+    const struct issi_forwarded *forwarded = &issi_fan_of(issi)->forwarded;
+    while (!forwarded->open && forwarded->repeats)
+        repeat_forwarded_signal(issi, forwarded->due);
 }
 
 void issi_fan_follow(struct issi_leg *issi, nanos now)
 {
     struct issi_fan *fan = issi_fan_of(issi);
-    struct issi_relay *relay = &fan->relay;
+    struct issi_forwarded *forwarded = &fan->forwarded;
     const struct issi_inbound *in = &issi->in;
     const bool talking =
         in->open && issi->leg.inbound && issi->out.phase == ISSI_IDLE && (in->granted || in->heard);
-    if (relay->open && (!talking || relay->tsn != in->tsn)) {
-        relay->open = false;
-        relay->repeats = ISSI_ENDS;
-        repeat_relay_signal(issi, now);
+    if (forwarded->open && (!talking || forwarded->tsn != in->tsn)) {
+        forwarded->open = false;
+        forwarded->repeats = ISSI_ENDS;
+        repeat_forwarded_signal(issi, now);
     }
-    if (!talking || relay->open)
+    if (!talking || forwarded->open)
         return;
     issi_fan_hurry_end(issi);
-    fan->spurts[ISSI_RELAYED]++;
-    *relay = (struct issi_relay){.open = true,
-                                 .repeats = ISSI_STARTS,
-                                 .options = in->options,
-                                 .tsn = in->tsn,
-                                 .talker = in->talker};
+    fan->spurts[ISSI_FORWARDED]++;
+    *forwarded = (struct issi_forwarded){.open = true,
+                                         .repeats = ISSI_STARTS,
+                                         .options = in->options,
+                                         .tsn = in->tsn,
+                                         .talker = in->talker};
     issi->rtp.timestamp += p25_ticks_of_pause(issi->out.last_voice, now);
-    repeat_relay_signal(issi, now);
+    repeat_forwarded_signal(issi, now);
 }
 
 /* An encrypted group emits no clear voice, not even a radio's own. */
@@ -189,19 +190,19 @@ static bool may_pass_on(const struct issi_leg *issi)
 void issi_fan_pass_on(struct issi_leg *issi, const struct issi_packet *packet,
                       const struct rtp_packet *rtp, nanos now)
 {
-    struct issi_relay *relay = &issi_fan_of(issi)->relay;
+    struct issi_forwarded *forwarded = &issi_fan_of(issi)->forwarded;
     issi_fan_follow(issi, now);
-    if (!relay->open || issi_link_of(packet->tsn) != issi_link_of(relay->tsn))
+    if (!forwarded->open || issi_link_of(packet->tsn) != issi_link_of(forwarded->tsn))
         return;
-    int ahead = rtp_sequence_ahead(rtp->header.sequence, relay->sequence);
-    if (!relay->heard || ahead > LONGEST_GAP || ahead < -LONGEST_GAP)
+    int ahead = rtp_sequence_ahead(rtp->header.sequence, forwarded->sequence);
+    if (!forwarded->heard || ahead > LONGEST_GAP || ahead < -LONGEST_GAP)
         ahead = 1;
     if (ahead <= 0)
         return;
-    relay->heard = true;
-    relay->sequence = rtp->header.sequence;
-    relay->talker = issi->in.talker;
-    if (packet->tsn != relay->tsn ||
+    forwarded->heard = true;
+    forwarded->sequence = rtp->header.sequence;
+    forwarded->talker = issi->in.talker;
+    if (packet->tsn != forwarded->tsn ||
         (packet->type != ISSI_PROGRESS && !packet->voice_count && !packet->has_header))
         return;
     if (packet->voice_count && !may_pass_on(issi)) {
@@ -209,10 +210,10 @@ void issi_fan_pass_on(struct issi_leg *issi, const struct issi_packet *packet,
         return;
     }
     struct issi_packet progress = {.type = ISSI_PROGRESS,
-                                   .options = relay->options,
+                                   .options = forwarded->options,
                                    .voice_count = packet->voice_count,
-                                   .talker = relay->talker};
-    spread(issi, ISSI_RELAYED, &progress, rtp->payload, rtp->payload_size, ahead - 1);
+                                   .talker = forwarded->talker};
+    spread(issi, ISSI_FORWARDED, &progress, rtp->payload, rtp->payload_size, ahead - 1);
     issi->rtp.timestamp += packet->voice_count * P25_FRAME_TICKS;
     issi->out.last_voice = now;
 }
@@ -221,10 +222,10 @@ void issi_fan_tick(struct issi_leg *issi, nanos now)
 {
     const struct issi_fan *fan = issi_fan_of(issi);
     issi_fan_follow(issi, now);
-    if (fan->relay.repeats && now >= fan->relay.due)
-        repeat_relay_signal(issi, now);
-    else if (fan->relay.repeats)
-        issi->leg.host->wake(&issi->leg, fan->relay.due);
+    if (fan->forwarded.repeats && now >= fan->forwarded.due)
+        repeat_forwarded_signal(issi, now);
+    else if (fan->forwarded.repeats)
+        issi->leg.ops->wake(&issi->leg, fan->forwarded.due);
     for (unsigned link = 0; link < fan->span; link++)
         if (in_use(fan, link))
             issi_tick_heartbeat(issi, link, now);
@@ -291,5 +292,5 @@ void issi_branch(struct leg *leg, const struct branch_peer *peers, unsigned coun
     }
     for (unsigned i = 0; i < count; i++)
         add_link(issi, &peers[i], now);
-    leg->host->wake(leg, now);
+    leg->ops->wake(leg, now);
 }

@@ -32,13 +32,13 @@ static void close_spurt(struct issi_leg *issi, bool for_good, nanos now)
     issi->in.named &= !for_good;
     issi->in.open = false;
     p25_receiver_end(&issi->receiver, &issi->leg);
-    issi->leg.host->release(&issi->leg, now);
+    issi->leg.ops->release(&issi->leg, now);
 }
 
 static void set_deadline(struct issi_leg *issi, nanos deadline)
 {
     issi->in.deadline = deadline;
-    issi->leg.host->wake(&issi->leg, deadline);
+    issi->leg.ops->wake(&issi->leg, deadline);
 }
 
 static void send_answer(struct issi_leg *issi, enum issi_type type, uint16_t tsn)
@@ -180,8 +180,8 @@ static enum verdict ask_call(struct issi_leg *issi, const struct issi_packet *pa
         .priority = in->talker.priority >= ISSI_PRIORITY_PREEMPTIVE ? in->talker.priority : 0,
     };
     if (leg->inbound && news)
-        leg->host->identify(leg, &talker, now);
-    return leg->host->request(leg, &talker, now);
+        leg->ops->identify(leg, &talker, now);
+    return leg->ops->request(leg, &talker, now);
 }
 
 static void accept_talk(struct issi_leg *issi, const struct issi_packet *packet,
@@ -401,7 +401,7 @@ void issi_tick_inbound(struct issi_leg *issi, nanos now)
     if (now >= issi->in.deadline)
         close_spurt(issi, issi->in.ending, now);
     else
-        issi->leg.host->wake(&issi->leg, issi->in.deadline);
+        issi->leg.ops->wake(&issi->leg, issi->in.deadline);
 }
 
 void issi_grant(struct leg *leg, nanos now)

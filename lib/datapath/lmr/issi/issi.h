@@ -117,7 +117,7 @@ struct issi_leg {
 };
 
 /* Whose voice a home sends. One's Ends may still be repeated while the other talks. */
-enum issi_source { ISSI_OWN, ISSI_RELAYED, ISSI_SOURCES };
+enum issi_source { ISSI_OWN, ISSI_FORWARDED, ISSI_SOURCES };
 
 /* One serving RFSS of several. */
 struct issi_link {
@@ -139,13 +139,13 @@ struct issi_fan {
     unsigned span;                 /* no later link has ever been used */
     uint32_t spurts[ISSI_SOURCES]; /* counts them */
     uint8_t own_tsn;
-    struct issi_relay {
+    struct issi_forwarded {
         bool open, heard;
         uint8_t repeats, options;
         uint16_t tsn, sequence; /* the talker's */
         struct issi_talker talker;
         nanos due;
-    } relay;
+    } forwarded;
 };
 
 /* NULL while there is one peer. */

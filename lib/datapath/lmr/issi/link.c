@@ -15,9 +15,9 @@ void issi_send(struct issi_leg *issi, const struct issi_packet *packet)
         issi_fan_send(issi, packet);
         return;
     }
-    const struct leg_host *host = issi->leg.host;
-    uint8_t *payload = rtp_write_header(host->packet(&issi->flow), &issi->rtp);
-    host->transmit(&issi->flow, RTP_HEADER_SIZE + issi_write(packet, payload));
+    const struct call_ops *ops = issi->leg.ops;
+    uint8_t *payload = rtp_write_header(ops->packet(&issi->flow), &issi->rtp);
+    ops->transmit(&issi->flow, RTP_HEADER_SIZE + issi_write(packet, payload));
     issi->rtp.sequence++;
 }
 
@@ -55,7 +55,7 @@ static void issi_start(struct leg *leg, nanos now)
                                     .payload_type = leg->config->lmr.payload_type};
     issi->heartbeat.due =
         now + ISSI_FIRST_QUERY_AFTER + (nanos)(leg_random(leg) % FIRST_QUERY_SPREAD);
-    leg->host->wake(leg, issi->heartbeat.due);
+    leg->ops->wake(leg, issi->heartbeat.due);
 }
 
 static void issi_stop(struct leg *leg, nanos now)
@@ -78,7 +78,7 @@ void issi_tick_heartbeat(struct issi_leg *issi, unsigned link, nanos now)
                           link << ISSI_LINK_SHIFT, 0);
         heartbeat->due = now + heartbeat->period;
     }
-    issi->leg.host->wake(&issi->leg, heartbeat->due);
+    issi->leg.ops->wake(&issi->leg, heartbeat->due);
 }
 
 static void issi_tick(struct leg *leg, nanos now)
@@ -103,7 +103,7 @@ static void receive_heartbeat(struct issi_leg *issi, const struct issi_packet *p
         return;
     heartbeat->period = packet->interval * SECOND;
     heartbeat->due = MIN(heartbeat->due, now + heartbeat->period);
-    issi->leg.host->wake(&issi->leg, heartbeat->due);
+    issi->leg.ops->wake(&issi->leg, heartbeat->due);
 }
 
 static enum counter sort_packet(struct issi_leg *issi, const struct issi_packet *packet,

@@ -34,7 +34,7 @@ static void send_signal(struct issi_leg *issi, enum issi_type type)
 static void set_due(struct issi_leg *issi, nanos due)
 {
     issi->out.due = due;
-    issi->leg.host->wake(&issi->leg, due);
+    issi->leg.ops->wake(&issi->leg, due);
 }
 
 static void repeat_signal(struct issi_leg *issi, enum issi_type type, nanos period, nanos now)
@@ -123,18 +123,18 @@ static void send_bundle(struct issi_leg *issi, nanos now)
     out->bundled = 0;
 }
 
-static void relay_frame(struct issi_leg *issi, const struct coded_frame *frame, nanos now)
+static void pass_frame(struct issi_leg *issi, const struct coded_frame *frame, nanos now)
 {
-    struct p25_relayed relayed;
-    if (!p25_sender_relay(&issi->sender, &issi->leg, frame, &relayed)) {
+    struct p25_passed_frame passed;
+    if (!p25_sender_pass(&issi->sender, &issi->leg, frame, &passed)) {
         issi->rtp.sequence++; /* so that the peer sees the loss, and keeps its count */
         issi->rtp.timestamp += P25_FRAME_TICKS;
         return;
     }
-    if (relayed.has_header)
-        send_header(issi, &relayed.header);
-    relayed.voice.channel_status = 0;
-    issi->out.bundle[issi->out.bundled++] = relayed.voice;
+    if (passed.has_header)
+        send_header(issi, &passed.header);
+    passed.voice.channel_status = 0;
+    issi->out.bundle[issi->out.bundled++] = passed.voice;
     send_bundle(issi, now);
 }
 
@@ -147,7 +147,7 @@ bool issi_send_frame(struct leg *leg, const struct coded_frame *frame, nanos now
     if (first)
         issi->rtp.timestamp += p25_ticks_of_pause(out->last_voice, now);
     if (issi->sender.end_to_end) {
-        relay_frame(issi, frame, now);
+        pass_frame(issi, frame, now);
         return true;
     }
     if (first)
@@ -177,7 +177,7 @@ void issi_end(struct leg *leg, nanos now)
 static void give_up(struct issi_leg *issi, enum verdict verdict, nanos now)
 {
     issi_end(&issi->leg, now);
-    issi->leg.host->answer(&issi->leg, verdict, now);
+    issi->leg.ops->answer(&issi->leg, verdict, now);
 }
 
 void issi_yield(struct issi_leg *issi, const struct issi_packet *rival, nanos now)
@@ -196,7 +196,7 @@ static void start_talking(struct issi_leg *issi, nanos now)
 {
     issi->out.phase = ISSI_TALKING;
     issi->out.repeats = 0;
-    issi->leg.host->answer(&issi->leg, VERDICT_GRANTED, now);
+    issi->leg.ops->answer(&issi->leg, VERDICT_GRANTED, now);
 }
 
 static void set_muted(struct issi_leg *issi, bool muted, nanos now)
@@ -234,7 +234,7 @@ void issi_tick_outbound(struct issi_leg *issi, nanos now)
 {
     struct issi_outbound *out = &issi->out;
     if (now < out->due) {
-        issi->leg.host->wake(&issi->leg, out->due);
+        issi->leg.ops->wake(&issi->leg, out->due);
         return;
     }
     out->due = NEVER;

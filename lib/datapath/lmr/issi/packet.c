@@ -119,11 +119,12 @@ void issi_readdress(uint8_t *payload, uint8_t tsn)
 }
 
 /* All the headers come first, and then all the blocks. */
-struct writer {
+struct issi_writer {
     uint8_t *header, *block;
 };
 
-static void finish_block(struct writer *writer, enum block_type type, unsigned ticks, size_t size)
+static void finish_block(struct issi_writer *writer, enum block_type type, unsigned ticks,
+                         size_t size)
 {
     put_be32(writer->header, (uint32_t)(P25_TYPE_BIT | type) << 24 | ticks << 10 | size);
     writer->header += BLOCK_HEADER_SIZE;
@@ -152,7 +153,7 @@ size_t issi_write(const struct issi_packet *packet, uint8_t *out)
 {
     const size_t count = 1 + packet->has_talker + packet->has_header + packet->voice_count;
     out[0] = (sets_signal_bit(packet->type) ? SIGNAL_BIT : 0) | count;
-    struct writer writer = {.header = out + 1, .block = out + 1 + count * BLOCK_HEADER_SIZE};
+    struct issi_writer writer = {.header = out + 1, .block = out + 1 + count * BLOCK_HEADER_SIZE};
 
     writer.block[0] = packet->muted << 7 | packet->type;
     writer.block[1] = packet->options;

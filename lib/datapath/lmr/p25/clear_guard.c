@@ -15,24 +15,24 @@ static void learn(struct p25_clear_guard *guard, const struct p25_sync *sync, in
     guard->as_of = MAX(guard->as_of, superframe);
 }
 
-bool p25_clear_guard_pass(struct p25_clear_guard *guard, struct p25_relayed *relayed,
+bool p25_clear_guard_pass(struct p25_clear_guard *guard, struct p25_passed_frame *passed,
                           int32_t superframe)
 {
-    const unsigned position = relayed->voice.position;
-    if (relayed->has_header) {
+    const unsigned position = passed->voice.position;
+    if (passed->has_header) {
         /* It describes a frame 1: the next one, unless the transmission's first were lost. */
         const bool of_next = position && (guard->as_of || position >= P25_SUPERFRAME - 2);
-        learn(guard, &relayed->header, superframe + of_next);
+        learn(guard, &passed->header, superframe + of_next);
     }
     struct p25_sync sync;
-    if (p25_word_collect(&guard->word, P25_SYNC_FIRST, superframe, &relayed->voice) &&
+    if (p25_word_collect(&guard->word, P25_SYNC_FIRST, superframe, &passed->voice) &&
         p25_sync_read(guard->word.octets, &sync))
         learn(guard, &sync, superframe + 1);
 
     const bool passes = guard->encrypted_from && superframe >= guard->encrypted_from;
     if (passes && guard->withheld && !position && superframe == guard->as_of) {
-        relayed->has_header = true;
-        relayed->header = guard->sync;
+        passed->has_header = true;
+        passed->header = guard->sync;
     }
     guard->withheld = !passes;
     return passes;

@@ -21,5 +21,5 @@ static inline bool p25_is_encrypted(const struct p25_sync *sync)
 
 /* Whether the frame may pass. Superframes count from 1 or more. The listener has missed the sync in
  * withheld frames, so the superframe after them is given it as a header. */
-bool p25_clear_guard_pass(struct p25_clear_guard *guard, struct p25_relayed *relayed,
+bool p25_clear_guard_pass(struct p25_clear_guard *guard, struct p25_passed_frame *passed,
                           int32_t superframe);

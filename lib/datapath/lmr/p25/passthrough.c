@@ -6,41 +6,43 @@ enum { HEADER_TYPE = 0x60, HEADER_SIZE = 13 };
 
 static size_t read_clear(const uint8_t *octets, size_t size, struct coded_frame *frame)
 {
-    return size < IMBE_FRAME_SIZE ? 0 : relay_keep(octets, IMBE_FRAME_SIZE, frame);
+    return size < IMBE_FRAME_SIZE ? 0 : passthrough_keep(octets, IMBE_FRAME_SIZE, frame);
 }
 
-const struct relay_format p25_passed_format = {P25_FRAME_TIME, read_clear, relay_write_kept};
+const struct passthrough_format p25_passed_format = {P25_FRAME_TIME, read_clear,
+                                                     passthrough_write_kept};
 
 static size_t read_blocks(const uint8_t *octets, size_t size, struct coded_frame *frame)
 {
     const size_t header = octets[0] == HEADER_TYPE ? HEADER_SIZE : 0;
     const size_t voice = header < size ? p25_voice_size(octets[header]) : 0;
-    return voice && header + voice <= size ? relay_keep(octets, header + voice, frame) : 0;
+    return voice && header + voice <= size ? passthrough_keep(octets, header + voice, frame) : 0;
 }
 
-const struct relay_format p25_end_to_end_format = {P25_FRAME_TIME, read_blocks, relay_write_kept};
+const struct passthrough_format p25_end_to_end_format = {P25_FRAME_TIME, read_blocks,
+                                                         passthrough_write_kept};
 
-void p25_relayed_pack(const struct p25_relayed *relayed, struct coded_frame *frame)
+void p25_passed_pack(const struct p25_passed_frame *passed, struct coded_frame *frame)
 {
     *frame = (struct coded_frame){0};
-    if (relayed->has_header) {
+    if (passed->has_header) {
         frame->bits[0] = HEADER_TYPE;
-        put_be64(frame->bits + 1, relayed->header.mi);
-        frame->bits[10] = relayed->header.algorithm;
-        put_be16(frame->bits + 11, relayed->header.key_id);
+        put_be64(frame->bits + 1, passed->header.mi);
+        frame->bits[10] = passed->header.algorithm;
+        put_be16(frame->bits + 11, passed->header.key_id);
         frame->size = HEADER_SIZE;
     }
-    frame->size += p25_voice_write(&relayed->voice, P25_DFSI, frame->bits + frame->size);
+    frame->size += p25_voice_write(&passed->voice, P25_DFSI, frame->bits + frame->size);
 }
 
-bool p25_relayed_unpack(const struct coded_frame *frame, struct p25_relayed *relayed)
+bool p25_passed_unpack(const struct coded_frame *frame, struct p25_passed_frame *passed)
 {
     if (frame->condition != FRAME_GOOD)
         return false;
-    relayed->has_header = frame->bits[0] == HEADER_TYPE;
-    relayed->header = (struct p25_sync){.mi = get_be64(frame->bits + 1),
-                                        .algorithm = frame->bits[10],
-                                        .key_id = get_be16(frame->bits + 11)};
-    const size_t offset = relayed->has_header ? HEADER_SIZE : 0;
-    return p25_voice_parse(frame->bits + offset, frame->size - offset, &relayed->voice);
+    passed->has_header = frame->bits[0] == HEADER_TYPE;
+    passed->header = (struct p25_sync){.mi = get_be64(frame->bits + 1),
+                                       .algorithm = frame->bits[10],
+                                       .key_id = get_be16(frame->bits + 11)};
+    const size_t offset = passed->has_header ? HEADER_SIZE : 0;
+    return p25_voice_parse(frame->bits + offset, frame->size - offset, &passed->voice);
 }

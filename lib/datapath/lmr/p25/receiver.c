@@ -138,7 +138,7 @@ static enum counter mute_frame(struct p25_receiver *receiver, struct leg *leg,
     leg_count(leg, LMR_WRONG_KEY_SPURTS, !receiver->counted_noise);
     receiver->counted_noise = true;
     arrival->frame = (struct coded_frame){.condition = FRAME_MUTED};
-    leg->host->frame(leg, arrival, now);
+    leg->ops->frame(leg, arrival, now);
     return DROP_LMR_WRONG_KEY;
 }
 
@@ -164,28 +164,28 @@ static enum counter decrypt_frame(struct p25_receiver *receiver, struct leg *leg
                 return mute_frame(receiver, leg, arrival, now);
         }
     }
-    return leg->host->frame(leg, arrival, now);
+    return leg->ops->frame(leg, arrival, now);
 }
 
-static enum counter relay_frame(struct p25_receiver *receiver, struct leg *leg,
-                                const struct p25_voice *voice, struct arrival *arrival, nanos now)
+static enum counter pass_frame(struct p25_receiver *receiver, struct leg *leg,
+                               const struct p25_voice *voice, struct arrival *arrival, nanos now)
 {
     const int32_t index = (int32_t)arrival->index;
-    struct p25_relayed relayed = {
+    struct p25_passed_frame passed = {
         .voice = *voice, .has_header = index == receiver->header_index, .header = receiver->header};
     if (p25_receiver_refusal(receiver) != PACKETS_USED)
         return p25_receiver_refusal(receiver);
     if (lmr_forbids_clear(&leg->config->lmr) &&
-        !p25_clear_guard_pass(&receiver->guard, &relayed, index / P25_SUPERFRAME))
+        !p25_clear_guard_pass(&receiver->guard, &passed, index / P25_SUPERFRAME))
         return DROP_LMR_CLEAR;
-    p25_relayed_pack(&relayed, &arrival->frame);
-    return leg->host->frame(leg, arrival, now);
+    p25_passed_pack(&passed, &arrival->frame);
+    return leg->ops->frame(leg, arrival, now);
 }
 
 static enum counter pass_on(struct p25_receiver *receiver, struct leg *leg,
                             const struct p25_voice *voice, struct arrival *arrival, nanos now)
 {
-    return leg_is_end_to_end(leg) ? relay_frame(receiver, leg, voice, arrival, now)
+    return leg_is_end_to_end(leg) ? pass_frame(receiver, leg, voice, arrival, now)
                                   : decrypt_frame(receiver, leg, voice, arrival, now);
 }
 

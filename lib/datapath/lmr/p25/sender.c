@@ -90,18 +90,17 @@ bool p25_sender_frame(struct p25_sender *sender, const struct leg *leg,
     return true;
 }
 
-bool p25_sender_relay(struct p25_sender *sender, struct leg *leg, const struct coded_frame *frame,
-                      struct p25_relayed *relayed)
+bool p25_sender_pass(struct p25_sender *sender, struct leg *leg, const struct coded_frame *frame,
+                     struct p25_passed_frame *passed)
 {
-    if (!p25_relayed_unpack(frame, relayed))
+    if (!p25_passed_unpack(frame, passed))
         return false;
     if (!lmr_forbids_clear(&leg->config->lmr))
         return true;
-    const unsigned position = relayed->voice.position;
-    sender->relayed_superframe +=
-        !sender->relayed_superframe || position <= sender->relayed_position;
-    sender->relayed_position = position;
-    const bool passes = p25_clear_guard_pass(&sender->guard, relayed, sender->relayed_superframe);
+    const unsigned position = passed->voice.position;
+    sender->passed_superframe += !sender->passed_superframe || position <= sender->passed_position;
+    sender->passed_position = position;
+    const bool passes = p25_clear_guard_pass(&sender->guard, passed, sender->passed_superframe);
     leg_count(leg, LMR_CLEAR_FRAMES_WITHHELD, !passes);
     return passes;
 }

@@ -22,8 +22,8 @@ struct p25_sender {
     /* Most frames of a transcoded call touch nothing below. */
     uint8_t next_keystream[P25_KEYSTREAM_SIZE];
     struct p25_clear_guard guard;
-    int32_t relayed_superframe; /* of the last frame, from 1 */
-    uint8_t relayed_position;
+    int32_t passed_superframe; /* of the last frame, from 1 */
+    uint8_t passed_position;
 };
 
 /* Takes the group's present key, which the spurt keeps while it is loaded, and draws an MI. False
@@ -37,8 +37,8 @@ bool p25_sender_frame(struct p25_sender *sender, const struct leg *leg,
 
 /* For an end-to-end call. False if the frame was lost, or is not to be sent for fear that it is
  * clear. */
-bool p25_sender_relay(struct p25_sender *sender, struct leg *leg, const struct coded_frame *frame,
-                      struct p25_relayed *relayed);
+bool p25_sender_pass(struct p25_sender *sender, struct leg *leg, const struct coded_frame *frame,
+                     struct p25_passed_frame *passed);
 
 void p25_sender_end(struct p25_sender *sender);
 

@@ -128,11 +128,11 @@ static enum counter pass_halves(struct tetra_leg *tetra, const struct rtp_header
             continue;
         }
         if (leg_is_end_to_end(leg))
-            relay_keep((const uint8_t *)half, sizeof(*half), &arrival.frame);
+            passthrough_keep((const uint8_t *)half, sizeof(*half), &arrival.frame);
         else
             tetra_half_to_frame(half, &arrival.frame);
         leg_count(leg, TETRA_FRAMES_WITHOUT_SPEECH, arrival.frame.condition != FRAME_GOOD);
-        const enum counter frame_fate = leg->host->frame(leg, &arrival, now);
+        const enum counter frame_fate = leg->ops->frame(leg, &arrival, now);
         fate = fate == PACKETS_USED ? fate : frame_fate;
     }
     return fate;
@@ -163,8 +163,8 @@ static enum counter hear(struct tetra_leg *tetra, const struct rtp_header *heade
         if (leg->inbound && now - tetra->in.last_speech < TETRA_FRAME_TIME)
             return DROP_BUSY; /* two talk at once, rather than one after the other */
         if (leg->inbound)
-            leg->host->release(leg, now);
-        const enum verdict verdict = leg->host->request(leg, &(struct talker){0}, now);
+            leg->ops->release(leg, now);
+        const enum verdict verdict = leg->ops->request(leg, &(struct talker){0}, now);
         if (!verdict_accepts(verdict))
             return verdict_drop(verdict);
         tetra->in.newest = *header;
@@ -193,7 +193,7 @@ static void tetra_dismiss(struct leg *leg, enum verdict cause, nanos now)
     if (cause != VERDICT_TOO_LONG)
         return;
     stuck_add(&tetra_of(leg)->stuck, tetra_of(leg)->in.newest.ssrc, now, now + leg->hang);
-    leg->host->release(leg, now);
+    leg->ops->release(leg, now);
 }
 
 static enum verdict tetra_begin(struct leg *leg, const struct talker *talker, nanos now)
@@ -256,7 +256,7 @@ static bool tetra_send(struct leg *leg, const struct coded_frame *frame, nanos n
     struct tetra_leg *tetra = tetra_of(leg);
     if (!link_can_send(&tetra->link, now))
         return false;
-    /* A relayed half keeps its place in the slot, even if the spurt's first was lost. */
+    /* A passed-through half keeps its place in the slot, even if the spurt's first was lost. */
     if (leg_is_end_to_end(leg) && !tetra->out.sent && !tetra->out.bundled &&
         !tetra_half_is_first((const struct tetra_half *)frame->bits))
         add_half(tetra, &(struct coded_frame){.condition = FRAME_LOST});

@@ -41,7 +41,7 @@ static bool has_key(struct tetra_link *link, nanos now)
         link->key_serial = key->serial;
         srtp_expand_master(&link->sealer, key->srtp.suite, &key->srtp.send);
         srtp_expand_master(&link->opener, key->srtp.suite, &key->srtp.receive);
-        leg->host->wake(leg, now + KEY_CHECK_INTERVAL);
+        leg->ops->wake(leg, now + KEY_CHECK_INTERVAL);
     }
     return key;
 }
@@ -54,7 +54,7 @@ void link_tick(struct tetra_link *link, nanos now)
         wipe_ciphers(link);
         link->watch = group_keys_watch(leg->keys);
     } else if (has_key(link, now)) {
-        leg->host->wake(leg, now + KEY_CHECK_INTERVAL);
+        leg->ops->wake(leg, now + KEY_CHECK_INTERVAL);
     }
 }
 
@@ -131,7 +131,7 @@ uint8_t *link_begin_packet(struct tetra_link *link, uint32_t timestamp, bool mar
                                       .sequence = (uint16_t)link->index,
                                       .payload_type = link->payload_type,
                                       .marker = marker};
-    return rtp_write_header(link->flow.leg->host->packet(&link->flow), &header);
+    return rtp_write_header(link->flow.leg->ops->packet(&link->flow), &header);
 }
 
 void link_finish_packet(struct tetra_link *link, uint8_t *payload, size_t size)
@@ -141,5 +141,5 @@ void link_finish_packet(struct tetra_link *link, uint8_t *payload, size_t size)
         size = srtp_seal(&link->sealer, framing, NULL, srtp_roc(link->index),
                          payload - RTP_HEADER_SIZE, size);
     link->index++;
-    link->flow.leg->host->transmit(&link->flow, size);
+    link->flow.leg->ops->transmit(&link->flow, size);
 }

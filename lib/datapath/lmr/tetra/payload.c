@@ -45,7 +45,7 @@ void tetra_half_from_frame(struct tetra_half *half, const struct coded_frame *fr
 void tetra_half_to_frame(const struct tetra_half *half, struct coded_frame *frame)
 {
     if (tetra_half_content(half) == TETRA_SPEECH)
-        relay_keep(half->bits, TETRA_FRAME_SIZE, frame);
+        passthrough_keep(half->bits, TETRA_FRAME_SIZE, frame);
     else
         *frame = (struct coded_frame){.condition = FRAME_LOST};
 }
@@ -167,12 +167,14 @@ static size_t write_speech(uint8_t *out, const struct coded_frame *frame, uint32
     return sizeof(struct tetra_half);
 }
 
-const struct relay_format tetra_passed_format = {TETRA_FRAME_TIME, read_speech, write_speech};
+const struct passthrough_format tetra_passed_format = {TETRA_FRAME_TIME, read_speech, write_speech};
 
 static size_t read_half(const uint8_t *octets, size_t size, struct coded_frame *frame)
 {
-    return size < sizeof(struct tetra_half) ? 0
-                                            : relay_keep(octets, sizeof(struct tetra_half), frame);
+    return size < sizeof(struct tetra_half)
+               ? 0
+               : passthrough_keep(octets, sizeof(struct tetra_half), frame);
 }
 
-const struct relay_format tetra_end_to_end_format = {TETRA_FRAME_TIME, read_half, relay_write_kept};
+const struct passthrough_format tetra_end_to_end_format = {TETRA_FRAME_TIME, read_half,
+                                                           passthrough_write_kept};

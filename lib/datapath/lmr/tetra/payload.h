@@ -48,4 +48,4 @@ struct tetra_format {
 extern const struct tetra_format tetra_audio_format, tetra_isi_format;
 
 /* On the MCPTT side both are audio/TETRA. */
-extern const struct relay_format tetra_passed_format, tetra_end_to_end_format;
+extern const struct passthrough_format tetra_passed_format, tetra_end_to_end_format;

@@ -20,7 +20,7 @@ static void schedule(struct floor *floor)
 {
     const nanos timers = floor->machine->due(floor), silence = floor_silence_due(floor);
     if (MIN(timers, silence) != NEVER)
-        floor->leg->host->wake(floor->leg, MIN(timers, silence));
+        floor->leg->ops->wake(floor->leg, MIN(timers, silence));
 }
 
 struct floor_message floor_compose(const struct floor *floor, enum floor_type type, bool emergency)
@@ -57,7 +57,7 @@ struct talker floor_talker_of(const struct floor *floor, const struct floor_mess
 
 enum verdict floor_ask_call(struct floor *floor, const struct talker *talker, nanos now)
 {
-    const enum verdict verdict = floor->leg->host->request(floor->leg, talker, now);
+    const enum verdict verdict = floor->leg->ops->request(floor->leg, talker, now);
     floor->turn.fresh = verdict_accepts(verdict);
     return verdict;
 }
@@ -72,14 +72,14 @@ void floor_learn(struct floor *floor, const struct talker *talker, nanos now)
         memcpy(known->uri, talker->uri, sizeof(known->uri));
     known->emergency |= talker->emergency;
     known->priority = MAX(known->priority, talker->priority);
-    floor->leg->host->identify(floor->leg, known, now);
+    floor->leg->ops->identify(floor->leg, known, now);
 }
 
 void floor_close_turn(struct floor *floor, nanos now)
 {
     floor->turn = (struct floor_turn){0};
     floor->stray_due = now + STRAGGLERS_FOR;
-    floor->leg->host->release(floor->leg, now);
+    floor->leg->ops->release(floor->leg, now);
 }
 
 static void acknowledge(struct floor *floor, const struct floor_message *message, nanos now)

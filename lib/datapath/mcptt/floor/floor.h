@@ -45,7 +45,7 @@ enum server_state {
     SERVER_REVOKING,
 };
 
-struct server {
+struct floor_server {
     enum server_state state;
     bool radio_talks;
     bool has_granted;   /* so the SSRC that the SDP answer named is spent */
@@ -70,7 +70,7 @@ struct floor {
     struct floor_link link;
     union {
         struct participant participant;
-        struct server server;
+        struct floor_server server;
     };
 };
 

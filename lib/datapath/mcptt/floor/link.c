@@ -49,9 +49,9 @@ void floor_link_send(struct floor_link *link, struct floor_message *message, nan
         link->sent_span = ((index - link->first_index) & INDEX_BITS) + 1;
     }
     message->ssrc = link->ssrc;
-    uint8_t *packet = leg->host->packet(link->flow);
+    uint8_t *packet = leg->ops->packet(link->flow);
     const size_t size = floor_write(message, packet);
-    leg->host->transmit(link->flow, spk ? srtcp_seal(spk, index, packet, size) : size);
+    leg->ops->transmit(link->flow, spk ? srtcp_seal(spk, index, packet, size) : size);
     leg_count(leg, FLOOR_MESSAGES_OUT, 1);
 }
 

@@ -76,9 +76,9 @@ static void tell_radio(struct floor *floor, enum verdict verdict, nanos now)
     const bool has_waiter = floor->participant.has_waiter;
     floor->participant.has_waiter = false;
     if (has_waiter)
-        leg->host->turn(leg, verdict, now);
+        leg->ops->turn(leg, verdict, now);
     else if (leg->outbound)
-        leg->host->answer(leg, verdict, now);
+        leg->ops->answer(leg, verdict, now);
 }
 
 static void give_up(struct floor *floor, enum verdict verdict, nanos now)

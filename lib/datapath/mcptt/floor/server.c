@@ -43,7 +43,7 @@ static void send_granted(struct floor *floor, nanos now)
 
 static void send_position(struct floor *floor, const struct contender *to, nanos now)
 {
-    const struct server *self = &floor->server;
+    const struct floor_server *self = &floor->server;
     const unsigned place = floor_queue_find(&self->queue, to);
     unsigned info = POSITION_NOT_QUEUED << 8;
     if (place < self->queue.count)
@@ -58,7 +58,7 @@ static void send_position(struct floor *floor, const struct contender *to, nanos
 /* Taken or Idle, whichever is so. */
 static void send_state(struct floor *floor, const struct contender *to, nanos now)
 {
-    struct server *self = &floor->server;
+    struct floor_server *self = &floor->server;
     const bool taken = self->radio_talks || self->state >= SERVER_GRANTED;
     const struct talker *talker = self->radio_talks ? &floor->own : &floor->turn.talker;
     struct floor_message message =
@@ -73,7 +73,7 @@ static void send_state(struct floor *floor, const struct contender *to, nanos no
     floor_link_send(&floor->link, &message, now);
 }
 
-static void set_timers(struct server *self, nanos repeat_due, nanos limit_due)
+static void set_timers(struct floor_server *self, nanos repeat_due, nanos limit_due)
 {
     self->repeat_due = repeat_due;
     self->limit_due = limit_due;
@@ -88,7 +88,7 @@ static nanos talk_limit_due(const struct floor *floor, nanos now)
 
 static void grant(struct floor *floor, nanos now)
 {
-    struct server *self = &floor->server;
+    struct floor_server *self = &floor->server;
     self->state = SERVER_GRANTED;
     self->answered = false;
     self->sends_left = GRANTED_SENDS - 1;
@@ -101,10 +101,10 @@ static void grant(struct floor *floor, nanos now)
 /* The call may end a radio's spurt meanwhile. */
 static enum verdict offer_to_peer(struct floor *floor, const struct contender *contender, nanos now)
 {
-    struct server *self = &floor->server;
+    struct floor_server *self = &floor->server;
     const enum verdict verdict = floor_ask_call(floor, &contender->talker, now);
     if (!verdict_accepts(verdict)) {
-        floor->leg->host->release(floor->leg, now);
+        floor->leg->ops->release(floor->leg, now);
         return verdict;
     }
     const bool again = same_contender(contender, &self->holder) &&
@@ -133,7 +133,7 @@ static enum verdict offer_to_peer(struct floor *floor, const struct contender *c
 static void refuse(struct floor *floor, const struct contender *contender, enum verdict verdict,
                    nanos now)
 {
-    struct server *self = &floor->server;
+    struct floor_server *self = &floor->server;
     const bool has_floor = self->answered || (self->state >= SERVER_GRANTED &&
                                               same_contender(contender, &self->holder));
     uint16_t cause = CAUSE_OTHER;
@@ -151,14 +151,14 @@ static void refuse(struct floor *floor, const struct contender *contender, enum 
 /* The free floor goes to the first in the queue who can have it. */
 static void offer(struct floor *floor, nanos now)
 {
-    struct server *self = &floor->server;
+    struct floor_server *self = &floor->server;
     set_timers(self, NEVER, NEVER);
     while (self->queue.count) {
         const struct contender first = self->queue.entries[0];
         self->offer_due = now + OFFER_AGAIN;
         if (first.radio) {
             floor_queue_remove(&self->queue, &first);
-            floor->leg->host->turn(floor->leg, VERDICT_GRANTED, now);
+            floor->leg->ops->turn(floor->leg, VERDICT_GRANTED, now);
             return;
         }
         const enum verdict verdict = offer_to_peer(floor, &first, now);
@@ -174,7 +174,7 @@ static void offer(struct floor *floor, nanos now)
 /* The offer waits for the tick, because the call may be in the middle of changing talkers. */
 static void free_from_peer(struct floor *floor, nanos now)
 {
-    struct server *self = &floor->server;
+    struct floor_server *self = &floor->server;
     self->state = SERVER_FREE;
     self->answered = false;
     floor->turn = (struct floor_turn){0};
@@ -196,7 +196,7 @@ static void end_peers_turn(struct floor *floor, nanos now)
 
 static void take_back(struct floor *floor, uint16_t cause, nanos now)
 {
-    struct server *self = &floor->server;
+    struct floor_server *self = &floor->server;
     self->state = SERVER_REVOKING;
     self->revoke_cause = cause;
     set_timers(self, now + FLOOR_REPEAT, now + REVOKE_GRACE);
@@ -205,7 +205,7 @@ static void take_back(struct floor *floor, uint16_t cause, nanos now)
 
 static void hear_holders_request(struct floor *floor, const struct contender *holder, nanos now)
 {
-    struct server *self = &floor->server;
+    struct floor_server *self = &floor->server;
     floor_learn(floor, &holder->talker, now);
     self->holder.talker = floor->turn.talker;
     if (self->state == SERVER_GRANTED)
@@ -218,7 +218,7 @@ static void hear_holders_request(struct floor *floor, const struct contender *ho
 
 static void hear_request(struct floor *floor, const struct contender *contender, nanos now)
 {
-    struct server *self = &floor->server;
+    struct floor_server *self = &floor->server;
     const bool first_in_line = self->radio_talks || floor_queue_find(&self->queue, contender) == 0;
     const bool may_ask = first_in_line || talker_preempts(&contender->talker);
     const enum verdict verdict =
@@ -248,7 +248,7 @@ static void hear_request(struct floor *floor, const struct contender *contender,
 
 static bool handle(struct floor *floor, const struct floor_message *message, nanos now)
 {
-    struct server *self = &floor->server;
+    struct floor_server *self = &floor->server;
     struct contender sender = {
         .track = message->track,
         .priority = MIN(message->values[FIELD_PRIORITY] >> 8, floor_settings(floor)->max_priority),
@@ -283,7 +283,7 @@ static void stray(struct floor *floor, nanos now)
 
 static void repeat(struct floor *floor, nanos now)
 {
-    struct server *self = &floor->server;
+    struct floor_server *self = &floor->server;
     self->repeat_due = now + FLOOR_REPEAT;
     if (self->state == SERVER_REVOKING) {
         send_cause(floor, &self->holder, FLOOR_REVOKE, self->revoke_cause, now);
@@ -299,7 +299,7 @@ static void repeat(struct floor *floor, nanos now)
 
 static void end_radios_turn(struct floor *floor, nanos now)
 {
-    struct server *self = &floor->server;
+    struct floor_server *self = &floor->server;
     self->radio_talks = false;
     set_timers(self, NEVER, self->state == SERVER_ASKING ? now + RADIO_PATIENCE : NEVER);
     if (self->state == SERVER_FREE)
@@ -308,11 +308,11 @@ static void end_radios_turn(struct floor *floor, nanos now)
 
 static void reach_limit(struct floor *floor, nanos now)
 {
-    struct server *self = &floor->server;
+    struct floor_server *self = &floor->server;
     leg_count(floor->leg, FLOOR_TIMEOUTS, 1);
     if (self->radio_talks) {
         end_radios_turn(floor, now);
-        floor->leg->host->answer(floor->leg, VERDICT_DENIED, now);
+        floor->leg->ops->answer(floor->leg, VERDICT_DENIED, now);
     } else if (self->state == SERVER_GRANTED) {
         take_back(floor, REVOKE_TOO_LONG, now);
     } else {
@@ -324,7 +324,7 @@ static void reach_limit(struct floor *floor, nanos now)
 
 static void tick(struct floor *floor, nanos now)
 {
-    struct server *self = &floor->server;
+    struct floor_server *self = &floor->server;
     if (now >= floor_silence_due(floor)) {
         leg_count(floor->leg, FLOOR_TIMEOUTS, 1);
         end_peers_turn(floor, now);
@@ -339,7 +339,7 @@ static void tick(struct floor *floor, nanos now)
 
 static nanos due(const struct floor *floor)
 {
-    const struct server *self = &floor->server;
+    const struct floor_server *self = &floor->server;
     return MIN(self->offer_due, MIN(self->repeat_due, self->limit_due));
 }
 
@@ -347,7 +347,7 @@ static nanos due(const struct floor *floor)
 static void start(struct floor *floor, nanos now)
 {
     const struct floor_config *config = floor_settings(floor);
-    struct server *self = &floor->server;
+    struct floor_server *self = &floor->server;
     self->sequence = (uint16_t)leg_random(floor->leg);
     self->sends_left = 1;
     const nanos spread = (nanos)(leg_random(floor->leg) % FIRST_IDLE_SPREAD);
@@ -380,7 +380,7 @@ static void announce_radio(struct floor *floor, nanos now)
 
 static enum verdict begin(struct floor *floor, const struct talker *talker, nanos now)
 {
-    struct server *self = &floor->server;
+    struct floor_server *self = &floor->server;
     if (self->answered) /* the radio has come before the first tick */
         refuse(floor, &everyone, VERDICT_PREEMPTED, now);
     floor->own = *talker;

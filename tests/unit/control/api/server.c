@@ -19,7 +19,7 @@
 enum { MAX_TURNS = 10000 };
 
 static struct loop *loop;
-static struct server *server;
+static struct api_server *server;
 static struct request *deferred;
 static unsigned echoes;
 
@@ -258,7 +258,7 @@ static void the_socket_is_private_and_replaces_only_a_stale_one(void **state)
     struct stat status;
     assert_int_equal(stat(files_path("socket"), &status), 0);
     assert_int_equal(status.st_mode & 0777, 0660);
-    struct server *rival = server_create(loop);
+    struct api_server *rival = server_create(loop);
     struct error error;
     assert_false(server_listen(rival, files_path("socket"), &error));
     assert_contains(error.text, "is in use");

@@ -19,7 +19,7 @@ static struct error error;
 static int open_gateway(void **state)
 {
     gateway = gateway_open(files_load(NODE_AND_PORT FIRE EMS, FIRE_GMK DISPATCH),
-                           &(struct offline_host){0}, &error);
+                           &(struct offline_ops){0}, &error);
     return gateway ? 0 : -1;
 }
 

@@ -104,7 +104,7 @@ static struct cost measure(const struct kind *kind, unsigned count, unsigned run
         struct gateway *gateway;
         struct config *config;
         MUST(config = config_load(files_path("crossband.ini"), &error));
-        MUST(gateway = gateway_open(config, &(struct offline_host){0}, &error));
+        MUST(gateway = gateway_open(config, &(struct offline_ops){0}, &error));
         write_files(&kind->after, count);
         const nanos start = clock_read(CLOCK_THREAD_CPUTIME_ID);
         config = read_files();

@@ -20,7 +20,7 @@ static void security_data_has_its_layout(void **state)
 {
     static const struct {
         const char *hex;
-        struct carried carried;
+        struct key_message carried;
     } examples[] = {
         {"0101 78000502deadbeef", {NETWORK_P25, "", body, 4}},
         {"0102 78000502deadbeef", {NETWORK_TETRA, "", body, 4}},
@@ -31,7 +31,7 @@ static void security_data_has_its_layout(void **state)
         uint8_t octets[64];
         const size_t size = security_data_write(1, &examples[i].carried, octets);
         assert_octets(octets, size, examples[i].hex);
-        struct carried read;
+        struct key_message read;
         MUST(security_data_read(octets, size, 1, &read, &error));
         assert_int_equal(read.network, examples[i].carried.network);
         assert_string_equal(read.entity, examples[i].carried.entity);
@@ -47,9 +47,9 @@ static void short_data_has_its_layout(void **state)
     assert_octets(octets, SDS_SIGNALLING_SIZE,
                   "01006b36ec80 11111111111111111111111111111111"
                   "11111111111111111111111111111111 2209");
-    const size_t size = sds_payload_write(&(struct carried){.octets = body, .size = 4}, octets);
+    const size_t size = sds_payload_write(&(struct key_message){.octets = body, .size = 4}, octets);
     assert_octets(octets, size, "030178000502deadbeef");
-    struct carried read;
+    struct key_message read;
     MUST(sds_payload_read(octets, size, &read, &error));
     assert_octets(read.octets, read.size, "deadbeef");
 
@@ -67,7 +67,7 @@ static bool anything_reads(const uint8_t *octets, size_t size)
 {
     uint8_t *exact = malloc(size ? size : 1), application;
     memcpy(exact, octets, size);
-    struct carried read;
+    struct key_message read;
     struct error error;
     const bool good = security_data_read(exact, size, 1, &read, &error) ||
                       sds_payload_read(exact, size, &read, &error) ||

@@ -6,18 +6,18 @@
 
 enum { MESSAGES = 2000, CLIENTS = 7, WINDOW = 2 };
 
-static const struct relay_config config = {
+static const struct otar_config config = {
     .max_messages = 3, .max_per_client = 2, .retry = SECOND, .retry_max = 5 * SECOND};
 
-static struct relay_queue queue;
-static struct relay_outlet outlet;
-static struct relay_message messages[MESSAGES];
+static struct otar_queue queue;
+static struct otar_destination destination;
+static struct otar_message messages[MESSAGES];
 static unsigned count;
 
 static int begin(void **state)
 {
-    relay_queue_init(&queue, &config);
-    relay_outlet_init(&outlet);
+    otar_queue_init(&queue, &config);
+    otar_destination_init(&destination);
     count = 0;
     return 0;
 }
@@ -25,90 +25,90 @@ static int begin(void **state)
 static int end(void **state)
 {
     while (!TAILQ_EMPTY(&queue.messages))
-        relay_queue_remove(&queue, TAILQ_FIRST(&queue.messages));
-    return queue.lanes || outlet.sending_count;
+        otar_queue_remove(&queue, TAILQ_FIRST(&queue.messages));
+    return queue.lanes || destination.sending_count;
 }
 
-static struct relay_message *draft(unsigned client, enum relay_priority priority)
+static struct otar_message *draft(unsigned client, enum otar_priority priority)
 {
-    struct relay_message *message = &messages[count];
-    *message = (struct relay_message){.id = ++count, .priority = priority, .unit = client};
+    struct otar_message *message = &messages[count];
+    *message = (struct otar_message){.id = ++count, .priority = priority, .unit = client};
     snprintf(message->client, sizeof(message->client), "sip:%u@mc.example", client);
     return message;
 }
 
-static struct relay_message *add(unsigned client, enum relay_priority priority)
+static struct otar_message *add(unsigned client, enum otar_priority priority)
 {
-    struct relay_message *message = draft(client, priority);
-    relay_queue_add(&queue, message, &outlet);
-    relay_queue_release(message);
+    struct otar_message *message = draft(client, priority);
+    otar_queue_add(&queue, message, &destination);
+    otar_queue_release(message);
     return message;
 }
 
-static struct relay_message *next(void)
+static struct otar_message *next(void)
 {
-    return relay_queue_next_within(&outlet, WINDOW);
+    return otar_queue_next_within(&destination, WINDOW);
 }
 
 static void nothing_leaves_before_it_is_stored(void **state)
 {
-    struct relay_message *first = draft(1, RELAY_ROUTINE);
-    relay_queue_add(&queue, first, &outlet);
-    const struct relay_message *second = add(1, RELAY_ROUTINE);
+    struct otar_message *first = draft(1, OTAR_ROUTINE);
+    otar_queue_add(&queue, first, &destination);
+    const struct otar_message *second = add(1, OTAR_ROUTINE);
     assert_null(next());
-    relay_queue_release(first);
+    otar_queue_release(first);
     assert_ptr_equal(next(), first);
-    relay_queue_end(first);
+    otar_queue_end(first);
     assert_null(next());
-    relay_queue_remove(&queue, first);
+    otar_queue_remove(&queue, first);
     assert_ptr_equal(next(), second);
 }
 
 static void urgent_messages_pass_a_full_window_and_a_rest(void **state)
 {
     for (unsigned client = 0; client <= WINDOW; client++)
-        add(client, RELAY_ROUTINE);
+        add(client, OTAR_ROUTINE);
     assert_ptr_equal(next(), &messages[0]);
     assert_ptr_equal(next(), &messages[1]);
     assert_null(next());
-    const struct relay_message *urgent = add(0, RELAY_URGENT);
+    const struct otar_message *urgent = add(0, OTAR_URGENT);
     assert_ptr_equal(next(), urgent);
-    relay_queue_put_back(&queue, &messages[1], 0);
-    urgent = add(1, RELAY_URGENT);
+    otar_queue_put_back(&queue, &messages[1], 0);
+    urgent = add(1, OTAR_URGENT);
     assert_ptr_equal(next(), urgent);
 }
 
 static void rests_double_up_to_their_limit(void **state)
 {
-    struct relay_message *message = add(1, RELAY_ROUTINE);
+    struct otar_message *message = add(1, OTAR_ROUTINE);
     for (unsigned failures = 0; failures < 100; failures++) {
         assert_ptr_equal(next(), message);
-        relay_queue_put_back(&queue, message, SECOND);
-        assert_int_equal(relay_queue_rest_end(message) / SECOND - 1,
+        otar_queue_put_back(&queue, message, SECOND);
+        assert_int_equal(otar_queue_rest_end(message) / SECOND - 1,
                          failures < 3 ? 1 << failures : 5);
         assert_null(next());
-        relay_queue_wake_client(&queue, "", "SIP:1@MC.example");
+        otar_queue_wake_client(&queue, "", "SIP:1@MC.example");
     }
 }
 
 static void each_direction_and_priority_has_its_own_room(void **state)
 {
     struct error error;
-    add(1, RELAY_ROUTINE);
-    add(1, RELAY_ROUTINE);
-    assert_false(relay_queue_has_room(&queue, draft(1, RELAY_ROUTINE), &error));
-    assert_true(relay_queue_has_room(&queue, draft(2, RELAY_ROUTINE), &error));
-    add(2, RELAY_ROUTINE);
-    struct relay_message *another = draft(3, RELAY_ROUTINE);
-    assert_false(relay_queue_has_room(&queue, another, &error));
-    assert_true(relay_queue_has_room(&queue, draft(1, RELAY_URGENT), &error));
+    add(1, OTAR_ROUTINE);
+    add(1, OTAR_ROUTINE);
+    assert_false(otar_queue_has_room(&queue, draft(1, OTAR_ROUTINE), &error));
+    assert_true(otar_queue_has_room(&queue, draft(2, OTAR_ROUTINE), &error));
+    add(2, OTAR_ROUTINE);
+    struct otar_message *another = draft(3, OTAR_ROUTINE);
+    assert_false(otar_queue_has_room(&queue, another, &error));
+    assert_true(otar_queue_has_room(&queue, draft(1, OTAR_URGENT), &error));
     another->direction = TO_LMR;
-    assert_true(relay_queue_has_room(&queue, another, &error));
+    assert_true(otar_queue_has_room(&queue, another, &error));
 }
 
-static void assert_nothing_was_due_first(const struct relay_message *sent)
+static void assert_nothing_was_due_first(const struct otar_message *sent)
 {
-    const struct relay_message *other;
+    const struct otar_message *other;
     TAILQ_FOREACH (other, &queue.messages, link)
         if (other->unit == sent->unit)
             assert_true(other->priority < sent->priority ||
@@ -122,19 +122,19 @@ static void order_holds_whatever_fails(void **state)
     for (unsigned step = 0; delivered < MESSAGES; step++) {
         assert_in_range(step, 0, 100 * MESSAGES);
         const uint32_t choice = seeded_random(&seed) % 16, client = seeded_random(&seed) % CLIENTS;
-        struct relay_message *message = TAILQ_FIRST(&outlet.sending);
+        struct otar_message *message = TAILQ_FIRST(&destination.sending);
         if (choice < 2 && count < MESSAGES) {
-            add(client, seeded_random(&seed) % 4 ? RELAY_ROUTINE : RELAY_URGENT);
+            add(client, seeded_random(&seed) % 4 ? OTAR_ROUTINE : OTAR_URGENT);
         } else if (choice < 4 && message) {
-            relay_queue_put_back(&queue, message, 0);
+            otar_queue_put_back(&queue, message, 0);
         } else if (choice < 8 && message) {
-            relay_queue_end(message);
-            relay_queue_remove(&queue, message);
+            otar_queue_end(message);
+            otar_queue_remove(&queue, message);
             delivered++;
         } else if (choice < 12) {
             char uri[32];
             snprintf(uri, sizeof(uri), "sip:%u@mc.example", client);
-            relay_queue_wake_client(&queue, "", uri);
+            otar_queue_wake_client(&queue, "", uri);
         } else if ((message = next())) {
             assert_nothing_was_due_first(message);
         }

@@ -15,7 +15,7 @@ enum { WORKERS = 2, PORTS = 16, FIRST_PORT = 20000, PEER_PORT = 5004, EVENT_SLOT
 #define SET(place, value) atomic_store_explicit(&(place), value, memory_order_relaxed)
 
 static struct thread {
-    struct wire wire;
+    struct tx_ops tx;
     struct worker *worker;
     pthread_t id;
     struct rte_ring *events;
@@ -28,9 +28,9 @@ static struct plane *plane;
 static struct error error;
 static struct frame_path incoming;
 
-static void note_frame(struct wire *wire, unsigned device, const uint8_t *octets, size_t size)
+static void note_frame(struct tx_ops *tx, unsigned device, const uint8_t *octets, size_t size)
 {
-    struct thread *thread = CONTAINER_OF(wire, struct thread, wire);
+    struct thread *thread = CONTAINER_OF(tx, struct thread, tx);
     struct frame frame;
     frame_parse((uint8_t *)octets, size, CHECKSUMS_VERIFIED, &frame);
     const unsigned port = frame.path.source.port - FIRST_PORT;
@@ -38,9 +38,9 @@ static void note_frame(struct wire *wire, unsigned device, const uint8_t *octets
     SET(thread->sent_to[port], frame.path.destination.port);
 }
 
-static void note_event(struct wire *wire, const struct call_event *event)
+static void note_event(struct tx_ops *tx, const struct call_event *event)
 {
-    ring_put(CONTAINER_OF(wire, struct thread, wire)->events, event, sizeof(*event));
+    ring_put(CONTAINER_OF(tx, struct thread, tx)->events, event, sizeof(*event));
 }
 
 static void receive_on(struct worker *worker, unsigned port)
@@ -49,7 +49,7 @@ static void receive_on(struct worker *worker, unsigned port)
     path.destination.port = FIRST_PORT + port;
     neighbours_learn(&worker->neighbours, 0, &path.source.ip, &path.source_mac, 0);
     uint8_t octets[FRAME_MAX], owner;
-    const struct wire_frame frame = {octets, frame_build_udp(octets, &path, "Event", 5)};
+    const struct ethernet_frame frame = {octets, frame_build_udp(octets, &path, "Event", 5)};
     worker_receive(worker, 0, &frame, 1, CHECKSUMS_VERIFIED, &owner);
 }
 
@@ -109,10 +109,10 @@ static int start(void **state)
     memset(threads, 0, sizeof(threads));
     for (unsigned i = 0; i < WORKERS; i++) {
         struct thread *thread = &threads[i];
-        thread->wire = (struct wire){thread->room, note_frame, note_event};
+        thread->tx = (struct tx_ops){thread->room, note_frame, note_event};
         thread->events = ring_create(EVENT_SLOTS, sizeof(struct call_event), ONE_PRODUCER);
         thread->worker = plane->workers[i];
-        thread->worker->wire = &thread->wire;
+        thread->worker->tx = &thread->tx;
         assert_int_equal(pthread_create(&thread->id, NULL, run_thread, thread), 0);
     }
     return 0;

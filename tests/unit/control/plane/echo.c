@@ -11,12 +11,12 @@
 
 struct call {
     struct flow flow;
-    struct board *board;
+    struct scheduler *scheduler;
     struct call_config config;
 };
 
-struct board {
-    struct board_config config;
+struct scheduler {
+    struct scheduler_config config;
     unsigned spurts;
     bool refusing;
     struct flow *beating;
@@ -38,7 +38,7 @@ unsigned call_flows(struct call *call, struct flow *flows[CALL_MAX_FLOWS])
 
 void call_destroy(struct call *call)
 {
-    if (call->board)
+    if (call->scheduler)
         abort(); /* its worker has not let go of it */
     calls_destroyed++;
     free(call);
@@ -66,95 +66,96 @@ void call_read_status(const struct call *call, nanos now, struct call_status *st
                                    .talker.emergency = _MM_GET_FLUSH_ZERO_MODE()};
 }
 
-struct board *board_create(const struct board_config *config, struct error *error)
+struct scheduler *scheduler_create(const struct scheduler_config *config, struct error *error)
 {
-    struct board *board = malloc(sizeof(*board));
-    *board = (struct board){.config = *config};
-    return board;
+    struct scheduler *scheduler = malloc(sizeof(*scheduler));
+    *scheduler = (struct scheduler){.config = *config};
+    return scheduler;
 }
 
-void board_destroy(struct board *board)
+void scheduler_destroy(struct scheduler *scheduler)
 {
-    free(board);
+    free(scheduler);
 }
 
-void board_attach(struct board *board, struct call *call, nanos now)
+void scheduler_attach(struct scheduler *scheduler, struct call *call, nanos now)
 {
-    call->board = board;
+    call->scheduler = scheduler;
 }
 
-void board_detach(struct board *board, struct call *call, nanos now)
+void scheduler_detach(struct scheduler *scheduler, struct call *call, nanos now)
 {
-    if (call->board != board)
+    if (call->scheduler != scheduler)
         abort();
-    call->board = NULL;
-    if (board->beating == &call->flow)
-        board->beating = NULL;
+    call->scheduler = NULL;
+    if (scheduler->beating == &call->flow)
+        scheduler->beating = NULL;
 }
 
-static void obey(struct board *board, const struct datagram *datagram)
+static void obey(struct scheduler *scheduler, const struct datagram *datagram)
 {
-    const struct board_host *host = &board->config.host;
+    const struct scheduler_ops *ops = &scheduler->config.ops;
     const uint8_t letter = datagram->size ? datagram->payload[0] : 0;
     if (letter == ECHO_LATCH) {
         datagram->flow->remote = (struct endpoint){datagram->source, datagram->source_port};
         datagram->flow->rerouted = true;
     } else if (letter == ECHO_EVENT) {
-        board->spurts = !board->spurts && !board->refusing;
-        host->event(host->context, &(struct call_event){0});
+        scheduler->spurts = !scheduler->spurts && !scheduler->refusing;
+        ops->event(ops->context, &(struct call_event){0});
     } else if (letter == ECHO_STALL || letter == ECHO_BEAT) {
         if (letter == ECHO_BEAT)
-            board->beating = datagram->flow;
+            scheduler->beating = datagram->flow;
         for (const unsigned before = resumptions; resumptions == before;)
             usleep(1000);
     }
 }
 
-void board_receive(struct board *board, const struct datagram *datagrams, unsigned count, nanos now)
+void scheduler_receive(struct scheduler *scheduler, const struct datagram *datagrams,
+                       unsigned count, nanos now)
 {
-    const struct board_host *host = &board->config.host;
+    const struct scheduler_ops *ops = &scheduler->config.ops;
     for (const struct datagram *datagram = datagrams; datagram < datagrams + count; datagram++) {
-        if (CONTAINER_OF(datagram->flow, struct call, flow)->board != board)
+        if (CONTAINER_OF(datagram->flow, struct call, flow)->scheduler != scheduler)
             abort(); /* on the wrong worker, or after its removal */
-        obey(board, datagram);
+        obey(scheduler, datagram);
         if (datagram->size && datagram->payload[0] == ECHO_QUIET)
             continue;
-        memcpy(host->packet(host->context, datagram->flow), datagram->payload, datagram->size);
-        host->transmit(host->context, datagram->flow, datagram->size);
+        memcpy(ops->packet(ops->context, datagram->flow), datagram->payload, datagram->size);
+        ops->transmit(ops->context, datagram->flow, datagram->size);
     }
-    counters_add(board->config.counters, PACKETS_USED, count);
+    counters_add(scheduler->config.counters, PACKETS_USED, count);
 }
 
-nanos board_run(struct board *board, nanos now)
+nanos scheduler_run(struct scheduler *scheduler, nanos now)
 {
-    const struct board_host *host = &board->config.host;
-    if (board->beating) {
-        *host->packet(host->context, board->beating) = ECHO_BEAT;
-        host->transmit(host->context, board->beating, 1);
+    const struct scheduler_ops *ops = &scheduler->config.ops;
+    if (scheduler->beating) {
+        *ops->packet(ops->context, scheduler->beating) = ECHO_BEAT;
+        ops->transmit(ops->context, scheduler->beating, 1);
     }
     return NEVER;
 }
 
-void board_branch(struct call *call, const struct branch_peer *peers, unsigned count, nanos now)
+void scheduler_branch(struct call *call, const struct branch_peer *peers, unsigned count, nanos now)
 {
     fail_msg("an echo has no branches");
 }
 
-unsigned board_spurts(const struct board *board)
+unsigned scheduler_spurts(const struct scheduler *scheduler)
 {
-    return board->spurts;
+    return scheduler->spurts;
 }
 
-void board_refuse_spurts(struct board *board, bool refuse)
+void scheduler_refuse_spurts(struct scheduler *scheduler, bool refuse)
 {
-    board->refusing = refuse;
+    scheduler->refusing = refuse;
 }
 
-void board_set_wall_offset(struct board *board, nanos offset)
+void scheduler_set_wall_offset(struct scheduler *scheduler, nanos offset)
 {
 }
 
-void board_report_load(struct board *board, nanos busy, nanos elapsed)
+void scheduler_report_load(struct scheduler *scheduler, nanos busy, nanos elapsed)
 {
 }
 

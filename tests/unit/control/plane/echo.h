@@ -1,5 +1,5 @@
-/* A board and calls for testing the plane alone. A call has one flow, and sends each payload that
- * it receives to its peer. A payload that begins with one of these letters does more. */
+/* A scheduler and calls for testing the plane alone. A call has one flow, and sends each payload
+ * that it receives to its peer. A payload that begins with one of these letters does more. */
 #pragma once
 
 #include "lib/control/plane/plane.h"

@@ -24,8 +24,8 @@ static int start(void **state)
     config.ports[0] = port_of("af_xdp:eth1", "198.18.0.1/24", "2001:db8::1/64", mac_of(1));
     config.ports[1] = port_of("af_xdp:eth1", "198.19.0.1/24", "2001:db8:1::1/64", mac_of(9));
     config.ports[1].vlan = 20;
-    const struct offline_host host = {.frame = take_frame, .wall_offset = 7 * SECOND};
-    plane = plane_start_offline(&config, &(struct call_context){0}, &host, &error);
+    const struct offline_ops ops = {.frame = take_frame, .wall_offset = 7 * SECOND};
+    plane = plane_start_offline(&config, &(struct call_context){0}, &ops, &error);
     call = echo_add(plane, "198.18.0.1:20000", "198.18.0.3:30000");
     sent_count = 0;
     return 0;
@@ -44,7 +44,7 @@ static void feed_on(uint16_t vlan, const char *source, const char *destination, 
     struct frame_path path = path_of(source, destination);
     path.vlan = vlan;
     uint8_t data[FRAME_MAX];
-    const struct wire_frame frame = {data, frame_build_udp(data, &path, text, strlen(text))};
+    const struct ethernet_frame frame = {data, frame_build_udp(data, &path, text, strlen(text))};
     plane_feed(plane, &frame, 1, SECOND);
 }
 
@@ -156,7 +156,7 @@ static void pings_are_limited(void **state)
 {
     const struct frame_path path = path_of("198.18.0.2:1", "198.18.0.1:1");
     uint8_t data[FRAME_MAX];
-    const struct wire_frame frame = {data, build_ping(data, &path)};
+    const struct ethernet_frame frame = {data, build_ping(data, &path)};
     for (int i = 0; i <= 5000; i++)
         plane_feed(plane, &frame, 1, i * SECOND / 5000);
     assert_int_equal(sent_count, 1100);

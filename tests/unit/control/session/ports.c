@@ -11,13 +11,13 @@ enum { FIRST = 50000, CALL_PORTS = 3, MOST_GROUPS = 2500 };
 
 #define NOW (1000 * SECOND)
 
-struct server {
+struct test_server {
     struct gateway *gateway;
     struct port_pool pool;
 };
 
 /* Its file has the groups from 0 to below `count`, in either order. */
-static struct server open_server(unsigned count, bool reversed, uint16_t last_port)
+static struct test_server open_server(unsigned count, bool reversed, uint16_t last_port)
 {
     char *text;
     size_t size;
@@ -29,20 +29,20 @@ static struct server open_server(unsigned count, bool reversed, uint16_t last_po
                 number, number);
     }
     fclose(out);
-    struct server server;
-    MUST(server.gateway = gateway_open(files_load(text, ""), &(struct offline_host){0}, &error));
+    struct test_server server;
+    MUST(server.gateway = gateway_open(files_load(text, ""), &(struct offline_ops){0}, &error));
     free(text);
     port_pool_open(&server.pool, (struct port_range){FIRST, last_port});
     return server;
 }
 
-static void close_server(struct server *server)
+static void close_server(struct test_server *server)
 {
     port_pool_close(&server->pool);
     assert_true(gateway_close(server->gateway));
 }
 
-static uint16_t take(struct server *server, unsigned group, nanos now)
+static uint16_t take(struct test_server *server, unsigned group, nanos now)
 {
     char name[16];
     snprintf(name, sizeof(name), "%u", group);
@@ -50,7 +50,7 @@ static uint16_t take(struct server *server, unsigned group, nanos now)
     return port_pool_take(&server->pool, server->gateway, port_user_of_group(call), now);
 }
 
-static uint16_t take_private(struct server *server, uint32_t unit, nanos now)
+static uint16_t take_private(struct test_server *server, uint32_t unit, nanos now)
 {
     return port_pool_take(&server->pool, server->gateway,
                           port_user_of_private_call("sip:phone@mc.example", unit), now);
@@ -62,7 +62,7 @@ static void assert_no_port_changes_group(unsigned count)
     static unsigned users[UINT16_MAX + 1];
     memset(users, 0, sizeof(users));
     for (unsigned life = 0; life < 2; life++) {
-        struct server server = open_server(count, life, UINT16_MAX);
+        struct test_server server = open_server(count, life, UINT16_MAX);
         for (unsigned call = 0; call < 3 * count; call++) {
             const unsigned group = life ? count - 1 - call % count : call * 7919 % count;
             uint16_t ports[CALL_PORTS + 1] = {take_private(&server, call % 20, NOW)};
@@ -90,8 +90,8 @@ static void a_port_serves_one_group_on_both_servers(void **state)
 static void a_new_group_moves_few_others(void **state)
 {
     enum { COUNT = 300 };
-    struct server before = open_server(COUNT, false, UINT16_MAX),
-                  after = open_server(COUNT + 1, false, UINT16_MAX);
+    struct test_server before = open_server(COUNT, false, UINT16_MAX),
+                       after = open_server(COUNT + 1, false, UINT16_MAX);
     unsigned moved = 0;
     for (unsigned group = 0; group < COUNT; group++)
         moved += take(&before, group, NOW) != take(&after, group, NOW);
@@ -102,7 +102,7 @@ static void a_new_group_moves_few_others(void **state)
 
 static void a_freed_port_rests(void **state)
 {
-    struct server server = open_server(2, false, UINT16_MAX);
+    struct test_server server = open_server(2, false, UINT16_MAX);
     const uint16_t own = take(&server, 0, NOW), common = take_private(&server, 1, NOW);
     port_pool_return(&server.pool, own, NOW);
     port_pool_return(&server.pool, common, NOW);
@@ -113,20 +113,21 @@ static void a_freed_port_rests(void **state)
     close_server(&server);
 }
 
-static void send_to(struct server *server, uint16_t port)
+static void send_to(struct test_server *server, uint16_t port)
 {
     struct frame_path path = {.source.port = 1, .destination.port = port};
     assert_true(ip_from_text("198.18.0.2", &path.source.ip) &&
                 ip_from_text("198.18.0.1", &path.destination.ip));
     uint8_t octets[FRAME_MAX];
-    const struct wire_frame frame = {octets, frame_build_udp(octets, &path, (uint8_t[12]){0}, 12)};
+    const struct ethernet_frame frame = {octets,
+                                         frame_build_udp(octets, &path, (uint8_t[12]){0}, 12)};
     plane_feed(server->gateway->plane, &frame, 1, 0);
 }
 
 static void a_port_with_a_stream_is_passed_over_but_a_scan_moves_nobody(void **state)
 {
     enum { LAST = FIRST + 99 };
-    struct server quiet = open_server(4, false, LAST), server = open_server(4, false, LAST);
+    struct test_server quiet = open_server(4, false, LAST), server = open_server(4, false, LAST);
     const uint16_t own = take(&quiet, 0, NOW), common = take_private(&quiet, 1, NOW);
     send_to(&server, own);
     send_to(&server, common);
@@ -143,8 +144,8 @@ static void a_port_with_a_stream_is_passed_over_but_a_scan_moves_nobody(void **s
 static void a_busy_group_takes_the_ports_of_others_last(void **state)
 {
     enum { CAPACITY = 40, COUNT = 4 };
-    struct server server = open_server(COUNT, false, FIRST + 2 * CAPACITY - 1),
-                  quiet = open_server(COUNT, false, FIRST + 2 * CAPACITY - 1);
+    struct test_server server = open_server(COUNT, false, FIRST + 2 * CAPACITY - 1),
+                       quiet = open_server(COUNT, false, FIRST + 2 * CAPACITY - 1);
     for (unsigned i = 0; i < CAPACITY - (COUNT - 1) * CALL_PORTS; i++)
         assert_int_not_equal(take(&server, 0, NOW), 0);
     for (unsigned i = 0; i < (COUNT - 1) * CALL_PORTS; i++)
@@ -158,7 +159,7 @@ static void a_busy_group_takes_the_ports_of_others_last(void **state)
 static void every_port_is_given_once_however_narrow_the_range(void **state)
 {
     for (unsigned capacity = 1; capacity < 20; capacity++) {
-        struct server server = open_server(5, false, FIRST + 2 * capacity - 1);
+        struct test_server server = open_server(5, false, FIRST + 2 * capacity - 1);
         uint32_t given = 0;
         for (unsigned i = 0; i < capacity; i++)
             given |= 1U << ((i % 3 ? take(&server, i % 5, NOW) : take_private(&server, i, NOW)) -

@@ -33,7 +33,7 @@ static const struct codec *watch(const struct codec *codec)
 }
 
 /* This is the daemon's workers, `replay` and the benchmark. */
-static void a_board_does(void **state)
+static void a_scheduler_does(void **state)
 {
     struct codec_chain *chain = &calls[0]->transcoder.chains[SIDE_MCPTT];
     chain->decoder = watch(chain->decoder);
@@ -68,7 +68,7 @@ static void timing_the_codecs_does(void **state)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        BOARD_TEST(a_board_does),
+        SCHEDULER_TEST(a_scheduler_does),
         cmocka_unit_test(coding_a_clip_does),
         cmocka_unit_test(timing_the_codecs_does),
     };

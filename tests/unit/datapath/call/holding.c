@@ -8,7 +8,7 @@ static void assert_all_played(uint64_t frames)
     pass(40 * SECOND);
     assert_int_equal(counters.values[FRAMES_IN], frames);
     assert_int_equal(counters.values[FRAMES_DISCARDED], 0);
-    assert_int_equal(board_spurts(board), 0);
+    assert_int_equal(scheduler_spurts(scheduler), 0);
 }
 
 static void say(struct puppet *puppet, unsigned frames)
@@ -118,8 +118,8 @@ static unsigned fill(unsigned call)
 
 static void without_the_reserve_a_call_has_its_own_pages_and_all_come_back(void **state)
 {
-    struct backlog_page *const end = board->reserve.end;
-    board->reserve.end = board->reserve.first + 20;
+    struct backlog_page *const end = scheduler->reserve.end;
+    scheduler->reserve.end = scheduler->reserve.first + 20;
     const unsigned with_reserve = fill(0), without = fill(1);
     assert_in_range(without, 3 * PER_SECOND, with_reserve - 200);
     answer(radio(1), VERDICT_GRANTED);
@@ -130,19 +130,19 @@ static void without_the_reserve_a_call_has_its_own_pages_and_all_come_back(void 
     assert_int_equal(fill(2), with_reserve);
     answer(radio(2), VERDICT_DENIED);
     assert_int_equal(fill(1), with_reserve);
-    board->reserve.end = end;
+    scheduler->reserve.end = end;
 }
 
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        BOARD_TEST(a_grant_after_five_seconds_costs_nothing_in_any_mode),
-        BOARD_TEST(past_the_hold_only_what_did_not_fit_is_lost),
-        BOARD_TEST(four_spurts_are_held_and_each_has_its_own_wait_for_a_grant),
-        BOARD_TEST(a_radio_may_answer_a_phone_whose_words_still_wait),
-        BOARD_TEST(an_emergency_passes_every_spurt_that_waits),
-        BOARD_TEST(a_talker_whose_grant_never_comes_is_told_so),
-        BOARD_TEST(without_the_reserve_a_call_has_its_own_pages_and_all_come_back),
+        SCHEDULER_TEST(a_grant_after_five_seconds_costs_nothing_in_any_mode),
+        SCHEDULER_TEST(past_the_hold_only_what_did_not_fit_is_lost),
+        SCHEDULER_TEST(four_spurts_are_held_and_each_has_its_own_wait_for_a_grant),
+        SCHEDULER_TEST(a_radio_may_answer_a_phone_whose_words_still_wait),
+        SCHEDULER_TEST(an_emergency_passes_every_spurt_that_waits),
+        SCHEDULER_TEST(a_talker_whose_grant_never_comes_is_told_so),
+        SCHEDULER_TEST(without_the_reserve_a_call_has_its_own_pages_and_all_come_back),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -8,7 +8,7 @@
 
 static struct call_context context = {.identity = "sip:gateway@iwf.example"};
 struct counters counters;
-struct board *board;
+struct scheduler *scheduler;
 struct call *calls[CALLS];
 nanos now;
 
@@ -26,14 +26,14 @@ static enum counter puppet_receive(struct leg *leg, const struct datagram *datag
 {
     struct puppet *puppet = (struct puppet *)leg;
     if (datagram->payload[0] == ACT_RELEASE) {
-        leg->host->release(leg, time);
+        leg->ops->release(leg, time);
         return PACKETS_USED;
     }
     if (datagram->payload[0] == ACT_ANSWER) {
-        leg->host->answer(leg, puppet->reply, time);
+        leg->ops->answer(leg, puppet->reply, time);
         return PACKETS_USED;
     }
-    puppet->verdict = leg->host->request(leg, &puppet->talker, time);
+    puppet->verdict = leg->ops->request(leg, &puppet->talker, time);
     struct arrival arrival = {
         .index = puppet->index++, .newest = true, .pause_next = puppet->pausing};
     if (!verdict_accepts(puppet->verdict))
@@ -41,7 +41,7 @@ static enum counter puppet_receive(struct leg *leg, const struct datagram *datag
     arrival.frame.type = puppet->mode;
     arrival.frame.size = leg->signals_end ? IMBE_FRAME_SIZE : amrwb_frame_octets(puppet->mode);
     memcpy(arrival.frame.bits, imbe_silence, IMBE_FRAME_SIZE);
-    return leg->host->frame(leg, &arrival, time);
+    return leg->ops->frame(leg, &arrival, time);
 }
 
 static void puppet_grant(struct leg *leg, nanos time)
@@ -112,14 +112,15 @@ int set_up(void **state)
                             &(struct uri_templates){.radio = "sip:{unit}@iwf.example"});
     counters = (struct counters){0};
     now = SECOND;
-    board = board_create(&(struct board_config){.counters = &counters, .calls = &context}, &error);
+    scheduler = scheduler_create(
+        &(struct scheduler_config){.counters = &counters, .calls = &context}, &error);
     struct call_config config = call_config_defaults(LMR_P25_ISSI);
     snprintf(config.mcptt.group_id, sizeof(config.mcptt.group_id), "sip:fire@mc.example");
     config.lmr.unit = 9001;
     for (unsigned i = 0; i < CALLS; i++) {
         calls[i] = call_create_with_legs(
             &config, &context, (const struct leg_type *[]){&phone_type, &radio_type}, &error);
-        board_attach(board, calls[i], now);
+        scheduler_attach(scheduler, calls[i], now);
     }
     return 0;
 }
@@ -127,11 +128,12 @@ int set_up(void **state)
 int tear_down(void **state)
 {
     for (unsigned i = 0; i < CALLS; i++) {
-        board_detach(board, calls[i], now);
+        scheduler_detach(scheduler, calls[i], now);
         call_destroy(calls[i]);
     }
-    const bool idle = !board_spurts(board) && board_run(board, now + 60 * SECOND) == NEVER;
-    board_destroy(board);
+    const bool idle =
+        !scheduler_spurts(scheduler) && scheduler_run(scheduler, now + 60 * SECOND) == NEVER;
+    scheduler_destroy(scheduler);
     directory_destroy(context.directory);
     key_table_destroy(context.keys);
     return !idle;
@@ -140,15 +142,15 @@ int tear_down(void **state)
 void pass(nanos duration)
 {
     const nanos end = now + duration;
-    for (nanos next; (next = board_run(board, now)) <= end;)
+    for (nanos next; (next = scheduler_run(scheduler, now)) <= end;)
         now = MAX(now, next);
     now = end;
 }
 
 void act(struct puppet *puppet, enum act what)
 {
-    board_receive(board, &(struct datagram){.flow = &puppet->flow, .payload = &(uint8_t){what}}, 1,
-                  now);
+    scheduler_receive(
+        scheduler, &(struct datagram){.flow = &puppet->flow, .payload = &(uint8_t){what}}, 1, now);
 }
 
 void talk(struct puppet *puppet, unsigned frames)

@@ -24,13 +24,13 @@ struct puppet {
 };
 
 extern struct counters counters;
-extern struct board *board;
+extern struct scheduler *scheduler;
 extern struct call *calls[CALLS];
 extern nanos now;
 
 int set_up(void **state);
 int tear_down(void **state);
-#define BOARD_TEST(test) cmocka_unit_test_setup_teardown(test, set_up, tear_down)
+#define SCHEDULER_TEST(test) cmocka_unit_test_setup_teardown(test, set_up, tear_down)
 
 /* Only silence ends a phone's spurt, and a radio signals its end. */
 struct puppet *phone(unsigned call);

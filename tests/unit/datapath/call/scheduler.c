@@ -24,7 +24,7 @@ static void a_spurt_is_drained_and_its_last_group_filled(void **state)
     assert_int_equal(phone(0)->sent, 18);
     assert_int_equal(phone(0)->ends, 1);
     assert_int_equal(counters.values[FRAMES_IN], 9);
-    assert_int_equal(board_spurts(board), 0);
+    assert_int_equal(scheduler_spurts(scheduler), 0);
 }
 
 static void only_gaps_within_a_spurt_count_as_concealed(void **state)
@@ -105,7 +105,7 @@ static void words_wait_for_a_grant_and_a_denial_discards_them(void **state)
 
 static void past_the_limit_only_emergencies_are_admitted(void **state)
 {
-    board->admission.max_spurts = 10;
+    scheduler->admission.max_spurts = 10;
     for (unsigned i = 0; i < CALLS; i++) {
         phone(i)->talker.emergency = i >= 15;
         act(phone(i), ACT_TALK);
@@ -116,11 +116,11 @@ static void past_the_limit_only_emergencies_are_admitted(void **state)
 
 static void measured_load_limits_admission(void **state)
 {
-    board->admission.frame_cost[FORMAT_AMRWB][FORMAT_IMBE] = 0.045F * PERIOD;
+    scheduler->admission.frame_cost[FORMAT_AMRWB][FORMAT_IMBE] = 0.045F * PERIOD;
     for (unsigned i = 0; i < 10; i++)
         act(phone(i), ACT_TALK);
     for (unsigned i = 0; i < 20; i++)
-        board_report_load(board, 3 * PERIOD / 10, PERIOD);
+        scheduler_report_load(scheduler, 3 * PERIOD / 10, PERIOD);
     act(phone(10), ACT_TALK);
     assert_int_equal(phone(10)->verdict, VERDICT_OVERLOAD);
     phone(10)->talker.emergency = true;
@@ -147,23 +147,23 @@ static void whatever_legs_do_every_spurt_ends(void **state)
     }
     pass(30 * SECOND);
     assert_true(counters.values[SPURTS] > 300);
-    assert_int_equal(board_spurts(board), 0);
+    assert_int_equal(scheduler_spurts(scheduler), 0);
     assert_int_equal(counters.values[FRAMES_IN] + counters.values[FRAMES_DISCARDED], accepted);
 }
 
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        BOARD_TEST(a_batch_runs_when_full_or_after_a_millisecond),
-        BOARD_TEST(a_spurt_is_drained_and_its_last_group_filled),
-        BOARD_TEST(only_gaps_within_a_spurt_count_as_concealed),
-        BOARD_TEST(a_group_is_half_duplex_until_an_emergency),
-        BOARD_TEST(a_prompt_reply_loses_no_word),
-        BOARD_TEST(a_radio_may_begin_in_a_phones_pause_unless_it_was_talking_over_it),
-        BOARD_TEST(words_wait_for_a_grant_and_a_denial_discards_them),
-        BOARD_TEST(past_the_limit_only_emergencies_are_admitted),
-        BOARD_TEST(measured_load_limits_admission),
-        BOARD_TEST(whatever_legs_do_every_spurt_ends),
+        SCHEDULER_TEST(a_batch_runs_when_full_or_after_a_millisecond),
+        SCHEDULER_TEST(a_spurt_is_drained_and_its_last_group_filled),
+        SCHEDULER_TEST(only_gaps_within_a_spurt_count_as_concealed),
+        SCHEDULER_TEST(a_group_is_half_duplex_until_an_emergency),
+        SCHEDULER_TEST(a_prompt_reply_loses_no_word),
+        SCHEDULER_TEST(a_radio_may_begin_in_a_phones_pause_unless_it_was_talking_over_it),
+        SCHEDULER_TEST(words_wait_for_a_grant_and_a_denial_discards_them),
+        SCHEDULER_TEST(past_the_limit_only_emergencies_are_admitted),
+        SCHEDULER_TEST(measured_load_limits_admission),
+        SCHEDULER_TEST(whatever_legs_do_every_spurt_ends),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

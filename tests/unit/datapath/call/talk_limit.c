@@ -71,10 +71,10 @@ static void the_default_is_three_minutes_and_zero_is_none(void **state)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        BOARD_TEST(either_side_is_cut_off_and_the_other_may_talk),
-        BOARD_TEST(a_release_a_pause_or_an_emergency_ends_the_refusal),
-        BOARD_TEST(what_was_said_within_the_limit_is_still_played),
-        BOARD_TEST(the_default_is_three_minutes_and_zero_is_none),
+        SCHEDULER_TEST(either_side_is_cut_off_and_the_other_may_talk),
+        SCHEDULER_TEST(a_release_a_pause_or_an_emergency_ends_the_refusal),
+        SCHEDULER_TEST(what_was_said_within_the_limit_is_still_played),
+        SCHEDULER_TEST(the_default_is_three_minutes_and_zero_is_none),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

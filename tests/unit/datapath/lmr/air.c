@@ -21,7 +21,7 @@ struct leg_bench *air_bench_open(enum lmr_kind kind, enum lmr_role role, enum ca
     config.carriage = carriage;
     struct leg_bench *bench = lmr_bench_open(&config);
     if (carriage == CARRY_END_TO_END)
-        bench->leg->relay = bench->leg->type->end_to_end;
+        bench->leg->passthrough = bench->leg->type->end_to_end;
     air_put_key(bench, "dispatch", OWN_ID, 0, 0);
     air_put_key(bench, "police", OTHER_ID, 0, 0);
     return bench;

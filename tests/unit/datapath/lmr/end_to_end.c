@@ -21,11 +21,11 @@ static void note_voice(struct carried *carried, const struct p25_voice *voice)
 static struct carried carried_by(const struct leg_bench *bench)
 {
     struct carried carried = {0};
-    struct p25_relayed relayed;
+    struct p25_passed_frame passed;
     for (unsigned i = 0; i < bench->arrival_count; i++) {
-        assert_true(p25_relayed_unpack(&bench->arrivals[i].frame, &relayed));
-        note_voice(&carried, &relayed.voice);
-        carried.headers += relayed.has_header;
+        assert_true(p25_passed_unpack(&bench->arrivals[i].frame, &passed));
+        note_voice(&carried, &passed.voice);
+        carried.headers += passed.has_header;
     }
     for (unsigned i = 0; i < bench->packet_count; i++) {
         const uint8_t *payload = bench->packets[i].octets + RTP_HEADER_SIZE;
@@ -53,22 +53,22 @@ static void talk(struct leg_bench *bench, enum side from, const char *script)
     if (from == SIDE_MCPTT)
         assert_int_equal(bench_begin(bench, &(struct talker){.unit = 9001}), VERDICT_GRANTED);
     for (; *script; script++) {
-        struct p25_relayed relayed = {.has_header = *script < 'a'};
-        if (relayed.has_header)
+        struct p25_passed_frame passed = {.has_header = *script < 'a'};
+        if (passed.has_header)
             air_use_key(&air, key_of(*script));
-        relayed.header = air.sync;
-        if (relayed.has_header && from == SIDE_LMR)
+        passed.header = air.sync;
+        if (passed.has_header && from == SIDE_LMR)
             air_header(&air);
-        for (unsigned i = 0; i < P25_SUPERFRAME; i++, relayed.has_header = false) {
+        for (unsigned i = 0; i < P25_SUPERFRAME; i++, passed.has_header = false) {
             if (i == 1 && script[1] >= 'a' && !key_of(script[1]) != !air.key)
                 air_use_key(&air, key_of(script[1]));
-            relayed.voice = air_next(&air, NULL);
+            passed.voice = air_next(&air, NULL);
             if (*script == 'z' && i >= P25_SYNC_FIRST)
-                memset(relayed.voice.piece, 0, P25_PIECE_SIZE);
+                memset(passed.voice.piece, 0, P25_PIECE_SIZE);
             struct coded_frame frame;
-            p25_relayed_pack(&relayed, &frame);
+            p25_passed_pack(&passed, &frame);
             if (from == SIDE_LMR)
-                air_send(&air, &relayed.voice);
+                air_send(&air, &passed.voice);
             else
                 assert_true(bench_send(bench, &frame));
             bench_advance(bench, P25_FRAME_TIME);
@@ -135,9 +135,9 @@ static void a_late_copy_of_the_header_leaves_it_on_the_first_frame(void **state)
             air_talk(&radio, P25_SUPERFRAME - late_by);
             assert_int_equal(bench->arrival_count, P25_SUPERFRAME);
             for (unsigned i = 0; i < P25_SUPERFRAME; i++) {
-                struct p25_relayed relayed;
-                assert_true(p25_relayed_unpack(&bench->arrivals[i].frame, &relayed));
-                assert_int_equal(relayed.has_header, i == 0);
+                struct p25_passed_frame passed;
+                assert_true(p25_passed_unpack(&bench->arrivals[i].frame, &passed));
+                assert_int_equal(passed.has_header, i == 0);
             }
             lmr_bench_close(bench);
         }
@@ -151,7 +151,7 @@ static unsigned carry_tetra(enum side from, unsigned slots, unsigned sync_slot)
     config.carriage = CARRY_END_TO_END;
     config.lmr.accept_clear = false;
     struct leg_bench *bench = lmr_bench_open(&config);
-    bench->leg->relay = bench->leg->type->end_to_end;
+    bench->leg->passthrough = bench->leg->type->end_to_end;
     if (from == SIDE_MCPTT)
         bench_begin(bench, &(struct talker){0});
     for (unsigned slot = 0; slot < slots; slot++) {
@@ -164,7 +164,7 @@ static unsigned carry_tetra(enum side from, unsigned slots, unsigned sync_slot)
             bench_receive(bench, packet, sizeof(packet));
         for (unsigned i = 0; i < 2 && from == SIDE_MCPTT; i++) {
             struct coded_frame frame;
-            relay_keep((const uint8_t *)&pair[i], sizeof(pair[i]), &frame);
+            passthrough_keep((const uint8_t *)&pair[i], sizeof(pair[i]), &frame);
             assert_true(bench_send(bench, &frame));
         }
         bench_advance(bench, 2 * TETRA_FRAME_TIME);

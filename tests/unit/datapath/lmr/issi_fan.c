@@ -150,7 +150,7 @@ static void an_end_to_end_call_passes_on_no_clear_voice(void **state)
 {
     struct fan_bench fan = open_home(P25_AES_256);
     fan.bench->config.carriage = CARRY_END_TO_END;
-    fan.bench->leg->relay = fan.bench->leg->type->end_to_end;
+    fan.bench->leg->passthrough = fan.bench->leg->type->end_to_end;
     connect_first(&fan, 2);
     DELIVER(&fan, B, .type = ISSI_PROGRESS, .tsn = 2, .has_header = true,
             .header.sync = {.algorithm = P25_AES_256, .key_id = 9, .mi = 1});

@@ -66,9 +66,9 @@ struct coded_frame test_frame(unsigned type, uint64_t number)
     return frame;
 }
 
-struct phone phone_of(const char *uri, uint32_t ssrc)
+struct test_phone phone_of(const char *uri, uint32_t ssrc)
 {
-    struct phone phone = {
+    struct test_phone phone = {
         .header = {.ssrc = ssrc, .sequence = 1000, .timestamp = ssrc, .payload_type = 97},
         .srtp = {.mki_size = 8, .carries_roc = true},
         .clear = config.mcptt.clear,
@@ -77,7 +77,7 @@ struct phone phone_of(const char *uri, uint32_t ssrc)
     return phone;
 }
 
-void phone_use_key(struct phone *phone, const char *uri, uint32_t gmk_id)
+void phone_use_key(struct test_phone *phone, const char *uri, uint32_t gmk_id)
 {
     const struct gmk gmk = test_gmk(gmk_id);
     const uint32_t guk_id = derive_guk_id(&gmk.material, uri);
@@ -86,7 +86,7 @@ void phone_use_key(struct phone *phone, const char *uri, uint32_t gmk_id)
     put_be32(phone->srtp.mki + 4, guk_id);
 }
 
-struct packet phone_wrap(struct phone *phone, const uint8_t *payload, size_t size)
+struct packet phone_wrap(struct test_phone *phone, const uint8_t *payload, size_t size)
 {
     struct packet packet = {.size = RTP_HEADER_SIZE + size};
     memcpy(rtp_write_header(packet.octets, &phone->header), payload, size);
@@ -97,7 +97,7 @@ struct packet phone_wrap(struct phone *phone, const uint8_t *payload, size_t siz
     return packet;
 }
 
-struct packet phone_frames(struct phone *phone, const uint8_t *types, unsigned count)
+struct packet phone_frames(struct test_phone *phone, const uint8_t *types, unsigned count)
 {
     uint8_t payload[FLOW_MAX_PAYLOAD] = {phone->request << 4};
     size_t size = 1 + count;
@@ -113,7 +113,7 @@ struct packet phone_frames(struct phone *phone, const uint8_t *types, unsigned c
     return packet;
 }
 
-struct packet phone_speech(struct phone *phone)
+struct packet phone_speech(struct test_phone *phone)
 {
     return phone_frames(phone, (uint8_t[]){AMRWB_12K65}, 1);
 }
@@ -123,7 +123,7 @@ enum counter deliver(struct packet packet)
     return bench_receive(bench, packet.octets, packet.size);
 }
 
-enum counter talk(struct phone *phone)
+enum counter talk(struct test_phone *phone)
 {
     const enum counter fate = deliver(phone_speech(phone));
     bench_advance(bench, FRAME);

@@ -40,7 +40,7 @@ struct packet {
     uint8_t octets[FLOW_MAX_PAYLOAD];
 };
 
-struct phone {
+struct test_phone {
     struct rtp_header header; /* of its next packet */
     struct oracle srtp;
     bool clear;
@@ -48,15 +48,15 @@ struct phone {
 };
 
 /* With the default framing: a long MKI and the ROC. */
-struct phone phone_of(const char *uri, uint32_t ssrc);
-void phone_use_key(struct phone *phone, const char *uri, uint32_t gmk_id);
+struct test_phone phone_of(const char *uri, uint32_t ssrc);
+void phone_use_key(struct test_phone *phone, const char *uri, uint32_t gmk_id);
 
 /* Any payload, or one frame of each type listed. The frame at timestamp t is test_frame(type, t).
  */
-struct packet phone_wrap(struct phone *phone, const uint8_t *payload, size_t size);
-struct packet phone_frames(struct phone *phone, const uint8_t *types, unsigned count);
-struct packet phone_speech(struct phone *phone);
+struct packet phone_wrap(struct test_phone *phone, const uint8_t *payload, size_t size);
+struct packet phone_frames(struct test_phone *phone, const uint8_t *types, unsigned count);
+struct packet phone_speech(struct test_phone *phone);
 
 enum counter deliver(struct packet packet);
 /* Delivers the phone's next speech frame, and lets a frame time pass. */
-enum counter talk(struct phone *phone);
+enum counter talk(struct test_phone *phone);

@@ -4,7 +4,7 @@
 
 #include "tests/unit/datapath/mcptt/phone.h"
 
-static void assert_heard(struct phone *phone)
+static void assert_heard(struct test_phone *phone)
 {
     const struct coded_frame frame = test_frame(AMRWB_12K65, phone->header.timestamp);
     assert_int_equal(talk(phone), PACKETS_USED);
@@ -31,7 +31,7 @@ static void every_framing_is_heard_across_a_rollover(void **state)
         config.mcptt.mki_size = pair & 1 ? 4 : 8;
         config.mcptt.roc_trailer = pair & 2 ? ROC_TRAILER_NONE : ROC_TRAILER_EVERY_PACKET;
         reopen();
-        struct phone phone = phone_of(ALICE, 1);
+        struct test_phone phone = phone_of(ALICE, 1);
         phone.srtp.mki_size = pair & 4 ? 4 : 8;
         phone.srtp.carries_roc = pair & 8;
         phone.header.sequence = 65533;
@@ -48,7 +48,7 @@ static void every_framing_is_heard_across_a_rollover(void **state)
 
 static void a_short_mki_needs_a_known_talker(void **state)
 {
-    struct phone phone = phone_of(BOB, 1);
+    struct test_phone phone = phone_of(BOB, 1);
     phone.srtp.mki_size = 4;
     assert_int_equal(talk(&phone), DROP_SRTP_UNKNOWN_TALKER);
     phone.srtp.mki_size = 8;
@@ -61,7 +61,7 @@ static void a_short_mki_needs_a_known_talker(void **state)
 static unsigned packets_lost_joining(uint32_t roc, bool carried)
 {
     reopen();
-    struct phone phone = phone_of(ALICE, 1);
+    struct test_phone phone = phone_of(ALICE, 1);
     phone.srtp.roc = roc;
     phone.srtp.carries_roc = carried;
     unsigned lost = 0;
@@ -83,7 +83,7 @@ static void a_running_stream_can_be_joined(void **state)
 
 static void the_roc_survives_a_change_of_key(void **state)
 {
-    struct phone phone = phone_of(ALICE, 1);
+    struct test_phone phone = phone_of(ALICE, 1);
     phone.srtp.roc = 9000;
     assert_heard(&phone);
     phone.srtp.carries_roc = false;
@@ -98,7 +98,7 @@ static void the_roc_survives_a_change_of_key(void **state)
 
 static void a_damaged_packet_changes_nothing(void **state)
 {
-    struct phone phone = phone_of(ALICE, 1);
+    struct test_phone phone = phone_of(ALICE, 1);
     for (unsigned carried = 0; carried < 2; carried++) {
         phone.srtp.carries_roc = carried;
         assert_heard(&phone);
@@ -122,7 +122,7 @@ static void a_damaged_packet_changes_nothing(void **state)
 
 static void each_drop_has_its_name(void **state)
 {
-    struct phone phone = phone_of(ALICE, 1);
+    struct test_phone phone = phone_of(ALICE, 1);
     assert_heard(&phone);
     struct packet packet = phone_speech(&phone);
     packet.octets[20] ^= 1;
@@ -146,7 +146,7 @@ static void each_drop_has_its_name(void **state)
 static void another_groups_key_is_refused(void **state)
 {
     add_gmk(test_gmk(NEXT_GMK_ID), "sip:police@mc.example");
-    struct phone phone = phone_of(ALICE, 1);
+    struct test_phone phone = phone_of(ALICE, 1);
     phone_use_key(&phone, ALICE, NEXT_GMK_ID);
     assert_int_equal(talk(&phone), DROP_SRTP_UNKNOWN_KEY);
     add_gmk(test_gmk(NEXT_GMK_ID), EVERY_GROUP);
@@ -156,7 +156,7 @@ static void another_groups_key_is_refused(void **state)
 static void a_dropped_key_stops_at_the_next_packet(void **state)
 {
     struct error error;
-    struct phone phone = phone_of(ALICE, 1);
+    struct test_phone phone = phone_of(ALICE, 1);
     const struct packet first = phone_speech(&phone);
     assert_int_equal(deliver(first), PACKETS_USED);
     key_table_remove_gmk(table, NULL, GMK_ID);
@@ -174,7 +174,7 @@ static void a_key_is_accepted_around_its_time(void **state)
     gmk.activation = wall_seconds() + 6;
     gmk.expiry = gmk.activation + 1;
     add_gmk(gmk, GROUP);
-    struct phone phone = phone_of(ALICE, 1);
+    struct test_phone phone = phone_of(ALICE, 1);
     for (unsigned second = 0; second < 14; second++) {
         const bool in_time = second >= 1 && second < 12;
         assert_int_equal(deliver(phone_speech(&phone)),
@@ -185,7 +185,7 @@ static void a_key_is_accepted_around_its_time(void **state)
 
 static void derived_keys_are_wiped_without_traffic(void **state)
 {
-    struct phone phone = phone_of(ALICE, 1);
+    struct test_phone phone = phone_of(ALICE, 1);
     struct srtp_session_key session;
     srtp_derive_session_key(&phone.srtp.master, &session);
     for (unsigned removed = 0; removed < 2; removed++) {
@@ -205,7 +205,7 @@ static void replays_stay_refused_after_many_talkers(void **state)
     for (unsigned i = 0; i < ARRAY_SIZE(recorded); i++) {
         char uri[32];
         snprintf(uri, sizeof(uri), "sip:%u@mc.example", i % 50);
-        struct phone phone = phone_of(uri, i);
+        struct test_phone phone = phone_of(uri, i);
         recorded[i] = phone_speech(&phone);
         assert_int_equal(deliver(recorded[i]), PACKETS_USED);
         bench_advance(bench, SECOND);
@@ -217,7 +217,7 @@ static void replays_stay_refused_after_many_talkers(void **state)
 /* Forged packets that name the real GMK, `spacing` apart, for a frame time. */
 static void flood(struct endpoint source, nanos spacing, uint64_t *seed)
 {
-    struct phone forger = phone_of(BOB, 0);
+    struct test_phone forger = phone_of(BOB, 0);
     struct packet packet = phone_speech(&forger);
     for (nanos spent = 0; spent < FRAME; spent += spacing) {
         put_be32(packet.octets + 8, seeded_random(seed));
@@ -233,7 +233,7 @@ static void a_flood_is_paced_and_costs_no_frame(void **state)
     struct endpoint stranger;
     endpoint_from_text("198.18.0.66:1", &stranger);
     add_gmk(test_gmk(NEXT_GMK_ID), GROUP);
-    struct phone phone = phone_of(ALICE, 1);
+    struct test_phone phone = phone_of(ALICE, 1);
     for (unsigned i = 0; i < 6; i++) {
         flood(i < 2 ? stranger : config.mcptt.remote, 4 * MICROSECOND, &seed);
         if (i == 4)
@@ -252,7 +252,7 @@ static void a_flood_is_paced_and_costs_no_frame(void **state)
 static void authentic_streams_are_never_paced(void **state)
 {
     const nanos before = bench->worker.derivation_credit = bench->now + MILLISECOND;
-    struct phone phone = phone_of(ALICE, 1);
+    struct test_phone phone = phone_of(ALICE, 1);
     assert_heard(&phone);
     assert_int_equal(bench->worker.derivation_credit, before);
 }
@@ -263,13 +263,13 @@ static void a_clear_group_passes_no_ciphertext(void **state)
     config.mcptt.clear = true;
     reopen();
     for (uint32_t spurt = 0; spurt < 200; spurt++) {
-        struct phone phone = phone_of(ALICE, spurt);
+        struct test_phone phone = phone_of(ALICE, spurt);
         phone.clear = false;
         phone_use_key(&phone, ALICE, spurt % 4 ? NEXT_GMK_ID : GMK_ID);
         for (unsigned i = 0; i < 3; i++)
             assert_int_not_equal(talk(&phone), PACKETS_USED);
     }
-    struct phone phone = phone_of(ALICE, 199);
+    struct test_phone phone = phone_of(ALICE, 199);
     assert_heard(&phone);
 }
 
@@ -279,7 +279,7 @@ static void a_clear_group_hears_only_its_peer(void **state)
     struct endpoint stranger;
     endpoint_from_text("198.18.0.66:20000", &stranger);
     assert_true(key_table_set_clear(table, GROUP, true, &error));
-    struct phone phone = phone_of(ALICE, 1);
+    struct test_phone phone = phone_of(ALICE, 1);
     phone.clear = true;
     assert_heard(&phone);
     const struct packet packet = phone_speech(&phone);

@@ -5,7 +5,7 @@
 static const struct talker radio = {.uri = "sip:1234@iwf.example"};
 static const struct talker other_radio = {.uri = "sip:5678@iwf.example"};
 
-struct sent {
+struct sent_packet {
     struct rtp_header header;
     uint64_t index;
 };
@@ -19,12 +19,12 @@ static bool send_type(unsigned type)
 }
 
 /* Sends a frame, which a phone that joins at this very packet must hear. */
-static struct sent send_and_hear(const struct talker *talker, uint32_t gmk_id)
+static struct sent_packet send_and_hear(const struct talker *talker, uint32_t gmk_id)
 {
     const struct coded_frame frame = test_frame(AMRWB_12K65, bench->packet_count);
     assert_true(send_type(AMRWB_12K65));
     struct bench_packet wire = *bench_last_packet(bench);
-    struct phone phone = phone_of(talker->uri, 0);
+    struct test_phone phone = phone_of(talker->uri, 0);
     phone_use_key(&phone, talker->uri, gmk_id);
     phone.srtp.mki_size = config.mcptt.mki_size;
     phone.srtp.carries_roc = config.mcptt.roc_trailer == ROC_TRAILER_EVERY_PACKET;
@@ -37,13 +37,13 @@ static struct sent send_and_hear(const struct talker *talker, uint32_t gmk_id)
     assert_int_equal(packet.payload_size, 2 + frame.size);
     assert_int_equal(get_be16(packet.payload), 0xf014);
     assert_memory_equal(packet.payload + 2, frame.bits, frame.size);
-    return (struct sent){packet.header, srtp_index(roc, packet.header.sequence)};
+    return (struct sent_packet){packet.header, srtp_index(roc, packet.header.sequence)};
 }
 
-static struct sent one_frame_spurt(const struct talker *talker)
+static struct sent_packet one_frame_spurt(const struct talker *talker)
 {
     assert_int_equal(bench_begin(bench, talker), VERDICT_GRANTED);
-    const struct sent sent = send_and_hear(talker, GMK_ID);
+    const struct sent_packet sent = send_and_hear(talker, GMK_ID);
     bench_end(bench);
     return sent;
 }
@@ -62,16 +62,17 @@ static void every_framing_opens(void **state)
 static void timestamps_follow_real_time(void **state)
 {
     bench_begin(bench, &radio);
-    const struct sent first = send_and_hear(&radio, GMK_ID), second = send_and_hear(&radio, GMK_ID);
+    const struct sent_packet first = send_and_hear(&radio, GMK_ID),
+                             second = send_and_hear(&radio, GMK_ID);
     assert_true(first.header.marker && !second.header.marker);
     assert_true(send_type(AMRWB_NO_DATA));
-    const struct sent resumed = send_and_hear(&radio, GMK_ID);
+    const struct sent_packet resumed = send_and_hear(&radio, GMK_ID);
     assert_true(resumed.header.marker && resumed.index == first.index + 2);
     assert_int_equal(resumed.header.timestamp - first.header.timestamp, 3 * 320);
     bench_end(bench);
 
     bench_advance(bench, 100 * SECOND + 3 * MILLISECOND);
-    const struct sent later = one_frame_spurt(&radio);
+    const struct sent_packet later = one_frame_spurt(&radio);
     assert_true(later.header.marker && later.header.ssrc == first.header.ssrc);
     assert_int_equal(later.index, resumed.index + 1);
     assert_int_equal(later.header.timestamp - resumed.header.timestamp, 5001 * 320);
@@ -115,12 +116,12 @@ static void key_and_talker_change_in_mid_spurt(void **state)
     struct gmk next = test_gmk(NEXT_GMK_ID);
     next.activation = wall_seconds() + 1;
     bench_begin(bench, &radio);
-    const struct sent first = send_and_hear(&radio, GMK_ID);
+    const struct sent_packet first = send_and_hear(&radio, GMK_ID);
     add_gmk(next, GROUP);
     for (unsigned i = 1; i < 60; i++) {
         if (i == 55)
             mcptt_leg.rename(bench->leg, &other_radio, bench->now);
-        const struct sent sent =
+        const struct sent_packet sent =
             send_and_hear(i < 55 ? &radio : &other_radio, i < 50 ? GMK_ID : NEXT_GMK_ID);
         assert_true(sent.header.ssrc == first.header.ssrc && sent.index == first.index + i);
     }
@@ -128,7 +129,7 @@ static void key_and_talker_change_in_mid_spurt(void **state)
 
 static void a_phone_that_talks_over_it_does_not_disturb_its_key(void **state)
 {
-    struct phone phone = phone_of(ALICE, 1);
+    struct test_phone phone = phone_of(ALICE, 1);
     bench->verdict = VERDICT_BUSY;
     bench_begin(bench, &radio);
     for (unsigned i = 0; i < 3; i++) {
@@ -140,13 +141,13 @@ static void a_phone_that_talks_over_it_does_not_disturb_its_key(void **state)
 /* Even if the SSRC were to come again, as it may in another process. */
 static void a_successor_starts_beyond_every_index_used(void **state)
 {
-    struct sent last = {0};
+    struct sent_packet last = {0};
     for (unsigned life = 0; life < 5; life++) {
         const nanos wall_time = leg_wall_time(bench->leg, bench->now);
         reopen();
         bench->worker.wall_offset = wall_time - bench->now;
         bench_begin(bench, &radio);
-        const struct sent first = send_and_hear(&radio, GMK_ID);
+        const struct sent_packet first = send_and_hear(&radio, GMK_ID);
         assert_true(first.index > last.index && first.header.ssrc != last.header.ssrc);
         for (unsigned i = 0; i < life * life * life * 1100; i++)
             assert_true(send_type(AMRWB_SID));
@@ -159,13 +160,13 @@ static void without_a_trailer_every_spurt_starts_at_roc_0(void **state)
 {
     config.mcptt.roc_trailer = ROC_TRAILER_NONE;
     reopen();
-    struct sent last = one_frame_spurt(&radio);
+    struct sent_packet last = one_frame_spurt(&radio);
     for (unsigned spurt = 0; spurt < 4; spurt++) {
         bench_begin(bench, &radio);
         for (unsigned i = 0; i < 20000; i++)
             assert_true(send_type(AMRWB_SID));
         bench_end(bench);
-        const struct sent sent = one_frame_spurt(&radio);
+        const struct sent_packet sent = one_frame_spurt(&radio);
         assert_true(sent.index < RTP_FRESH_INDEX_LIMIT);
         assert_true(sent.header.ssrc != last.header.ssrc || sent.index > last.index);
         last = sent;

@@ -5,7 +5,7 @@ static void bundled_frames_keep_their_times(void **state)
 {
     static const uint8_t types[] = {AMRWB_6K60, AMRWB_NO_DATA, AMRWB_SPEECH_LOST, AMRWB_23K85,
                                     AMRWB_SID};
-    struct phone phone = phone_of(ALICE, UINT32_MAX - 700); /* the timestamp wraps */
+    struct test_phone phone = phone_of(ALICE, UINT32_MAX - 700); /* the timestamp wraps */
     assert_int_equal(deliver(phone_frames(&phone, types, 5)), PACKETS_USED);
     assert_int_equal(bench->arrival_count, 5);
     for (unsigned i = 0; i < 5; i++) {
@@ -24,7 +24,7 @@ static void timestamps_may_wobble_and_leap(void **state)
     static const struct {
         int32_t ticks, frames;
     } steps[] = {{7, 1}, {-9, 1}, {7 * 320, 8}, {-100000 * 320, -99999}, {0, 1}};
-    struct phone phone = phone_of(ALICE, 1);
+    struct test_phone phone = phone_of(ALICE, 1);
     talk(&phone);
     for (size_t i = 0; i < ARRAY_SIZE(steps); i++) {
         const uint32_t before = bench_last_arrival(bench)->index;
@@ -37,7 +37,7 @@ static void timestamps_may_wobble_and_leap(void **state)
 
 static void comfort_noise_keeps_a_spurt_but_starts_none(void **state)
 {
-    struct phone phone = phone_of(ALICE, 1);
+    struct test_phone phone = phone_of(ALICE, 1);
     assert_int_equal(deliver(phone_frames(&phone, (uint8_t[]){AMRWB_SID}, 1)), PACKETS_USED);
     assert_int_equal(bench->requests, 0);
     talk(&phone);
@@ -48,7 +48,7 @@ static void comfort_noise_keeps_a_spurt_but_starts_none(void **state)
     assert_true(bench->requests == 1 && bench->arrival_count == 7);
 }
 
-static enum counter say_nothing(struct phone *phone, uint8_t type)
+static enum counter say_nothing(struct test_phone *phone, uint8_t type)
 {
     const enum counter fate = deliver(phone_frames(phone, &type, 1));
     bench_advance(bench, FRAME);
@@ -60,7 +60,7 @@ static void frames_without_speech_keep_a_spurt_for_two_seconds(void **state)
     static const uint8_t types[] = {AMRWB_SID, AMRWB_NO_DATA, AMRWB_SPEECH_LOST};
     for (size_t i = 0; i < ARRAY_SIZE(types); i++) {
         reopen();
-        struct phone phone = phone_of(ALICE, 1);
+        struct test_phone phone = phone_of(ALICE, 1);
         talk(&phone);
         for (unsigned n = 1; n < 500; n++) {
             assert_int_equal(say_nothing(&phone, types[i]), PACKETS_USED);
@@ -73,7 +73,7 @@ static void frames_without_speech_keep_a_spurt_for_two_seconds(void **state)
 
 static void a_phone_that_once_overlapped_may_later_follow_at_once(void **state)
 {
-    struct phone alice = phone_of(ALICE, 1), bob = phone_of(BOB, 2);
+    struct test_phone alice = phone_of(ALICE, 1), bob = phone_of(BOB, 2);
     talk(&alice);
     deliver(phone_speech(&bob));
     for (unsigned i = 0; i < 50; i++)
@@ -85,7 +85,7 @@ static void a_phone_that_once_overlapped_may_later_follow_at_once(void **state)
 
 static void comfort_noise_keeps_no_other_phone_out(void **state)
 {
-    struct phone alice = phone_of(ALICE, 1), bob = phone_of(BOB, 2);
+    struct test_phone alice = phone_of(ALICE, 1), bob = phone_of(BOB, 2);
     talk(&alice);
     for (unsigned i = 0; i < 10; i++) {
         deliver(phone_frames(&alice, (uint8_t[]){AMRWB_NO_DATA}, 1));
@@ -94,7 +94,7 @@ static void comfort_noise_keeps_no_other_phone_out(void **state)
     assert_true(bench->requests == 2 && !bench->counters.values[FRAMES_DISCARDED]);
 }
 
-static void cut_off(struct phone *phone)
+static void cut_off(struct test_phone *phone)
 {
     assert_int_equal(talk(phone), PACKETS_USED);
     bench->leg->inbound = false;
@@ -103,7 +103,7 @@ static void cut_off(struct phone *phone)
 
 static void a_stuck_phone_is_refused_until_it_stops_and_others_are_not(void **state)
 {
-    struct phone alice = phone_of(ALICE, 1), bob = phone_of(BOB, 2);
+    struct test_phone alice = phone_of(ALICE, 1), bob = phone_of(BOB, 2);
     cut_off(&alice);
     for (unsigned i = 0; i < 150; i++) {
         if (i < 50)
@@ -117,7 +117,7 @@ static void a_stuck_phone_is_refused_until_it_stops_and_others_are_not(void **st
 
 static void a_stuck_phone_that_sends_comfort_noise_must_pause_for_two_seconds(void **state)
 {
-    struct phone phone = phone_of(ALICE, 1);
+    struct test_phone phone = phone_of(ALICE, 1);
     cut_off(&phone);
     for (unsigned pause = 90; pause <= 100; pause += 10) {
         for (unsigned i = 0; i < pause; i++)
@@ -128,7 +128,7 @@ static void a_stuck_phone_that_sends_comfort_noise_must_pause_for_two_seconds(vo
 
 static void padding_is_removed_after_decryption(void **state)
 {
-    struct phone phone = phone_of(ALICE, 1);
+    struct test_phone phone = phone_of(ALICE, 1);
     phone.clear = true;
     struct packet packet = phone_speech(&phone);
     packet.octets[0] |= RTP_PADDING_BIT;
@@ -145,7 +145,7 @@ static void the_mode_obeys_set_and_request(void **state)
     reopen();
     assert_int_equal(bench->leg->frame_type, 4);
     static const uint8_t steps[][2] = {{2, 2}, {1, 2}, {12, 2}, {0, 0}, {15, 4}, {0, 0}, {8, 4}};
-    struct phone phone = phone_of(ALICE, 1);
+    struct test_phone phone = phone_of(ALICE, 1);
     phone.request = 0;
     const struct packet stale = phone_speech(&phone);
     for (size_t i = 0; i < ARRAY_SIZE(steps); i++) {
@@ -163,7 +163,7 @@ static void the_mode_obeys_set_and_request(void **state)
 
 static void a_refused_talker_is_heard_once_it_may_be(void **state)
 {
-    struct phone phone = phone_of(ALICE, 1);
+    struct test_phone phone = phone_of(ALICE, 1);
     bench->verdict = VERDICT_NO_KEY;
     assert_int_equal(talk(&phone), DROP_NO_SEND_KEY);
     bench->verdict = VERDICT_PENDING;
@@ -175,7 +175,7 @@ static void a_talker_who_follows_loses_no_frame(void **state)
 {
     for (unsigned frames = 1; frames < 6; frames++) {
         reopen();
-        struct phone alice = phone_of(ALICE, 1), bob = phone_of(BOB, 2);
+        struct test_phone alice = phone_of(ALICE, 1), bob = phone_of(BOB, 2);
         talk(&alice);
         for (unsigned i = 0; i < frames; i++)
             assert_int_equal(talk(&bob), PACKETS_USED);
@@ -191,7 +191,7 @@ static void a_talker_who_follows_loses_no_frame(void **state)
 
 static void a_talker_keeps_the_call_against_a_second_one(void **state)
 {
-    struct phone alice = phone_of(ALICE, 1), bob = phone_of(BOB, 2);
+    struct test_phone alice = phone_of(ALICE, 1), bob = phone_of(BOB, 2);
     for (unsigned i = 0; i < 10; i++) {
         assert_int_equal(deliver(phone_speech(&alice)), PACKETS_USED);
         assert_int_equal(talk(&bob), i == 0 ? PACKETS_USED : DROP_BUSY);
@@ -209,7 +209,7 @@ static void so_it_does_when_either_bundles_its_frames(void **state)
     static const unsigned bundles[][2] = {{2, 2}, {8, 1}, {1, 8}};
     for (size_t i = 0; i < ARRAY_SIZE(bundles); i++) {
         reopen();
-        struct phone phones[] = {phone_of(ALICE, 1), phone_of(BOB, 2)};
+        struct test_phone phones[] = {phone_of(ALICE, 1), phone_of(BOB, 2)};
         for (unsigned frame = 0; frame < 32; frame++) {
             for (unsigned n = 0; n < 2; n++)
                 if (frame % bundles[i][n] == 0)
@@ -222,7 +222,7 @@ static void so_it_does_when_either_bundles_its_frames(void **state)
 
 static void a_talkers_new_ssrc_is_followed_at_once(void **state)
 {
-    struct phone before = phone_of(ALICE, 1), after = phone_of(ALICE, 2);
+    struct test_phone before = phone_of(ALICE, 1), after = phone_of(ALICE, 2);
     talk(&before);
     assert_int_equal(deliver(phone_speech(&after)), PACKETS_USED);
     assert_true(bench->releases == 1 && bench->arrival_count == 2);

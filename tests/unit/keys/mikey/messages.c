@@ -21,7 +21,7 @@ static struct kms_authority *mc_kms, *iwf_kms;
 static struct key_ring *sender, *receiver;
 static struct error error;
 
-struct sent {
+struct sent_message {
     uint8_t *octets;
     size_t size;
     struct mikey_message message;
@@ -48,9 +48,10 @@ static int tear_down(void **state)
     return 0;
 }
 
-static struct sent send_key(const struct mikey_envelope *envelope, const struct mikey_key *key)
+static struct sent_message send_key(const struct mikey_envelope *envelope,
+                                    const struct mikey_key *key)
 {
-    struct sent sent;
+    struct sent_message sent;
     sent.octets = mikey_create(sender, envelope, key, &sent.size, &error);
     assert_done(sent.octets && mikey_parse(sent.octets, sent.size, &sent.message, &error));
     return sent;
@@ -76,7 +77,7 @@ static struct mikey_key full_gmk(void)
     return key;
 }
 
-static void assert_delivers(struct key_ring *ring, const struct sent *sent,
+static void assert_delivers(struct key_ring *ring, const struct sent_message *sent,
                             const struct mikey_expectation *expected, const struct mikey_key *key)
 {
     struct mikey_key got;
@@ -100,13 +101,13 @@ static void assert_delivers(struct key_ring *ring, const struct sent *sent,
 
 static void assert_round_trip(const struct mikey_envelope *envelope, const struct mikey_key *key)
 {
-    const struct sent sent = send_key(envelope, key);
+    const struct sent_message sent = send_key(envelope, key);
     assert_int_equal(sent.message.time, envelope->time);
     assert_delivers(receiver, &sent, &from_gms, key);
     free(sent.octets);
 }
 
-static void assert_result(const struct sent *sent, struct mikey_expectation expected,
+static void assert_result(const struct sent_message *sent, struct mikey_expectation expected,
                           enum mikey_result result, const char *reason)
 {
     struct mikey_key key;
@@ -150,7 +151,7 @@ static void hidden_parties_are_checked_but_not_shown(void **state)
     struct mikey_envelope envelope = plain;
     envelope.hide_identities = envelope.seal_to_self = true;
     const struct mikey_key key = full_gmk();
-    const struct sent sent = send_key(&envelope, &key);
+    const struct sent_message sent = send_key(&envelope, &key);
     const char *const secrets[] = {GMS, GATEWAY, groups[0]};
     for (size_t i = 0; i < ARRAY_SIZE(secrets); i++)
         assert_null(memmem(sent.octets, sent.size, secrets[i], strlen(secrets[i])));
@@ -172,7 +173,7 @@ static void hidden_parties_are_checked_but_not_shown(void **state)
 static void expectations_are_enforced(void **state)
 {
     const struct mikey_key key = new_key(MIKEY_PCK);
-    const struct sent sent = send_key(&plain, &key);
+    const struct sent_message sent = send_key(&plain, &key);
     assert_result(&sent, (struct mikey_expectation){GMS, GATEWAY, .types = 1 << MIKEY_GMK},
                   MIKEY_WRONG_TYPE, "PCK");
     assert_result(&sent,
@@ -196,7 +197,7 @@ static void a_quirk_changes_what_we_sign(void **state)
     assert_done(mikey_quirks_from_text(" Short-Signed-Range, ", &envelope.quirks, &error));
     assert_refused(mikey_quirks_from_text("short", &expected.quirks, &error), "short-signed-range");
     const struct mikey_key key = new_key(MIKEY_CSK);
-    const struct sent sent = send_key(&envelope, &key);
+    const struct sent_message sent = send_key(&envelope, &key);
     assert_result(&sent, expected, MIKEY_BAD_SIGNATURE, "signature");
     expected.quirks = QUIRK_SHORT_SIGNED_RANGE;
     assert_delivers(receiver, &sent, &expected, &key);
@@ -208,7 +209,7 @@ static void no_damaged_message_opens(void **state)
     struct mikey_envelope envelope = plain;
     envelope.with_policy = envelope.seal_to_self = true;
     struct mikey_key key = full_gmk();
-    const struct sent sent = send_key(&envelope, &key);
+    const struct sent_message sent = send_key(&envelope, &key);
     struct mikey_message message;
     for (size_t size = 1; size < sent.size; size++) {
         uint8_t *cut = memcpy(malloc(size), sent.octets, size);
@@ -297,7 +298,7 @@ static void threads_share_the_rings(void **state)
 }
 
 /* Returns the fields that tshark finds, or what it complains of. */
-static const char *dissect(const struct sent *sent)
+static const char *dissect(const struct sent_message *sent)
 {
     return run_command("od -Ax -tx1 -v %s | text2pcap -q -u 2269,2269 - - 2>/dev/null | "
                        "tshark -r - -T fields -e mikey.type -e mikey.csb_id -e mikey.id.role "
@@ -312,7 +313,7 @@ static void tshark_reads_what_we_create(void **state)
     for (int full = 0; full < 2; full++) {
         const struct mikey_key key = full ? full_gmk() : new_key(MIKEY_PCK);
         envelope.hide_identities = envelope.seal_to_self = full;
-        const struct sent sent = send_key(&envelope, &key);
+        const struct sent_message sent = send_key(&envelope, &key);
         char expected[128];
         snprintf(expected, sizeof(expected), "26\t0x%08x\t%s,6,7\t273\t%s\t2\t129\t\t\n",
                  sent.message.csb_id, full ? "8,9" : "1,2", full ? "7,6" : "");

@@ -11,7 +11,7 @@
 #define VENDOR "vectors/mcptt/imessages-vendor.json"
 #define CONSTRUCTED "vectors/mcptt/imessages-constructed.json"
 
-struct trial {
+struct vector_trial {
     uint8_t octets[2048];
     struct mikey_message message;
     struct mikey_expectation expected;
@@ -56,7 +56,7 @@ static struct key_ring *ring_of(const json_t *file)
     return ring;
 }
 
-static bool parse(struct trial *trial, const json_t *entry)
+static bool parse(struct vector_trial *trial, const json_t *entry)
 {
     const size_t size = json_octets(entry, "i_message", trial->octets, sizeof(trial->octets));
     trial->expected = (struct mikey_expectation){.initiator = json_text(entry, "initiator"),
@@ -64,7 +64,8 @@ static bool parse(struct trial *trial, const json_t *entry)
     return mikey_parse(trial->octets, size, &trial->message, &trial->error);
 }
 
-static enum mikey_result open_with(struct key_ring *ring, struct trial *trial, unsigned quirks)
+static enum mikey_result open_with(struct key_ring *ring, struct vector_trial *trial,
+                                   unsigned quirks)
 {
     trial->expected.quirks = quirks;
     return mikey_open(ring, &trial->message, &trial->expected, &trial->key, &trial->error);
@@ -87,7 +88,7 @@ static void assert_parameters(const struct mikey_key *key, const json_t *expecte
         assert_string_equal(key->groups[i], json_string_value(json_array_get(groups, i)));
 }
 
-static void assert_opens(struct key_ring *ring, struct trial *trial, unsigned quirks,
+static void assert_opens(struct key_ring *ring, struct vector_trial *trial, unsigned quirks,
                          const json_t *expected)
 {
     if (open_with(ring, trial, quirks) != MIKEY_OPENED)
@@ -111,7 +112,7 @@ static void open_all_standard_cases(const char *name, size_t count)
     size_t i, opened = 0;
     json_array_foreach (json_object_get(file, "cases"), i, entry) {
         const json_t *expected = json_object_get(entry, "expected");
-        struct trial trial;
+        struct vector_trial trial;
         if (strstr(json_text(entry, "note"), "NON-STANDARD"))
             continue;
         assert_true(parse(&trial, entry));
@@ -143,7 +144,7 @@ static void departures_need_their_quirks(void **state)
     json_t *file = reference_json(VENDOR);
     const json_t *cases = json_object_get(file, "cases");
     struct key_ring *ring = ring_of(file);
-    struct trial trial;
+    struct vector_trial trial;
 
     const json_t *entry = json_named(cases, "streamwide-gmk-legacy");
     assert_true(parse(&trial, entry));
@@ -176,7 +177,7 @@ static void each_reject_fails_at_its_stage(void **state)
     struct key_ring *ring = ring_of(file);
     size_t i;
     json_array_foreach (json_object_get(file, "rejects"), i, entry) {
-        struct trial trial = {0};
+        struct vector_trial trial = {0};
         const char *stage = parse(&trial, entry) ? stages[open_with(ring, &trial, 0)] : "parse";
         assert_contains(stage, json_text(entry, "must_fail_at"));
         assert_memory_equal(trial.key.material.key, (uint8_t[MC_KEY_SIZE]){0}, MC_KEY_SIZE);

@@ -143,8 +143,8 @@ static void assert_signed(const struct sip_body *body, const struct xml_keys *ke
 static void a_csk_hides_and_signs_a_request(void **state)
 {
     struct xml_keys keys, other;
-    xml_keys_derive(&(struct mc_key){.id = 0x20000001, .key = {1}}, "sip:a@b", &keys);
-    xml_keys_derive(&(struct mc_key){.id = 0x20000001, .key = {2}}, "sip:a@b", &other);
+    xml_encrypt_derive_keys(&(struct mc_key){.id = 0x20000001, .key = {1}}, "sip:a@b", &keys);
+    xml_encrypt_derive_keys(&(struct mc_key){.id = 0x20000001, .key = {2}}, "sip:a@b", &other);
     su_home_t home[1] = {SU_HOME_INIT(home)};
     struct sip_body body = {0};
     struct gms_request read;

@@ -14,14 +14,15 @@ static inline struct codec_pair libraries(void)
     return codec_select(FORMAT_AMRWB, ENGINE_REFERENCE, codec_best_isa());
 }
 
-struct call {
+struct coded_call {
     const struct clip *input;
     unsigned mode; /* AMRWB_MODES draws a new one for each frame */
     struct clip heard;
 };
 
 /* Encodes up to CODEC_BATCH calls together, and fills in what opencore makes of each. */
-static inline void carry_calls(const struct codec *encoder, struct call *calls, unsigned count)
+static inline void carry_calls(const struct codec *encoder, struct coded_call *calls,
+                               unsigned count)
 {
     size_t most_frames = 0;
     void *states[CODEC_BATCH];

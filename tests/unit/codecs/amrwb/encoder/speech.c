@@ -97,7 +97,7 @@ static struct score library_score(const struct clip *source, unsigned mode)
     return score;
 }
 
-static void assert_as_good(enum codec_isa isa, const struct call *call, struct score theirs)
+static void assert_as_good(enum codec_isa isa, const struct coded_call *call, struct score theirs)
 {
     const double snr = segmental_snr(call->input, &call->heard, our_encoder(isa));
     if (snr < theirs.snr - 1)
@@ -120,9 +120,9 @@ static void every_mode_is_as_good_as_the_library(void **unused)
     assert_true(theirs[AMRWB_12K65].snr > 8);
     theirs[CHANGING] = theirs[AMRWB_8K85];
     FOR_EACH_ISA (isa) {
-        struct call calls[CHANGING + 1];
+        struct coded_call calls[CHANGING + 1];
         for (unsigned mode = 0; mode <= CHANGING; mode++)
-            calls[mode] = (struct call){.input = &source, .mode = mode};
+            calls[mode] = (struct coded_call){.input = &source, .mode = mode};
         carry_calls(our_encoder(isa), calls, CHANGING + 1);
         for (unsigned mode = 0; mode <= CHANGING; mode++) {
             assert_as_good(isa, &calls[mode], theirs[mode]);
@@ -142,11 +142,11 @@ static void radio_speech_reaches_the_phone(void **unused)
             continue;
         const struct codec *imbe = codec_select(FORMAT_IMBE, ENGINE_VECTOR, isa).decoder;
         struct clip vocoded[SPEECH_CLIPS];
-        struct call calls[SPEECH_CLIPS];
+        struct coded_call calls[SPEECH_CLIPS];
         for (unsigned n = 0; n < SPEECH_CLIPS; n++) {
             struct frame_list radio = frames_load(reference_path(files[n]));
             vocoded[n] = speech_decode(imbe, &radio);
-            calls[n] = (struct call){.input = &vocoded[n], .mode = AMRWB_12K65};
+            calls[n] = (struct coded_call){.input = &vocoded[n], .mode = AMRWB_12K65};
             frame_list_free(&radio);
         }
         carry_calls(our_encoder(isa), calls, SPEECH_CLIPS);

@@ -61,10 +61,10 @@ static struct clip make_signal(const struct signal *signal, size_t seconds)
 static void assert_steady(enum codec_isa isa, size_t seconds)
 {
     struct clip inputs[ARRAY_SIZE(signals)];
-    struct call calls[ARRAY_SIZE(signals)];
+    struct coded_call calls[ARRAY_SIZE(signals)];
     for (size_t n = 0; n < ARRAY_SIZE(signals); n++) {
         inputs[n] = make_signal(&signals[n], seconds);
-        calls[n] = (struct call){.input = &inputs[n], .mode = signals[n].mode};
+        calls[n] = (struct coded_call){.input = &inputs[n], .mode = signals[n].mode};
     }
     carry_calls(our_encoder(isa), calls, ARRAY_SIZE(signals));
     for (size_t n = 0; n < ARRAY_SIZE(signals); n++) {
@@ -105,7 +105,7 @@ static void any_input_leaves_the_encoder_sound(void **unused)
     enum { CALLS = 9, LAST_WINDOW = 2 * CODEC_RATE - WINDOW };
     const struct signal vowel = {.hertz = 125, .vowel = true};
     struct clip inputs[CALLS];
-    struct call calls[CALLS];
+    struct coded_call calls[CALLS];
     struct error error;
     uint64_t seed = 1;
     for (unsigned call = 0; call < CALLS; call++) {
@@ -114,7 +114,7 @@ static void any_input_leaves_the_encoder_sound(void **unused)
             inputs[call].samples[n] = call > 0 ? hostile_sample(call, n, &seed) : 0;
             inputs[call].samples[CODEC_RATE + n] = (float)sample_of(&vowel, (int)n);
         }
-        calls[call] = (struct call){.input = &inputs[call], .mode = AMRWB_MODES};
+        calls[call] = (struct coded_call){.input = &inputs[call], .mode = AMRWB_MODES};
     }
     FOR_EACH_ISA (isa) {
         carry_calls(our_encoder(isa), calls, CALLS);

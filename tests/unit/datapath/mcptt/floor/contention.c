@@ -61,7 +61,7 @@ static void press_at_random(uint64_t *seed)
 
 static void check_that_floor_is_free(void)
 {
-    CHECK(stage_status().state == CALL_IDLE && !board_spurts(stage.board));
+    CHECK(stage_status().state == CALL_IDLE && !scheduler_spurts(stage.scheduler));
     CHECK(!stage_floor()->turn.open && stage_floor()->machine->due(stage_floor()) == NEVER);
     CHECK(!gateway_has_floor() && !floor_phone_display(stage.at[SIDE_MCPTT])->busy);
     stage.weather = (struct weather){0};

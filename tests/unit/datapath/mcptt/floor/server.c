@@ -290,7 +290,7 @@ static void a_worker_that_takes_no_more_denies(void **state)
 {
     plan(true);
     open_and_join();
-    board_refuse_spurts(stage.board, true);
+    scheduler_refuse_spurts(stage.scheduler, true);
     tell_type(FLOOR_REQUEST);
     expect_cause(FLOOR_DENY, CAUSE_NO_RESOURCES);
     assert_int_equal(tell_type(FLOOR_GRANTED), DROP_FLOOR_UNEXPECTED);

@@ -80,7 +80,7 @@ static void station_hears(void *context, const struct heard_frame *heard, nanos 
 
 void stage_plan(enum floor_role role, bool scripted)
 {
-    static nanos epoch = SCENE_EPOCH; /* no stage's clock is behind an earlier one's */
+    static nanos epoch = SCENARIO_EPOCH; /* no stage's clock is behind an earlier one's */
     epoch = MAX(epoch, stage.now) + 60 * SECOND;
     stage_close(NULL);
     const struct lab_addresses addresses = lab_default_addresses();
@@ -114,11 +114,11 @@ void stage_open(void)
                            (const char *[]){config->mcptt.group_id}, 1, &error));
     if (*config->floor.key)
         stage_add_spk(&stage.group.spk);
-    const struct board_config board = {
-        .host = {.packet = gateway_packet, .transmit = gateway_transmit},
+    const struct scheduler_config scheduler = {
+        .ops = {.packet = gateway_packet, .transmit = gateway_transmit},
         .counters = &stage.counters,
         .calls = &stage.context};
-    MUST(stage.board = board_create(&board, &error));
+    MUST(stage.scheduler = scheduler_create(&scheduler, &error));
     MUST(stage.call = call_create(config, &stage.context, &error));
 
     struct lab_group far = stage.group;
@@ -127,8 +127,8 @@ void stage_open(void)
     for (enum side side = 0; side < SIDE_COUNT; side++)
         MUST(stage.at[side] = station_create(
                  side, &far, &(struct station_config){.uri = PHONE, .unit = RADIO_UNIT},
-                 &(struct station_host){station_sends, station_hears, &stage.heard[side]}, &error));
-    board_attach(stage.board, stage.call, stage.now);
+                 &(struct station_ops){station_sends, station_hears, &stage.heard[side]}, &error));
+    scheduler_attach(stage.scheduler, stage.call, stage.now);
 }
 
 int stage_close(void **state)
@@ -136,10 +136,10 @@ int stage_close(void **state)
     if (!stage.call)
         return 0;
     stage.watch = NULL;
-    board_detach(stage.board, stage.call, stage.now);
+    scheduler_detach(stage.scheduler, stage.call, stage.now);
     call_destroy(stage.call);
     stage.call = NULL;
-    board_destroy(stage.board);
+    scheduler_destroy(stage.scheduler);
     directory_destroy(stage.context.directory);
     key_table_destroy(stage.context.keys);
     for (enum side side = 0; side < SIDE_COUNT; side++) {
@@ -169,7 +169,7 @@ enum counter stage_deliver(const struct endpoint *port, const struct ip_address 
                                       .size = (uint16_t)size,
                                       .payload = copy};
     const uint64_t used = stage_count(PACKETS_USED);
-    board_receive(stage.board, &datagram, 1, stage.now);
+    scheduler_receive(stage.scheduler, &datagram, 1, stage.now);
     free(copy);
     return stage_count(PACKETS_USED) > used ? PACKETS_USED : stage_status().last_drop;
 }
@@ -188,7 +188,7 @@ void stage_pass(nanos duration)
 {
     const nanos end = stage.now + duration;
     for (;;) {
-        nanos next = board_run(stage.board, stage.now);
+        nanos next = scheduler_run(stage.scheduler, stage.now);
         for (enum side side = 0; side < SIDE_COUNT; side++) {
             const nanos due = station_run(stage.at[side], stage.now);
             next = MIN(next, due);

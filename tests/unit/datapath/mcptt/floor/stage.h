@@ -1,4 +1,4 @@
-/* A real board and call on a virtual clock, between the lab's phone and ISSI radio. */
+/* A real scheduler and call on a virtual clock, between the lab's phone and ISSI radio. */
 #pragma once
 
 #include "keys/table/table.h"
@@ -39,7 +39,7 @@ extern struct stage {
     nanos now;
     struct call_context context;
     struct counters counters;
-    struct board *board;
+    struct scheduler *scheduler;
     struct call *call;
     struct station *at[SIDE_COUNT];
     struct recording heard[SIDE_COUNT]; /* at that side */
