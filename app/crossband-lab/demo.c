@@ -13,7 +13,7 @@
 #include "base/text.h"
 #include "base/util.h"
 #include "codecs/amrwb/amrwb.h"
-#include "lib/control/config/values.h"
+#include "lib/control/config/parse.h"
 #include "lib/datapath/identity/directory.h"
 #include "lib/lab/gms/gms.h"
 #include "lib/lab/phone.h"

@@ -9,7 +9,7 @@
 #include "base/memory.h"
 #include "base/options.h"
 #include "base/text.h"
-#include "lib/control/config/values.h"
+#include "lib/control/config/parse.h"
 #include "lib/lab/gms/gms.h"
 
 #define SPACES " \t\r\n"

@@ -4,7 +4,7 @@
 #include <stdio.h>
 
 #include "keys/table/group.h"
-#include "lib/datapath/leg/config.h"
+#include "lib/datapath/leg/call_config.h"
 
 #define LAB_DOMAIN "iwf.example" /* of the gateway's identity, and so of every radio's */
 

@@ -1,6 +1,6 @@
 /* What a GMS and its subscribers send each other. */
 #include "base/secret.h"
-#include "lib/proto/gms/document.h"
+#include "lib/proto/gms/group_document.h"
 #include "lib/proto/gms/notice.h"
 #include "lib/proto/gms/request.h"
 #include "tests/fuzz/fuzz.h"

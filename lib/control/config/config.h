@@ -3,7 +3,7 @@
  * To add a kind of section, define its struct section_type and name that in sections.def. */
 #pragma once
 
-#include "lib/control/config/collection.h"
+#include "lib/control/config/section_index.h"
 
 #define SECTION(type) extern const struct section_type type;
 #include "lib/control/config/sections.def"

@@ -4,7 +4,7 @@
 #include <limits.h>
 
 #include "lib/control/config/config.h"
-#include "lib/control/config/values.h"
+#include "lib/control/config/parse.h"
 #include "lib/datapath/identity/directory.h"
 #include "lib/proto/files/identity_csv.h"
 

@@ -3,7 +3,7 @@
 
 #include "keys/table/table.h"
 #include "lib/control/config/config.h"
-#include "lib/control/config/values.h"
+#include "lib/control/config/parse.h"
 
 /* The values of each. */
 struct key_config {

@@ -5,7 +5,7 @@
 
 #include "keys/kms/initiator.h"
 #include "lib/control/config/config.h"
-#include "lib/control/config/values.h"
+#include "lib/control/config/parse.h"
 
 enum { SERVER_URL_MAX = 1024 };
 

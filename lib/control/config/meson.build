@@ -1,7 +1,6 @@
 control_sources += files(
   'access.c',
   'calls.c',
-  'collection.c',
   'config.c',
   'gms.c',
   'group.c',
@@ -12,7 +11,8 @@ control_sources += files(
   'keys.c',
   'kms.c',
   'node.c',
+  'parse.c',
   'section.c',
+  'section_index.c',
   'spelling.c',
-  'values.c',
 )

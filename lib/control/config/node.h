@@ -6,8 +6,8 @@
 #include "base/log.h"
 #include "codecs/codec.h"
 #include "lib/control/config/config.h"
-#include "lib/control/config/values.h"
-#include "lib/datapath/worker/config.h"
+#include "lib/control/config/parse.h"
+#include "lib/datapath/worker/plane_config.h"
 #include "lib/proto/ctl/protocol.h"
 
 struct core_list {

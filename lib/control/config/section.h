@@ -6,7 +6,7 @@
 #include <stddef.h>
 
 #include "base/error.h"
-#include "lib/datapath/leg/config.h"
+#include "lib/datapath/leg/call_config.h"
 
 struct config;
 struct section;

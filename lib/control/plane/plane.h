@@ -6,7 +6,7 @@
  * for again until it has caught up. What it was given takes effect when it next runs. */
 #pragma once
 
-#include "lib/datapath/worker/config.h"
+#include "lib/datapath/worker/plane_config.h"
 #include "lib/datapath/worker/shared.h"
 
 struct plane;

@@ -1,6 +1,6 @@
 /* The socket's offer, answer, update and delete. */
 #include "base/memory.h"
-#include "lib/control/config/values.h"
+#include "lib/control/config/parse.h"
 #include "lib/control/session/private.h"
 
 /* A session that the socket set up. */

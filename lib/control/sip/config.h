@@ -4,7 +4,7 @@
 #include <limits.h>
 
 #include "lib/control/config/config.h"
-#include "lib/control/config/values.h"
+#include "lib/control/config/parse.h"
 #include "lib/control/sip/carrier.h"
 #include "lib/proto/sdp/dialect.h"
 #include "lib/proto/sip/stack.h"

@@ -4,7 +4,7 @@
 
 #include "base/error.h"
 #include "keys/table/shared.h"
-#include "lib/datapath/leg/config.h"
+#include "lib/datapath/leg/call_config.h"
 
 enum { DIRECTORY_MAX_MAPPINGS = 200000 }; /* of one system */
 

@@ -10,7 +10,7 @@
 #include "base/error.h"
 #include "codecs/codec.h"
 #include "lib/datapath/counter/counter.h"
-#include "lib/datapath/leg/config.h"
+#include "lib/datapath/leg/call_config.h"
 #include "lib/datapath/leg/flow.h"
 #include "lib/datapath/leg/passthrough.h"
 

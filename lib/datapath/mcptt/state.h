@@ -4,7 +4,7 @@
 #include "base/util.h"
 #include "lib/datapath/leg/stuck.h"
 #include "lib/datapath/mcptt/floor/floor.h"
-#include "lib/datapath/mcptt/payload.h"
+#include "lib/datapath/mcptt/voice_payload.h"
 #include "lib/datapath/rtp/lease.h"
 #include "lib/datapath/rtp/srtp.h"
 

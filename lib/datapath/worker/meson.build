@@ -1,9 +1,9 @@
 worker_sources = files(
   'commands.c',
-  'config.c',
   'main_loop.c',
   'neighbour.c',
   'network.c',
+  'plane_config.c',
   'port_rx.c',
   'port_tx.c',
   'receive.c',

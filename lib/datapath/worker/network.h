@@ -4,7 +4,7 @@
 #include <stdatomic.h>
 
 #include "lib/datapath/leg/flow.h"
-#include "lib/datapath/worker/config.h"
+#include "lib/datapath/worker/plane_config.h"
 
 enum { UDP_PORTS = 65536, MAX_LOCAL_ADDRESSES = PLANE_MAX_PORTS * PORT_MAX_ADDRESSES };
 

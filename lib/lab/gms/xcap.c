@@ -2,7 +2,7 @@
 #include <string.h>
 
 #include "lib/lab/gms/private.h"
-#include "lib/proto/gms/document.h"
+#include "lib/proto/gms/group_document.h"
 
 #define XCAP_PATH "/xcap-root"
 

@@ -1,5 +1,5 @@
 gms_sources = files(
-  'document.c',
+  'group_document.c',
   'names.c',
   'notice.c',
   'notifier.c',

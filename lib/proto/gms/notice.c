@@ -6,7 +6,7 @@
 #include "base/secret.h"
 #include "base/text.h"
 #include "base/util.h"
-#include "lib/proto/gms/document.h"
+#include "lib/proto/gms/group_document.h"
 
 #define DIFF_NAMESPACE "urn:ietf:params:xml:ns:xcap-diff"
 #define REGROUPED "on-network-regrouped-GKTPs"

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "base/error.h"
-#include "lib/datapath/leg/config.h"
+#include "lib/datapath/leg/call_config.h"
 #include "lib/proto/sdp/dialect.h"
 
 enum {

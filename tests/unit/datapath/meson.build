@@ -65,5 +65,5 @@ unit_tests += {
   'datapath/net/port': [net_support],
   'datapath/net/dissected': [net_support, libpcap],
   'datapath/rtp/formats': [rtp],
-  'datapath/rtp/srtp': [test_phone],
+  'datapath/mcptt/srtp': [test_phone],
 }

@@ -7,7 +7,7 @@
 #include "lib/control/config/gms.h"
 #include "lib/control/keys/gms/stored.h"
 #include "lib/control/keys/kms/service.h"
-#include "lib/proto/gms/document.h"
+#include "lib/proto/gms/group_document.h"
 #include "lib/proto/gms/notifier.h"
 #include "lib/proto/gms/subscription.h"
 

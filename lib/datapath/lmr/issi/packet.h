@@ -1,7 +1,7 @@
 /* The RTP payload of the ISSI and CSSI (TIA-102.BACA): PTT control and voice, as typed blocks. */
 #pragma once
 
-#include "lib/datapath/leg/config.h"
+#include "lib/datapath/leg/call_config.h"
 #include "lib/datapath/lmr/p25/voice_block.h"
 
 enum {

@@ -3,7 +3,7 @@
 
 #include <stddef.h>
 
-#include "lib/datapath/leg/config.h"
+#include "lib/datapath/leg/call_config.h"
 
 enum floor_type {
     FLOOR_REQUEST,

@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "lib/proto/gms/document.h"
+#include "lib/proto/gms/group_document.h"
 #include "lib/proto/gms/notice.h"
 #include "lib/proto/gms/request.h"
 #include "tests/support/testing.h"

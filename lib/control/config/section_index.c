@@ -1,4 +1,4 @@
-#include "lib/control/config/collection.h"
+#include "lib/control/config/section_index.h"
 
 #include <search.h>
 

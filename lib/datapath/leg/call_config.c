@@ -1,4 +1,4 @@
-#include "lib/datapath/leg/config.h"
+#include "lib/datapath/leg/call_config.h"
 
 #include "codecs/amrwb/amrwb.h"
 

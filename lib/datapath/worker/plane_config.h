@@ -1,7 +1,7 @@
 /* The media plane's configuration. Plain data, which memcmp can compare if it began as zeros. */
 #pragma once
 
-#include "lib/datapath/leg/config.h"
+#include "lib/datapath/leg/call_config.h"
 #include "lib/datapath/net/port.h"
 
 enum { PLANE_MAX_PORTS = 16, PLANE_MAX_WORKERS = 64 };

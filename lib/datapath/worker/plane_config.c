@@ -1,4 +1,4 @@
-#include "lib/datapath/worker/config.h"
+#include "lib/datapath/worker/plane_config.h"
 
 #include <sched.h>
 

@@ -1,4 +1,4 @@
-#include "lib/proto/gms/document.h"
+#include "lib/proto/gms/group_document.h"
 
 #include <stdio.h>
 #include <string.h>

@@ -1,4 +1,4 @@
-#include "lib/control/config/values.h"
+#include "lib/control/config/parse.h"
 
 #include <ctype.h>
 #include <stdio.h>
