@@ -1,55 +1,17 @@
-/* IP addresses and UDP ports. */
+/* An IP address with its UDP port. */
 #pragma once
 
-#include <stdbool.h>
-#include <stdint.h>
-#include <string.h>
-
-enum { ENDPOINT_TEXT_MAX = 56 };
-
-/* IPv6, or IPv4 as ::ffff:a.b.c.d. All zeros is no address. */
-struct ip_address {
-    uint8_t octets[16];
-};
+#include "base/ip.h"
 
 struct endpoint {
     struct ip_address ip;
     uint16_t port; /* in host order; 0 if the endpoint is not set */
 };
 
-static inline struct ip_address ip_from_v4(const uint8_t octets[4])
-{
-    struct ip_address ip = {.octets = {[10] = 0xff, [11] = 0xff}};
-    memcpy(ip.octets + 12, octets, 4);
-    return ip;
-}
-
-static inline bool ip_is_v4(const struct ip_address *ip)
-{
-    return !memcmp(ip->octets, "\0\0\0\0\0\0\0\0\0\0\xff\xff", 12);
-}
-
-static inline bool ip_equal(const struct ip_address *a, const struct ip_address *b)
-{
-    return !memcmp(a->octets, b->octets, sizeof(a->octets));
-}
-
-/* 0.0.0.0 or ::, at which a socket listens on every address. */
-static inline bool ip_is_unspecified(const struct ip_address *ip)
-{
-    static const struct ip_address none;
-    const size_t first = ip_is_v4(ip) ? 12 : 0;
-    return !memcmp(ip->octets + first, none.octets, sizeof(ip->octets) - first);
-}
-
 static inline bool endpoint_equal(const struct endpoint *a, const struct endpoint *b)
 {
     return a->port == b->port && ip_equal(&a->ip, &b->ip);
 }
-
-/* "198.18.0.1" or "2001:db8::1". */
-bool ip_from_text(const char *text, struct ip_address *ip);
-const char *ip_to_text(const struct ip_address *ip, char out[ENDPOINT_TEXT_MAX]);
 
 /* "198.18.0.1:20000" or "[2001:db8::1]:20000". The port is 1 to 65535. */
 bool endpoint_from_text(const char *text, struct endpoint *endpoint);

@@ -108,7 +108,8 @@ static size_t unify_line_ends(char *text, size_t size)
     return kept;
 }
 
-char *text_from_saved(const uint8_t *saved, size_t saved_size, size_t *size, struct error *error)
+char *file_text_from_saved(const uint8_t *saved, size_t saved_size, size_t *size,
+                           struct error *error)
 {
     const size_t capacity = 2 * saved_size + 1;
     char *text = calloc(1, capacity);
@@ -136,7 +137,7 @@ char *file_read_text(const char *path, size_t limit, size_t *size, struct error 
     uint8_t *saved = file_read(path, limit, &saved_size, error);
     if (!saved)
         return NULL;
-    char *text = text_from_saved(saved, saved_size, size, error);
+    char *text = file_text_from_saved(saved, saved_size, size, error);
     secret_free(saved, saved_size);
     if (!text)
         error_prefix(error, "%s", path);

@@ -15,7 +15,8 @@ uint8_t *file_read(const char *path, size_t limit, size_t *size, struct error *e
 char *file_read_text(const char *path, size_t limit, size_t *size, struct error *error);
 
 /* The same conversion, for octets that are already in memory. */
-char *text_from_saved(const uint8_t *saved, size_t saved_size, size_t *size, struct error *error);
+char *file_text_from_saved(const uint8_t *saved, size_t saved_size, size_t *size,
+                           struct error *error);
 
 /* Refuses a file of secrets that its group may write or that others may read or write. */
 bool file_check_private(const char *path, struct error *error);

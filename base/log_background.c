@@ -98,7 +98,7 @@ static void fill_standard_descriptors(void)
         close(fd);
 }
 
-bool log_in_background(struct error *error)
+bool log_background_start(struct error *error)
 {
     fill_standard_descriptors();
     queue = log_queue_create(STDERR_FILENO, QUEUE_CAPACITY, error);

@@ -1,6 +1,6 @@
 base = declare_dependency(
   link_with: static_library('base', 'endpoint.c', 'error.c', 'file.c', 'log.c', 'secret.c', 'text.c',
-                            'log_background.c', 'log_queue.c', 'options.c', 'subcommand.c',
+                            'ip.c', 'log_background.c', 'log_queue.c', 'options.c', 'subcommand.c',
                             include_directories: root, dependencies: threads),
   include_directories: root,
   dependencies: [libm, threads],

@@ -132,7 +132,7 @@ xmlDoc *xml_parse(const void *octets, size_t size, size_t limit, struct error *e
         return NULL;
     }
     size_t text_size;
-    char *text = text_from_saved(size ? octets : "", size, &text_size, error);
+    char *text = file_text_from_saved(size ? octets : "", size, &text_size, error);
     if (!text) {
         error_prefix(error, "bad XML");
         return NULL;

@@ -58,7 +58,7 @@ static bool read_options(struct demo *demo, int argc, char **argv, bool *help, s
         else if (option == 'e')
             demo->engine = optarg;
         else if (option == 'r')
-            demo->radio = choice_index(lmr_kind_names, LMR_KIND_COUNT, optarg);
+            demo->radio = parse_choice_index(lmr_kind_names, LMR_KIND_COUNT, optarg);
         else if (option == 'h')
             *help = true;
         else if (option != 's')
@@ -69,7 +69,7 @@ static bool read_options(struct demo *demo, int argc, char **argv, bool *help, s
     demo->speech_path = argv[optind];
     if (demo->radio < 0)
         return failure(error, "--radio is p25-issi, p25-dfsi, tetra or tetra-isi");
-    if (choice_index(codec_engine_names, ENGINE_COUNT, demo->engine) < 0)
+    if (parse_choice_index(codec_engine_names, ENGINE_COUNT, demo->engine) < 0)
         return failure(error, "--engine is vector or reference");
     return argc - optind <= 1 || failure(error, "the demo takes one WAV file");
 }
@@ -82,7 +82,7 @@ static bool prepare_speech(struct demo *demo, enum side side, struct error *erro
         return false;
     turn->said.count = MIN(turn->said.count, demo->seconds * turn->said.rate);
     struct speech_quality itself;
-    if (!speech_quality_measure(&itself, &turn->said, &turn->said, error) || !(itself.stoi > 0.5))
+    if (!quality_measure(&itself, &turn->said, &turn->said, error) || !(itself.stoi > 0.5))
         return failure(error, "%s: the demo needs half a second of speech in the first %llu s",
                        turn->origin, (unsigned long long)demo->seconds);
     const struct voice_coding coding = {turn->talker->station->type->format, .mode = AMRWB_12K65};
@@ -169,16 +169,16 @@ static bool play_turn(struct demo *demo, const struct demo_turn *turn, struct er
     const struct station_figures *listener = &turn->listener->station->figures;
     station_talk(turn->talker->station, &turn->speech, scenario->now);
     while (turn->talker->station->next_frame < turn->speech.count / 3 &&
-           !scenario_is_idle(scenario) && !interrupted())
+           !scenario_is_idle(scenario) && !interruption_has_come())
         scenario_play(scenario, STEP);
-    if (!may_go_on(error) || !change_gmk(demo, error))
+    if (!interruption_allows(error) || !change_gmk(demo, error))
         return false;
     for (nanos active = scenario->now; scenario->now - active < SECOND;) {
         const uint64_t heard = listener->frames_heard;
         scenario_play(scenario, STEP);
         if (!scenario_is_idle(scenario) || listener->frames_heard != heard)
             active = scenario->now;
-        if (!may_go_on(error))
+        if (!interruption_allows(error))
             return false;
         if (process_wait(&demo->gateway.process, 0) != PROCESS_RUNNING)
             return lab_gateway_stop(&demo->gateway, error) && failure(error, "the daemon stopped");
@@ -188,7 +188,7 @@ static bool play_turn(struct demo *demo, const struct demo_turn *turn, struct er
 
 static bool hold_call(struct demo *demo, struct error *error)
 {
-    if (!may_go_on(error) || !lab_gateway_start(&demo->gateway, error) ||
+    if (!interruption_allows(error) || !lab_gateway_start(&demo->gateway, error) ||
         !lab_gateway_join(&demo->gateway, &demo->scenario, error) ||
         !await_gmk(demo, phone_in(demo)->group.gmk.id, error))
         return false;
@@ -196,7 +196,7 @@ static bool hold_call(struct demo *demo, struct error *error)
            "It got its identity keys from a KMS, and then the GMK from a GMS by MIKEY-SAKKE.\n"
            "The phone has AMR-WB in SRTP under that GMK. The radio has %s, over %s.\n",
            demo->engine, codec_isa_names[codec_best_isa()],
-           radio_system_of(demo->radio) == SYSTEM_P25 ? "IMBE under AES-256" : "ACELP in SRTP",
+           directory_system_of(demo->radio) == SYSTEM_P25 ? "IMBE under AES-256" : "ACELP in SRTP",
            lmr_kind_names[demo->radio]);
     if (!play_turn(demo, &demo->turns[SIDE_MCPTT], error) ||
         !play_turn(demo, &demo->turns[SIDE_LMR], error))
@@ -241,7 +241,7 @@ int demo_main(int argc, char **argv)
         return EXIT_DONE;
     }
 
-    catch_interruptions();
+    interruption_catch();
     log_set_level(LOG_LEVEL_WARNING);
     const bool good = prepare(&demo, &error) && hold_call(&demo, &error) && report(&demo, &error);
     fflush(stdout);

@@ -32,7 +32,7 @@ void demo_report_heading(void)
 static bool judge(const struct demo_turn *turn, const struct clip *heard, struct error *error)
 {
     struct speech_quality quality;
-    if (!speech_quality_measure(&quality, &turn->said, heard, error))
+    if (!quality_measure(&quality, &turn->said, heard, error))
         return false;
     printf("%s to %-7s %11llu %12llu %6.2f %+6.1f dB %8.0f ms\n", role_of(turn->talker),
            role_of(turn->listener), (unsigned long long)turn->talker->station->figures.frames_sent,

@@ -78,7 +78,7 @@ static bool obey(struct lab_gms *gms, const char *const words[3], struct error *
     } else if (!strcmp(words[0], "misbehave-kms")) {
         return lab_gms_misbehave_kms(gms, words[1], error);
     } else if (!strcmp(words[0], "misbehave")) {
-        const int fault = choice_index(gms_fault_names, GMS_FAULT_COUNT, words[1]);
+        const int fault = parse_choice_index(gms_fault_names, GMS_FAULT_COUNT, words[1]);
         if (fault < 0)
             return failure(error, "the GMS has no fault named %s", words[1]);
         lab_gms_misbehave(gms, fault);

@@ -11,19 +11,19 @@ static void note_interruption(int signal_number)
     interruption = signal_number;
 }
 
-void catch_interruptions(void)
+void interruption_catch(void)
 {
     static const int endings[] = {SIGINT, SIGTERM, SIGHUP, SIGPIPE};
     for (size_t i = 0; i < ARRAY_SIZE(endings); i++)
         signal(endings[i], note_interruption);
 }
 
-bool interrupted(void)
+bool interruption_has_come(void)
 {
     return interruption;
 }
 
-bool may_go_on(struct error *error)
+bool interruption_allows(struct error *error)
 {
     return !interruption || failure(error, "interrupted");
 }

@@ -3,8 +3,8 @@
 
 #include "base/error.h"
 
-void catch_interruptions(void);
-bool interrupted(void);
+void interruption_catch(void);
+bool interruption_has_come(void);
 
 /* False, with that as the error, once a signal has come. */
-bool may_go_on(struct error *error);
+bool interruption_allows(struct error *error);

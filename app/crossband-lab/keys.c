@@ -128,7 +128,7 @@ static bool time_revocation(struct revocation_trial *trial, enum side from, stru
         add_figure(trial, "revoked_used_ms", MAX(last_heard - sent, 0));
         json_t *delay = gms_figure(trial, "slowest_revocation_ms", error);
         return json_object_set_new(trial->figures, "revoked_after_opening_ms", delay) == 0 &&
-               may_go_on(error);
+               interruption_allows(error);
     }
     /* What the radio hears has been waiting in a buffer, so count back the refused packets. */
     scenario_play(&trial->scenario, SECOND);
@@ -140,7 +140,7 @@ static bool time_revocation(struct revocation_trial *trial, enum side from, stru
         json_integer_value(json_object_get(counters, "drop_srtp_key_revoked"));
     json_decref(counters);
     add_figure(trial, "revoked_accepted_ms", MAX(ended - refused * FRAME_TIME - sent, 0));
-    return may_go_on(error);
+    return interruption_allows(error);
 }
 
 /* As the daemon would have, without the minutes that sealing and opening so many would take. */
@@ -153,8 +153,8 @@ static bool store_keys(const struct revocation_trial *trial, struct error *error
     state_begin(state);
     for (const struct lab_group *group = trial->groups; group < trial->groups + trial->group_count;
          group++)
-        gmk_store(state, group->call.mcptt.group_id, &(struct held_gmk){.id = group->gmk.id},
-                  &group->gmk);
+        gms_store_gmk(state, group->call.mcptt.group_id, &(struct held_gmk){.id = group->gmk.id},
+                      &group->gmk);
     state_end(state);
     const bool stored = state_flush(state, error);
     state_close(state);
@@ -195,7 +195,7 @@ int keys_main(int argc, char **argv)
     if (status != OPTIONS_READ)
         return status;
     log_set_level(LOG_LEVEL_WARNING);
-    catch_interruptions();
+    interruption_catch();
     trial.figures = json_object();
     struct error error;
     const bool good = prepare(&trial, &error) && time_revocation(&trial, SIDE_MCPTT, &error) &&

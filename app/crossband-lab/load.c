@@ -60,7 +60,7 @@ static void advance_rekeying(struct load *load, struct traffic_generator *genera
 static bool watch(void *context, struct traffic_generator *generator, nanos elapsed)
 {
     struct load *load = context;
-    if (interrupted() ||
+    if (interruption_has_come() ||
         (owns_gateway(load) && process_wait(&load->gateway.process, 0) != PROCESS_RUNNING))
         return false;
     if (load->next_gmks)
@@ -119,7 +119,7 @@ static bool connect_gateway(struct load *load, struct error *error)
         return false;
     const nanos deadline = clock_read(CLOCK_MONOTONIC) + MEETING_PATIENCE;
     while (!tester_meet_gateway(load->tester)) {
-        if (!may_go_on(error))
+        if (!interruption_allows(error))
             return false;
         if (clock_read(CLOCK_MONOTONIC) > deadline)
             return failure(error, "%s: no gateway answers ARP for 198.18.0.1", device);
@@ -154,10 +154,10 @@ static bool try_calls(struct load *load, unsigned calls, json_t *trials, bool *p
     if (!measure(load, &outcome, error))
         return false;
     outcome.gms = load->gms ? load_gms_describe(load->gms) : NULL;
-    *passed = load_judge(&outcome, &load->options, error);
-    json_array_append_new(trials, load_describe(&outcome, &load->options));
+    *passed = load_report_judge(&outcome, &load->options, error);
+    json_array_append_new(trials, load_report_describe(&outcome, &load->options));
     if (!load->options.json)
-        load_print(&outcome, &load->options);
+        load_report_print(&outcome, &load->options);
     json_decref(outcome.gateway.counters);
     json_decref(outcome.gms);
     return true;
@@ -183,7 +183,7 @@ static bool rest(struct load *load, struct error *error)
 {
     const nanos end = clock_read(CLOCK_MONOTONIC) + REST_BETWEEN_TRIALS;
     while (clock_read(CLOCK_MONOTONIC) < end) {
-        if (!may_go_on(error))
+        if (!interruption_allows(error))
             return false;
         if (!tester_receive(load->tester, NULL))
             clock_sleep(MILLISECOND);
@@ -227,8 +227,8 @@ static bool run(struct load *load, struct error *error)
     if (options->folder)
         return load_gateway_write(options, error);
     if (options->rekey && !options->gms)
-        load->next_gmks = load_next_gmks(options);
-    catch_interruptions();
+        load->next_gmks = load_gateway_next_gmks(options);
+    interruption_catch();
     if (!connect_gateway(load, error))
         return false;
     json_t *trials = json_array();

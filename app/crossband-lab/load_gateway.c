@@ -30,7 +30,7 @@ bool load_gateway_configure(const char *folder, const struct load_options *optio
     return lab_write_configuration(folder, &setup, error);
 }
 
-struct mc_key *load_next_gmks(const struct load_options *options)
+struct mc_key *load_gateway_next_gmks(const struct load_options *options)
 {
     const struct traffic_generator_config *generator = &options->trial.generator;
     struct mc_key *gmks = memory_zeroed(generator->calls * sizeof(*gmks));
@@ -49,7 +49,7 @@ bool load_gateway_add_gmks(const char *folder, const char *name, const struct lo
     FILE *out = lab_open_private(folder, name, O_APPEND, error);
     if (!out)
         return false;
-    struct mc_key *gmks = load_next_gmks(options);
+    struct mc_key *gmks = load_gateway_next_gmks(options);
     for (unsigned i = 0; i < options->trial.generator.calls; i++) {
         struct lab_group group = options->trial.generator.groups[i];
         snprintf(group.call.name, sizeof(group.call.name), "next%u", i);

@@ -11,7 +11,7 @@ bool load_gateway_configure(const char *folder, const struct load_options *optio
 bool load_gateway_write(const struct load_options *options, struct error *error);
 
 /* A second GMK for each group, which follows from the seed. They are to be freed. */
-struct mc_key *load_next_gmks(const struct load_options *options);
+struct mc_key *load_gateway_next_gmks(const struct load_options *options);
 
 /* Adds those to the key file of that name. */
 bool load_gateway_add_gmks(const char *folder, const char *name, const struct load_options *options,

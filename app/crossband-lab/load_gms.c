@@ -92,7 +92,7 @@ static bool await_subscriptions(const struct load_gms *gms, struct error *error)
         if (documents > seen || !deadline)
             deadline = clock_read(CLOCK_MONOTONIC) + PATIENCE;
         seen = documents;
-        if (!may_go_on(error))
+        if (!interruption_allows(error))
             return false;
         if (clock_read(CLOCK_MONOTONIC) > deadline)
             return failure(error, "the daemon subscribed to only %u groups", seen);

@@ -69,7 +69,7 @@ static int read_words(struct load_options *options, struct amounts *amounts, int
     return options_read(usage, rules, &options->speech, argc, argv);
 }
 
-bool load_is_impaired(const struct load_options *options)
+bool load_options_are_impaired(const struct load_options *options)
 {
     const struct impairment *impairment = &options->trial.generator.impairment;
     return impairment->loss > 0 || impairment->reordering > 0 || impairment->jitter;
@@ -114,7 +114,7 @@ int load_options_read(struct load_options *options, int argc, char **argv)
                                                 (nanos)(amounts.jitter * MILLISECOND)};
     options->rekey = (nanos)(amounts.rekey * SECOND);
     if (amounts.deadline < 0)
-        amounts.deadline = load_is_impaired(options) ? 0 : DEADLINE_MS;
+        amounts.deadline = load_options_are_impaired(options) ? 0 : DEADLINE_MS;
     options->deadline = (nanos)(amounts.deadline * MILLISECOND);
     const char *conflict = find_conflict(options);
     if (!conflict)

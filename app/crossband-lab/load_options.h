@@ -22,4 +22,4 @@ struct load_options {
 /* Returns as options_read does. */
 int load_options_read(struct load_options *options, int argc, char **argv);
 
-bool load_is_impaired(const struct load_options *options);
+bool load_options_are_impaired(const struct load_options *options);

@@ -35,8 +35,8 @@ static bool judge_input(const struct load_outcome *outcome, struct error *error)
                    figures->lag > UNIT_OF_SPEECH ? "; the generator itself was held up" : "");
 }
 
-bool load_judge(const struct load_outcome *outcome, const struct load_options *options,
-                struct error *error)
+bool load_report_judge(const struct load_outcome *outcome, const struct load_options *options,
+                       struct error *error)
 {
     struct load_figures figures = outcome->result.figures;
     if (outcome->result.own_losses)
@@ -44,12 +44,12 @@ bool load_judge(const struct load_outcome *outcome, const struct load_options *o
                        outcome->result.own_losses);
     if (json_is_null(json_object_get(outcome->gms, "rotation_seconds")))
         return failure(error, "the calls ended before every group had its new GMK");
-    if (load_is_impaired(options)) { /* which can cost a spurt its end, and some clarity */
+    if (load_options_are_impaired(options)) { /* which can cost a spurt its end, and some clarity */
         figures.frames_lost = 0;
         figures.samples = 0;
     }
     if (!load_figures_check(&figures, error) ||
-        (!load_is_impaired(options) && !judge_input(outcome, error)))
+        (!load_options_are_impaired(options) && !judge_input(outcome, error)))
         return false;
     const nanos p99 = latency_percentile(&figures.latency, 0.99);
     return !options->deadline || p99 <= options->deadline ||
@@ -72,12 +72,12 @@ static json_t *describe_gateway(const struct load_outcome *outcome)
                      gateway->counters);
 }
 
-json_t *load_describe(const struct load_outcome *outcome, const struct load_options *options)
+json_t *load_report_describe(const struct load_outcome *outcome, const struct load_options *options)
 {
     const struct trial_result *result = &outcome->result;
     const struct load_figures *figures = &result->figures;
     struct error reason;
-    const bool passed = load_judge(outcome, options, &reason);
+    const bool passed = load_report_judge(outcome, options, &reason);
     json_t *all =
         json_pack("{si,sb,ss?,so,so}", "calls", outcome->calls, "passed", passed, "reason",
                   passed ? NULL : reason.text, "spurts", describe_spurts(&figures->spurts),
@@ -126,11 +126,11 @@ static void print_gateway(const struct load_outcome *outcome)
         printf("    %-28s %12lld\n", name, json_integer_value(value));
 }
 
-void load_print(const struct load_outcome *outcome, const struct load_options *options)
+void load_report_print(const struct load_outcome *outcome, const struct load_options *options)
 {
     const struct load_figures *figures = &outcome->result.figures;
     struct error reason;
-    const bool passed = load_judge(outcome, options, &reason);
+    const bool passed = load_report_judge(outcome, options, &reason);
     printf("%u call%s: %s%s\n", outcome->calls, outcome->calls == 1 ? "" : "s",
            passed ? "passed" : "FAILED: ", passed ? "" : reason.text);
     print_spurts("spurts", &figures->spurts);

@@ -11,8 +11,9 @@ struct load_outcome {
 };
 
 /* False, with the first reason, unless the run has passed. */
-bool load_judge(const struct load_outcome *outcome, const struct load_options *options,
-                struct error *error);
+bool load_report_judge(const struct load_outcome *outcome, const struct load_options *options,
+                       struct error *error);
 
-json_t *load_describe(const struct load_outcome *outcome, const struct load_options *options);
-void load_print(const struct load_outcome *outcome, const struct load_options *options);
+json_t *load_report_describe(const struct load_outcome *outcome,
+                             const struct load_options *options);
+void load_report_print(const struct load_outcome *outcome, const struct load_options *options);

@@ -27,7 +27,7 @@ int accept(int listener, __SOCKADDR_ARG address, socklen_t *restrict size)
         return -1;
     }
     const int cause = errno;
-    if (fd < 0 && accept_must_pause(cause))
+    if (fd < 0 && descriptors_accept_must_pause(cause))
         clock_sleep(PAUSE);
     errno = cause;
     return fd;

@@ -69,7 +69,7 @@ static int invoke(const struct gateway_command *command, int argc, char **argv)
         return wrong_usage(command, "too few arguments", "");
     invocation.operands = argv + optind;
 
-    const bool can_log = !command->logs_in_background || log_in_background(&error);
+    const bool can_log = !command->logs_in_background || log_background_start(&error);
     struct config *config = can_log ? config_load(path, &error) : NULL;
     if (config && command->perform(config, &invocation, &error) &&
         ((fflush(stdout) == 0 && !ferror(stdout)) ||
@@ -84,7 +84,7 @@ static bool run(struct config *config, const struct command_line *invocation, st
     return daemon_run(config, error);
 }
 
-int run_command(int argc, char **argv)
+int gateway_run_command(int argc, char **argv)
 {
     static const struct gateway_command command = {
         .usage = "usage: crossband run [-c FILE]\n\n"
@@ -108,7 +108,7 @@ static unsigned print_keyless(const struct gateway *gateway, nanos now)
     const struct live_call *call;
     TAILQ_FOREACH (call, &gateway->calls, link) {
         struct error why;
-        if (!diagnose_keys(call, now, &why) &&
+        if (!diagnosis_of_keys(call, now, &why) &&
             !gms_keys_group(gateway->config, call_configuration(call->call)) &&
             ++count <= KEYLESS_SHOWN)
             printf("group %s: silent until it gets a key: %s\n", call->name, why.text);
@@ -137,7 +137,7 @@ static bool check(struct config *config, const struct command_line *invocation, 
     return !findings || !invocation->strict || failure(error, "--strict allows no finding");
 }
 
-int check_command(int argc, char **argv)
+int gateway_check_command(int argc, char **argv)
 {
     static const struct gateway_command command = {
         .usage = "usage: crossband check [--strict] [-c FILE]\n\n"
@@ -164,7 +164,7 @@ static bool replay(struct config *config, const struct command_line *invocation,
     return whole;
 }
 
-int replay_command(int argc, char **argv)
+int gateway_replay_command(int argc, char **argv)
 {
     static const struct gateway_command command = {
         .usage =

@@ -5,9 +5,9 @@
 #include "base/subcommand.h"
 
 static const struct subcommand subcommands[] = {
-    {"run", run_command, "run the gateway"},
-    {"check", check_command, "validate a configuration and its keys, and examine the host"},
-    {"replay", replay_command, "run a capture through the gateway, on its own clock"},
+    {"run", gateway_run_command, "run the gateway"},
+    {"check", gateway_check_command, "validate a configuration and its keys, and examine the host"},
+    {"replay", gateway_replay_command, "run a capture through the gateway, on its own clock"},
     {"transcode", transcode_command, "convert between .wav, .awb, .imbe and .tetra"},
     {"mikey", mikey_command, "verify and open a MIKEY-SAKKE I_MESSAGE"},
     {0},

@@ -154,7 +154,7 @@ static json_t *json_hex(const uint8_t *octets, size_t size)
     return string;
 }
 
-static json_t *json_time(int64_t time)
+static json_t *api_time(int64_t time)
 {
     return time ? json_integer(time) : json_null();
 }
@@ -188,7 +188,7 @@ static json_t *describe(const struct arguments *arguments, const struct mikey_me
         mikey_type_name(mikey_type_of(key->material.id)), "key_id", json_id(key->material.id),
         "csb_id", json_id(message->csb_id), "status", status, "revoked", key->revoked, "expired",
         expired, "message_time", (json_int_t)message->time, "activation_time",
-        (json_int_t)activation, "expiry_time", json_time(key->expiry), "groups", groups, "text",
+        (json_int_t)activation, "expiry_time", api_time(key->expiry), "groups", groups, "text",
         json_name(key), "security_gateway", key->security_gateway, "key_parameters",
         key->has_parameters, "from", arguments->expected.initiator, "from_kms",
         message->initiator.kms_uri, "to", arguments->expected.responder, "to_kms",

@@ -61,7 +61,7 @@ static bool read_input(struct clip *clip, const struct transcode_request *reques
     if (!frame_list_read(&list, request->input, error))
         return false;
     const struct codec *decoder = codec_select(list.format, request->engine, request->isa).decoder;
-    const bool done = clip_decode(clip, decoder, &list, error);
+    const bool done = coding_decode(clip, decoder, &list, error);
     frame_list_free(&list);
     return done;
 }
@@ -77,7 +77,7 @@ static bool write_output(const struct clip *clip, const struct transcode_request
     const struct encoding encoding = {pair.encoder, format, request->mode,
                                       pair.decoder->delay_samples};
     struct frame_list list;
-    const bool done = clip_encode(&list, clip, &encoding, error) &&
+    const bool done = coding_encode(&list, clip, &encoding, error) &&
                       frame_list_write(&list, request->output, error);
     frame_list_free(&list);
     return done;

@@ -30,26 +30,26 @@ static json_t *send_table(const struct invocation *invocation, const struct iden
     }
 }
 
-bool run_identity_import(const struct invocation *invocation, struct error *error)
+bool identities_import(const struct invocation *invocation, struct error *error)
 {
     json_t *request = invocation->request, *result = NULL;
     char *path = memory_text(json_string_value(json_object_get(request, "file")));
     json_object_del(request, "file");
     struct identity_table table;
-    bool good = identity_table_read(&table, strcmp(path, "-") ? path : "/dev/stdin", error);
+    bool good = identity_csv_read(&table, strcmp(path, "-") ? path : "/dev/stdin", error);
     if (good) {
         result = send_table(invocation, &table, error);
         good = result || failure_in(error, "%s", path);
     }
     if (good)
-        invocation_print(invocation, result);
-    identity_table_free(&table);
+        verb_print_result(invocation, result);
+    identity_csv_free(&table);
     json_decref(result);
     free(path);
     return good;
 }
 
-bool run_identity_export(const struct invocation *invocation, struct error *error)
+bool identities_export(const struct invocation *invocation, struct error *error)
 {
     json_object_set_new(invocation->request, "command", json_string("identity list"));
     json_t *result = connection_ask(invocation->connection, invocation->request, error), *row;
@@ -62,8 +62,8 @@ bool run_identity_export(const struct invocation *invocation, struct error *erro
         table.rows[table.count] = (struct identity_row){
             .unit = (uint32_t)json_integer_value(json_object_get(row, "unit")),
             .uri = json_string_value(json_object_get(row, "mcptt_id"))};
-    identity_table_write(&table, stdout);
-    identity_table_free(&table);
+    identity_csv_write(&table, stdout);
+    identity_csv_free(&table);
     json_decref(result);
     return true;
 }

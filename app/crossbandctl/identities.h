@@ -3,5 +3,5 @@
 
 #include "app/crossbandctl/verbs.h"
 
-bool run_identity_import(const struct invocation *invocation, struct error *error);
-bool run_identity_export(const struct invocation *invocation, struct error *error);
+bool identities_import(const struct invocation *invocation, struct error *error);
+bool identities_export(const struct invocation *invocation, struct error *error);

@@ -59,7 +59,7 @@ static void draw_top(json_t *status, json_t *calls)
         puts("nobody is talking");
 }
 
-bool run_top(const struct invocation *invocation, struct error *error)
+bool live_top(const struct invocation *invocation, struct error *error)
 {
     const uint64_t frames = limit_in(invocation->request, "frames");
     for (uint64_t frame = 0; frame < frames; frame++) {
@@ -84,7 +84,7 @@ bool run_top(const struct invocation *invocation, struct error *error)
     return true;
 }
 
-bool run_events(const struct invocation *invocation, struct error *error)
+bool live_events(const struct invocation *invocation, struct error *error)
 {
     uint64_t count = limit_in(invocation->request, "count");
     json_t *result = ask(invocation, json_pack("{ss}", "command", "subscribe"), error);
@@ -134,7 +134,7 @@ static bool save_frames(struct connection *connection, struct pcap_file *file, u
     return true;
 }
 
-bool run_capture(const struct invocation *invocation, struct error *error)
+bool live_capture(const struct invocation *invocation, struct error *error)
 {
     json_t *request = invocation->request;
     const uint64_t count = limit_in(request, "count"), seconds = limit_in(request, "seconds");

@@ -3,6 +3,6 @@
 
 #include "app/crossbandctl/verbs.h"
 
-bool run_top(const struct invocation *invocation, struct error *error);
-bool run_events(const struct invocation *invocation, struct error *error);
-bool run_capture(const struct invocation *invocation, struct error *error);
+bool live_top(const struct invocation *invocation, struct error *error);
+bool live_events(const struct invocation *invocation, struct error *error);
+bool live_capture(const struct invocation *invocation, struct error *error);

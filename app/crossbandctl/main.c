@@ -81,7 +81,7 @@ static bool ask_and_print(const struct invocation *invocation, struct error *err
     json_t *result = connection_ask(invocation->connection, invocation->request, error);
     if (!result)
         return false;
-    invocation_print(invocation, result);
+    verb_print_result(invocation, result);
     json_decref(result);
     return true;
 }

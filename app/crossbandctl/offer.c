@@ -47,7 +47,7 @@ static void print_body(const struct invocation *invocation, json_t *message, con
         fputs(body, stdout);
 }
 
-bool run_offer(const struct invocation *invocation, struct error *error)
+bool offer_run(const struct invocation *invocation, struct error *error)
 {
     if (!attach(invocation->request, "file", "sdp", error) ||
         !attach(invocation->request, "krr", "krr", error))

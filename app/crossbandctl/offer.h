@@ -3,4 +3,4 @@
 
 #include "app/crossbandctl/verbs.h"
 
-bool run_offer(const struct invocation *invocation, struct error *error);
+bool offer_run(const struct invocation *invocation, struct error *error);

@@ -5,7 +5,7 @@
 #include "app/crossbandctl/offer.h"
 #include "app/crossbandctl/print.h"
 
-void invocation_print(const struct invocation *invocation, json_t *result)
+void verb_print_result(const struct invocation *invocation, json_t *result)
 {
     if (invocation->json)
         print_json(result);
@@ -26,7 +26,7 @@ static bool run_counters(const struct invocation *invocation, struct error *erro
         if (!all && !invocation->json && !json_integer_value(value) &&
             strcmp(name, "packets_in") != 0)
             json_object_del(counters, name);
-    invocation_print(invocation, counters);
+    verb_print_result(invocation, counters);
     json_decref(counters);
     return true;
 }
@@ -37,7 +37,7 @@ static bool run_counters(const struct invocation *invocation, struct error *erro
 const struct verb verbs[] = {
     {"status", "", .summary = "show the daemon's state, workers and ports"},
     {"top", "[--frames=N]", "watch talkers, levels and worker load",
-     "It draws once a second, until Ctrl-C or for N frames.", .run = run_top},
+     "It draws once a second, until Ctrl-C or for N frames.", .run = live_top},
     {"calls", "[--talking] [--silent]", "list calls, with their talkers and problems",
      "--talking keeps those with a spurt, and --silent those with a problem.",
      .columns = "name lmr state side talker unit duration level_db problem"},
@@ -45,12 +45,12 @@ const struct verb verbs[] = {
     {"counters", "[NAME] [--all]", "show the counters of the daemon, or of one call",
      "Those that are zero appear only with --all or --json.", .run = run_counters},
     {"events", "[--count=N]", "print spurts, drops and changes as they happen",
-     "It runs until Ctrl-C, or for N events.", .run = run_events},
+     "It runs until Ctrl-C, or for N events.", .run = live_events},
     {"capture", "NAME FILE [--count=N] [--seconds=N]", "write one call's packets to a pcap file",
      "They are as on the wire, so still encrypted. It runs until Ctrl-C or a limit.\n"
      "An earlier FILE is kept under another name: call.pcap becomes call.1.pcap.\n"
      "The FILE - is standard output, as for wireshark -k -i -.",
-     .run = run_capture},
+     .run = live_capture},
 
     {"offer",
      "NAME GROUP [FILE] [--side=SIDE] [--chat] [--implicit-request] [--carriage=HOW] "
@@ -59,14 +59,14 @@ const struct verb verbs[] = {
      "FILE holds the offer of --side, which is mcptt or lmr; - is standard input. It prints the\n"
      "offer for the other side, or the answer if that side is fixed or with --chat. Without FILE\n"
      "it prints an offer for --side. Naming a user or a unit makes it a private call.",
-     .run = run_offer},
+     .run = offer_run},
     {"answer", "NAME FILE [--side=SIDE] [--mcptt-user=URI]", "give a call the answer to its offer",
      "It prints the answer for the side that offered first, if that is still due.",
-     .run = run_offer},
+     .run = offer_run},
     {"update", "NAME [FILE] [--side=SIDE] [--implicit-request] [--carriage=HOW] [--krr=FILE]",
      "offer again on one side of a call, or set that side up",
      "With FILE it prints the answer to that offer, and without it an offer of the gateway's.",
-     .run = run_offer},
+     .run = offer_run},
     {"delete", "NAME [--side=SIDE]", .summary = "end a call, or release one side of it"},
 
     {"group list", "", "list groups",
@@ -116,9 +116,9 @@ const struct verb verbs[] = {
     {"identity list", "SYSTEM", "list the table of identities", SYSTEMS,
      .columns = "unit mcptt_id origin"},
     {"identity import", "SYSTEM FILE", "add the units and MCPTT IDs of a CSV file", SYSTEMS,
-     .run = run_identity_import},
+     .run = identities_import},
     {"identity export", "SYSTEM", "write the table of identities as CSV", SYSTEMS,
-     .run = run_identity_export},
+     .run = identities_export},
 
     {"relay queue", "[MCPTT_ID]", "list the key messages that wait, without their bodies",
      .columns = "id direction entity mcptt_id unit priority size state attempts expires detail"},

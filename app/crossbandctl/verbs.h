@@ -29,4 +29,4 @@ struct verb {
 extern const struct verb verbs[]; /* ends with {0} */
 
 /* Prints a result as JSON or for people, as was asked. */
-void invocation_print(const struct invocation *invocation, json_t *result);
+void verb_print_result(const struct invocation *invocation, json_t *result);

@@ -65,8 +65,8 @@ KERNEL void unscan(int32_t *slots, int harmonics, uint64_t head, uint64_t tail)
 /* The frame's pitch code must be valid. */
 KERNEL void imbe_unpack(struct imbe_codes *codes, const uint8_t *bits)
 {
-    const uint64_t front = get_be64(bits) >> 16;            /* u0 to u3 */
-    const uint64_t back = low_bits(get_be64(bits + 3), 40); /* u4 to u7 */
+    const uint64_t front = bytes_get_be64(bits) >> 16;            /* u0 to u3 */
+    const uint64_t back = low_bits(bytes_get_be64(bits + 3), 40); /* u4 to u7 */
     codes->pitch = imbe_pitch_code(bits);
     codes->harmonics = imbe_harmonics(codes->pitch);
     const int bands = imbe_bands(codes->harmonics);
@@ -109,6 +109,6 @@ KERNEL void imbe_pack(uint8_t *bits, const struct imbe_codes *codes, bool sync)
     const uint64_t front = pitch >> 2 << 42 | gain >> 3 << SCAN_HEAD | head;
     const uint64_t back = voicing << (40 - bands) | (gain >> 1 & 3) << (38 - bands) | tail << 4 |
                           (gain & 1) << 3 | (pitch & 3) << 1 | sync;
-    put_be64(bits, front << 16);
-    put_be64(bits + 3, front << 40 | back);
+    bytes_put_be64(bits, front << 16);
+    bytes_put_be64(bits + 3, front << 40 | back);
 }

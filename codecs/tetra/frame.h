@@ -34,7 +34,7 @@ static const struct {
 KERNEL int32_t tetra_read_field(const struct coded_frame *frame, int field)
 {
     const unsigned first = tetra_layout[field].first;
-    const uint64_t word = get_be64(frame->bits + first / 8) << first % 8;
+    const uint64_t word = bytes_get_be64(frame->bits + first / 8) << first % 8;
     return (int32_t)(word >> (64 - tetra_layout[field].width));
 }
 
@@ -51,7 +51,7 @@ KERNEL void tetra_write_frame(struct coded_frame *frame, const vi fields[TETRA_F
     }
     *frame = (struct coded_frame){.size = TETRA_FRAME_SIZE};
     for (int n = 0; n < 3; n++)
-        put_be64(frame->bits + 8 * n, words[n]);
+        bytes_put_be64(frame->bits + 8 * n, words[n]);
 }
 
 /* Rounded down. */

@@ -45,7 +45,7 @@ static bool read_line(const char *line, uint8_t short_key_algorithm, struct impo
             return failure(error, "more than %d values after the key ID", VALUE_LIMIT);
         if (!take_hex(&line, &value))
             return failure(error, "value %u is not 1 to 16 hex digits", count + 1);
-        put_be64(key->key + count * VALUE_SIZE, value);
+        bytes_put_be64(key->key + count * VALUE_SIZE, value);
     }
     key->size = count * VALUE_SIZE;
     key->algorithm = count == VALUE_LIMIT ? P25_AES_256 : short_key_algorithm;

@@ -6,7 +6,7 @@
 #include "base/file.h"
 #include "base/secret.h"
 
-void imported_keys_clear(struct imported_keys *keys)
+void import_clear_keys(struct imported_keys *keys)
 {
     secret_release(keys->keys);
     *keys = (struct imported_keys){0};
@@ -74,7 +74,7 @@ static bool import_text(const uint8_t *saved, size_t size, const struct import_o
                         struct imported_keys *keys, struct error *error)
 {
     size_t text_size;
-    char *text = text_from_saved(saved, size, &text_size, error);
+    char *text = file_text_from_saved(saved, size, &text_size, error);
     if (!text)
         return false;
     const char first = text[strspn(text, " \t\n")];
@@ -99,7 +99,7 @@ bool key_import(const uint8_t *saved, size_t size, const struct import_options *
     if (read && (keys->count || failure(error, "it holds no keys")) &&
         check_distinct(keys, is_ekc ? "key" : "line", error))
         return true;
-    imported_keys_clear(keys);
+    import_clear_keys(keys);
     return false;
 }
 

@@ -52,4 +52,4 @@ bool key_import(const uint8_t *saved, size_t size, const struct import_options *
                 struct imported_keys *keys, struct error *error);
 
 /* Wipes and frees the list. */
-void imported_keys_clear(struct imported_keys *keys);
+void import_clear_keys(struct imported_keys *keys);

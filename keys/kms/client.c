@@ -196,7 +196,7 @@ enum kms_result kms_client_provision(struct kms_client *client, const char *user
                                      int64_t for_time, int64_t now, struct error *error)
 {
     char ntp[17];
-    snprintf(ntp, sizeof(ntp), "%08" PRIX32 "00000000", time_to_ntp(for_time));
+    snprintf(ntp, sizeof(ntp), "%08" PRIX32 "00000000", mikey_time_to_ntp(for_time));
     struct kms_exchange exchange = {"keyprov", user_uri, ntp, .expected = KMS_KEY_PROV, .now = now};
     const enum kms_result result = run(client, &exchange, error);
     if (result != KMS_OK)

@@ -98,7 +98,7 @@ static const struct kms_choice *choose(struct kms_attempt *attempt,
     rank(&signing, for_signing, &known);
     rank(&sealing, for_sealing, &known);
     const struct kms_choice *choice = take_best(attempt, &signing, &sealing, error);
-    kms_keys_clear(&known);
+    identity_clear_kms_keys(&known);
     return choice;
 }
 

@@ -14,7 +14,7 @@ struct response_reader {
 
 void kms_response_clear(struct kms_response *response)
 {
-    kms_keys_clear(&response->keys);
+    identity_clear_kms_keys(&response->keys);
     explicit_bzero(response, sizeof(*response));
 }
 

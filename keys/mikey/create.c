@@ -86,7 +86,7 @@ static void put_time_and_rand(struct builder *builder)
     const struct mc_key *material = &builder->key->material;
     begin_payload(builder, PAYLOAD_TIMESTAMP);
     wire_put_number(&builder->out, TIMESTAMP_NTP_UTC, 1);
-    wire_put_number(&builder->out, (uint64_t)time_to_ntp(builder->envelope->time) << 32, 8);
+    wire_put_number(&builder->out, (uint64_t)mikey_time_to_ntp(builder->envelope->time) << 32, 8);
     begin_payload(builder, PAYLOAD_RAND);
     wire_put_number(&builder->out, material->rand_size, 1);
     wire_put(&builder->out, material->rand, material->rand_size);
@@ -221,7 +221,7 @@ static bool build(struct builder *builder, struct key_ring *ring, struct error *
     if (material->rand_size < MIKEY_RAND_MIN || material->rand_size > MC_RAND_MAX)
         return failure(error, "a key's RAND must have %d to %d octets", MIKEY_RAND_MIN,
                        MC_RAND_MAX);
-    if (time_from_ntp(time_to_ntp(envelope->time)) != envelope->time)
+    if (mikey_time_from_ntp(mikey_time_to_ntp(envelope->time)) != envelope->time)
         return failure(error, "an I_MESSAGE's time must be from 1968 to 2104");
     if (!find_party(ring, envelope->initiator, envelope->initiator_kms, envelope->time,
                     &builder->initiator, error) ||

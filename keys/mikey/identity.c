@@ -8,7 +8,7 @@
 #include "base/text.h"
 #include "keys/mikey/wolf.h"
 
-void kms_keys_clear(struct kms_keys *keys)
+void identity_clear_kms_keys(struct kms_keys *keys)
 {
     free(keys->certificates);
     secret_release(keys->sets);
@@ -35,7 +35,7 @@ int64_t identity_period_start(const struct kms_certificate *certificate, uint64_
 static void hash_parameter(wc_Sha256 *hash, const void *octets, size_t size)
 {
     uint8_t length[2];
-    put_be16(length, (uint16_t)size);
+    bytes_put_be16(length, (uint16_t)size);
     wc_Sha256Update(hash, octets, size);
     wc_Sha256Update(hash, length, sizeof(length));
 }
@@ -49,7 +49,7 @@ static void hash_text(wc_Sha256 *hash, const char *text)
 static void hash_number(wc_Sha256 *hash, uint64_t number)
 {
     uint8_t octets[8];
-    put_be64(octets, number);
+    bytes_put_be64(octets, number);
     const size_t zeros = (size_t)__builtin_clzll(number | 1) / 8;
     hash_parameter(hash, octets + zeros, sizeof(octets) - zeros);
 }

@@ -53,7 +53,7 @@ struct kms_keys {
 };
 
 /* Wipes and frees the arrays, which came from malloc. */
-void kms_keys_clear(struct kms_keys *keys);
+void identity_clear_kms_keys(struct kms_keys *keys);
 
 uint64_t identity_period_number(const struct kms_certificate *certificate, int64_t time);
 int64_t identity_period_start(const struct kms_certificate *certificate, uint64_t number);
@@ -79,12 +79,12 @@ bool identity_copy_uri(char out[IDENTITY_URI_MAX], const void *uri, size_t size,
 bool identity_check_uri(const char *uri, struct error *error);
 
 /* The time that NTP's 32-bit seconds stand for, from 1968 to 2104 (RFC 4330 3). */
-static inline int64_t time_from_ntp(uint32_t seconds)
+static inline int64_t mikey_time_from_ntp(uint32_t seconds)
 {
     return seconds + (seconds >> 31 ? 0 : INT64_C(1) << 32) - NTP_TO_UNIX_SECONDS;
 }
 
-static inline uint32_t time_to_ntp(int64_t time)
+static inline uint32_t mikey_time_to_ntp(int64_t time)
 {
     return (uint32_t)(time + NTP_TO_UNIX_SECONDS);
 }

@@ -57,7 +57,7 @@ static bool parse_timestamp(struct parser *parser)
         return failure(parser->error, "a second timestamp");
     if (wire_number(&parser->in, 1) != TIMESTAMP_NTP_UTC)
         return failure(parser->error, "the timestamp is not NTP-UTC");
-    parser->message->time = time_from_ntp(wire_number(&parser->in, 8) >> 32);
+    parser->message->time = mikey_time_from_ntp(wire_number(&parser->in, 8) >> 32);
     parser->has_time = true;
     return true;
 }
@@ -294,7 +294,7 @@ uint8_t *mikey_decode(const void *given, size_t given_size, size_t *size, struct
         memcpy(octets, given, given_size);
         decoded = (ptrdiff_t)given_size;
     } else if (given_size) {
-        char *text = text_from_saved(given, given_size, size, error);
+        char *text = file_text_from_saved(given, given_size, size, error);
         decoded = text ? decode_text(text, octets, given_size) : -1;
         free(text);
     }

@@ -79,9 +79,9 @@ static bool check_signature(const struct mikey_message *message, const struct us
 }
 
 /* How our own keys were issued depends on our KMS, and not on the peer. */
-static enum mikey_result unseal(struct key_ring *ring, const struct user *user, int64_t time,
-                                const uint8_t *sealed, uint8_t key[MC_KEY_SIZE],
-                                struct error *error)
+static enum mikey_result seal_open_record(struct key_ring *ring, const struct user *user,
+                                          int64_t time, const uint8_t *sealed,
+                                          uint8_t key[MC_KEY_SIZE], struct error *error)
 {
     if (!sealed) {
         error_set(error, "the I_MESSAGE has no SAKKE-to-self payload");
@@ -142,8 +142,8 @@ enum mikey_result mikey_open(struct key_ring *ring, const struct mikey_message *
 
     const bool own = expected->as_initiator;
     const enum mikey_result result =
-        unseal(ring, own ? &initiator : &responder, message->time,
-               own ? message->sealed_to_self : message->sealed, key->material.key, error);
+        seal_open_record(ring, own ? &initiator : &responder, message->time,
+                         own ? message->sealed_to_self : message->sealed, key->material.key, error);
     if (result != MIKEY_OPENED)
         return result;
     if (describe_key(message, responder.uri, expected->quirks, key, error))

@@ -33,7 +33,7 @@ static bool run_cipher(bool encrypt, const struct mc_key *key, uint32_t csb_id,
                        const uint8_t header[HEADER_SIZE], uint8_t *text, size_t size)
 {
     uint8_t id[4], derived[DERIVED_SIZE];
-    put_be32(id, csb_id);
+    bytes_put_be32(id, csb_id);
     const struct kdf_parameter parameter = {id, sizeof(id)};
     const uint8_t *iv = header + IV_OFFSET, *dpck = derived + DERIVED_SIZE - MC_KEY_SIZE;
     Aes aes;

@@ -58,7 +58,7 @@ static bool check_certificate(struct key_ring *ring, const struct kms_certificat
     if (certificate->key_period == 0)
         return failure(error, "the certificate of %s has a key period of 0", certificate->kms_uri);
     pthread_mutex_lock(&ring->lock);
-    const bool known = ring_holds_keys_of(ring, certificate);
+    const bool known = ring_store_holds_keys_of(ring, certificate);
     pthread_mutex_unlock(&ring->lock);
     return known ||
            (eccsi_check_public(certificate->eccsi_public) &&
@@ -84,7 +84,7 @@ static bool is_genuine(struct key_ring *ring, const struct kms_certificate *cert
 {
     const struct kms_key_set *set = &offered->set;
     pthread_mutex_lock(&ring->lock);
-    const struct held_set *held = ring_set_named(ring, &offered->name);
+    const struct held_set *held = ring_store_set_named(ring, &offered->name);
     const bool known = held && memcmp(held->set.rsk, set->rsk, sizeof(set->rsk)) == 0;
     pthread_mutex_unlock(&ring->lock);
 
@@ -153,8 +153,8 @@ bool key_ring_set_source(struct key_ring *ring, const char *kms_uri, key_ring_so
     if (!identity_check_uri(kms_uri, error))
         return false;
     pthread_mutex_lock(&ring->lock);
-    struct source *slot = ring_source_of(ring, kms_uri);
-    slot = slot ? slot : ring_source_of(ring, "");
+    struct source *slot = ring_store_source_of(ring, kms_uri);
+    slot = slot ? slot : ring_store_source_of(ring, "");
     if (slot) {
         *slot = (struct source){.supply = source, .context = context};
         snprintf(slot->kms_uri, sizeof(slot->kms_uri), "%s", source ? kms_uri : "");
@@ -190,7 +190,7 @@ static enum lookup look_up(struct key_ring *ring, const struct kms_certificate *
 {
     const struct set_name name = name_of(certificate, user_uri, period_number);
     pthread_mutex_lock(&ring->lock);
-    struct held_set *held = ring_set_named(ring, &name);
+    struct held_set *held = ring_store_set_named(ring, &name);
     const enum lookup result = !held ? SET_ABSENT : held->set.revoked ? SET_REVOKED : SET_FOUND;
     if (result == SET_FOUND && held->last_use)
         held->last_use = ++ring->uses;
@@ -226,7 +226,7 @@ static void cache(struct key_ring *ring, const struct kms_certificate *certifica
     hold(&held, certificate, set);
     pthread_mutex_lock(&ring->lock);
     held.last_use = ++ring->uses;
-    ring_make_room_in_cache(ring);
+    ring_store_make_room_in_cache(ring);
     if (!ring->sources_paused)
         ring_store_sets(ring, &held, 1, &ignored);
     pthread_mutex_unlock(&ring->lock);
@@ -243,7 +243,7 @@ bool key_ring_key_set(struct key_ring *ring, const struct kms_certificate *certi
         return result == SET_FOUND;
 
     pthread_mutex_lock(&ring->lock);
-    const struct source *slot = ring_source_of(ring, certificate->kms_uri);
+    const struct source *slot = ring_store_source_of(ring, certificate->kms_uri);
     const struct source source = slot && !ring->sources_paused ? *slot : (struct source){0};
     pthread_mutex_unlock(&ring->lock);
     if (!source.supply || !source.supply(source.context, certificate, user_uri, time, set, error))
@@ -257,7 +257,7 @@ void key_ring_forget_before(struct key_ring *ring, int64_t time)
     pthread_mutex_lock(&ring->lock);
     for (size_t i = ring->set_count; i--;)
         if (ring->sets[i].period_end < time)
-            ring_drop_set(ring, &ring->sets[i]);
+            ring_store_drop_set(ring, &ring->sets[i]);
     pthread_mutex_unlock(&ring->lock);
 }
 
@@ -278,6 +278,6 @@ bool key_ring_snapshot(struct key_ring *ring, bool with_sets, struct kms_keys *k
             keys->sets[keys->set_count++] = ring->sets[i].set;
     pthread_mutex_unlock(&ring->lock);
     if (!room)
-        kms_keys_clear(keys);
+        identity_clear_kms_keys(keys);
     return room || failure(error, "out of memory");
 }

@@ -52,6 +52,7 @@ bool key_ring_find_set(struct key_ring *ring, const struct kms_certificate *cert
 /* Wipes the key sets whose period ended before that time. Messages that old no longer open. */
 void key_ring_forget_before(struct key_ring *ring, int64_t time);
 
-/* A copy of all that key_ring_add was given and the ring still holds, for kms_keys_clear. */
+/* A copy of all that key_ring_add was given and the ring still holds, for identity_clear_kms_keys.
+ */
 bool key_ring_snapshot(struct key_ring *ring, bool with_sets, struct kms_keys *keys,
                        struct error *error);

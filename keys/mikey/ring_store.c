@@ -11,7 +11,8 @@ static bool same_keys(const struct kms_certificate *a, const struct kms_certific
            memcmp(a->eccsi_public, b->eccsi_public, sizeof(a->eccsi_public)) == 0;
 }
 
-bool ring_holds_keys_of(const struct key_ring *ring, const struct kms_certificate *certificate)
+bool ring_store_holds_keys_of(const struct key_ring *ring,
+                              const struct kms_certificate *certificate)
 {
     for (size_t i = 0; i < ring->certificate_count; i++)
         if (same_keys(&ring->certificates[i], certificate))
@@ -19,7 +20,7 @@ bool ring_holds_keys_of(const struct key_ring *ring, const struct kms_certificat
     return false;
 }
 
-struct held_set *ring_set_named(const struct key_ring *ring, const struct set_name *name)
+struct held_set *ring_store_set_named(const struct key_ring *ring, const struct set_name *name)
 {
     for (size_t i = 0; i < ring->set_count; i++)
         if (memcmp(&ring->sets[i].name, name, sizeof(*name)) == 0)
@@ -27,7 +28,7 @@ struct held_set *ring_set_named(const struct key_ring *ring, const struct set_na
     return NULL;
 }
 
-void ring_drop_set(struct key_ring *ring, struct held_set *held)
+void ring_store_drop_set(struct key_ring *ring, struct held_set *held)
 {
     struct held_set *last = &ring->sets[--ring->set_count];
     memmove(held, last, sizeof(*held));
@@ -41,7 +42,7 @@ static void drop_sets_under(struct key_ring *ring, const struct kms_certificate 
         if (strcmp(held->set.kms_uri, certificate->kms_uri) == 0 &&
             memcmp(held->name.sakke_public, certificate->sakke_public, SAKKE_POINT_SIZE) == 0 &&
             memcmp(held->name.eccsi_public, certificate->eccsi_public, ECCSI_POINT_SIZE) == 0)
-            ring_drop_set(ring, held);
+            ring_store_drop_set(ring, held);
     }
 }
 
@@ -85,7 +86,7 @@ static void store_certificate(struct key_ring *ring, const struct kms_certificat
             continue;
         memmove(&ring->certificates[i], &ring->certificates[i + 1],
                 (--ring->certificate_count - i) * sizeof(old));
-        if (offered->revoked || !ring_holds_keys_of(ring, &old))
+        if (offered->revoked || !ring_store_holds_keys_of(ring, &old))
             drop_sets_under(ring, &old);
     }
 }
@@ -114,7 +115,7 @@ bool ring_store_sets(struct key_ring *ring, const struct held_set *offered, size
 {
     size_t added = 0;
     for (size_t i = 0; i < count; i++)
-        added += !ring_set_named(ring, &offered[i].name);
+        added += !ring_store_set_named(ring, &offered[i].name);
     if (ring->set_count + added > KEY_RING_SET_LIMIT)
         return failure(error, "more than %d key sets", KEY_RING_SET_LIMIT);
 
@@ -123,7 +124,7 @@ bool ring_store_sets(struct key_ring *ring, const struct held_set *offered, size
         return failure(error, "out of memory");
     ring->sets = room;
     for (size_t i = 0; i < count; i++) {
-        struct held_set *held = ring_set_named(ring, &offered[i].name);
+        struct held_set *held = ring_store_set_named(ring, &offered[i].name);
         if (!held)
             ring->sets[ring->set_count++] = offered[i];
         else if (!held->set.revoked && (held->last_use || !offered[i].last_use))
@@ -132,7 +133,7 @@ bool ring_store_sets(struct key_ring *ring, const struct held_set *offered, size
     return true;
 }
 
-void ring_make_room_in_cache(struct key_ring *ring)
+void ring_store_make_room_in_cache(struct key_ring *ring)
 {
     struct held_set *oldest = NULL;
     size_t cached = 0;
@@ -143,10 +144,10 @@ void ring_make_room_in_cache(struct key_ring *ring)
             oldest = held;
     }
     if (oldest && cached >= KEY_RING_CACHE_SIZE)
-        ring_drop_set(ring, oldest);
+        ring_store_drop_set(ring, oldest);
 }
 
-struct source *ring_source_of(struct key_ring *ring, const char *kms_uri)
+struct source *ring_store_source_of(struct key_ring *ring, const char *kms_uri)
 {
     for (size_t i = 0; i < KEY_RING_SOURCE_LIMIT; i++)
         if (strcmp(ring->sources[i].kms_uri, kms_uri) == 0)

@@ -38,12 +38,13 @@ struct key_ring {
 };
 
 /* Whether any certificate has that KMS URI and those public keys. */
-bool ring_holds_keys_of(const struct key_ring *ring, const struct kms_certificate *certificate);
+bool ring_store_holds_keys_of(const struct key_ring *ring,
+                              const struct kms_certificate *certificate);
 
-struct held_set *ring_set_named(const struct key_ring *ring, const struct set_name *name);
+struct held_set *ring_store_set_named(const struct key_ring *ring, const struct set_name *name);
 
 /* Wipes it, and moves the last one into its place. */
-void ring_drop_set(struct key_ring *ring, struct held_set *held);
+void ring_store_drop_set(struct key_ring *ring, struct held_set *held);
 
 /* These two take what has been checked, all or none. */
 bool ring_store_certificates(struct key_ring *ring, const struct kms_keys *keys,
@@ -51,7 +52,7 @@ bool ring_store_certificates(struct key_ring *ring, const struct kms_keys *keys,
 bool ring_store_sets(struct key_ring *ring, const struct held_set *offered, size_t count,
                      struct error *error);
 
-void ring_make_room_in_cache(struct key_ring *ring);
+void ring_store_make_room_in_cache(struct key_ring *ring);
 
 /* With an empty URI, a free slot. */
-struct source *ring_source_of(struct key_ring *ring, const char *kms_uri);
+struct source *ring_store_source_of(struct key_ring *ring, const char *kms_uri);

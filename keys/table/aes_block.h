@@ -11,7 +11,7 @@ enum { AES256_ROUNDS = 14 };
 #define AES_BLOCK_TARGET __attribute__((target("aes")))
 
 /* The schedule is aligned to 16. */
-AES_BLOCK_TARGET static inline __m128i aes256_encrypt_block(const void *schedule, __m128i block)
+AES_BLOCK_TARGET static inline __m128i aes_block_encrypt_256(const void *schedule, __m128i block)
 {
     const __m128i *round_keys = schedule;
     block = _mm_xor_si128(block, round_keys[0]);

@@ -28,7 +28,7 @@ bool derive_kdf(const uint8_t *key, size_t key_size, uint8_t function,
     hmac_sha256_update(&hmac, 1, &function);
     for (unsigned i = 0; i < count; i++) {
         uint8_t length[sizeof(uint16_t)];
-        put_be16(length, (uint16_t)parameters[i].size);
+        bytes_put_be16(length, (uint16_t)parameters[i].size);
         hmac_sha256_update(&hmac, parameters[i].size, parameters[i].octets);
         hmac_sha256_update(&hmac, sizeof(length), length);
     }
@@ -42,7 +42,7 @@ uint32_t derive_user_salt(const uint8_t gmk[MC_KEY_SIZE], const char *uri)
     const struct kdf_parameter user = {uri, strlen(uri)};
     uint8_t digest[DERIVED_SIZE] = {0};
     derive_kdf(gmk, MC_KEY_SIZE, FUNCTION_USER_SALT, &user, 1, digest);
-    return get_be32(digest + DERIVED_SIZE - sizeof(uint32_t)) & USER_SALT_MASK;
+    return bytes_get_be32(digest + DERIVED_SIZE - sizeof(uint32_t)) & USER_SALT_MASK;
 }
 
 /* The first block of PRF-HMAC-SHA-256 (RFC 3830 4.1.3, RFC 6043 6.1). A digest leaves `hmac` keyed
@@ -53,9 +53,9 @@ static void run_prf(struct hmac_sha256_ctx *hmac, const struct mc_key *key, uint
     uint8_t message[DERIVED_SIZE + LABEL_HEAD_SIZE + MC_RAND_MAX];
     uint8_t *label = message + DERIVED_SIZE;
     const size_t label_size = LABEL_HEAD_SIZE + key->rand_size;
-    put_be32(label, constant);
+    bytes_put_be32(label, constant);
     label[4] = cs_id;
-    put_be32(label + 5, csb_id);
+    bytes_put_be32(label + 5, csb_id);
     memcpy(label + LABEL_HEAD_SIZE, key->rand, key->rand_size);
 
     hmac_sha256_update(hmac, label_size, label);

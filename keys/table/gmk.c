@@ -80,7 +80,7 @@ void key_table_release_group(struct key_table *table, struct group_keys *keys)
     free_if_unused(table, keys);
 }
 
-void groups_destroy(struct key_table *table)
+void gmks_destroy_groups(struct key_table *table)
 {
     for (struct group_keys *group = next_group(table, NULL), *next; group; group = next) {
         next = next_group(table, group);
@@ -142,8 +142,8 @@ static bool same_material(const struct mc_key *a, const struct mc_key *b)
 static bool may_add(const struct group_keys *group, const struct gmk *gmk, struct error *error)
 {
     const uint32_t id = gmk->material.id;
-    const struct gmk *held = gmk_set_find(keys_of(group), id);
-    const struct gmk *common = gmk_set_find(keys_of(group->table->every_group), id);
+    const struct gmk *held = group_find_gmk(keys_of(group), id);
+    const struct gmk *common = group_find_gmk(keys_of(group->table->every_group), id);
     if (gmk->revoked)
         return true;
     if ((held && held->revoked) || (common && common->revoked))
@@ -159,7 +159,7 @@ static bool may_add(const struct group_keys *group, const struct gmk *gmk, struc
 static bool hides_common_key(const struct group_keys *group, const struct gmk *revocation)
 {
     const struct gmk *common =
-        gmk_set_find(group->table->every_group->gmks, revocation->material.id);
+        group_find_gmk(group->table->every_group->gmks, revocation->material.id);
     return common && !common->revoked;
 }
 
@@ -170,7 +170,7 @@ static struct gmk_set *set_with(const struct group_keys *group, const struct gmk
     struct gmk_set *set = create_set(gmk_set_count(old) + 1);
     if (!set)
         return NULL;
-    const struct gmk *held = gmk_set_find(old, gmk->material.id);
+    const struct gmk *held = group_find_gmk(old, gmk->material.id);
     bool forget_one =
         gmk->revoked && !(held && held->revoked) && count_keys(old, true) >= GROUP_MAX_REVOKED;
     struct gmk *place = NULL;
@@ -190,7 +190,7 @@ static struct gmk_set *set_with(const struct group_keys *group, const struct gmk
     place->name[KEY_NAME_MAX - 1] = '\0';
     if (gmk->revoked)
         place->material = (struct mc_key){.id = gmk->material.id};
-    place->serial = mc_key_serial(group->table, KEY_GMK, &place->material);
+    place->serial = key_serial_of_mc_key(group->table, KEY_GMK, &place->material);
     return set;
 }
 
@@ -240,13 +240,13 @@ const struct gmk *key_draft_find_gmk(const struct key_table *table, const char *
                                      uint32_t id)
 {
     const struct group_keys *group = find_group(table, group_id);
-    return group ? gmk_set_find(keys_of(group), id) : NULL;
+    return group ? group_find_gmk(keys_of(group), id) : NULL;
 }
 
 bool key_draft_drops_gmk(const struct key_table *table, const char *group_id, uint32_t id)
 {
     const struct group_keys *group = find_group(table, group_id);
-    return group && gmk_set_find(group->gmks, id) && !gmk_set_find(keys_of(group), id);
+    return group && group_find_gmk(group->gmks, id) && !group_find_gmk(keys_of(group), id);
 }
 
 /* The keys for every group that are to stay or come, after those that are to go. */
@@ -255,7 +255,7 @@ static struct gmk_set *old_and_new(const struct group_keys *common)
     const struct gmk_set *old = common->gmks, *next = common->draft;
     struct gmk_set *set = memory_checked(create_set(gmk_set_count(old) + gmk_set_count(next)));
     for (unsigned i = 0; i < gmk_set_count(old); i++)
-        if (!gmk_set_find(next, old->keys[i].material.id))
+        if (!group_find_gmk(next, old->keys[i].material.id))
             set->keys[set->count++] = old->keys[i];
     for (unsigned i = 0; i < gmk_set_count(next); i++)
         set->keys[set->count++] = next->keys[i];
@@ -295,7 +295,7 @@ static bool revoke_everywhere(struct key_table *table, uint32_t id, struct error
 {
     for (struct group_keys *group = next_group(table, NULL); group;
          group = next_group(table, group)) {
-        const struct gmk *held = gmk_set_find(group->gmks, id);
+        const struct gmk *held = group_find_gmk(group->gmks, id);
         if (!held || held->revoked)
             continue;
         struct gmk revocation = *held;
@@ -426,7 +426,7 @@ static void list_group(const struct group_keys *group, const struct gmk_set *ove
 {
     for (unsigned i = 0; !group->private_call && i < gmk_set_count(group->gmks); i++) {
         const struct gmk *gmk = &group->gmks->keys[i];
-        if (gmk_set_find(overriding, gmk->material.id))
+        if (group_find_gmk(overriding, gmk->material.id))
             continue;
         visit(context, &(struct key_summary){.kind = KEY_GMK,
                                              .name = gmk->name,

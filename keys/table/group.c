@@ -7,17 +7,17 @@ static nanos from_seconds(int64_t seconds)
     return seconds >= NEVER / SECOND ? NEVER : MAX(seconds, 0) * SECOND;
 }
 
-nanos gmk_active_from(const struct gmk *gmk)
+nanos key_active_from(const struct gmk *gmk)
 {
     return from_seconds(gmk->activation);
 }
 
-nanos gmk_active_until(const struct gmk *gmk)
+nanos key_active_until(const struct gmk *gmk)
 {
     return gmk->expiry ? from_seconds(gmk->expiry) : NEVER;
 }
 
-const struct gmk *gmk_set_find(const struct gmk_set *set, uint32_t id)
+const struct gmk *group_find_gmk(const struct gmk_set *set, uint32_t id)
 {
     for (unsigned i = 0; i < gmk_set_count(set); i++)
         if (set->keys[i].material.id == id)
@@ -43,8 +43,8 @@ static struct view view_of(const struct group_keys *keys)
 const struct gmk *group_keys_find_gmk(const struct group_keys *keys, uint32_t id)
 {
     const struct view view = view_of(keys);
-    const struct gmk *own = gmk_set_find(view.own, id);
-    return own ? own : gmk_set_find(view.common, id);
+    const struct gmk *own = group_find_gmk(view.own, id);
+    return own ? own : group_find_gmk(view.common, id);
 }
 
 struct choice {
@@ -55,7 +55,7 @@ struct choice {
 /* A key wins over those considered before it, unless they rank higher or began later. */
 static void consider(struct choice *choice, const struct gmk *gmk)
 {
-    const nanos from = gmk_active_from(gmk), until = gmk_active_until(gmk);
+    const nanos from = key_active_from(gmk), until = key_active_until(gmk);
     if (gmk->revoked || until <= choice->wall_time)
         return;
     const bool active = from <= choice->wall_time;
@@ -73,7 +73,7 @@ const struct gmk *group_keys_sending_gmk(const struct group_keys *keys, nanos wa
     const struct gmk_set *own = view.own, *common = view.common;
     struct choice choice = {.wall_time = wall_time, .until = NEVER};
     for (unsigned i = 0; i < gmk_set_count(common); i++)
-        if (!gmk_set_find(own, common->keys[i].material.id))
+        if (!group_find_gmk(own, common->keys[i].material.id))
             consider(&choice, &common->keys[i]);
     for (unsigned i = 0; i < gmk_set_count(own); i++)
         consider(&choice, &own->keys[i]);

@@ -95,8 +95,8 @@ const struct gmk *group_keys_sending_gmk(const struct group_keys *keys, nanos wa
                                          nanos *until);
 
 /* In Unix time; the second may be NEVER. */
-nanos gmk_active_from(const struct gmk *gmk);
-nanos gmk_active_until(const struct gmk *gmk);
+nanos key_active_from(const struct gmk *gmk);
+nanos key_active_until(const struct gmk *gmk);
 
 /* Whether the group document says that media is not protected. */
 bool group_keys_clear(const struct group_keys *keys);

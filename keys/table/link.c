@@ -216,7 +216,7 @@ static bool check_key(const struct key_table *table, const struct link_key *key,
 static uint64_t serial_of(const struct key_table *table, const struct link_key *key)
 {
     if (key->kind == KEY_SPK)
-        return mc_key_serial(table, KEY_SPK, &key->spk);
+        return key_serial_of_mc_key(table, KEY_SPK, &key->spk);
     if (key->kind == KEY_SRTP) {
         const struct srtp_link_key *srtp = &key->srtp;
         const struct kdf_parameter material[] = {{&srtp->suite, sizeof(srtp->suite)},

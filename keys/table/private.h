@@ -20,7 +20,7 @@ static inline unsigned gmk_set_count(const struct gmk_set *set)
     return set ? set->count : 0;
 }
 
-const struct gmk *gmk_set_find(const struct gmk_set *set, uint32_t id);
+const struct gmk *group_find_gmk(const struct gmk_set *set, uint32_t id);
 
 /* It exists while it is held, has keys or is clear. */
 struct group_keys {
@@ -73,14 +73,15 @@ uint32_t key_name_hash(const char *name);
 /* A keyed digest of the material, and never 0. So a key has one serial however it arrives. */
 uint64_t key_serial(const struct key_table *table, enum key_kind kind,
                     const struct kdf_parameter *material, unsigned count);
-uint64_t mc_key_serial(const struct key_table *table, enum key_kind kind, const struct mc_key *key);
+uint64_t key_serial_of_mc_key(const struct key_table *table, enum key_kind kind,
+                              const struct mc_key *key);
 
 /* The two halves of the table. None of these commits. */
 size_t gmks_zeroize(struct key_table *table);
 void gmks_list(const struct key_table *table, const char *group_id, key_visitor *visit,
                void *context);
 void gmks_end_draft(struct key_table *table, bool publish);
-void groups_destroy(struct key_table *table);
+void gmks_destroy_groups(struct key_table *table);
 void links_end_draft(struct key_table *table, bool publish);
 size_t links_zeroize(struct key_table *table, unsigned kinds);
 void links_list(const struct key_table *table, key_visitor *visit, void *context);

@@ -37,10 +37,11 @@ uint64_t key_serial(const struct key_table *table, enum key_kind kind,
 {
     uint8_t digest[DERIVED_SIZE] = {0};
     derive_kdf(table->serial_key, sizeof(table->serial_key), kind, material, count, digest);
-    return (uint64_t)get_be32(digest) << 32 | get_be32(digest + 4) | 1;
+    return (uint64_t)bytes_get_be32(digest) << 32 | bytes_get_be32(digest + 4) | 1;
 }
 
-uint64_t mc_key_serial(const struct key_table *table, enum key_kind kind, const struct mc_key *key)
+uint64_t key_serial_of_mc_key(const struct key_table *table, enum key_kind kind,
+                              const struct mc_key *key)
 {
     const struct kdf_parameter material[] = {
         {&key->id, sizeof(key->id)}, {key->key, MC_KEY_SIZE}, {key->rand, key->rand_size}};
@@ -84,7 +85,7 @@ void key_table_destroy(struct key_table *table)
         return;
     key_draft_discard(table);
     links_zeroize(table, ALL_KEY_KINDS);
-    groups_destroy(table);
+    gmks_destroy_groups(table);
     free_blocks(table->retiring);
     free_blocks(table->retired);
     free(table->rcu);

@@ -40,7 +40,7 @@ void capture_free(struct capture *capture)
     *capture = (struct capture){0};
 }
 
-bool captured_udp(const struct captured *packet, struct frame *frame)
+bool capture_udp(const struct captured *packet, struct frame *frame)
 {
     return frame_parse(packet->octets, packet->size, CHECKSUMS_VERIFY, frame) == PACKETS_USED &&
            frame->kind == FRAME_UDP;

@@ -26,7 +26,7 @@ void capture_merge(struct capture *capture, const struct capture *more);
 void capture_free(struct capture *capture);
 
 /* False unless it is a UDP datagram with correct checksums. */
-bool captured_udp(const struct captured *packet, struct frame *frame);
+bool capture_udp(const struct captured *packet, struct frame *frame);
 
 /* Reading adds to what the capture has. */
 bool capture_read(struct capture *capture, const char *path, struct error *error);

@@ -56,13 +56,13 @@ static void radio_press(struct station *station, nanos now)
 {
     struct dfsi_radio *radio = radio_of(station);
     const struct lmr_config *lmr = &station->group.call.lmr;
-    p25_talker_begin(&radio->voice, station);
+    p25_voice_begin(&radio->voice, station);
     const struct p25_link_control control = {
         .source = station->config.unit,
         .target = (uint16_t)lmr->group,
-        .options = p25_station_options(station),
+        .options = p25_voice_options(station),
     };
-    p25_link_control_write(&control, radio->link_control);
+    dfsi_link_control_write(&control, radio->link_control);
 
     struct dfsi_packet packet = {.start = true, .nid = lmr->nac << 4 | P25_UNIT_HEADER};
     transmit(radio, &packet, now);
@@ -83,7 +83,7 @@ static void radio_send(struct station *station, const struct coded_frame *frames
     const size_t first = station->next_frame, first_sent = station->config.late_entry;
     for (unsigned i = 0; i < count; i++) {
         struct p25_voice *voice = &packet.voice[packet.voice_count];
-        *voice = p25_talker_next(&radio->voice, station, &frames[i]);
+        *voice = p25_voice_next(&radio->voice, station, &frames[i]);
         const uint8_t *piece = control_piece(radio->link_control, voice->position);
         if (piece)
             memcpy(voice->piece, piece, P25_PIECE_SIZE);
@@ -110,7 +110,7 @@ static void take_header(struct dfsi_radio *radio, const struct dfsi_packet *pack
         return;
     radio->header_parts = 0;
     radio->listener = (struct p25_listener){0};
-    p25_listener_header(&radio->listener, &sync);
+    p25_voice_hear_header(&radio->listener, &sync);
 }
 
 static bool take_voice(struct dfsi_radio *radio, const struct p25_voice *voice, nanos now)
@@ -120,12 +120,12 @@ static bool take_voice(struct dfsi_radio *radio, const struct p25_voice *voice, 
         memcpy(piece, voice->piece, P25_PIECE_SIZE);
     struct p25_link_control control;
     if (voice->position == P25_LINK_CONTROL_FIRST + P25_WORD_PIECES - 1 &&
-        p25_link_control_read(radio->heard_control, &control)) {
+        dfsi_link_control_read(radio->heard_control, &control)) {
         radio->listener.unit = control.source;
         radio->listener.emergency = control.options & P25_EMERGENCY;
     }
     radio->hearing = true;
-    return p25_listener_take(&radio->listener, &radio->station, voice, now);
+    return p25_voice_hear(&radio->listener, &radio->station, voice, now);
 }
 
 static bool radio_receive(struct station *station, const uint8_t *payload, size_t size, nanos now)

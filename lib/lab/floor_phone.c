@@ -216,7 +216,7 @@ static bool floor_phone_receive(struct station *station, const uint8_t *payload,
         return false;
     if (rtp_octet_means_rtcp(payload[1]))
         return receive_floor(phone, payload, size, now);
-    if (get_be32(payload + 8) == phone->gateway_ssrc)
+    if (bytes_get_be32(payload + 8) == phone->gateway_ssrc)
         phone->last_voice = now;
     else
         phone->display.unannounced++;

@@ -7,7 +7,7 @@ bool floor_srtcp_open(struct floor_srtcp *link, const struct mc_key *spk)
     struct srtp_master master;
     derive_srtp_master(spk, CS_SRTCP, spk->id, &master);
     uint8_t mki[4];
-    put_be32(mki, spk->id);
+    bytes_put_be32(mki, spk->id);
     const srtp_master_key_t key = {(uint8_t *)&master, mki, sizeof(mki)};
     const bool opened =
         phone_srtp_session(&link->sending, key, (srtp_ssrc_t){.type = ssrc_any_outbound}) &&

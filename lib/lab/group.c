@@ -97,8 +97,8 @@ static void write_mcptt(const struct mcptt_config *mcptt, FILE *out)
 /* An end-to-end key is for the radios and the phones alone. */
 static bool gateway_has_lmr_key(const struct call_config *call)
 {
-    return *call->lmr.key &&
-           (call->carriage != CARRY_END_TO_END || radio_system_of(call->lmr.kind) == SYSTEM_TETRA);
+    return *call->lmr.key && (call->carriage != CARRY_END_TO_END ||
+                              directory_system_of(call->lmr.kind) == SYSTEM_TETRA);
 }
 
 static void write_lmr(const struct call_config *call, FILE *out)
@@ -176,7 +176,7 @@ void lab_group_write_lmr_key(const struct lab_group *group, FILE *out)
 {
     if (!gateway_has_lmr_key(&group->call))
         return;
-    if (radio_system_of(group->call.lmr.kind) == SYSTEM_TETRA) {
+    if (directory_system_of(group->call.lmr.kind) == SYSTEM_TETRA) {
         write_srtp_key(group, out);
         return;
     }

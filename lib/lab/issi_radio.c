@@ -60,7 +60,7 @@ static struct issi_packet own_packet(const struct issi_radio *radio, enum issi_t
     const struct lmr_config *lmr = &radio->station.group.call.lmr;
     return (struct issi_packet){
         .type = type,
-        .options = p25_station_options(&radio->station),
+        .options = p25_voice_options(&radio->station),
         .tsn = radio->tsn,
         .has_talker = type != ISSI_END,
         .talker = {.wacn = lmr->wacn,
@@ -99,7 +99,7 @@ static void radio_press(struct station *station, nanos now)
     radio->tsn = (radio->tsn + 2) % TSN_LIMIT;
     if (!radio->tsn)
         radio->tsn = 2;
-    p25_talker_begin(&radio->voice, station);
+    p25_voice_begin(&radio->voice, station);
     if (radio->home) {
         send_repeatedly(radio, ISSI_START, START_PERIOD, now);
         station_answer(station, true, now);
@@ -132,7 +132,7 @@ static void radio_send(struct station *station, const struct coded_frame *frames
         send_header_word(radio, now);
     struct issi_packet packet = own_packet(radio, ISSI_PROGRESS);
     for (unsigned i = 0; i < count; i++) {
-        packet.voice[packet.voice_count] = p25_talker_next(&radio->voice, station, &frames[i]);
+        packet.voice[packet.voice_count] = p25_voice_next(&radio->voice, station, &frames[i]);
         packet.voice_count += station->next_frame + i >= station->config.late_entry;
     }
     if (packet.voice_count)
@@ -168,10 +168,10 @@ static bool take_progress(struct issi_radio *radio, const struct issi_packet *pa
         listener->unit = packet->talker.unit;
     listener->emergency = packet->options & P25_EMERGENCY;
     if (packet->has_header)
-        p25_listener_header(listener, &packet->header.sync);
+        p25_voice_hear_header(listener, &packet->header.sync);
     bool understood = true;
     for (unsigned i = 0; i < packet->voice_count; i++)
-        understood &= p25_listener_take(listener, &radio->station, &packet->voice[i], now);
+        understood &= p25_voice_hear(listener, &radio->station, &packet->voice[i], now);
     return understood;
 }
 

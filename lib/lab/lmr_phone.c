@@ -30,7 +30,7 @@ static bool lmr_phone_open(struct station *station, struct error *error)
 
 static void lmr_phone_press(struct station *station, nanos now)
 {
-    p25_talker_begin(&lmr_phone_of(station)->talker, station);
+    p25_voice_begin(&lmr_phone_of(station)->talker, station);
     station_answer(station, true, now);
 }
 
@@ -41,14 +41,14 @@ static void lmr_phone_send(struct station *station, const struct coded_frame *fr
     uint8_t payload[PHONE_PAYLOAD_MAX] = {HEADER_TYPE};
     size_t size = 0;
     if (is_end_to_end(station) && !station->next_frame) {
-        put_be64(payload + 1, own->talker.sync.mi);
+        bytes_put_be64(payload + 1, own->talker.sync.mi);
         payload[10] = own->talker.sync.algorithm;
-        put_be16(payload + 11, own->talker.sync.key_id);
+        bytes_put_be16(payload + 11, own->talker.sync.key_id);
         size = HEADER_SIZE;
     }
     for (unsigned i = 0; i < count; i++) {
         if (is_end_to_end(station)) {
-            const struct p25_voice voice = p25_talker_next(&own->talker, station, &frames[i]);
+            const struct p25_voice voice = p25_voice_next(&own->talker, station, &frames[i]);
             size += p25_voice_write(&voice, P25_DFSI, payload + size);
         } else {
             memcpy(payload + size, frames[i].bits, IMBE_FRAME_SIZE);
@@ -65,15 +65,16 @@ static bool hear_encrypted(struct lmr_phone *own, const struct rtp_packet *packe
     if (packet->header.marker)
         own->listener = (struct p25_listener){.unit = own->phone.hearing.guk_id};
     if (size > HEADER_SIZE && at[0] == HEADER_TYPE) {
-        p25_listener_header(&own->listener, &(struct p25_sync){.mi = get_be64(at + 1),
-                                                               .algorithm = at[10],
-                                                               .key_id = get_be16(at + 11)});
+        p25_voice_hear_header(&own->listener,
+                              &(struct p25_sync){.mi = bytes_get_be64(at + 1),
+                                                 .algorithm = at[10],
+                                                 .key_id = bytes_get_be16(at + 11)});
         at += HEADER_SIZE;
         size -= HEADER_SIZE;
     }
     struct p25_voice voice;
     return p25_voice_parse(at, size, &voice) && size == p25_voice_size(at[0]) &&
-           p25_listener_take(&own->listener, &own->phone.station, &voice, now);
+           p25_voice_hear(&own->listener, &own->phone.station, &voice, now);
 }
 
 static bool lmr_phone_receive(struct station *station, const uint8_t *payload, size_t size,

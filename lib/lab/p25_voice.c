@@ -10,7 +10,7 @@ void p25_voice_prepare(struct station *station)
     IMB_AES_KEYEXP_256(aes_manager(), key->key, key->schedule.aes, for_decryption);
 }
 
-uint8_t p25_station_options(const struct station *station)
+uint8_t p25_voice_options(const struct station *station)
 {
     return P25_DEFAULT_PRIORITY | (station->config.emergency ? P25_EMERGENCY : 0) |
            (*station->group.call.lmr.key ? P25_PROTECTED : 0);
@@ -30,15 +30,15 @@ static uint8_t *sync_piece(uint8_t word[P25_WORD_SIZE], unsigned position)
     return piece < P25_WORD_PIECES ? word + P25_PIECE_SIZE * piece : NULL;
 }
 
-void p25_talker_begin(struct p25_talker *talker, const struct station *station)
+void p25_voice_begin(struct p25_talker *talker, const struct station *station)
 {
     *talker = (struct p25_talker){.sync = group_sync(&station->group)};
     if (talker->sync.algorithm != P25_CLEAR)
         secret_random(&talker->sync.mi, sizeof(talker->sync.mi));
 }
 
-struct p25_voice p25_talker_next(struct p25_talker *talker, const struct station *station,
-                                 const struct coded_frame *frame)
+struct p25_voice p25_voice_next(struct p25_talker *talker, const struct station *station,
+                                const struct coded_frame *frame)
 {
     struct p25_voice voice = {
         .position = talker->frames % P25_SUPERFRAME,
@@ -66,7 +66,7 @@ struct p25_voice p25_talker_next(struct p25_talker *talker, const struct station
     return voice;
 }
 
-void p25_listener_header(struct p25_listener *listener, const struct p25_sync *sync)
+void p25_voice_hear_header(struct p25_listener *listener, const struct p25_sync *sync)
 {
     if (listener->has_voice)
         return;
@@ -85,8 +85,8 @@ static void enter_superframe(struct p25_listener *listener, const struct station
         p25_keystream(&station->group.p25, listener->sync.mi, listener->keystream);
 }
 
-bool p25_listener_take(struct p25_listener *listener, struct station *station,
-                       const struct p25_voice *voice, nanos now)
+bool p25_voice_hear(struct p25_listener *listener, struct station *station,
+                    const struct p25_voice *voice, nanos now)
 {
     const bool wrapped = voice->position <= listener->position;
     if (wrapped || !listener->has_voice)

@@ -9,7 +9,7 @@
 void p25_voice_prepare(struct station *station);
 
 /* The service options that it talks with. */
-uint8_t p25_station_options(const struct station *station);
+uint8_t p25_voice_options(const struct station *station);
 
 struct p25_talker {
     struct p25_sync sync; /* of the superframe that the next frame is in */
@@ -19,9 +19,9 @@ struct p25_talker {
 };
 
 /* With the group's key and a new MI, or in clear. */
-void p25_talker_begin(struct p25_talker *talker, const struct station *station);
-struct p25_voice p25_talker_next(struct p25_talker *talker, const struct station *station,
-                                 const struct coded_frame *frame);
+void p25_voice_begin(struct p25_talker *talker, const struct station *station);
+struct p25_voice p25_voice_next(struct p25_talker *talker, const struct station *station,
+                                const struct coded_frame *frame);
 
 /* All zeros at the start of a spurt. The interface fills in the first two. */
 struct p25_listener {
@@ -36,9 +36,9 @@ struct p25_listener {
     uint8_t keystream[P25_KEYSTREAM_SIZE];
 };
 
-void p25_listener_header(struct p25_listener *listener, const struct p25_sync *sync);
+void p25_voice_hear_header(struct p25_listener *listener, const struct p25_sync *sync);
 
 /* Without a header, it is silent until the superframe after a sync word. False for voice that is
  * not under the group's key, clear voice on an encrypted group included. */
-bool p25_listener_take(struct p25_listener *listener, struct station *station,
-                       const struct p25_voice *voice, nanos now);
+bool p25_voice_hear(struct p25_listener *listener, struct station *station,
+                    const struct p25_voice *voice, nanos now);

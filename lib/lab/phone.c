@@ -121,19 +121,19 @@ static void phone_send(struct station *station, const struct coded_frame *frames
 }
 
 /* Returns the size of the RTP packet inside, or 0. */
-static size_t unseal(struct phone *phone, uint8_t *packet, size_t size)
+static size_t seal_open_record(struct phone *phone, uint8_t *packet, size_t size)
 {
     const uint8_t *mki = phone_srtp_mki(phone->form, packet, size);
     if (!mki)
         return 0;
     const struct mc_key *gmk = &phone->station.group.gmk;
-    if (gmk->id != get_be32(mki))
+    if (gmk->id != bytes_get_be32(mki))
         gmk = &phone->other_gmk;
-    if (gmk->id != get_be32(mki))
+    if (gmk->id != bytes_get_be32(mki))
         return 0;
-    const uint32_t ssrc = get_be32(packet + 8);
+    const uint32_t ssrc = bytes_get_be32(packet + 8);
     const uint32_t guk_id = phone->form.mki_size == 8
-                                ? get_be32(mki + 4)
+                                ? bytes_get_be32(mki + 4)
                                 : phone_guk_id_of_unit(gmk, phone->station.config.unit);
 
     struct phone_srtp *stream = &phone->hearing;
@@ -156,7 +156,7 @@ bool phone_unwrap(struct phone *phone, const uint8_t *datagram, size_t size, uin
         return false;
     memcpy(room, datagram, size); /* libsrtp2 reads the header as aligned words */
     if (!mcptt->clear)
-        size = unseal(phone, room, size);
+        size = seal_open_record(phone, room, size);
     return rtp_parse_as(room, size, mcptt->payload_type, packet) == PACKETS_USED;
 }
 

@@ -36,8 +36,8 @@ bool phone_srtp_open(struct phone_srtp *stream, struct phone_srtp_form form,
     else
         derive_srtp_master(gmk, CS_GROUP_VOICE, guk_id, &master);
     uint8_t mki[8];
-    put_be32(mki, gmk->id);
-    put_be32(mki + 4, guk_id);
+    bytes_put_be32(mki, gmk->id);
+    bytes_put_be32(mki + 4, guk_id);
     srtp_master_key_t key = {.key = (uint8_t *)&master, .mki_id = mki, .mki_size = form.mki_size};
     *stream = (struct phone_srtp){.form = form, .ssrc = ssrc, .gmk_id = gmk->id, .guk_id = guk_id};
     const bool opened =
@@ -67,7 +67,7 @@ size_t phone_srtp_seal(struct phone_srtp *stream, uint8_t *packet, size_t size, 
         return 0;
     if (!stream->form.roc_trailer)
         return (size_t)length;
-    put_be32(packet + length, roc);
+    bytes_put_be32(packet + length, roc);
     return (size_t)length + ROC_SIZE;
 }
 
@@ -76,7 +76,7 @@ size_t phone_srtp_unseal(struct phone_srtp *stream, uint8_t *packet, size_t size
     int length = (int)size;
     if (stream->form.roc_trailer) {
         length -= ROC_SIZE;
-        srtp_set_stream_roc(stream->session, stream->ssrc, get_be32(packet + length));
+        srtp_set_stream_roc(stream->session, stream->ssrc, bytes_get_be32(packet + length));
     }
     const srtp_err_status_t status = srtp_unprotect_mki(stream->session, packet, &length, true);
     return status == srtp_err_status_ok ? (size_t)length : 0;

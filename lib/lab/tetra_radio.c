@@ -68,15 +68,16 @@ static void radio_send(struct station *station, const struct coded_frame *frames
     size_t size = RTP_HEADER_SIZE + radio->format->write(rtp_write_header(packet, &header), halves,
                                                          count, (uint32_t)station->next_frame);
     if (!radio->clear)
-        size = srtp_seal(&radio->sealer, framing, NULL, srtp_roc(radio->index), packet, size);
+        size = srtp_seal(&radio->sealer, framing, NULL, replay_roc(radio->index), packet, size);
     radio->index++;
     station_transmit(station, packet, size, now);
 }
 
-static bool unseal(struct tetra_radio *radio, struct rtp_packet *packet, uint8_t *room)
+static bool seal_open_record(struct tetra_radio *radio, struct rtp_packet *packet, uint8_t *room)
 {
     const bool known = radio->has_heard && packet->header.ssrc == radio->first_heard.ssrc;
-    const uint32_t roc = known ? srtp_nearest_roc(radio->heard_index, packet->header.sequence) : 0;
+    const uint32_t roc =
+        known ? replay_nearest_roc(radio->heard_index, packet->header.sequence) : 0;
     struct srtp_plaintext plain = {.octets = room};
     if (srtp_open_searching(&radio->opener, framing, roc, packet, &plain) != PACKETS_USED)
         return false;
@@ -95,7 +96,7 @@ static bool radio_receive(struct station *station, const uint8_t *payload, size_
     if (size > sizeof(room) ||
         rtp_parse_as((uint8_t *)payload, size, station->group.call.lmr.payload_type, &packet) !=
             PACKETS_USED ||
-        (!radio->clear && !unseal(radio, &packet, room)) ||
+        (!radio->clear && !seal_open_record(radio, &packet, room)) ||
         radio->format->parse(packet.payload, packet.payload_size, &halves) != PACKETS_USED)
         return false;
     const bool opens = !radio->has_heard || packet.header.marker;

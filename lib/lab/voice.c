@@ -70,7 +70,7 @@ bool voice_encode(struct frame_list *speech, const struct clip *clip,
     const struct encoding encoding = {radio_codecs(coding->format).encoder,
                                       .format = coding->format};
     const bool done = phone ? encode_amrwb(speech, &resampled, coding, error)
-                            : clip_encode(speech, &resampled, &encoding, error);
+                            : coding_encode(speech, &resampled, &encoding, error);
     clip_free(&resampled);
     return done;
 }
@@ -79,5 +79,5 @@ bool voice_decode(struct clip *clip, const struct frame_list *speech, struct err
 {
     if (speech->format == FORMAT_AMRWB)
         return decode_amrwb(clip, speech, error);
-    return clip_decode(clip, radio_codecs(speech->format).decoder, speech, error);
+    return coding_decode(clip, radio_codecs(speech->format).decoder, speech, error);
 }

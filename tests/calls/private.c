@@ -101,7 +101,7 @@ static uint8_t *parse(const char *sdp, struct mikey_message *message)
     return octets;
 }
 
-static struct mc_key unseal(const char *sdp, const char *phones_kms)
+static struct mc_key seal_open_record(const char *sdp, const char *phones_kms)
 {
     struct mikey_message message;
     uint8_t *octets = parse(sdp, &message);
@@ -192,8 +192,8 @@ static void a_radio_calls_a_phone_that_redirects_it(void **state)
     const struct lab_path krr = lab_gateway_file(&rig->gateway, "krr.xml");
     write_redirect(first, krr.text);
     const char *offer = offers_ask(rig, NULL, "update", "one", "--krr", krr.text);
-    const struct mc_key pck = unseal(offer, OTHER_KMS);
-    assert_int_not_equal(pck.id, unseal(first, HOME_KMS).id);
+    const struct mc_key pck = seal_open_record(offer, OTHER_KMS);
+    assert_int_not_equal(pck.id, seal_open_record(first, HOME_KMS).id);
 
     const char *to_radio = offers_ask(rig, PHONE_SDP PHONE_FLOOR, "answer", "one");
     offers_connect(group, SIDE_MCPTT, PHONE_SDP PHONE_FLOOR, offer);
@@ -202,7 +202,8 @@ static void a_radio_calls_a_phone_that_redirects_it(void **state)
     offers_converse(rig, &call);
     assert_int_equal(floor_phone_display(call.at[SIDE_MCPTT]->station)->unannounced, 0);
     assert_unit_to_unit(rig, group, 11);
-    assert_int_equal(unseal(offers_ask(rig, NULL, "update", "one"), OTHER_KMS).id, pck.id);
+    assert_int_equal(seal_open_record(offers_ask(rig, NULL, "update", "one"), OTHER_KMS).id,
+                     pck.id);
     rig_stop(rig);
     assert_int_equal(rig_counter(rig, FLOOR_SSRCS_DECLINED), 0);
 }
@@ -226,7 +227,7 @@ static void the_first_to_answer_sends_the_key(void **state)
 
     offers_ask(rig, PHONE_SDP, "offer", "two", "lab0", "--first-to-answer", phone_option,
                "--lmr-unit=4711");
-    unseal(offers_ask(rig, RADIO_SDP, "answer", "two"), HOME_KMS);
+    seal_open_record(offers_ask(rig, RADIO_SDP, "answer", "two"), HOME_KMS);
     rig_stop(rig);
 }
 

@@ -45,7 +45,7 @@ static void stall(struct capture *capture, const struct endpoint *destination, n
     for (size_t i = 0; i < capture->count; i++) {
         const struct captured *packet = &capture->packets[i];
         struct frame frame;
-        const bool held = captured_udp(packet, &frame) &&
+        const bool held = capture_udp(packet, &frame) &&
                           frame.path.destination.port == destination->port &&
                           packet->time >= start && packet->time < start + length;
         capture_add(&stalled, held ? start + length : packet->time, packet->octets, packet->size);

@@ -143,7 +143,7 @@ static bool run(const uint8_t *input, size_t size)
     for (size_t at = 1, n = 0; at + RECORD_HEADER <= size && n < MAX_RECORDS && now < end; n++) {
         struct frame_path path = path_of(&group.call, input[at]);
         now += input[at + 1] * DELAY_UNIT;
-        const size_t claimed = get_be16(input + at + 2) % (FLOW_MAX_PAYLOAD + 1);
+        const size_t claimed = bytes_get_be16(input + at + 2) % (FLOW_MAX_PAYLOAD + 1);
         at += RECORD_HEADER;
         const size_t length = MIN(claimed, size - at);
         if (path.destination.port)
@@ -167,7 +167,7 @@ static void record(struct fuzz_script *script, const struct endpoint *local, con
     uint8_t *out = script->octets + script->size;
     out[0] = (uint8_t)flow;
     out[1] = (uint8_t)((now - script->time) / DELAY_UNIT);
-    put_be16(out + 2, (uint16_t)size);
+    bytes_put_be16(out + 2, (uint16_t)size);
     memcpy(out + RECORD_HEADER, payload, size);
     script->size += RECORD_HEADER + size;
     script->time = now;

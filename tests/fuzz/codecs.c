@@ -40,7 +40,7 @@ static size_t take_frame(const uint8_t *input, size_t size, struct coded_frame *
 static void encode(enum codec_format to, unsigned mode, struct codec_job speech, unsigned samples)
 {
     const struct codec *encoder = __real_codec_select(to, ENGINE_VECTOR, ISA_AVX2).encoder;
-    speech.state = memory_checked(codec_state_create(encoder, &fuzz_error));
+    speech.state = memory_checked(coding_create_state(encoder, &fuzz_error));
     const unsigned count = MIN(samples / encoder->frame_samples, MAX_ENCODED);
     const unsigned skipped = samples - count * encoder->frame_samples;
     speech.pcm += skipped;
@@ -51,7 +51,7 @@ static void encode(enum codec_format to, unsigned mode, struct codec_job speech,
         REQUIRE(frame.size == frame_size(to, frame.type));
         speech.pcm += encoder->frame_samples;
     }
-    codec_state_destroy(encoder, speech.state);
+    coding_destroy_state(encoder, speech.state);
 }
 
 static bool run(const uint8_t *input, size_t size)
@@ -60,14 +60,14 @@ static bool run(const uint8_t *input, size_t size)
     const unsigned choice = size ? input[size - 1] : 0;
     const enum codec_engine engine = choice >= REFERENCE_FROM ? ENGINE_REFERENCE : ENGINE_VECTOR;
     const struct codec *decoder = __real_codec_select(format, engine, ISA_AVX2).decoder;
-    void *state = memory_checked(codec_state_create(decoder, &fuzz_error));
+    void *state = memory_checked(coding_create_state(decoder, &fuzz_error));
     unsigned samples = 0;
     struct coded_frame frame;
     for (size_t at = 0, taken, n = 0;
          n < MAX_FRAMES && at < size && (taken = take_frame(input + at, size - at, &frame));
          at += taken, n++, samples += decoder->frame_samples)
         decoder->run(&(struct codec_job){state, &frame, pcm + samples}, 1);
-    codec_state_destroy(decoder, state);
+    coding_destroy_state(decoder, state);
     for (unsigned i = 0; i < samples; i++)
         REQUIRE(fabsf(pcm[i]) <= 32767); /* which a NaN is not */
     if (samples)

@@ -111,9 +111,9 @@ static bool run_key_import(const uint8_t *input, size_t size)
     struct imported_keys keys = {0};
     const struct import_options options = {.short_key_algorithm = P25_DES};
     bool good = key_import(input, size, &options, &keys, &fuzz_error);
-    imported_keys_clear(&keys);
+    import_clear_keys(&keys);
     good |= import_ekc_contents(input, size, &keys, &(struct error){0});
-    imported_keys_clear(&keys);
+    import_clear_keys(&keys);
     return good;
 }
 
@@ -144,7 +144,7 @@ static bool run_ekc(const uint8_t *input, size_t size)
     struct imported_keys keys = {0};
     const bool good = key_import(packed, sizeof(length) + stream.total_out,
                                  &(struct import_options){.password = "word"}, &keys, &fuzz_error);
-    imported_keys_clear(&keys);
+    import_clear_keys(&keys);
     deflateEnd(&stream);
     free(packed);
     return good || strstr(fuzz_error.text, "password is wrong");
@@ -163,10 +163,10 @@ static void prepare_ekc(void)
 static bool run_identities(const uint8_t *input, size_t size)
 {
     struct identity_table table = {0};
-    const bool good = identity_table_read(&table, fuzz_file("units.csv", input, size), &fuzz_error);
+    const bool good = identity_csv_read(&table, fuzz_file("units.csv", input, size), &fuzz_error);
     for (size_t i = 0; good && i < table.count; i++)
-        REQUIRE(identity_table_find(&table, table.rows[i].unit) == &table.rows[i]);
-    identity_table_free(&table);
+        REQUIRE(identity_csv_find(&table, table.rows[i].unit) == &table.rows[i]);
+    identity_csv_free(&table);
     return good;
 }
 
@@ -215,7 +215,7 @@ static void check_templates(const char *id)
 static bool run_text(const uint8_t *input, size_t size)
 {
     size_t converted_size;
-    char *converted = text_from_saved(input, size, &converted_size, &fuzz_error);
+    char *converted = file_text_from_saved(input, size, &converted_size, &fuzz_error);
     const bool good = converted;
     secret_release(converted);
     char *text = fuzz_text(input, size), printable[40], again[sizeof(printable)];

@@ -36,7 +36,7 @@ static void read_replies(void *loop, int events)
     const char *refusal = strstr(text, "\"ok\":false");
     if (refusal && !refused)
         refused = !failure(&fuzz_error, "%.400s", refusal);
-    timer_start(loop, &patience, PATIENCE);
+    loop_timer_start(loop, &patience, PATIENCE);
     if (size <= 0)
         loop_stop(loop);
 }
@@ -48,11 +48,11 @@ static void send_requests(struct loop *loop)
     REQUIRE(write(client, requests, requests_size) >= 0 && shutdown(client, SHUT_WR) == 0);
     replies = (struct watch){.ready = read_replies, .context = loop};
     patience = (struct timer){.fire = give_up, .context = loop};
-    REQUIRE(watch_start(loop, &replies, client, POLLIN));
-    timer_start(loop, &patience, PATIENCE);
+    REQUIRE(loop_watch_start(loop, &replies, client, POLLIN));
+    loop_timer_start(loop, &patience, PATIENCE);
     loop_run(loop);
-    timer_stop(&patience);
-    watch_stop(&replies);
+    loop_timer_stop(&patience);
+    loop_watch_stop(&replies);
     close(client);
 }
 

@@ -63,11 +63,11 @@ static bool lies_within(const struct key_message *carried, const uint8_t *input,
 static bool run_relay(const uint8_t *input, size_t size)
 {
     struct key_message carried = {0};
-    bool good = sds_signalling_read(input, size, &(uint8_t){0}, &fuzz_error);
-    good |= security_data_read(input, size, SECURITY_DATA, &carried, &fuzz_error) &&
+    bool good = otar_sds_signalling_read(input, size, &(uint8_t){0}, &fuzz_error);
+    good |= otar_security_data_read(input, size, SECURITY_DATA, &carried, &fuzz_error) &&
             lies_within(&carried, input, size);
-    good |=
-        sds_payload_read(input, size, &carried, &fuzz_error) && lies_within(&carried, input, size);
+    good |= otar_sds_payload_read(input, size, &carried, &fuzz_error) &&
+            lies_within(&carried, input, size);
     return good;
 }
 
@@ -76,9 +76,9 @@ static void prepare_relay(void)
     const struct key_message carried = {NETWORK_P25, "sip:kmf@iwf.example", (const uint8_t *)"KMM",
                                         3};
     uint8_t out[FORMAT_OVERHEAD + 3];
-    fuzz_seed(out, security_data_write(SECURITY_DATA, &carried, out));
-    fuzz_seed(out, sds_payload_write(&carried, out));
-    sds_signalling_write(1700000000, (const uint8_t[UUID_SIZE]){1}, 7, out);
+    fuzz_seed(out, otar_security_data_write(SECURITY_DATA, &carried, out));
+    fuzz_seed(out, otar_sds_payload_write(&carried, out));
+    otar_sds_signalling_write(1700000000, (const uint8_t[UUID_SIZE]){1}, 7, out);
     fuzz_seed(out, SDS_SIGNALLING_SIZE);
 }
 
@@ -99,7 +99,7 @@ static bool run_mcptt_xml(const uint8_t *input, size_t size)
         secret_release(mcptt_info_write(&info));
         good = true;
     }
-    good |= resource_list_read(part, uri, &fuzz_error);
+    good |= mcptt_resource_list_read(part, uri, &fuzz_error);
     good |= presence_read(part, USER, &(struct presence_report){0}, &fuzz_error);
     return good;
 }
@@ -110,7 +110,7 @@ static void prepare_mcptt_xml(void)
     char *const documents[] = {
         mcptt_info_write(&(struct mcptt_info){"prearranged", USER, USER, USER, USER, MCPTT_TRUE}),
         mcptt_info_write(&(struct mcptt_info){.calling_user = USER, .service = SERVICE_MCDATA}),
-        resource_list_write(USER),
+        mcptt_resource_list_write(USER),
         presence_write(&(struct presence){group, USER, "urn:uuid:1", "7"}),
     };
     for (size_t i = 0; i < ARRAY_SIZE(documents); i++) {

@@ -170,7 +170,7 @@ static void settle(struct loop *loop)
         for (enum side side = 0; side < SIDE_COUNT; side++) {
             struct timer *timer = &group->sides[side].registration.timer;
             if (timer->loop)
-                timer_start(loop, timer, 0);
+                loop_timer_start(loop, timer, 0);
         }
     }
     for (unsigned turn = 0; turn < TURNS; turn++) {

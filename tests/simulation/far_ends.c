@@ -32,9 +32,9 @@ static void transmit(struct far_side *side, const struct endpoint *source,
     uint8_t packet[FRAME_MAX];
     memcpy(packet, payload, size);
     if (side->side == SIDE_LMR && group->fixed_sequence)
-        put_be16(packet + 2, DVMHOST_SEQUENCE);
+        bytes_put_be16(packet + 2, DVMHOST_SEQUENCE);
     else if (side->side == SIDE_LMR && side->second)
-        put_be16(packet + 2, side->sequence++);
+        bytes_put_be16(packet + 2, side->sequence++);
     wan_send_up(side->ends->wan, &side->uplink, source, destination, packet, size, now);
 }
 

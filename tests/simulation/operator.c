@@ -51,9 +51,9 @@ static char *ask_for_text(const struct lab_gateway *gateway, struct loop *loop, 
     json_t *reply = NULL;
     if (connect(client, (const struct sockaddr *)&address, sizeof(address)) == 0 &&
         json_dumpfd(request, client, 0) == 0 && write(client, "\n", 1) == 1 &&
-        watch_start(loop, &watch, client, POLLIN)) {
+        loop_watch_start(loop, &watch, client, POLLIN)) {
         loop_run(loop);
-        watch_stop(&watch);
+        loop_watch_stop(&watch);
         reply = json_loadfd(client, JSON_DISABLE_EOF_CHECK, NULL);
     }
     close(client);

@@ -42,7 +42,7 @@ struct frame_list speech_encode(const struct codec *encoder, enum codec_format f
     struct frame_list list;
     const struct encoding encoding = {encoder, format, mode, 0};
     codec_prepare_thread();
-    MUST(clip_encode(&list, clip, &encoding, &error));
+    MUST(coding_encode(&list, clip, &encoding, &error));
     return list;
 }
 
@@ -50,14 +50,14 @@ struct clip speech_decode(const struct codec *decoder, const struct frame_list *
 {
     struct clip clip;
     codec_prepare_thread();
-    MUST(clip_decode(&clip, decoder, list, &error));
+    MUST(coding_decode(&clip, decoder, list, &error));
     return clip;
 }
 
 struct speech_quality speech_measure(const struct clip *source, const struct clip *heard)
 {
     struct speech_quality quality;
-    MUST(speech_quality_measure(&quality, source, heard, &error));
+    MUST(quality_measure(&quality, source, heard, &error));
     return quality;
 }
 
@@ -122,7 +122,7 @@ static void assert_script_independent(const struct codec *codec, struct script *
     void *states[CALLS];
     codec_prepare_thread();
     for (unsigned call = 0; call < CALLS; call++) {
-        MUST(states[call] = codec_state_create(codec, &error));
+        MUST(states[call] = coding_create_state(codec, &error));
         for (unsigned step = 0; step < STEPS; step++) {
             const struct codec_job job = job_for(states[call], &alone->steps[call][step]);
             codec->run(&job, 1);
@@ -131,7 +131,7 @@ static void assert_script_independent(const struct codec *codec, struct script *
     }
     run_in_shuffled_batches(codec, states, &together);
     for (unsigned call = 0; call < CALLS; call++) {
-        codec_state_destroy(codec, states[call]);
+        coding_destroy_state(codec, states[call]);
         for (unsigned step = 0; step < STEPS; step++) {
             const void *expected = &alone->steps[call][step], *got = &together.steps[call][step];
             if (memcmp(expected, got, sizeof(struct step)) != 0)

@@ -55,7 +55,7 @@ static void settle_on_target(struct noise_state *noise)
 
 static void read_sid(struct noise_state *noise, const uint8_t *bits)
 {
-    const uint32_t indices = get_be32(bits);
+    const uint32_t indices = bytes_get_be32(bits);
     float *isf = noise->target_isf;
     memcpy(isf, amrwb_sid_isf_a[indices >> 26], sizeof(*amrwb_sid_isf_a));
     memcpy(isf + 2, amrwb_sid_isf_b[indices >> 20 & 63], sizeof(*amrwb_sid_isf_b));
@@ -66,7 +66,7 @@ static void read_sid(struct noise_state *noise, const uint8_t *bits)
         isf[i] += amrwb_sid_isf_mean[i];
     for (int i = 0; i < AMRWB_ORDER - 1; i++)
         isf[i] = fmaxf(isf[i], (i > 0 ? isf[i - 1] : 0) + AMRWB_ISF_GAP);
-    noise->target_log_energy = (get_be16(bits + 3) >> 6 & 63) / 2.625f;
+    noise->target_log_energy = (bytes_get_be16(bits + 3) >> 6 & 63) / 2.625f;
     noise->dithered = bits[4] & 0x20;
 }
 

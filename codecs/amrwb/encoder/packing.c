@@ -35,6 +35,6 @@ void amrwb_pack_frames(const struct amrwb_encoder_batch *batch, const struct cod
         const int mode = batch->mode[lane];
         *frame = (struct coded_frame){.type = mode, .size = amrwb_frame_octets(mode)};
         for (int n = 0; 4 * n < frame->size; n++)
-            put_be32(frame->bits + 4 * n, words[n][lane]);
+            bytes_put_be32(frame->bits + 4 * n, words[n][lane]);
     }
 }

@@ -42,7 +42,7 @@ struct api_server {
 };
 
 /* Takes the message. */
-void client_send(struct client *client, json_t *message);
+void server_send_to_client(struct client *client, json_t *message);
 
 /* Answers one line, now or later. */
 void request_begin(struct client *client, const char *line, size_t size);

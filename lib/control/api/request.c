@@ -81,7 +81,7 @@ static bool check_known(const struct command *command, const char *member, struc
             return true;
         spelling_consider(&spelling, command->arguments[i].name);
     }
-    return failure(error, "%s takes no \"%.40s\"%s", command->name, quotable(member),
+    return failure(error, "%s takes no \"%.40s\"%s", command->name, spelling_quotable(member),
                    spelling_advice(&spelling));
 }
 
@@ -128,7 +128,7 @@ static json_t *dispatch(struct request *request, struct error *error)
         for (const struct command *known = request->server->tables[i].commands; known->name;
              known++)
             spelling_consider(&spelling, known->name);
-    return refusal(error, "there is no command \"%.40s\"%s", quotable(spelling.typed),
+    return refusal(error, "there is no command \"%.40s\"%s", spelling_quotable(spelling.typed),
                    spelling_advice(&spelling));
 }
 
@@ -143,9 +143,9 @@ static void publish_audit(struct api_server *server, const char *who, const char
     log_always("audit: %s: %s: %s%s", who, what, result ? "done" : failed,
                result ? outcome : error->text);
     server_publish(server, TOPIC_EVENTS, "audit",
-                   json_pack("{so,ss,so,sb,so*}", "time", json_time(clock_read(CLOCK_REALTIME)),
-                             "who", who, "what", json_printable(what), "ok", result != NULL,
-                             "error", result ? NULL : json_printable(error->text)));
+                   json_pack("{so,ss,so,sb,so*}", "time", api_time(clock_read(CLOCK_REALTIME)),
+                             "who", who, "what", api_printable(what), "ok", result != NULL, "error",
+                             result ? NULL : api_printable(error->text)));
 }
 
 void server_audit(struct api_server *server, const char *who, const char *what,
@@ -166,7 +166,7 @@ static void audit(const struct request *request, const json_t *result, const str
             continue;
         char *text = memory_checked(json_dumps(value, JSON_ENCODE_ANY));
         used += snprintf(what + used, sizeof(what) - used, " %s=%.100s", argument->name,
-                         quotable(text));
+                         spelling_quotable(text));
         free(text);
     }
     const bool in_effect = json_is_true(json_object_get(request->details, "in_effect"));
@@ -179,10 +179,10 @@ static void reply(struct client *client, json_t *tag, json_t *result, const char
 {
     json_t *message =
         json_pack("{si,sO*,sb,so}", "version", PROTOCOL_VERSION, "tag", tag, "ok", result != NULL,
-                  result ? "result" : "error", result ? result : json_printable(cause));
+                  result ? "result" : "error", result ? result : api_printable(cause));
     if (!result)
         json_object_update(message, details);
-    client_send(client, message);
+    server_send_to_client(client, message);
 }
 
 void request_refuse(struct client *client, const char *cause)
@@ -255,14 +255,14 @@ void request_subscribe(struct request *request, const char *topic)
         request->client->topic = topic;
 }
 
-json_t *json_printable(const char *text)
+json_t *api_printable(const char *text)
 {
     char printable[1024];
     text_printable(printable, sizeof(printable), text);
     return *printable ? json_string_nocheck(printable) : json_null();
 }
 
-json_t *json_time(nanos wall_time)
+json_t *api_time(nanos wall_time)
 {
     const time_t seconds = wall_time / SECOND;
     const int milliseconds = (int)(wall_time % SECOND / MILLISECOND);
@@ -271,7 +271,7 @@ json_t *json_time(nanos wall_time)
     return milliseconds ? json_sprintf("%s.%03dZ", text, milliseconds) : json_sprintf("%sZ", text);
 }
 
-json_t *json_seconds(nanos duration)
+json_t *api_seconds(nanos duration)
 {
     const nanos milliseconds = duration / MILLISECOND;
     return duration == NEVER ? json_null() : json_real((double)milliseconds / 1000);

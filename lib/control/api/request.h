@@ -56,8 +56,8 @@ void request_subscribe(struct request *request, const char *topic);
 #define refusal(error, ...) (error_set(error, __VA_ARGS__), (json_t *)NULL)
 
 /* A string for any octets, with what is not printable UTF-8 escaped. Null if it is empty. */
-json_t *json_printable(const char *text);
+json_t *api_printable(const char *text);
 /* In RFC 3339, with milliseconds if there are any. */
-json_t *json_time(nanos wall_time);
+json_t *api_time(nanos wall_time);
 /* In seconds, to the millisecond. Null for NEVER. */
-json_t *json_seconds(nanos duration);
+json_t *api_seconds(nanos duration);

@@ -71,7 +71,7 @@ static void update_interest(struct client *client)
         events = POLLOUT;
     else if (!client->deferred && !client->input_ended)
         events = POLLIN;
-    watch_change(&client->watch, events);
+    loop_watch_change(&client->watch, events);
 }
 
 static void append_message(struct buffer *buffer, const json_t *message)
@@ -80,7 +80,7 @@ static void append_message(struct buffer *buffer, const json_t *message)
     buffer_append("\n", 1, buffer);
 }
 
-void client_send(struct client *client, json_t *message)
+void server_send_to_client(struct client *client, json_t *message)
 {
     append_message(&client->out, message);
     json_decref(message);
@@ -91,7 +91,7 @@ static void drop_client(struct client *client)
 {
     if (client->deferred)
         request_orphan(client->deferred);
-    watch_stop(&client->watch);
+    loop_watch_stop(&client->watch);
     descriptors_close(client->watch.fd);
     TAILQ_REMOVE(&client->server->clients, client, link);
     client->server->client_count--;
@@ -120,8 +120,9 @@ static bool transmit(struct client *client)
         return errno == EAGAIN || errno == EINTR;
     buffer_consume(out, sent);
     if (client->events_lost && !buffer_size(out)) {
-        client_send(client, json_pack("{si,ss,sI}", "version", PROTOCOL_VERSION, "event",
-                                      "events_lost", "count", (json_int_t)client->events_lost));
+        server_send_to_client(client,
+                              json_pack("{si,ss,sI}", "version", PROTOCOL_VERSION, "event",
+                                        "events_lost", "count", (json_int_t)client->events_lost));
         client->events_lost = 0;
     }
     return true;
@@ -189,7 +190,7 @@ static void take_client(void *context, int fd, bool scarce)
     *client = (struct client){
         .server = server, .watch = {.ready = serve_client, .context = client}, .scarce = scarce};
     getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &client->peer, &(socklen_t){sizeof(client->peer)});
-    if (!watch_start(server->loop, &client->watch, fd, POLLIN)) {
+    if (!loop_watch_start(server->loop, &client->watch, fd, POLLIN)) {
         descriptors_close(fd);
         free(client);
         return;

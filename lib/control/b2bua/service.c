@@ -51,10 +51,10 @@ static void follow_groups(void *b2bua)
 static bool start(void *state, struct daemon *daemon, struct error *error)
 {
     struct b2bua *b2bua = state;
-    if (!sip_config_listens(sip_configuration(daemon_sip(daemon))))
+    if (!sip_config_listens(sip_configuration(sip_service_of(daemon))))
         return true;
     b2bua->daemon = daemon;
-    b2bua->sip = daemon_sip(daemon);
+    b2bua->sip = sip_service_of(daemon);
     b2bua->standby = is_standby(daemon);
     b2bua->watcher = (struct sip_watcher){.changed = follow_peer, .context = b2bua};
     sip_watch(b2bua->sip, &b2bua->watcher);
@@ -114,8 +114,8 @@ static json_t *describe_group(const struct talkgroup *group)
     if (group->call)
         FOR_EACH_LEG (leg, group->call)
             if (leg->state == LEG_JOINED)
-                json_array_append_new(joined, json_printable(leg->peer->name));
-    return json_pack("{so,so,so,so,sb}", "name", json_printable(group->name), "mcptt",
+                json_array_append_new(joined, api_printable(leg->peer->name));
+    return json_pack("{so,so,so,so,sb}", "name", api_printable(group->name), "mcptt",
                      describe_side(group, SIDE_MCPTT), "lmr", describe_side(group, SIDE_LMR),
                      "in_call", joined, "emergency", group->call && group->call->emergency);
 }

@@ -9,14 +9,14 @@
 #include "base/secret.h"
 #include "lib/control/config/kms.h"
 
-bool parse_quirks(const struct section *section, const struct setting *setting, const char *text,
-                  void *field, struct error *error)
+bool access_parse_quirks(const struct section *section, const struct setting *setting,
+                         const char *text, void *field, struct error *error)
 {
     return mikey_quirks_from_text(text, field, error);
 }
 
-bool parse_https_url(const struct section *section, const struct setting *setting, const char *text,
-                     void *field, struct error *error)
+bool access_parse_https_url(const struct section *section, const struct setting *setting,
+                            const char *text, void *field, struct error *error)
 {
     static const char scheme[] = "https://";
     if (strncasecmp(text, scheme, strlen(scheme)) != 0 || !text[strlen(scheme)] ||

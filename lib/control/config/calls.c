@@ -20,8 +20,8 @@ static bool parse_port_range(const struct section *section, const struct setting
     return true;
 }
 
-bool parse_sdp_name(const struct section *section, const struct setting *setting, const char *text,
-                    void *field, struct error *error)
+bool calls_parse_sdp_name(const struct section *section, const struct setting *setting,
+                          const char *text, void *field, struct error *error)
 {
     for (const char *at = text; *at; at++)
         if (!isalnum((unsigned char)*at) && !strchr("-_.+=", *at))

@@ -21,14 +21,14 @@ struct call_policy {
     bool forbid_e2ee;
 };
 
-setting_parser parse_sdp_name; /* char[] */
+setting_parser calls_parse_sdp_name; /* char[] */
 
 static inline const struct calls_config *config_calls(const struct config *config)
 {
     return config_values(config, &calls_section);
 }
 
-static inline bool port_range_has(const struct port_range *range, uint16_t port)
+static inline bool calls_range_has(const struct port_range *range, uint16_t port)
 {
     return port >= range->first && port <= range->last;
 }

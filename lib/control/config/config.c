@@ -92,7 +92,8 @@ static const struct section_type *find_type(const char *kind, bool key_file, str
                   key_file ? "the configuration file" : "the key file that [node] keys names");
         return NULL;
     }
-    error_set(error, "unknown section [%.40s]%s", quotable(kind), spelling_advice(&spelling));
+    error_set(error, "unknown section [%.40s]%s", spelling_quotable(kind),
+              spelling_advice(&spelling));
     return NULL;
 }
 

@@ -148,9 +148,9 @@ static bool check_groups(const struct section *section, const struct config *con
     for (size_t i = 0; good && i < ours->count; i++) {
         const char *id = gms_group_id(config, ours->items[i]);
         if (!id || tfind(id, &taken, text_compare))
-            good = section_failure(section, "groups", error, "%.64s %s", quotable(ours->items[i]),
-                                   id ? "already has another GMS"
-                                      : "is neither a group's name nor an MCPTT ID");
+            good = section_failure(
+                section, "groups", error, "%.64s %s", spelling_quotable(ours->items[i]),
+                id ? "already has another GMS" : "is neither a group's name nor an MCPTT ID");
     }
     tdestroy(taken, keep);
     return good;
@@ -161,7 +161,8 @@ static bool find_kms(const struct section *section, const char *setting, const c
 {
     const char *found = config_kms_uri(config, name);
     if (!found)
-        return section_failure(section, setting, error, "there is no [kms %s]", quotable(name));
+        return section_failure(section, setting, error, "there is no [kms %s]",
+                               spelling_quotable(name));
     snprintf(uri, IDENTITY_URI_MAX, "%s", found);
     return true;
 }
@@ -216,7 +217,7 @@ static const struct setting gms_settings[] = {
     {GMS("tls_name", parse_name, tls_name)},
     {GMS("listen", parse_endpoint, listen)},
     ACCESS_SETTINGS(struct gms_config),
-    {GMS("xcap_root", parse_https_url, xcap_root)},
+    {GMS("xcap_root", access_parse_https_url, xcap_root)},
     {GMS("directory", parse_name, directory)},
     {GMS("groups", parse_list, groups)},
     {GMS("role", parse_choice, role), CHOICES("client", "peer", "partner")},
@@ -226,7 +227,7 @@ static const struct setting gms_settings[] = {
     {GMS("recipient", parse_uri, recipient)},
     {GMS("signer", parse_text, signer)},
     {GMS("kms", parse_text, kms)},
-    {GMS("quirks", parse_quirks, quirks)},
+    {GMS("quirks", access_parse_quirks, quirks)},
     {GMS("csk", parse_flag, csk)},
     {GMS("csk_recipient", parse_text, csk_recipient)},
     {GMS("expires", parse_duration, expires), .min = 2 * SECOND, .max = 30 * DAY},

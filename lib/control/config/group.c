@@ -103,7 +103,8 @@ static bool parse_talk_limit(const struct section *section, const struct setting
 static void group_defaults(struct section *section)
 {
     struct group_config *group = section->values;
-    const int kind = choice_index(lmr_kind_names, LMR_KIND_COUNT, section_text(section, "lmr"));
+    const int kind =
+        parse_choice_index(lmr_kind_names, LMR_KIND_COUNT, section_text(section, "lmr"));
     group->call = call_config_defaults(MAX(kind, 0));
     group->sip.affiliate = true;
     group->sip.hang_time = 30 * SECOND;
@@ -185,7 +186,7 @@ bool group_check_addresses(const struct section *group, const struct config *con
         const struct endpoint *local = endpoint_at(group, flow->local_offset);
         if (!local->port)
             continue;
-        if (!values->standing && port_range_has(&config_calls(config)->ports, local->port))
+        if (!values->standing && calls_range_has(&config_calls(config)->ports, local->port))
             return section_failure(group, flow->local, error,
                                    "its port is among those that [calls] gives out");
         const bool on_port = plane_config_check_flow(plane, local, &(struct endpoint){0}, error);
@@ -213,7 +214,7 @@ static bool check_key(const struct section *group, const char *setting, const ch
         spelling_consider(&spelling, keys.items[i]->name);
     spelling_consider(&spelling, "clear");
     return section_failure(group, setting, error, "there is no [%s %s] in %s%s", type->kind,
-                           quotable(name), file, spelling_advice(&spelling));
+                           spelling_quotable(name), file, spelling_advice(&spelling));
 }
 
 static bool group_check(const struct section *group, const struct config *config,
@@ -290,9 +291,9 @@ static const struct setting group_settings[] = {
     {CALL("mcptt_gain", parse_decimal, gain_db[SIDE_MCPTT]), .min = -24, .max = 24},
     {GROUP("mcptt_profile", parse_choice, policy.plain_profile), CHOICES("savp", "avp")},
     {GROUP("mcptt_kms", parse_text, policy.kms)},
-    {GROUP("mcptt_p25_codec", parse_sdp_name, policy.dialect.p25_codec)},
-    {GROUP("mcptt_tetra_codec", parse_sdp_name, policy.dialect.tetra_codec)},
-    {GROUP("mcptt_e2ee_parameter", parse_sdp_name, policy.dialect.e2ee)},
+    {GROUP("mcptt_p25_codec", calls_parse_sdp_name, policy.dialect.p25_codec)},
+    {GROUP("mcptt_tetra_codec", calls_parse_sdp_name, policy.dialect.tetra_codec)},
+    {GROUP("mcptt_e2ee_parameter", calls_parse_sdp_name, policy.dialect.e2ee)},
     {GROUP("mcptt_session", parse_choice, sip.chat), CHOICES("prearranged", "chat")},
     {GROUP("mcptt_role", parse_choice, sip.controlling), CHOICES("participating", "controlling")},
     {GROUP("mcptt_affiliate", parse_flag, sip.affiliate)},

@@ -51,7 +51,7 @@ static bool parse_ranges(const struct section *section, const struct setting *se
 
 static int system_of(const struct section *section)
 {
-    return choice_index(radio_system_names, SYSTEM_COUNT, section->name);
+    return parse_choice_index(radio_system_names, SYSTEM_COUNT, section->name);
 }
 
 static bool identities_finish(struct section *section, struct error *error)
@@ -59,7 +59,7 @@ static bool identities_finish(struct section *section, struct error *error)
     struct identities_config *values = section->values;
     if (system_of(section) < 0)
         return section_failure(section, NULL, error, "the name must be p25 or tetra");
-    const uint32_t last = radio_system_last_unit(system_of(section));
+    const uint32_t last = directory_last_unit(system_of(section));
     for (unsigned i = 0; i < values->units.count; i++)
         if (values->units.ranges[i].last > last)
             return section_failure(section, "units", error, "the highest unit is %u", last);
@@ -67,7 +67,7 @@ static bool identities_finish(struct section *section, struct error *error)
         return false;
     if (!*values->table_path)
         return true;
-    if (!identity_table_read(&values->table, values->table_path, error))
+    if (!identity_csv_read(&values->table, values->table_path, error))
         return false;
     const size_t count = values->table.count;
     return !count || values->table.rows[count - 1].unit <= last ||
@@ -78,7 +78,7 @@ static bool identities_finish(struct section *section, struct error *error)
 static void identities_release(void *values)
 {
     text_list_free(&((struct identities_config *)values)->allow);
-    identity_table_free(&((struct identities_config *)values)->table);
+    identity_csv_free(&((struct identities_config *)values)->table);
 }
 
 #define IDENTITIES(name, parser, member) SETTING(name, parser, struct identities_config, member)
@@ -133,7 +133,7 @@ static void replace_table(struct directory *directory, enum radio_system system,
     for (const struct mapping *at, *next; (next = directory_chain(directory, system, &place));)
         while ((at = next)) {
             next = at->next[BY_UNIT];
-            const struct identity_row *row = identity_table_find(table, at->unit);
+            const struct identity_row *row = identity_csv_find(table, at->unit);
             if (at->from_file && (!row || strcmp(row->uri, at->uri) != 0))
                 directory_remove(directory, system, at);
         }

@@ -99,7 +99,7 @@ static bool import_expand(const struct section *section, struct config *config, 
     if (good && skipped)
         log_warning("%s: left out %zu of %zu keys, which are not AES-256 or DES voice keys",
                     import->file, skipped, keys.count);
-    imported_keys_clear(&keys);
+    import_clear_keys(&keys);
     return good;
 }
 

@@ -147,7 +147,7 @@ static void kms_release(void *values)
     struct kms_config *kms = values;
     text_list_free(&kms->users);
     text_list_free(&kms->saved);
-    kms_keys_clear(&kms->saved_keys);
+    identity_clear_kms_keys(&kms->saved_keys);
 }
 
 #define KMS(name, parser, member) SETTING(name, parser, struct kms_config, member)
@@ -155,8 +155,8 @@ static void kms_release(void *values)
 static const struct setting kms_settings[] = {
     {KMS("uri", parse_text, uri), .required = true},
     {KMS("users", parse_list, users)},
-    {KMS("quirks", parse_quirks, quirks)},
-    {KMS("url", parse_https_url, url)},
+    {KMS("quirks", access_parse_quirks, quirks)},
+    {KMS("url", access_parse_https_url, url)},
     ACCESS_SETTINGS(struct kms_config),
     {KMS("transport_key_file", parse_path, transport.file)},
     {KMS("transport_key_id", parse_text, transport.name)},

@@ -37,8 +37,8 @@ struct https_settings access_https(const struct access_config *access);
  */
 char *access_token(const struct access_config *access, struct error *error);
 
-setting_parser parse_quirks;    /* unsigned: enum mikey_quirk */
-setting_parser parse_https_url; /* char[], without a final slash */
+setting_parser access_parse_quirks;    /* unsigned: enum mikey_quirk */
+setting_parser access_parse_https_url; /* char[], without a final slash */
 
 struct shared_key_config {
     char file[PATH_MAX];

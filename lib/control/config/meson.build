@@ -14,5 +14,7 @@ control_sources += files(
   'parse.c',
   'section.c',
   'section_index.c',
+  'section_list.c',
   'spelling.c',
+  'text_list.c',
 )

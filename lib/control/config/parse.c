@@ -61,31 +61,7 @@ bool parse_list(const struct section *section, const struct setting *setting, co
     return list->count || failure(error, "the list is empty");
 }
 
-bool text_list_has(const struct text_list *list, const char *text)
-{
-    for (size_t i = 0; i < list->count; i++)
-        if (!strcmp(list->items[i], text))
-            return true;
-    return false;
-}
-
-void text_list_add(struct text_list *list, const char *text)
-{
-    if (text_list_has(list, text))
-        return;
-    list->items = memory_extend(list->items, list->count, sizeof(char *));
-    list->items[list->count++] = memory_text(text);
-}
-
-void text_list_free(struct text_list *list)
-{
-    for (size_t i = 0; i < list->count; i++)
-        free(list->items[i]);
-    free(list->items);
-    *list = (struct text_list){0};
-}
-
-int choice_index(const char *const *choices, size_t count, const char *text)
+int parse_choice_index(const char *const *choices, size_t count, const char *text)
 {
     for (int i = 0; text && i < (int)count; i++)
         if (!strcasecmp(choices[i], text))
@@ -97,7 +73,7 @@ bool parse_flag(const struct section *section, const struct setting *setting, co
                 void *field, struct error *error)
 {
     static const char *const words[] = {"no", "yes", "false", "true", "off", "on", "0", "1"};
-    const int index = choice_index(words, ARRAY_SIZE(words), text);
+    const int index = parse_choice_index(words, ARRAY_SIZE(words), text);
     *(bool *)field = index % 2 == 1;
     return index >= 0 || failure(error, "expected yes or no");
 }
@@ -122,7 +98,7 @@ bool parse_number(const struct section *section, const struct setting *setting, 
 bool parse_choice(const struct section *section, const struct setting *setting, const char *text,
                   void *field, struct error *error)
 {
-    const int index = choice_index(setting->choices, setting->max, text);
+    const int index = parse_choice_index(setting->choices, setting->max, text);
     if (index >= 0) {
         store_integer(setting, field, index);
         return true;
@@ -154,8 +130,8 @@ bool parse_duration(const struct section *section, const struct setting *setting
                                     60 * SECOND, 3600 * SECOND, DAY};
     char *end;
     const double count = strtod(text, &end);
-    const int unit =
-        choice_index(units, ARRAY_SIZE(units), count == 0 && !*end ? "s" : end + strspn(end, " "));
+    const int unit = parse_choice_index(units, ARRAY_SIZE(units),
+                                        count == 0 && !*end ? "s" : end + strspn(end, " "));
     if (end == text || unit < 0)
         return failure(error, "expected a time with its unit (us, ms, s, min, h or d), as in 60ms");
     const double value = count * (double)lengths[unit];

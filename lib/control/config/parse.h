@@ -4,6 +4,7 @@
 #include "base/clock.h"
 #include "base/util.h"
 #include "lib/control/config/section.h"
+#include "lib/control/config/text_list.h"
 
 #define DAY (SECOND * 24 * 3600)
 
@@ -12,11 +13,6 @@ enum { SETTING_OCTETS_MAX = 64 };
 struct octets {
     uint8_t size;
     uint8_t value[SETTING_OCTETS_MAX];
-};
-
-struct text_list {
-    char **items;
-    size_t count;
 };
 
 setting_parser parse_text;     /* char[] */
@@ -38,9 +34,4 @@ setting_parser parse_octets;   /* struct octets, from min to max of them, in hex
 #define CHOICES(...) CHOICES_FROM(((const char *const[]){__VA_ARGS__}))
 
 /* The index of `text` in `choices`, ignoring case; or -1. */
-int choice_index(const char *const *choices, size_t count, const char *text);
-
-bool text_list_has(const struct text_list *list, const char *text);
-/* Appends a copy, unless the list has it. */
-void text_list_add(struct text_list *list, const char *text);
-void text_list_free(struct text_list *list);
+int parse_choice_index(const char *const *choices, size_t count, const char *text);

@@ -88,7 +88,8 @@ static void blame_line(const struct section *section, const char *setting, unsig
                        struct error *error)
 {
     /* In `key add p25 key=...` the name has been left out, and the key has taken its place. */
-    const char *name = section->type->in_key_file ? quotable(section->name) : section->name;
+    const char *name =
+        section->type->in_key_file ? spelling_quotable(section->name) : section->name;
     error_prefix(error, "[%s%s%s]%s%s", section->type->kind, *name ? " " : "", name,
                  setting ? " " : "", setting ? setting : "");
     if (section->file && line)
@@ -112,7 +113,8 @@ static void explain_unknown(const struct section_type *type, const char *name, s
     if (type->in_key_file)
         error_set(error, "unknown setting%s", spelling_advice(&spelling));
     else
-        error_set(error, "unknown setting \"%s\"%s", quotable(name), spelling_advice(&spelling));
+        error_set(error, "unknown setting \"%s\"%s", spelling_quotable(name),
+                  spelling_advice(&spelling));
 }
 
 bool section_set(struct section *section, const char *name, const char *text, unsigned line,
@@ -146,7 +148,7 @@ static bool parse_setting(struct section *section, const struct setting *setting
         return !setting->required || section_failure(section, setting->name, error, "is missing");
     if (!setting->parse(section, setting, text, (char *)section->values + setting->offset, error)) {
         if (!setting->secret && !section->type->in_key_file)
-            error_prefix(error, "\"%.80s\"", quotable(text));
+            error_prefix(error, "\"%.80s\"", spelling_quotable(text));
         section_blame(section, setting->name, error);
         return false;
     }

@@ -1,17 +1,8 @@
-/* Lists and indexes of sections. Each holds its sections, and all zeros is an empty one. */
+/* Sections by name. An index holds its sections, and all zeros is an empty one. */
 #pragma once
 
-#include "lib/control/config/section.h"
+#include "lib/control/config/section_list.h"
 
-struct section_list {
-    struct section **items;
-    size_t count;
-};
-
-void section_list_append(struct section_list *list, struct section *section);
-void section_list_clear(struct section_list *list);
-
-/* By name. */
 struct section_index {
     void *root;
 };

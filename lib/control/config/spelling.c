@@ -45,7 +45,7 @@ const char *spelling_advice(struct spelling *spelling)
     return spelling->advice;
 }
 
-const char *quotable(const char *text)
+const char *spelling_quotable(const char *text)
 {
     unsigned digits = 0;
     for (const char *at = text; *at; at++) {

@@ -15,4 +15,4 @@ void spelling_consider(struct spelling *spelling, const char *known);
 const char *spelling_advice(struct spelling *spelling);
 
 /* The text, or a placeholder if it looks like a key that was pasted in the wrong place. */
-const char *quotable(const char *text);
+const char *spelling_quotable(const char *text);

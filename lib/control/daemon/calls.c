@@ -11,16 +11,16 @@ static json_t *describe(const struct live_call *call, const struct plane_call_st
     static const char *const states[] = {"idle", "requesting", "talking"};
     const struct call_config *config = call_configuration(call->call);
     json_t *row =
-        json_pack("{so,ss,ss,si,ss}", "name", json_printable(call->name), "origin", call->origin,
+        json_pack("{so,ss,ss,si,ss}", "name", api_printable(call->name), "origin", call->origin,
                   "lmr", lmr_kind_names[config->lmr.kind], "worker", status->worker, "state",
                   status->unanswered ? "unknown" : states[status->call.state]);
     if (status->call.state != CALL_IDLE) {
         json_object_set_new(row, "side", json_string(side_names[status->call.from]));
         describe_talker(row, &status->call.talker);
-        json_object_set_new(row, "duration", json_seconds(status->call.duration));
+        json_object_set_new(row, "duration", api_seconds(status->call.duration));
         json_object_set_new(row, "level_db", describe_level(status->call.level_db));
     }
-    json_object_set_new(row, "problem", json_printable(problem));
+    json_object_set_new(row, "problem", api_printable(problem));
     return row;
 }
 
@@ -29,7 +29,7 @@ static bool diagnose(const struct live_call *call, const struct plane_call_statu
 {
     if (status->unanswered)
         return failure(why, "worker %u does not respond", status->worker);
-    return diagnose_call(call, status, wall_time, why);
+    return diagnosis_of_call(call, status, wall_time, why);
 }
 
 struct page {
@@ -79,8 +79,8 @@ static json_t *describe_side(const struct live_call *call, const struct plane_ca
     return json_pack("{ss,ss,so,so}", "local",
                      endpoint_to_text(mcptt ? &config->mcptt.local : &config->lmr.local, local),
                      "remote", endpoint_to_text(&status->remotes[side], remote), "since_packet",
-                     json_seconds(status->call.since_packet[side]), "counters",
-                     counters_to_json(call_counters(call->call, side), false));
+                     api_seconds(status->call.since_packet[side]), "counters",
+                     gateway_counters_to_json(call_counters(call->call, side), false));
 }
 
 static json_t *handle_show(void *state, struct request *request, struct error *error)
@@ -108,7 +108,8 @@ static void publish(void *state, struct live_call *call, const struct call_event
 {
     struct api_server *server = ((struct daemon *)state)->server;
     if (server_has_subscribers(server, TOPIC_EVENTS))
-        server_publish(server, TOPIC_EVENTS, event_name(event->kind), describe_event(event));
+        server_publish(server, TOPIC_EVENTS, describe_event_kind(event->kind),
+                       describe_event(event));
 }
 
 static uint64_t count_spurts(const struct counters *counters)
@@ -140,7 +141,7 @@ static void add_metrics(void *state, struct metrics *metrics)
     unsigned keyless = 0;
     const struct live_call *call;
     TAILQ_FOREACH (call, &gateway->calls, link)
-        keyless += !call_has_keys(call, now);
+        keyless += !diagnosis_has_keys(call, now);
     metrics_single(metrics, "calls_without_key", "Calls that are silent for want of a key.",
                    keyless);
 

@@ -116,7 +116,7 @@ static bool catch_signals(struct daemon_private *self, struct error *error)
     signal(SIGPIPE, SIG_IGN);
     self->signals = (struct watch){.ready = serve_signal, .context = self};
     const int fd = signalfd(-1, &caught, SFD_NONBLOCK | SFD_CLOEXEC);
-    return (fd >= 0 && watch_start(self->public.loop, &self->signals, fd, POLLIN)) ||
+    return (fd >= 0 && loop_watch_start(self->public.loop, &self->signals, fd, POLLIN)) ||
            failure(error, "cannot catch signals: %s", strerror(errno));
 }
 
@@ -153,15 +153,15 @@ static bool start_services(struct daemon_private *self, struct error *error)
             server_add_commands(daemon->server, services[i]->commands, self->states[i]);
     }
     self->plane = (struct watch){.ready = serve_plane, .context = self};
-    return watch_start(daemon->loop, &self->plane, plane_descriptor(daemon->gateway->plane),
-                       POLLIN) ||
+    return loop_watch_start(daemon->loop, &self->plane, plane_descriptor(daemon->gateway->plane),
+                            POLLIN) ||
            failure(error, "cannot watch the media plane: %s", strerror(errno));
 }
 
 static void stop_services(struct daemon_private *self)
 {
     self->public.stopping = true;
-    watch_stop(&self->plane);
+    loop_watch_stop(&self->plane);
     while (self->started_count--)
         if (services[self->started_count]->stop)
             services[self->started_count]->stop(self->states[self->started_count]);
@@ -211,7 +211,7 @@ bool daemon_run(struct config *config, struct error *error)
     server_destroy(self.public.server);
     descriptors_stop();
     if (self.signals.loop) {
-        watch_stop(&self.signals);
+        loop_watch_stop(&self.signals);
         close(self.signals.fd);
     }
     loop_destroy(self.public.loop);

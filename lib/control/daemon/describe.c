@@ -7,7 +7,7 @@
 
 void describe_talker(json_t *object, const struct talker *talker)
 {
-    json_object_set_new(object, "talker", json_printable(talker->uri));
+    json_object_set_new(object, "talker", api_printable(talker->uri));
     json_object_set_new(object, "unit", talker->unit ? json_integer(talker->unit) : json_null());
     json_object_set_new(object, "priority", json_integer(talker->priority));
     json_object_set_new(object, "emergency", json_boolean(talker->emergency));
@@ -18,7 +18,7 @@ json_t *describe_level(float level_db)
     return isfinite(level_db) ? json_real(round(level_db * 10.0) / 10) : json_null();
 }
 
-const char *event_name(enum call_event_kind kind)
+const char *describe_event_kind(enum call_event_kind kind)
 {
     static const char *const names[] = {
         [EVENT_SPURT_BEGAN] = "spurt_began", [EVENT_TALKER_NAMED] = "talker_named",
@@ -30,8 +30,8 @@ const char *event_name(enum call_event_kind kind)
 
 json_t *describe_event(const struct call_event *event)
 {
-    json_t *object = json_pack("{so,so,ss}", "time", json_time(event->wall_time), "name",
-                               json_printable(event->call_name), "side", side_names[event->side]);
+    json_t *object = json_pack("{so,so,ss}", "time", api_time(event->wall_time), "name",
+                               api_printable(event->call_name), "side", side_names[event->side]);
     if (event->kind == EVENT_DROPPING) {
         char source[ENDPOINT_TEXT_MAX];
         json_object_set_new(object, "reason", json_string(counter_name(event->drop)));
@@ -42,7 +42,7 @@ json_t *describe_event(const struct call_event *event)
     describe_talker(object, &event->talker);
     if (event->kind == EVENT_SPURT_ENDED)
         json_object_update_new(object,
-                               json_pack("{so,si,si,so}", "duration", json_seconds(event->duration),
+                               json_pack("{so,si,si,so}", "duration", api_seconds(event->duration),
                                          "frames", event->frames, "concealed", event->concealed,
                                          "level_db", describe_level(event->level_db)));
     if (event->kind == EVENT_SPURT_ENDED || event->kind == EVENT_SPURT_REFUSED)
@@ -55,7 +55,7 @@ json_t *describe_event(const struct call_event *event)
 
 static json_t *time_or_null(int64_t seconds)
 {
-    return seconds ? json_time(MIN(seconds, INT64_MAX / SECOND) * SECOND) : json_null();
+    return seconds ? api_time(MIN(seconds, INT64_MAX / SECOND) * SECOND) : json_null();
 }
 
 static const char *gmk_state(const struct key_summary *key)

@@ -10,7 +10,7 @@
 void describe_talker(json_t *object, const struct talker *talker);
 json_t *describe_level(float level_db);
 
-const char *event_name(enum call_event_kind kind);
+const char *describe_event_kind(enum call_event_kind kind);
 json_t *describe_event(const struct call_event *event);
 
 /* A GMK's state, activation and expiry. */

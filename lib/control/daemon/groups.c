@@ -34,7 +34,7 @@ static struct group *named_group(struct daemon *daemon, const struct request *re
     const char *name = request_text(request, "name");
     struct group *group = groups_find(daemon->gateway, name);
     if (!group)
-        error_set(error, "there is no group named %.64s", quotable(name));
+        error_set(error, "there is no group named %.64s", spelling_quotable(name));
     return group;
 }
 

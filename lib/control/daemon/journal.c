@@ -62,13 +62,13 @@ static void end_period(void *context)
         log_warning("%u more lines about calls were withheld; the counters have them all",
                     journal->lines_withheld);
     journal->lines = journal->lines_withheld = 0;
-    timer_start(journal->daemon->loop, &journal->timer, PERIOD);
+    loop_timer_start(journal->daemon->loop, &journal->timer, PERIOD);
 }
 
 static void record(struct journal *journal, const struct call_event *event)
 {
     json_t *line =
-        json_pack("{si,ss}", "version", RECORD_VERSION, "event", event_name(event->kind));
+        json_pack("{si,ss}", "version", RECORD_VERSION, "event", describe_event_kind(event->kind));
     json_object_update_new(line, describe_event(event));
     record_file_add(journal->file, line);
     json_decref(line);
@@ -98,8 +98,9 @@ static void log_event(struct journal *journal, const struct call_event *event)
                  counter_name(event->drop), counter_meaning(event->drop));
     else
         log_line(level, "group %s: %s on the %s side (%s), talker %s, unit %u", event->call_name,
-                 event_name(event->kind), side_names[event->side], verdict_name(event->verdict),
-                 *event->talker.uri ? event->talker.uri : "unknown", event->talker.unit);
+                 describe_event_kind(event->kind), side_names[event->side],
+                 verdict_name(event->verdict), *event->talker.uri ? event->talker.uri : "unknown",
+                 event->talker.unit);
 }
 
 static void take_event(void *state, struct live_call *call, const struct call_event *event)
@@ -134,7 +135,7 @@ static bool start(void *state, struct daemon *daemon, struct error *error)
     struct journal *journal = state;
     journal->daemon = daemon;
     journal->timer = (struct timer){.fire = end_period, .context = journal};
-    timer_start(daemon->loop, &journal->timer, PERIOD);
+    loop_timer_start(daemon->loop, &journal->timer, PERIOD);
     apply_settings(journal, NULL);
     return true;
 }
@@ -143,7 +144,7 @@ static void stop(void *state)
 {
     struct journal *journal = state;
     end_period(journal);
-    timer_stop(&journal->timer);
+    loop_timer_stop(&journal->timer);
     journal->lost_in_closed += record_file_close(journal->file, PATIENCE_AT_STOP) +
                                record_file_close(journal->previous, PATIENCE_AT_STOP);
     journal->file = journal->previous = NULL;
@@ -155,7 +156,7 @@ static void add_status(void *state, json_t *status)
 {
     const struct record_health health = health_of(state);
     if (*health.problem.text)
-        json_object_set_new(status, "spurt_records_problem", json_printable(health.problem.text));
+        json_object_set_new(status, "spurt_records_problem", api_printable(health.problem.text));
     if (health.lost)
         json_object_set_new(status, "spurt_records_lost", json_integer((json_int_t)health.lost));
 }

@@ -142,7 +142,8 @@ static void run_http(void *context)
     listener_hold(&exporter->listener, connection_count(exporter) >= MAX_CONNECTIONS);
     MHD_UNSIGNED_LONG_LONG milliseconds;
     if (MHD_get_timeout(exporter->http, &milliseconds) == MHD_YES)
-        timer_start(exporter->daemon->loop, &exporter->timer, (nanos)milliseconds * MILLISECOND);
+        loop_timer_start(exporter->daemon->loop, &exporter->timer,
+                         (nanos)milliseconds * MILLISECOND);
 }
 
 static void serve_http(void *context, int events)
@@ -201,9 +202,9 @@ static bool start(void *state, struct daemon *daemon, struct error *error)
         MHD_start_daemon(MHD_USE_EPOLL | MHD_USE_NO_LISTEN_SOCKET, 0, NULL, NULL, answer, exporter,
                          MHD_OPTION_CONNECTION_TIMEOUT, IDLE_SECONDS, MHD_OPTION_END);
     return (exporter->http && open_port(exporter, &config->listen) &&
-            watch_start(daemon->loop, &exporter->watch,
-                        MHD_get_daemon_info(exporter->http, MHD_DAEMON_INFO_EPOLL_FD)->epoll_fd,
-                        POLLIN)) ||
+            loop_watch_start(
+                daemon->loop, &exporter->watch,
+                MHD_get_daemon_info(exporter->http, MHD_DAEMON_INFO_EPOLL_FD)->epoll_fd, POLLIN)) ||
            section_failure(section, "listen", error, "cannot listen there: %s", strerror(errno));
 }
 
@@ -211,8 +212,8 @@ static void stop(void *state)
 {
     struct exporter *exporter = state;
     listener_stop(&exporter->listener);
-    watch_stop(&exporter->watch);
-    timer_stop(&exporter->timer);
+    loop_watch_stop(&exporter->watch);
+    loop_timer_stop(&exporter->timer);
     if (exporter->http)
         MHD_stop_daemon(exporter->http);
     if (exporter->page)

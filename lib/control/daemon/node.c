@@ -31,7 +31,7 @@ static json_t *describe_ports(const struct plane_status *plane)
         char mac[MAC_TEXT_MAX];
         json_array_append_new(
             ports, json_pack("{ss,so,ss,ss,si}", "port", port->name, "device",
-                             json_printable(port->device), "mac", mac_to_text(&port->mac, mac),
+                             api_printable(port->device), "mac", mac_to_text(&port->mac, mac),
                              "link", port->link_up ? "up" : "down", "queues", port->queues));
     }
     return ports;
@@ -49,9 +49,9 @@ static void add_status(void *state, json_t *status)
                           : plane.standby ? "standby"
                                           : "active",
                           "release", CROSSBAND_VERSION, "pid", getpid(), "uptime",
-                          json_seconds(clock_read(CLOCK_MONOTONIC) - daemon->started), "identity",
+                          api_seconds(clock_read(CLOCK_MONOTONIC) - daemon->started), "identity",
                           gateway->context.identity, "configuration",
-                          json_printable(config_path(gateway->config)), "engine",
+                          api_printable(config_path(gateway->config)), "engine",
                           codec_engine_names[gateway->context.engine], "isa",
                           codec_isa_names[gateway->context.isa], "groups",
                           (int)gateway->group_count, "calls", plane.calls, "spurts", plane.spurts,
@@ -77,12 +77,12 @@ static json_t *handle_counters(void *state, struct request *request, struct erro
     struct counters total = {0};
     if (!name) {
         plane_read_counters(gateway->plane, &total);
-        return counters_to_json(&total, true);
+        return gateway_counters_to_json(&total, true);
     }
     const struct live_call *call = calls_require(gateway, name, error);
     for (enum side side = 0; call && side < SIDE_COUNT; side++)
         counters_accumulate(&total, call_counters(call->call, side));
-    return call ? counters_to_json(&total, true) : NULL;
+    return call ? gateway_counters_to_json(&total, true) : NULL;
 }
 
 static json_t *set_standby(struct daemon *daemon, bool standby)

@@ -42,7 +42,7 @@ struct state *daemon_stored_state(struct daemon *daemon)
 static void release_answer(struct held_answer *answer, const struct error *problem)
 {
     TAILQ_REMOVE(&answer->store->answers, answer, link);
-    timer_stop(&answer->patience);
+    loop_timer_stop(&answer->patience);
     struct error error = {""};
     if (problem) {
         error_set(&error,
@@ -91,7 +91,7 @@ static void give_up(void *context)
     release_answer(answer, &store->stall);
 }
 
-json_t *answer_when_stored(struct daemon *daemon, struct request *request, json_t *result)
+json_t *stored_state_answer(struct daemon *daemon, struct request *request, json_t *result)
 {
     struct store *store = store_of(daemon);
     if (!json_object_get(result, "lasting"))
@@ -107,9 +107,9 @@ json_t *answer_when_stored(struct daemon *daemon, struct request *request, json_
                                    .mark = state_mark(store->state),
                                    .patience = {.fire = give_up, .context = answer}};
     TAILQ_INSERT_TAIL(&store->answers, answer, link);
-    timer_start(daemon->loop, &answer->patience,
-                PATIENCE + (nanos)health.waiting * PATIENCE_PER_WRITE);
-    timer_start(daemon->loop, &store->soon, 0); /* there may be nothing left to write */
+    loop_timer_start(daemon->loop, &answer->patience,
+                     PATIENCE + (nanos)health.waiting * PATIENCE_PER_WRITE);
+    loop_timer_start(daemon->loop, &store->soon, 0); /* there may be nothing left to write */
     return request_defer(request);
 }
 
@@ -140,7 +140,7 @@ static void stop(void *state)
 {
     struct store *store = state;
     struct error ignored;
-    timer_stop(&store->soon);
+    loop_timer_stop(&store->soon);
     if (busy(store))
         state_flush(store->state, &ignored);
     release_decided(store);
@@ -163,7 +163,7 @@ static void add_status(void *state, json_t *status)
     const struct state_health health = health_of(state);
     if (!*health.problem.text)
         return;
-    json_object_set_new(status, "state_problem", json_printable(health.problem.text));
+    json_object_set_new(status, "state_problem", api_printable(health.problem.text));
     json_object_set_new(status, "state_writes_waiting", json_integer((json_int_t)health.waiting));
 }
 

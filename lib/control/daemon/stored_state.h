@@ -12,4 +12,4 @@ struct state *daemon_stored_state(struct daemon *daemon);
  * `result`, which is sent when they are on the disk, with "lasting" unless it has that already. If
  * the disk fails or does not answer, the client is told that instead, and the writes stay queued.
  */
-json_t *answer_when_stored(struct daemon *daemon, struct request *request, json_t *result);
+json_t *stored_state_answer(struct daemon *daemon, struct request *request, json_t *result);

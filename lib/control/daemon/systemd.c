@@ -40,7 +40,7 @@ static void send_unsent(void *context)
             if (!notifier->failing)
                 log_warning("cannot notify systemd, and will keep trying: %s", strerror(errno));
             notifier->failing = true;
-            timer_start(notifier->daemon->loop, &notifier->retry, RETRY_PERIOD);
+            loop_timer_start(notifier->daemon->loop, &notifier->retry, RETRY_PERIOD);
             return;
         }
         notifier->unsent[notice] = false;
@@ -88,7 +88,7 @@ static void feed_watchdog(void *context)
         notify(notifier, NOTICE_WATCHDOG);
     else
         log_error("worker %u has stalled", well);
-    timer_start(notifier->daemon->loop, &notifier->watchdog, notifier->interval);
+    loop_timer_start(notifier->daemon->loop, &notifier->watchdog, notifier->interval);
 }
 
 static bool start(void *state, struct daemon *daemon, struct error *error)
@@ -102,7 +102,7 @@ static bool start(void *state, struct daemon *daemon, struct error *error)
     uint64_t microseconds;
     if (sd_watchdog_enabled(false, &microseconds) > 0) {
         notifier->interval = (nanos)microseconds * MICROSECOND / 3;
-        timer_start(daemon->loop, &notifier->watchdog, notifier->interval);
+        loop_timer_start(daemon->loop, &notifier->watchdog, notifier->interval);
     }
     notify(notifier, NOTICE_READY);
     return true;
@@ -116,8 +116,8 @@ static void announce_stopping(void *state)
 static void stop(void *state)
 {
     struct notifier *notifier = state;
-    timer_stop(&notifier->watchdog);
-    timer_stop(&notifier->retry);
+    loop_timer_stop(&notifier->watchdog);
+    loop_timer_stop(&notifier->retry);
     if (notifier->fd >= 0)
         close(notifier->fd);
 }

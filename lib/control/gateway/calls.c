@@ -28,7 +28,7 @@ struct live_call *calls_require(const struct gateway *gateway, const char *name,
 {
     struct live_call *call = calls_find(gateway, name);
     if (!call)
-        error_set(error, "there is no call named %.64s", quotable(name));
+        error_set(error, "there is no call named %.64s", spelling_quotable(name));
     return call;
 }
 

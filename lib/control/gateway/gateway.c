@@ -77,7 +77,7 @@ bool gateway_close(struct gateway *gateway)
     return clean;
 }
 
-json_t *counters_to_json(const struct counters *counters, bool with_zeros)
+json_t *gateway_counters_to_json(const struct counters *counters, bool with_zeros)
 {
     json_t *object = json_object();
     for (enum counter counter = 0; counter < COUNTER_COUNT; counter++) {

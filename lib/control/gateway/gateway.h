@@ -44,4 +44,4 @@ bool gateway_start(struct gateway *gateway, const struct offline_ops *offline, s
 bool gateway_close(struct gateway *gateway);
 
 /* Every counter by its name, or only those above zero. */
-json_t *counters_to_json(const struct counters *counters, bool with_zeros);
+json_t *gateway_counters_to_json(const struct counters *counters, bool with_zeros);

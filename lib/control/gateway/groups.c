@@ -296,11 +296,11 @@ static bool check_link_keys(struct gateway *gateway, const struct section *secti
     const struct call_config *call = &((const struct group_config *)section->values)->call;
     struct key_table *table = gateway->context.keys;
     struct group_keys *keys = memory_checked(key_table_hold_group(table, call->mcptt.group_id));
-    const char *setting = missing_link_key(call, keys);
+    const char *setting = diagnosis_missing_link_key(call, keys);
     key_table_release_group(table, keys);
     return !setting || section_failure(section, setting, error,
                                        "there is no key %s of the right kind; add it first",
-                                       quotable(section_text(section, setting)));
+                                       spelling_quotable(section_text(section, setting)));
 }
 
 bool groups_add(struct gateway *gateway, struct section *section, struct error *error)

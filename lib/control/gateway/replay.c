@@ -106,7 +106,7 @@ static size_t to_ethernet(const struct replay *replay, const uint8_t *packet, si
         const bool v6 = size && packet[0] >> 4 == 6;
         uint16_t type = v6 ? ETHER_IPV6 : ETHER_IPV4;
         if (header_size >= SLL_HDR_LEN)
-            type = get_be16(replay->link->type == DLT_LINUX_SLL ? packet - 2 : header);
+            type = bytes_get_be16(replay->link->type == DLT_LINUX_SLL ? packet - 2 : header);
         const struct frame_path path = {
             .destination_mac = {{2, 0, 0, 0, 0, 1}},
             .source_mac = {{2, 0, 0, 0, 0, 2}},
@@ -202,7 +202,7 @@ static bool run(struct replay *replay, struct config *config, json_t **counters,
 
     struct counters total = {0};
     plane_read_counters(gateway->plane, &total);
-    *counters = counters_to_json(&total, true);
+    *counters = gateway_counters_to_json(&total, true);
     struct pcap_file *out = replay->out;
     replay->out = NULL; /* the capture's story does not include a shutdown */
     gateway_close(gateway);

@@ -61,7 +61,7 @@ uint32_t identity_allocate_unit(struct daemon *daemon, enum radio_system system,
     const struct identities_config *config = config_identities(daemon->gateway->config, system);
     const char *name = radio_system_names[system];
     uint32_t unit = directory_unit(registry->directory, system, uri);
-    if (unit || !mcptt_id_check(uri, error))
+    if (unit || !identity_csv_check_id(uri, error))
         return unit;
     if (!is_allowed(config, uri))
         return failure(error, "[identities %s] allow does not let %s have a unit", name, uri);
@@ -88,7 +88,7 @@ uint32_t identity_allocate_unit(struct daemon *daemon, enum radio_system system,
 static int named_system(const struct request *request, struct error *error)
 {
     const int system =
-        choice_index(radio_system_names, SYSTEM_COUNT, request_text(request, "system"));
+        parse_choice_index(radio_system_names, SYSTEM_COUNT, request_text(request, "system"));
     if (system < 0)
         error_set(error, "the system is p25 or tetra");
     return system;
@@ -99,7 +99,7 @@ static json_t *describe(const struct registry *registry, enum radio_system syste
 {
     const struct mapping *mapping = directory_find_unit(registry->directory, system, unit);
     return json_pack("{sI,so,ss}", "unit", (json_int_t)unit, "mcptt_id",
-                     json_printable(mapping ? mapping->uri : uri), "origin",
+                     api_printable(mapping ? mapping->uri : uri), "origin",
                      !mapping             ? "template"
                      : mapping->from_file ? "file"
                                           : "stored");
@@ -114,7 +114,7 @@ static json_t *handle_lookup(void *state, struct request *request, struct error 
     const char *who = request_text(request, "who");
     char uri[CALL_URI_MAX];
     uint64_t unit;
-    if (!text_to_number(who, radio_system_last_unit(system), &unit))
+    if (!text_to_number(who, directory_last_unit(system), &unit))
         unit = directory_unit(registry->directory, system, who);
     else if (directory_radio_uri(registry->directory, system, unit, uri))
         who = uri;
@@ -131,8 +131,8 @@ static json_t *handle_allocate(void *state, struct request *request, struct erro
     const char *uri = request_text(request, "mcptt_id");
     const uint32_t unit =
         system < 0 ? 0 : identity_allocate_unit(registry->daemon, system, uri, error);
-    return unit ? answer_when_stored(registry->daemon, request,
-                                     describe(registry, system, unit, uri))
+    return unit ? stored_state_answer(registry->daemon, request,
+                                      describe(registry, system, unit, uri))
                 : NULL;
 }
 
@@ -158,7 +158,7 @@ static json_t *handle_remove(void *state, struct request *request, struct error 
                 STATE_TEXT(radio_system_names[system]), STATE_INTEGER(mapping->unit));
     directory_remove(registry->directory, system, mapping);
     registry->exhausted[system] = false;
-    return answer_when_stored(registry->daemon, request, result);
+    return stored_state_answer(registry->daemon, request, result);
 }
 
 static json_t *handle_list(void *state, struct request *request, struct error *error)
@@ -202,8 +202,8 @@ static json_t *conclude_import(struct registry *registry, const struct identity_
     if (request_flag(request, "check"))
         return json_object();
     add_import(registry, import);
-    return answer_when_stored(registry->daemon, request,
-                              json_pack("{sI}", "added", (json_int_t)added));
+    return stored_state_answer(registry->daemon, request,
+                               json_pack("{sI}", "added", (json_int_t)added));
 }
 
 static json_t *handle_import(void *state, struct request *request, struct error *error)
@@ -229,7 +229,7 @@ static json_t *handle_import(void *state, struct request *request, struct error 
 static void restore(void *context, const struct state_row *row)
 {
     struct registry *registry = context;
-    const int system = choice_index(radio_system_names, SYSTEM_COUNT, state_text(row, 0));
+    const int system = parse_choice_index(radio_system_names, SYSTEM_COUNT, state_text(row, 0));
     struct error error;
     if (system >= 0 && !directory_add(registry->directory, system, (uint32_t)state_integer(row, 1),
                                       state_text(row, 2), false, &error))
@@ -270,7 +270,7 @@ static void hear_event(void *state, struct live_call *call, const struct call_ev
     if (call && event->side == SIDE_MCPTT && *event->talker.uri &&
         (event->kind == EVENT_SPURT_BEGAN || event->kind == EVENT_TALKER_NAMED))
         identity_allocate_unit(((struct registry *)state)->daemon,
-                               radio_system_of(call_configuration(call->call)->lmr.kind),
+                               directory_system_of(call_configuration(call->call)->lmr.kind),
                                event->talker.uri, &ignored);
 }
 

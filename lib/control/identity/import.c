@@ -6,7 +6,7 @@
 
 void identity_import_close(struct identity_import *import)
 {
-    timer_stop(&import->expiry);
+    loop_timer_stop(&import->expiry);
     directory_destroy(import->rows);
     *import = (struct identity_import){0};
 }
@@ -50,7 +50,7 @@ struct identity_import *identity_import_open(struct identity_imports *imports, s
         return NULL;
     }
     import->last_use = ++imports->uses;
-    timer_start(loop, &import->expiry, QUIET_LIMIT);
+    loop_timer_start(loop, &import->expiry, QUIET_LIMIT);
     return import;
 }
 
@@ -62,7 +62,7 @@ bool identity_import_take(struct identity_import *import, json_t *rows, struct e
         if (json_unpack(json_array_get(rows, i), "{sI,ss}", "unit", &unit, "mcptt_id", &uri) != 0 ||
             unit < 0 || unit > UINT32_MAX)
             return failure(error, "expected an object with a unit and an mcptt_id");
-        if (!mcptt_id_check(uri, error))
+        if (!identity_csv_check_id(uri, error))
             return false;
         if (!directory_add(import->rows, import->system, (uint32_t)unit, uri, false, error))
             return failure_in(error, "%u, %s", (uint32_t)unit, uri);

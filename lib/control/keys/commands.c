@@ -24,11 +24,11 @@ static void list_key(void *context, const struct key_summary *key)
     json_t *id = json_sprintf("0x%0*x", key->kind == KEY_P25 ? 4 : 8, key->id);
     json_t *row =
         json_pack("{ss,so,sO,ss?,ss}", "kind", key_kind_names[key->kind], "name",
-                  json_printable(key->name), "id", key->kind == KEY_SRTP ? json_null() : id,
+                  api_printable(key->name), "id", key->kind == KEY_SRTP ? json_null() : id,
                   "algorithm", key->algorithm, "source", key_source_names[key->source]);
     json_decref(id);
     if (key->kind == KEY_GMK) {
-        json_object_set_new(row, "group", json_printable(key->group_id));
+        json_object_set_new(row, "group", api_printable(key->group_id));
         json_object_update_new(row, describe_validity(key));
     }
     if (key->sln)
@@ -39,7 +39,8 @@ static void list_key(void *context, const struct key_summary *key)
 static bool check_group_id(const char *group_id, struct error *error)
 {
     return !group_id || strchr(group_id, ':') || !strcmp(group_id, EVERY_GROUP) ||
-           failure(error, "%.64s is neither a group's name nor an MCPTT ID", quotable(group_id));
+           failure(error, "%.64s is neither a group's name nor an MCPTT ID",
+                   spelling_quotable(group_id));
 }
 
 static json_t *handle_list(void *state, struct request *request, struct error *error)
@@ -57,7 +58,8 @@ static json_t *handle_list(void *state, struct request *request, struct error *e
 
 static int requested_kind(const struct request *request, struct error *error)
 {
-    const int kind = choice_index(key_kind_names, KEY_KIND_COUNT, request_text(request, "kind"));
+    const int kind =
+        parse_choice_index(key_kind_names, KEY_KIND_COUNT, request_text(request, "kind"));
     if (kind < 0)
         error_set(error, "the kind of key must be gmk, p25, srtp or spk");
     return kind;
@@ -82,7 +84,7 @@ static json_t *handle_remove(void *state, struct request *request, struct error 
     if (keyring_remove(gateway->keyring, name) ||
         key_table_remove_link_key(gateway->context.keys, name))
         return json_object();
-    return refusal(error, "there is no key named %.64s", quotable(name));
+    return refusal(error, "there is no key named %.64s", spelling_quotable(name));
 }
 
 static void record_revocation(void *daemon, const struct key_summary *key)
@@ -131,7 +133,7 @@ static json_t *handle_revoke(void *state, struct request *request, struct error 
     key_table_list(table, group_id, record_revocation, state);
     state_end(daemon_stored_state(state));
     keyring_drop_revoked(gateway->keyring);
-    return answer_when_stored(state, request, json_object());
+    return stored_state_answer(state, request, json_object());
 }
 
 struct file_key_count {
@@ -168,14 +170,14 @@ static json_t *handle_zeroize(void *state, struct request *request, struct error
     if (from_file.count)
         json_object_update_new(
             result, json_pack("{sI,sb}", "still_in_key_file", from_file.count, "lasting", false));
-    return answer_when_stored(state, request, result);
+    return stored_state_answer(state, request, result);
 }
 
 static json_t *handle_keyset(void *state, struct request *request, struct error *error)
 {
     if (!revocations_choose_keyset(state, request_number(request, "number", 0), error))
         return NULL;
-    return answer_when_stored(state, request, json_object());
+    return stored_state_answer(state, request, json_object());
 }
 
 static bool prepare(void *state, struct config *next, struct error *error)

@@ -111,7 +111,7 @@ void descriptors_refuse(int fd)
     descriptors_close(fd);
 }
 
-bool accept_must_pause(int cause)
+bool descriptors_accept_must_pause(int cause)
 {
     return cause != EAGAIN && cause != EINTR && cause != ECONNABORTED;
 }
@@ -126,7 +126,7 @@ static void review(void *loop)
         note_plenty();
     if (probe >= 0)
         close(probe);
-    timer_start(loop, &review_timer, REVIEW_PERIOD);
+    loop_timer_start(loop, &review_timer, REVIEW_PERIOD);
 }
 
 static void reset(unsigned wanted)
@@ -143,12 +143,12 @@ void descriptors_start(struct loop *loop)
     reset(SPARES);
     restock();
     review_timer = (struct timer){.fire = review, .context = loop};
-    timer_start(loop, &review_timer, REVIEW_PERIOD);
+    loop_timer_start(loop, &review_timer, REVIEW_PERIOD);
 }
 
 void descriptors_stop(void)
 {
-    timer_stop(&review_timer);
+    loop_timer_stop(&review_timer);
     reset(0);
     while (give_up_spare())
         continue;

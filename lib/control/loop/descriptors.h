@@ -22,7 +22,7 @@ void descriptors_refuse(int fd);
 
 /* Whether accept failed for a cause that leaves the connection waiting. To try again at once would
  * then be to spin. */
-bool accept_must_pause(int cause);
+bool descriptors_accept_must_pause(int cause);
 
 /* True from the first shortage until there has been none for a while. */
 bool descriptors_are_short(void);

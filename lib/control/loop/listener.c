@@ -10,7 +10,7 @@
 static void update_interest(void *context)
 {
     struct listener *listener = context;
-    watch_change(&listener->watch, listener->held || listener->pause.loop ? 0 : POLLIN);
+    loop_watch_change(&listener->watch, listener->held || listener->pause.loop ? 0 : POLLIN);
 }
 
 static void accept_one(void *context, int events)
@@ -21,8 +21,8 @@ static void accept_one(void *context, int events)
         descriptors_accept(listener->watch.fd, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC, &scarce);
     if (fd >= 0) {
         listener->take(listener->context, fd, scarce);
-    } else if (accept_must_pause(errno)) {
-        timer_start(listener->watch.loop, &listener->pause, PAUSE);
+    } else if (descriptors_accept_must_pause(errno)) {
+        loop_timer_start(listener->watch.loop, &listener->pause, PAUSE);
         update_interest(listener);
     }
 }
@@ -31,15 +31,15 @@ bool listener_start(struct loop *loop, struct listener *listener, int fd)
 {
     listener->watch = (struct watch){.ready = accept_one, .context = listener};
     listener->pause = (struct timer){.fire = update_interest, .context = listener};
-    return listen(fd, SOMAXCONN) == 0 && watch_start(loop, &listener->watch, fd, POLLIN);
+    return listen(fd, SOMAXCONN) == 0 && loop_watch_start(loop, &listener->watch, fd, POLLIN);
 }
 
 void listener_stop(struct listener *listener)
 {
     if (!listener->watch.loop)
         return;
-    timer_stop(&listener->pause);
-    watch_stop(&listener->watch);
+    loop_timer_stop(&listener->pause);
+    loop_watch_stop(&listener->watch);
     close(listener->watch.fd);
 }
 

@@ -42,7 +42,7 @@ static int dispatch(su_root_magic_t *magic, su_wait_t *wait, su_wakeup_arg_t *ar
     return 0;
 }
 
-bool watch_start(struct loop *loop, struct watch *watch, int fd, int events)
+bool loop_watch_start(struct loop *loop, struct watch *watch, int fd, int events)
 {
     su_wait_t wait;
     if (su_wait_create(&wait, fd, events) != 0)
@@ -53,12 +53,12 @@ bool watch_start(struct loop *loop, struct watch *watch, int fd, int events)
     return watch->loop != NULL;
 }
 
-void watch_change(struct watch *watch, int events)
+void loop_watch_change(struct watch *watch, int events)
 {
     su_root_eventmask(watch->loop->root, watch->index, watch->fd, events);
 }
 
-void watch_stop(struct watch *watch)
+void loop_watch_stop(struct watch *watch)
 {
     if (watch->loop)
         su_root_deregister(watch->loop->root, watch->index);
@@ -73,16 +73,16 @@ static void set_alarm(struct loop *loop)
     timerfd_settime(loop->clock.fd, TFD_TIMER_ABSTIME, &alarm, NULL);
 }
 
-void timer_stop(struct timer *timer)
+void loop_timer_stop(struct timer *timer)
 {
     if (timer->loop)
         timer_heap_remove(&timer->loop->timers, timer);
     timer->loop = NULL;
 }
 
-void timer_start(struct loop *loop, struct timer *timer, nanos delay)
+void loop_timer_start(struct loop *loop, struct timer *timer, nanos delay)
 {
-    timer_stop(timer);
+    loop_timer_stop(timer);
     timer->loop = loop;
     timer->due = clock_read(CLOCK_MONOTONIC) + MAX(delay, 1);
     timer_heap_add(&loop->timers, timer);
@@ -98,7 +98,7 @@ static void fire_timers(void *context, int events)
         struct timer *timer = timer_heap_first(&loop->timers);
         if (!timer || timer->due > now)
             break;
-        timer_stop(timer);
+        loop_timer_stop(timer);
         timer->fire(timer->context);
     }
     set_alarm(loop);
@@ -163,7 +163,7 @@ static void start_jobs(void *context)
     for (struct loop_job *job; (job = STAILQ_FIRST(&loop->unstarted));) {
         job->threaded = pthread_create(&job->thread, NULL, run_job, job) == 0;
         if (!job->threaded) {
-            timer_start(loop, &loop->retry, THREAD_RETRY_PERIOD);
+            loop_timer_start(loop, &loop->retry, THREAD_RETRY_PERIOD);
             return;
         }
         STAILQ_REMOVE_HEAD(&loop->unstarted, link);
@@ -209,8 +209,8 @@ struct loop *loop_create(struct error *error)
     loop->doorbell.fd = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
     su_init();
     loop->root = su_root_create(NULL);
-    if (loop->root && watch_start(loop, &loop->clock, loop->clock.fd, POLLIN) &&
-        watch_start(loop, &loop->doorbell, loop->doorbell.fd, POLLIN))
+    if (loop->root && loop_watch_start(loop, &loop->clock, loop->clock.fd, POLLIN) &&
+        loop_watch_start(loop, &loop->doorbell, loop->doorbell.fd, POLLIN))
         return loop;
     error_set(error, "cannot create the event loop: %s", strerror(errno));
     loop_destroy(loop);
@@ -222,8 +222,8 @@ void loop_destroy(struct loop *loop)
     if (!loop)
         return;
     loop_settle(loop);
-    watch_stop(&loop->clock);
-    watch_stop(&loop->doorbell);
+    loop_watch_stop(&loop->clock);
+    loop_watch_stop(&loop->doorbell);
     close(loop->clock.fd);
     close(loop->doorbell.fd);
     if (loop->root)

@@ -31,10 +31,10 @@ struct watch {
     int fd, index;
 };
 
-bool watch_start(struct loop *loop, struct watch *watch, int fd, int events);
-void watch_change(struct watch *watch, int events);
+bool loop_watch_start(struct loop *loop, struct watch *watch, int fd, int events);
+void loop_watch_change(struct watch *watch, int events);
 /* Leaves the descriptor open. Harmless if it is stopped, and allowed inside `ready`. */
-void watch_stop(struct watch *watch);
+void loop_watch_stop(struct watch *watch);
 
 /* Its owner sets `fire` and `context`. It fires once for each start. */
 struct timer {
@@ -47,8 +47,8 @@ struct timer {
 };
 
 /* Starting a running timer moves it. */
-void timer_start(struct loop *loop, struct timer *timer, nanos delay);
-void timer_stop(struct timer *timer);
+void loop_timer_start(struct loop *loop, struct timer *timer, nanos delay);
+void loop_timer_stop(struct timer *timer);
 
 /* From any thread but a worker: the control thread will call the function, in order of posting. */
 void loop_post(struct loop *loop, loop_function *function, void *context);

@@ -70,11 +70,11 @@ static void *serve(void *context)
 static void add_thread(void *context)
 {
     struct work_queue *queue = context;
-    timer_stop(&queue->retry);
+    loop_timer_stop(&queue->retry);
     if (pthread_create(&queue->threads[queue->thread_count], NULL, serve, queue) == 0)
         queue->thread_count++;
     else if (!queue->thread_count)
-        timer_start(queue->loop, &queue->retry, THREAD_RETRY_PERIOD);
+        loop_timer_start(queue->loop, &queue->retry, THREAD_RETRY_PERIOD);
 }
 
 void work_queue_add(struct work_queue *queue, loop_function *work, work_done *done, void *context)
@@ -118,7 +118,7 @@ void work_queue_destroy(struct work_queue *queue)
 {
     if (!queue)
         return;
-    timer_stop(&queue->retry);
+    loop_timer_stop(&queue->retry);
     pthread_mutex_lock(&queue->lock);
     queue->ending = true;
     pthread_cond_broadcast(&queue->changed);

@@ -152,7 +152,7 @@ static json_t *handle_take(void *state, struct request *request, struct error *e
     const uint64_t wait = request_number(request, "wait", 0);
     if (!entity)
         return NULL;
-    if (entity_is_kmf(entity))
+    if (otar_entity_is_kmf(entity))
         return refusal(error, "[kme %s] gets its messages over UDP", entity->section->name);
     if (wait > LONGEST_WAIT_SECONDS)
         return refusal(error, "the wait is at most %d s", LONGEST_WAIT_SECONDS);
@@ -171,7 +171,7 @@ static json_t *handle_ack(void *state, struct request *request, struct error *er
     if (!message)
         return NULL;
     const struct otar_entity *entity = otar_find_entity(state, message->entity);
-    if (message->direction != TO_LMR || !entity || entity_is_kmf(entity) ||
+    if (message->direction != TO_LMR || !entity || otar_entity_is_kmf(entity) ||
         message->stage == STAGE_STORING || (!message->result && !message->attempts))
         return refusal(error, "key message %" PRIu64 " has not been taken", message->id);
     const char *rejection = request_text(request, "reject");
@@ -180,7 +180,7 @@ static json_t *handle_ack(void *state, struct request *request, struct error *er
     if (!message->result)
         otar_finish(otar, message, rejection ? RESULT_REJECTED : RESULT_DELIVERED,
                     rejection ? rejection : "");
-    return answer_when_stored(otar->daemon, request, json_object());
+    return stored_state_answer(otar->daemon, request, json_object());
 }
 
 static json_t *list(const struct otar_messages *messages, const struct request *request)
@@ -230,7 +230,7 @@ static json_t *handle_cancel(void *state, struct request *request, struct error 
     if (!state_has_room(otar->state, 1, error))
         return NULL;
     otar_finish(otar, message, RESULT_CANCELLED, "");
-    return answer_when_stored(otar->daemon, request, json_object());
+    return stored_state_answer(otar->daemon, request, json_object());
 }
 
 static json_t *handle_retry(void *state, struct request *request, struct error *error)

@@ -65,7 +65,7 @@ static bool parse_network(const struct section *section, const struct setting *s
         !text_to_number(slash + 1, 32, &length) || length < 8)
         return failure(error, "expected an IPv4 network from /8 to /32, as in 10.64.0.0/16");
     struct ipv4_network *network = field;
-    *network = (struct ipv4_network){get_be32(ip.octets + 12), 1U << (32 - length)};
+    *network = (struct ipv4_network){bytes_get_be32(ip.octets + 12), 1U << (32 - length)};
     return network->base % network->size == 0 ||
            failure(error, "the address is not the first of its network");
 }
@@ -85,7 +85,7 @@ static bool entity_finish(struct section *section, struct error *error)
                section_require(section, "address", "the other settings are those of a KMF", error);
     if (entity->system != SYSTEM_P25)
         return section_failure(section, "address", error, "only a P25 KMF is reached over UDP");
-    if (entity->radio_network.size && get_be32(entity->listen.ip.octets + 12))
+    if (entity->radio_network.size && bytes_get_be32(entity->listen.ip.octets + 12))
         return section_failure(section, "listen", error, "with radio_network it is 0.0.0.0:PORT");
     return section_require(section, "listen", "say where the KMF's messages arrive", error);
 }

@@ -23,7 +23,7 @@ enum {
 static uint8_t *put_payload(const struct key_message *carried, uint8_t *at)
 {
     at[0] = TAG_PAYLOAD;
-    put_be16(at + 1, (uint16_t)(1 + carried->size));
+    bytes_put_be16(at + 1, (uint16_t)(1 + carried->size));
     at[3] = CONTENT_BINARY;
     return mempcpy(at + 4, carried->octets, carried->size);
 }
@@ -44,7 +44,7 @@ static bool take_last_payload(struct wire_reader *in, struct key_message *carrie
     return true;
 }
 
-size_t security_data_write(uint8_t type, const struct key_message *carried, uint8_t *out)
+size_t otar_security_data_write(uint8_t type, const struct key_message *carried, uint8_t *out)
 {
     uint8_t *at = out;
     *at++ = type;
@@ -53,14 +53,14 @@ size_t security_data_write(uint8_t type, const struct key_message *carried, uint
     const size_t length = strlen(carried->entity);
     if (length) {
         at[0] = TAG_ENTITY;
-        put_be16(at + 1, (uint16_t)length);
+        bytes_put_be16(at + 1, (uint16_t)length);
         at = mempcpy(at + 3, carried->entity, length);
     }
     return put_payload(carried, at) - out;
 }
 
-bool security_data_read(const void *octets, size_t size, uint8_t type, struct key_message *carried,
-                        struct error *error)
+bool otar_security_data_read(const void *octets, size_t size, uint8_t type,
+                             struct key_message *carried, struct error *error)
 {
     struct wire_reader in = {octets, size, false};
     *carried = (struct key_message){0};
@@ -78,12 +78,12 @@ bool security_data_read(const void *octets, size_t size, uint8_t type, struct ke
     return take_last_payload(&in, carried, error);
 }
 
-void sds_signalling_write(int64_t unix_time, const uint8_t uuid[UUID_SIZE], uint8_t application,
-                          uint8_t out[SDS_SIGNALLING_SIZE])
+void otar_sds_signalling_write(int64_t unix_time, const uint8_t uuid[UUID_SIZE],
+                               uint8_t application, uint8_t out[SDS_SIGNALLING_SIZE])
 {
     out[0] = TYPE_SDS_SIGNALLING;
     out[1] = (uint8_t)(unix_time >> 32);
-    put_be32(out + 2, (uint32_t)unix_time);
+    bytes_put_be32(out + 2, (uint32_t)unix_time);
     uint8_t *at = mempcpy(out + 1 + TIME_SIZE, uuid, UUID_SIZE); /* a conversation of its own */
     at = mempcpy(at, uuid, UUID_SIZE);
     at[0] = TAG_APPLICATION;
@@ -98,7 +98,8 @@ static bool take_type(struct wire_reader *in, unsigned expected, struct error *e
     return type == expected || failure(error, "protected short data is not supported");
 }
 
-bool sds_signalling_read(const void *octets, size_t size, uint8_t *application, struct error *error)
+bool otar_sds_signalling_read(const void *octets, size_t size, uint8_t *application,
+                              struct error *error)
 {
     struct wire_reader in = {octets, size, false};
     *application = 0;
@@ -117,15 +118,15 @@ bool sds_signalling_read(const void *octets, size_t size, uint8_t *application, 
     return !in.overrun || failure(error, "the short data's signalling is cut short");
 }
 
-size_t sds_payload_write(const struct key_message *carried, uint8_t *out)
+size_t otar_sds_payload_write(const struct key_message *carried, uint8_t *out)
 {
     out[0] = TYPE_DATA_PAYLOAD;
     out[1] = 1;
     return put_payload(carried, out + 2) - out;
 }
 
-bool sds_payload_read(const void *octets, size_t size, struct key_message *carried,
-                      struct error *error)
+bool otar_sds_payload_read(const void *octets, size_t size, struct key_message *carried,
+                           struct error *error)
 {
     struct wire_reader in = {octets, size, false};
     *carried = (struct key_message){0};

@@ -16,7 +16,7 @@ enum {
 /* The values are those on the wire. */
 enum external_network { NETWORK_UNSTATED, NETWORK_P25, NETWORK_TETRA };
 
-static inline enum external_network network_of(enum radio_system system)
+static inline enum external_network otar_network_of(enum radio_system system)
 {
     return system == SYSTEM_P25 ? NETWORK_P25 : NETWORK_TETRA;
 }
@@ -30,17 +30,17 @@ struct key_message {
 };
 
 /* Interworking Security Data (TS 29.379 14.2). Writers return the size. */
-size_t security_data_write(uint8_t type, const struct key_message *carried, uint8_t *out);
-bool security_data_read(const void *octets, size_t size, uint8_t type, struct key_message *carried,
-                        struct error *error);
+size_t otar_security_data_write(uint8_t type, const struct key_message *carried, uint8_t *out);
+bool otar_security_data_read(const void *octets, size_t size, uint8_t type,
+                             struct key_message *carried, struct error *error);
 
 /* SDS SIGNALLING PAYLOAD (TS 24.282 15.1.2). The application is 0 if the message names none. */
-void sds_signalling_write(int64_t unix_time, const uint8_t uuid[UUID_SIZE], uint8_t application,
-                          uint8_t out[SDS_SIGNALLING_SIZE]);
-bool sds_signalling_read(const void *octets, size_t size, uint8_t *application,
-                         struct error *error);
+void otar_sds_signalling_write(int64_t unix_time, const uint8_t uuid[UUID_SIZE],
+                               uint8_t application, uint8_t out[SDS_SIGNALLING_SIZE]);
+bool otar_sds_signalling_read(const void *octets, size_t size, uint8_t *application,
+                              struct error *error);
 
 /* DATA PAYLOAD (TS 24.282 15.1.4), with one payload. */
-size_t sds_payload_write(const struct key_message *carried, uint8_t *out);
-bool sds_payload_read(const void *octets, size_t size, struct key_message *carried,
-                      struct error *error);
+size_t otar_sds_payload_write(const struct key_message *carried, uint8_t *out);
+bool otar_sds_payload_read(const void *octets, size_t size, struct key_message *carried,
+                           struct error *error);

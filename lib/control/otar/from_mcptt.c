@@ -59,12 +59,14 @@ static enum otar_refusal read_short_data(struct incoming_message *incoming,
     uint8_t application;
     if (!signalling)
         return lacks(incoming, SDS_SIGNALLING_TYPE);
-    if (!sds_signalling_read(signalling->octets, signalling->size, &application, &incoming->error))
+    if (!otar_sds_signalling_read(signalling->octets, signalling->size, &application,
+                                  &incoming->error))
         return REFUSAL_MALFORMED;
     if (!application || application != request->peer->config->otar.application)
         return refuse_as(REFUSAL_FORBIDDEN, &incoming->error,
                          "the short data's application is not key management");
-    return sds_payload_read(payload->octets, payload->size, &incoming->carried, &incoming->error)
+    return otar_sds_payload_read(payload->octets, payload->size, &incoming->carried,
+                                 &incoming->error)
                ? REFUSAL_NONE
                : REFUSAL_MALFORMED;
 }
@@ -91,8 +93,8 @@ static enum otar_refusal read_carrier(struct incoming_message *incoming)
         return read_sealed(incoming);
     const struct sip_part *part = sip_body_find(body, SECURITY_DATA_TYPE);
     if (part)
-        return security_data_read(part->octets, part->size, config->type, &incoming->carried,
-                                  &incoming->error)
+        return otar_security_data_read(part->octets, part->size, config->type, &incoming->carried,
+                                       &incoming->error)
                    ? REFUSAL_NONE
                    : REFUSAL_MALFORMED;
     part = sip_body_find(body, SDS_PAYLOAD_TYPE);
@@ -112,7 +114,7 @@ static enum otar_refusal find_entity(struct incoming_message *incoming)
         const struct entity_config *config = otar->entities[i].config;
         const bool named = !strcasecmp(config->uri, uri);
         if ((!named && !for_gateway) ||
-            (carried->network && carried->network != network_of(config->system)))
+            (carried->network && carried->network != otar_network_of(config->system)))
             continue;
         incoming->entity = &otar->entities[i];
         if (named)
@@ -132,7 +134,8 @@ static bool read_parties(const struct sip_body *body, struct mcptt_info *info, s
     if (!mcptt_info_read(body, of_data ? SERVICE_MCDATA : SERVICE_MCPTT, info, error))
         return false;
     const struct sip_part *list = sip_body_find(body, RESOURCE_LISTS_TYPE);
-    return *info->request_uri || !list || resource_list_read(list, info->request_uri, error) ||
+    return *info->request_uri || !list ||
+           mcptt_resource_list_read(list, info->request_uri, error) ||
            failure_in(error, "the resource list");
 }
 

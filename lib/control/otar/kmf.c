@@ -41,7 +41,7 @@ static struct sockaddr_in socket_address(const struct endpoint *endpoint)
 {
     return (struct sockaddr_in){.sin_family = AF_INET,
                                 .sin_port = htons(endpoint->port),
-                                .sin_addr.s_addr = htonl(get_be32(endpoint->ip.octets + 12))};
+                                .sin_addr.s_addr = htonl(bytes_get_be32(endpoint->ip.octets + 12))};
 }
 
 bool kmf_knows_unit(const struct otar_entity *kmf, uint32_t unit)
@@ -64,7 +64,7 @@ static bool find_unit(const struct entity_config *config, const struct kmf_datag
     if (place < config->radio_network.size)
         *unit = config->first_unit + place;
     else if (has_clear_header(datagram))
-        *unit = get_be24(datagram->octets + AT_DESTINATION);
+        *unit = bytes_get_be24(datagram->octets + AT_DESTINATION);
     else
         return false;
     return true;
@@ -76,7 +76,7 @@ static enum otar_refusal accept_datagram(struct otar_entity *kmf,
     const struct entity_config *config = kmf->config;
     char client[CALL_URI_MAX];
     uint32_t unit;
-    if (datagram->source != get_be32(config->address.ip.octets + 12))
+    if (datagram->source != bytes_get_be32(config->address.ip.octets + 12))
         return refuse_as(REFUSAL_FORBIDDEN, error, "its source is not the KMF's address");
     if (!find_unit(config, datagram, &unit))
         return refuse_as(REFUSAL_UNKNOWN_TARGET, error,
@@ -229,7 +229,7 @@ bool kmf_open(struct otar_entity *kmf, struct error *error)
         (!*config->interface || !setsockopt(fd, SOL_SOCKET, SO_BINDTODEVICE, config->interface,
                                             strlen(config->interface))) &&
         !bind(fd, (const struct sockaddr *)&local, sizeof(local)) &&
-        watch_start(kmf->otar->daemon->loop, &kmf->udp, fd, POLLIN))
+        loop_watch_start(kmf->otar->daemon->loop, &kmf->udp, fd, POLLIN))
         return true;
     error_set(error, "cannot listen there: %s", strerror(errno));
     section_blame(kmf->section, errno == ENODEV ? "interface" : "listen", error);
@@ -242,6 +242,6 @@ void kmf_close(struct otar_entity *kmf)
 {
     if (!kmf->udp.loop)
         return;
-    watch_stop(&kmf->udp);
+    loop_watch_stop(&kmf->udp);
     close(kmf->udp.fd);
 }

@@ -31,15 +31,15 @@ json_t *otar_describe(const struct otar_message *message)
     static const char *const stages[] = {"storing", "waiting", "sending", "ending"};
     json_t *row = json_pack(
         "{sI,ss,so,so,so,ss,sI,ss,si,so,so,so}", "id", (json_int_t)message->id, "direction",
-        otar_direction_names[message->direction], "entity", json_printable(message->entity),
-        "mcptt_id", json_printable(message->client), "unit",
+        otar_direction_names[message->direction], "entity", api_printable(message->entity),
+        "mcptt_id", api_printable(message->client), "unit",
         message->unit ? json_integer(message->unit) : json_null(), "priority",
         otar_priority_names[message->priority], "size", (json_int_t)message->size, "state",
         message->lane ? stages[message->stage] : otar_result_names[message->result], "attempts",
-        (int)message->attempts, "detail", json_printable(message->detail), "accepted",
-        json_time(message->accepted), "expires", json_time(message->expires));
+        (int)message->attempts, "detail", api_printable(message->detail), "accepted",
+        api_time(message->accepted), "expires", api_time(message->expires));
     if (!message->lane)
-        json_object_set_new(row, "finished", json_time(message->finished));
+        json_object_set_new(row, "finished", api_time(message->finished));
     return row;
 }
 
@@ -240,8 +240,8 @@ void otar_note_refusal(struct otar *otar, enum otar_direction direction, enum ot
     }
     server_publish(otar->daemon->server, TOPIC_EVENTS, "relay_refused",
                    json_pack("{ss,so,ss,so}", "direction", otar_direction_names[direction],
-                             "source", json_printable(source), "reason", otar_refusal_names[reason],
-                             "detail", json_printable(error->text)));
+                             "source", api_printable(source), "reason", otar_refusal_names[reason],
+                             "detail", api_printable(error->text)));
 }
 
 static void set_detail(struct otar_message *message, const char *detail)

@@ -127,7 +127,7 @@ void otar_abandon_server(struct otar_server *server);
 
 /* ---- kmf.c ---- */
 
-static inline bool entity_is_kmf(const struct otar_entity *entity)
+static inline bool otar_entity_is_kmf(const struct otar_entity *entity)
 {
     return entity->config->address.port;
 }

@@ -80,7 +80,8 @@ static void tick(void *state)
     for (size_t i = 0; i < otar->server_count && !otar->daemon->stopping; i++)
         otar_send_to_server(&otar->servers[i]);
     for (size_t i = 0; i < otar->entity_count; i++)
-        (entity_is_kmf(&otar->entities[i]) ? kmf_tick : otar_serve_taker)(&otar->entities[i], now);
+        (otar_entity_is_kmf(&otar->entities[i]) ? kmf_tick : otar_serve_taker)(&otar->entities[i],
+                                                                               now);
 }
 
 static void open_servers(struct otar *otar, const struct config *config)
@@ -105,7 +106,7 @@ static bool start(void *state, struct daemon *daemon, struct error *error)
     otar->daemon = daemon;
     otar->section = section_hold(config_find(config, &otar_section, ""));
     otar->config = otar->section->values;
-    otar->sip = daemon_sip(daemon);
+    otar->sip = sip_service_of(daemon);
     otar->state = daemon_stored_state(daemon);
     otar_queue_init(&otar->queue, otar->config);
     TAILQ_INIT(&otar->results);
@@ -119,7 +120,7 @@ static bool start(void *state, struct daemon *daemon, struct error *error)
                                        .section = section_hold(entities.items[i]),
                                        .config = entities.items[i]->values};
         otar_destination_init(&entity->destination);
-        if (entity_is_kmf(entity) && !kmf_open(entity, error))
+        if (otar_entity_is_kmf(entity) && !kmf_open(entity, error))
             return false;
     }
     if (entities.count)
@@ -151,7 +152,7 @@ static void stop(void *state)
     for (size_t i = 0; i < otar->server_count; i++)
         otar_abandon_server(&otar->servers[i]);
     for (size_t i = 0; i < otar->entity_count; i++)
-        if (entity_is_kmf(&otar->entities[i]))
+        if (otar_entity_is_kmf(&otar->entities[i]))
             kmf_close(&otar->entities[i]);
         else
             otar_serve_taker(&otar->entities[i], NEVER);

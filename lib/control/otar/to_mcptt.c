@@ -85,8 +85,8 @@ static void transmit(struct attempt *attempt)
     const char *type = config->carrier == CARRIER_MIKEY_SAKKE ? MIKEY_TYPE : SECURITY_DATA_TYPE;
     uint8_t signalling[SDS_SIGNALLING_SIZE];
     if (config->carrier == CARRIER_SHORT_DATA) {
-        sds_signalling_write(message->accepted / SECOND, message->uuid, config->application,
-                             signalling);
+        otar_sds_signalling_write(message->accepted / SECOND, message->uuid, config->application,
+                                  signalling);
         sip_body_add(&body, SDS_SIGNALLING_TYPE, signalling, sizeof(signalling));
         type = SDS_PAYLOAD_TYPE;
     }
@@ -149,15 +149,15 @@ static void begin_sealed(struct attempt *attempt)
 static void begin_plain(struct attempt *attempt)
 {
     const struct carrier_config *config = &attempt->server->peer->config->otar;
-    struct key_message carried = {.network = network_of(attempt->entity->system),
+    struct key_message carried = {.network = otar_network_of(attempt->entity->system),
                                   .octets = attempt->message->body,
                                   .size = attempt->message->size};
     if (config->name_entity)
         memcpy(carried.entity, attempt->entity->uri, CALL_URI_MAX);
     attempt->octets = memory_zeroed(carried.size + FORMAT_OVERHEAD);
     attempt->size = config->carrier == CARRIER_SHORT_DATA
-                        ? sds_payload_write(&carried, attempt->octets)
-                        : security_data_write(config->type, &carried, attempt->octets);
+                        ? otar_sds_payload_write(&carried, attempt->octets)
+                        : otar_security_data_write(config->type, &carried, attempt->octets);
     transmit(attempt);
 }
 

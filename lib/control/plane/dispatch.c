@@ -16,7 +16,7 @@ void dispatch_open(struct dispatcher *dispatcher)
     TAILQ_INIT(&dispatcher->deferred);
 }
 
-struct worker_command *command_create(enum worker_command_kind kind, size_t capacity)
+struct worker_command *dispatch_create_command(enum worker_command_kind kind, size_t capacity)
 {
     struct worker_command *command = memory_zeroed(sizeof(*command) + capacity * sizeof(void *));
     command->kind = kind;

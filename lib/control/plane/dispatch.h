@@ -25,7 +25,7 @@ void dispatch_open(struct dispatcher *dispatcher);
 void dispatch_close(struct plane *plane, unsigned worker);
 
 /* With room for so many calls, and none yet. */
-struct worker_command *command_create(enum worker_command_kind kind, size_t capacity);
+struct worker_command *dispatch_create_command(enum worker_command_kind kind, size_t capacity);
 
 /* These take the command. The first needs dispatch_has_room. The second is never refused: while
  * the ring is full, the command waits in `*latest`, in place of any earlier one there. */

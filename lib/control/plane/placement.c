@@ -137,7 +137,7 @@ static void post_additions(struct plane *plane, uint64_t open, struct call *cons
     for (size_t i = 0; i < count; i++) {
         const unsigned worker = choose_worker(plane, open);
         if (!commands[worker])
-            commands[worker] = command_create(COMMAND_ATTACH, count - i);
+            commands[worker] = dispatch_create_command(COMMAND_ATTACH, count - i);
         commands[worker]->calls[commands[worker]->count++] = place(plane, calls[i], worker);
     }
     for (unsigned i = 0; i < plane->worker_count; i++)
@@ -267,7 +267,7 @@ static struct worker_command *command_with_copy(enum worker_command_kind kind,
                                                 struct placement *placement, const void *data,
                                                 size_t size)
 {
-    struct worker_command *command = command_create(kind, 1);
+    struct worker_command *command = dispatch_create_command(kind, 1);
     command->calls[command->count++] = placement;
     command->data = memory_zeroed(size);
     if (size)

@@ -78,7 +78,7 @@ bool plane_stop(struct plane *plane)
     return all_returned;
 }
 
-const char *reach_meaning(enum reach reach)
+const char *plane_reach_meaning(enum reach reach)
 {
     static const char *const meanings[] = {
         [REACH_OK] = "the peer can be reached",

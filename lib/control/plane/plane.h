@@ -59,7 +59,7 @@ struct call *plane_call_at(const struct plane *plane, const struct endpoint *loc
 bool plane_take_stray(struct plane *plane, uint16_t udp_port);
 
 /* A phrase, such as "the next hop does not answer ARP or neighbour discovery". */
-const char *reach_meaning(enum reach reach);
+const char *plane_reach_meaning(enum reach reach);
 
 void plane_read_calls(struct plane *plane, struct call *const *calls, size_t count,
                       struct plane_call_status *statuses);

@@ -14,7 +14,7 @@ static void post_reads(struct plane *plane, struct call *const *calls, size_t co
             continue;
         struct worker_command **read = &reads[placement->worker];
         if (!*read)
-            *read = command_create(COMMAND_READ, count - i);
+            *read = dispatch_create_command(COMMAND_READ, count - i);
         (*read)->calls[(*read)->count++] = placement;
     }
     for (unsigned i = 0; i < plane->worker_count; i++) {

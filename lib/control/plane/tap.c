@@ -23,7 +23,7 @@ static void end_tap(struct plane *plane)
         return;
     const unsigned worker = plane->tapped_call->worker;
     plane->tapped_call = NULL;
-    dispatch_post_latest(plane, worker, command_create(COMMAND_END_TAP, 0),
+    dispatch_post_latest(plane, worker, dispatch_create_command(COMMAND_END_TAP, 0),
                          &plane->dispatchers[worker].deferred_tap);
 }
 
@@ -39,7 +39,7 @@ static void begin_tap(struct plane *plane, struct placement *placement)
     struct tapped_frame old;
     for (unsigned i = 0; i < TAPPED_SLOTS && ring_take(plane->tapped, &old, sizeof(old)); i++)
         continue;
-    struct worker_command *command = command_create(COMMAND_TAP, 1);
+    struct worker_command *command = dispatch_create_command(COMMAND_TAP, 1);
     command->calls[command->count++] = plane->tapped_call = placement;
     command->tapped = plane->tapped;
     command->capture = ++plane->capture;

@@ -107,7 +107,7 @@ static bool read_choice(const struct request *request, const char *member,
     const char *text = request_text(request, member);
     if (!text)
         return true;
-    *index = choice_index(choices, count, text);
+    *index = parse_choice_index(choices, count, text);
     return *index >= 0 ||
            refuse(result, BAD_REQUEST, "\"%s\" is %s%s%s or %s", member, choices[0],
                   count > 2 ? ", " : "", count > 2 ? choices[1] : "", choices[count - 1]);
@@ -164,7 +164,7 @@ static json_t *handle_offer(void *state, struct request *request, struct error *
     struct session_result result = {0};
     int side = SIDE_MCPTT;
     if (read_side(request, &side, &result) && read_options(request, &dialog->options, &result))
-        dialog->session = session_create(daemon_sessions(state), &setup, &result);
+        dialog->session = session_create(sessions_of(state), &setup, &result);
     if (!dialog->session) {
         free(dialog);
         return explain(request, &result, error);
@@ -177,7 +177,7 @@ static struct session *named_session(struct daemon *daemon, const struct request
                                      struct session_result *result)
 {
     const char *name = request_text(request, "name");
-    struct session *session = session_find(daemon_sessions(daemon), name);
+    struct session *session = session_find(sessions_of(daemon), name);
     if (!session)
         (void)refuse(result, UNKNOWN_CALL, "no call named %.64s was set up by SDP", name);
     return session;

@@ -189,7 +189,7 @@ static bool check_unseen(const struct session *session, const struct key_job *jo
                          struct session_result *result)
 {
     const struct replay_cache *cache = &session->sessions->replays;
-    const struct message_mark mark = message_mark_of(&job->parsed);
+    const struct message_mark mark = replay_cache_mark_of(&job->parsed);
     if (replay_cache_has(cache, &mark))
         return refuse(result, REPLAYED_KEY, "the I_MESSAGE has already keyed a call");
     return cache->count < REPLAY_CACHE_LIMIT ||
@@ -306,7 +306,7 @@ void keying_settle(struct session *session, const struct key_job *job, bool keep
     session->key.message = memory_text(job->message);
     session->key.id = job->key.material.id;
     if (job->role == PCK_RECEIVER) {
-        const struct message_mark mark = message_mark_of(&job->parsed);
+        const struct message_mark mark = replay_cache_mark_of(&job->parsed);
         replay_cache_add(&session->sessions->replays, &mark);
     }
 }

@@ -12,7 +12,7 @@ static const struct plane_config *plane_of(const struct session *session)
 static const struct ip_address *configured_address(const struct session *session, enum side side)
 {
     const struct ip_address *ip = &config_calls(session_gateway(session)->config)->addresses[side];
-    return ip_is_host(ip) ? ip : NULL;
+    return net_is_host_address(ip) ? ip : NULL;
 }
 
 static uint64_t port_user(const struct session *session)
@@ -105,7 +105,7 @@ bool media_meet_peer(struct exchange *exchange)
     struct call_config *next = &exchange->next;
     struct endpoint *remote = remote_of(next, exchange->side);
     *remote = theirs->voice;
-    if (!theirs->receives && !ip_is_host(&remote->ip))
+    if (!theirs->receives && !net_is_host_address(&remote->ip))
         remote->port = 0;
     if (!meet(exchange, local_of(next, exchange->side), remote))
         return false;
@@ -114,7 +114,7 @@ bool media_meet_peer(struct exchange *exchange)
     next->down[exchange->side] = !theirs->voice.port || (!theirs->sends && !theirs->receives);
     if (exchange->side == SIDE_LMR || !exchange->session->ports[PORT_FLOOR])
         return true;
-    const bool held = !remote->port && !ip_is_host(&theirs->floor.at.ip);
+    const bool held = !remote->port && !net_is_host_address(&theirs->floor.at.ip);
     next->floor.remote = held ? (struct endpoint){0} : theirs->floor.at;
     return meet(exchange, &next->floor.local, &next->floor.remote);
 }

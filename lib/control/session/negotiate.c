@@ -22,7 +22,7 @@ static const char *const lmr_codecs[LMR_KIND_COUNT] = {
 
 static bool is_tetra(const struct call_config *config)
 {
-    return radio_system_of(config->lmr.kind) == SYSTEM_TETRA;
+    return directory_system_of(config->lmr.kind) == SYSTEM_TETRA;
 }
 
 static struct sdp_format *add_format(struct sdp_description *ours, uint8_t payload_type,

@@ -28,14 +28,14 @@ struct port_share {
 static uint64_t digest_of(const char *uri, uint32_t system, uint32_t number)
 {
     uint8_t octets[2 * sizeof(uint32_t)];
-    put_be32(octets, system);
-    put_be32(octets + 4, number);
+    bytes_put_be32(octets, system);
+    bytes_put_be32(octets + 4, number);
     struct sha256_ctx hash;
     sha256_init(&hash);
     sha256_update(&hash, sizeof(octets), octets);
     sha256_update(&hash, strlen(uri), (const uint8_t *)uri);
     sha256_digest(&hash, sizeof(octets), octets);
-    return (uint64_t)get_be32(octets) << 32 | get_be32(octets + 4);
+    return (uint64_t)bytes_get_be32(octets) << 32 | bytes_get_be32(octets + 4);
 }
 
 uint64_t port_user_of_group(const struct call_config *config)

@@ -14,7 +14,7 @@ static int compare_marks(const void *a, const void *b)
     return memcmp(a, b, sizeof(struct message_mark));
 }
 
-struct message_mark message_mark_of(const struct mikey_message *message)
+struct message_mark replay_cache_mark_of(const struct mikey_message *message)
 {
     struct message_mark mark = {.time = message->time, .key_id = message->csb_id};
     memcpy(mark.rand, message->rand, sizeof(mark.rand));

@@ -19,7 +19,7 @@ struct replay_cache {
     size_t count;
 };
 
-struct message_mark message_mark_of(const struct mikey_message *message);
+struct message_mark replay_cache_mark_of(const struct mikey_message *message);
 
 bool replay_cache_has(const struct replay_cache *cache, const struct message_mark *mark);
 /* The mark must be new, and the count below the limit. */

@@ -31,7 +31,7 @@ int session_cause_status(enum session_cause cause)
     return causes[cause].status;
 }
 
-struct sessions *daemon_sessions(struct daemon *daemon)
+struct sessions *sessions_of(struct daemon *daemon)
 {
     return daemon_state(daemon, &session_service);
 }
@@ -92,8 +92,8 @@ static void publish(const struct session *session, const char *event, const char
     struct api_server *server = session->sessions->daemon->server;
     if (server_has_subscribers(server, TOPIC_EVENTS))
         server_publish(server, TOPIC_EVENTS, event,
-                       json_pack("{so,so,ss}", "time", json_time(clock_read(CLOCK_REALTIME)),
-                                 "name", json_printable(session->name), member, value));
+                       json_pack("{so,so,ss}", "time", api_time(clock_read(CLOCK_REALTIME)), "name",
+                                 api_printable(session->name), member, value));
 }
 
 void session_announce_side(struct session *session, enum side side)
@@ -173,7 +173,7 @@ static bool identify_radio(struct session *session, const struct session_setup *
                            struct session_result *result)
 {
     const struct directory *directory = session_gateway(session)->context.directory;
-    const enum radio_system system = radio_system_of(session->base.lmr.kind);
+    const enum radio_system system = directory_system_of(session->base.lmr.kind);
     uint32_t unit = setup->lmr_unit;
     if (setup->lmr_user && !copy_user(session->lmr_user, setup->lmr_user))
         return refuse(result, UNKNOWN_IDENTITY, "the radio's MCPTT ID is not a usable URI");
@@ -184,7 +184,7 @@ static bool identify_radio(struct session *session, const struct session_setup *
         unit = directory_unit(directory, system, session->lmr_user);
     if (!unit)
         return refuse(result, UNKNOWN_IDENTITY, "no radio is known as %s", session->lmr_user);
-    if (unit > radio_system_last_unit(system) ||
+    if (unit > directory_last_unit(system) ||
         (!setup->lmr_user && !directory_radio_uri(directory, system, unit, session->lmr_user)))
         return refuse(result, UNKNOWN_IDENTITY, "unit %u has no MCPTT ID", unit);
     session->base.lmr.called_unit = unit;

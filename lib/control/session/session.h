@@ -98,7 +98,7 @@ struct session_options {
 
 enum session_side_state { SESSION_SIDE_DOWN, SESSION_SIDE_OFFERED, SESSION_SIDE_UP };
 
-struct sessions *daemon_sessions(struct daemon *daemon);
+struct sessions *sessions_of(struct daemon *daemon);
 
 /* NULL, with the cause and its words in `refusal`. */
 struct session *session_create(struct sessions *sessions, const struct session_setup *setup,

@@ -195,12 +195,12 @@ static void peer_release(void *values)
 }
 
 #define PEER(name, parser) SETTING(#name, parser, struct peer_config, name)
-#define DIALECT(name) SETTING(#name, parse_sdp_name, struct peer_config, dialect.name)
+#define DIALECT(name) SETTING(#name, calls_parse_sdp_name, struct peer_config, dialect.name)
 #define OTAR(name, parser) SETTING("relay_" #name, parser, struct peer_config, otar.name)
 #define PEER_SETTINGS                                                                              \
     {PEER(address, parse_address), .required = true},                                              \
         {PEER(transport, parse_choice), CHOICES_FROM(sip_transport_names)},                        \
-        {PEER(tls_name, parse_sdp_name)}, {PEER(sources, parse_sources)},                          \
+        {PEER(tls_name, calls_parse_sdp_name)}, {PEER(sources, parse_sources)},                    \
     {                                                                                              \
         PEER(ping, parse_duration), .max = HOUR                                                    \
     }
@@ -216,8 +216,8 @@ static const struct setting mcptt_settings[] = {
     {PEER(affiliate_every, parse_duration), .min = SECOND, .max = 240 * HOUR},
     {PEER(floor, parse_flag)},
     {PEER(floor_key, parse_key_name)},
-    {PEER(normal_priority, parse_sdp_name)},
-    {PEER(emergency_priority, parse_sdp_name)},
+    {PEER(normal_priority, calls_parse_sdp_name)},
+    {PEER(emergency_priority, calls_parse_sdp_name)},
     {PEER(warn_e2ee_forbidden, parse_number), .min = 100, .max = 999},
     {PEER(warn_e2ee_required, parse_number), .min = 100, .max = 999},
     {PEER(warn_codec_required, parse_number), .min = 100, .max = 999},
@@ -231,7 +231,7 @@ static const struct setting mcptt_settings[] = {
     {OTAR(application, parse_number), .min = 1, .max = 255},
     {OTAR(purpose, parse_number), .min = 7, .max = 15},
     {OTAR(kms, parse_text)},
-    {OTAR(quirks, parse_quirks)},
+    {OTAR(quirks, access_parse_quirks)},
     {0},
 };
 

@@ -17,7 +17,7 @@ struct rfss_id {
     char domain[sizeof("rr.sss.wwwww.p25dr")]; /* empty if there is none */
 };
 
-static inline bool rfss_has_group(const struct rfss_id *rfss, const struct lmr_config *group)
+static inline bool sip_rfss_has_group(const struct rfss_id *rfss, const struct lmr_config *group)
 {
     return rfss->wacn == group->wacn && rfss->system == group->system;
 }

@@ -44,7 +44,7 @@ static void free_dialog(void *context)
     struct sip_dialog *dialog = context;
     LIST_REMOVE(dialog, link);
     dialog->peer->sip->dialog_count--;
-    timer_stop(&dialog->timer);
+    loop_timer_stop(&dialog->timer);
     drop_unacknowledged(dialog);
     drop_transaction(&dialog->invite);
     drop_transaction(&dialog->other);
@@ -65,7 +65,7 @@ void sip_free_dialogs(struct sip_service *sip)
 static void set_timer(struct sip_dialog *dialog, loop_function *fire, nanos delay)
 {
     dialog->timer.fire = fire;
-    timer_start(dialog->peer->sip->daemon->loop, &dialog->timer, delay);
+    loop_timer_start(dialog->peer->sip->daemon->loop, &dialog->timer, delay);
 }
 
 static nta_outgoing_t *transmit(struct sip_dialog *dialog, struct sip_outgoing outgoing,

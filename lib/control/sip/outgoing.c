@@ -71,7 +71,7 @@ nta_outgoing_t *sip_transmit(struct sip_peer *peer, nta_leg_t *leg,
 static void free_request(struct sip_request *request)
 {
     LIST_REMOVE(request, link);
-    timer_stop(&request->failure);
+    loop_timer_stop(&request->failure);
     if (request->transaction)
         nta_outgoing_destroy(request->transaction);
     nta_leg_destroy(request->leg);
@@ -110,7 +110,7 @@ struct sip_request *sip_send(struct sip_peer *peer, const struct sip_outgoing *o
     if (request->leg)
         request->transaction = sip_transmit(peer, request->leg, outgoing, take_response, request);
     if (!request->transaction)
-        timer_start(peer->sip->daemon->loop, &request->failure, 0);
+        loop_timer_start(peer->sip->daemon->loop, &request->failure, 0);
     return answered ? request : NULL;
 }
 

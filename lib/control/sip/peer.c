@@ -137,7 +137,7 @@ static void take_ping_answer(void *context, int status, const sip_t *response)
 {
     struct sip_peer *peer = context;
     peer->ping = NULL;
-    timer_start(peer->sip->daemon->loop, &peer->ping_timer, peer->config->ping);
+    loop_timer_start(peer->sip->daemon->loop, &peer->ping_timer, peer->config->ping);
     set_lost(peer, status == 408 || status == 503);
 }
 
@@ -186,7 +186,7 @@ void sip_peers_open(struct sip_service *sip)
                                       .ping_timer = {.fire = ping, .context = peer}};
             set_next_hop(peer);
             if (peer->config->ping)
-                timer_start(sip->daemon->loop, &peer->ping_timer, peer->config->ping);
+                loop_timer_start(sip->daemon->loop, &peer->ping_timer, peer->config->ping);
         }
     }
 }
@@ -194,7 +194,7 @@ void sip_peers_open(struct sip_service *sip)
 void sip_peers_close(struct sip_service *sip)
 {
     for (size_t i = 0; i < sip->peer_count; i++) {
-        timer_stop(&sip->peers[i].ping_timer);
+        loop_timer_stop(&sip->peers[i].ping_timer);
         section_release(sip->peers[i].section);
     }
     free(sip->peers);

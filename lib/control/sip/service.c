@@ -4,7 +4,7 @@
 
 enum { UDP_MAX = 65000 };
 
-struct sip_service *daemon_sip(struct daemon *daemon)
+struct sip_service *sip_service_of(struct daemon *daemon)
 {
     return daemon_state(daemon, &sip_service);
 }
@@ -85,7 +85,7 @@ static void add_status(void *state, json_t *status)
         return;
     json_t *peers = json_array();
     for (const struct sip_peer *peer = sip->peers; peer < sip->peers + sip->peer_count; peer++)
-        json_array_append_new(peers, json_pack("{so,ss,ss}", "name", json_printable(peer->name),
+        json_array_append_new(peers, json_pack("{so,ss,ss}", "name", api_printable(peer->name),
                                                "kind", peer->section->type->kind, "state",
                                                peer->lost ? "lost" : "up"));
     json_object_set_new(status, "sip_peers", peers);

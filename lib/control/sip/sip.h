@@ -25,7 +25,7 @@ struct sip_peer {
     struct sip_request *ping;
 };
 
-struct sip_service *daemon_sip(struct daemon *daemon);
+struct sip_service *sip_service_of(struct daemon *daemon);
 const struct sip_config *sip_configuration(const struct sip_service *sip);
 /* Our public service identity. */
 const char *sip_identity(const struct sip_service *sip);

@@ -54,7 +54,7 @@ static void sweep(void *context)
     }
     const nanos cost = clock_read(CLOCK_THREAD_CPUTIME_ID) - before;
     const nanos spacing = strangers > STRANGERS_KEPT ? 0 : IDLE_SWEEP_SPACING * cost;
-    timer_start(sip->daemon->loop, &sip->sweep_timer, MAX(SWEEP_PERIOD, spacing));
+    loop_timer_start(sip->daemon->loop, &sip->sweep_timer, MAX(SWEEP_PERIOD, spacing));
 }
 
 bool sip_strangers_open(struct sip_service *sip, struct error *error)
@@ -64,13 +64,13 @@ bool sip_strangers_open(struct sip_service *sip, struct error *error)
     if (!sip->descriptors)
         return failure(error, "SIP needs /proc/self/fd: %s", strerror(errno));
     sip->sweep_timer = (struct timer){.fire = sweep, .context = sip};
-    timer_start(sip->daemon->loop, &sip->sweep_timer, SWEEP_PERIOD);
+    loop_timer_start(sip->daemon->loop, &sip->sweep_timer, SWEEP_PERIOD);
     return true;
 }
 
 void sip_strangers_close(struct sip_service *sip)
 {
-    timer_stop(&sip->sweep_timer);
+    loop_timer_stop(&sip->sweep_timer);
     if (sip->descriptors)
         closedir(sip->descriptors);
 }

@@ -145,8 +145,8 @@ static bool check_key(struct database *database, const char *key_path, struct er
     sqlite3_prepare_v2(database->handle, "SELECT sealed FROM key_check", -1, &statement, NULL);
     const bool fits = sqlite3_step(statement) == SQLITE_ROW &&
                       sqlite3_column_bytes(statement, 0) == SEAL_OVERHEAD &&
-                      unseal(&database->key, KEY_CHECK_LABEL, sqlite3_column_blob(statement, 0),
-                             SEAL_OVERHEAD, &nothing);
+                      seal_open_record(&database->key, KEY_CHECK_LABEL,
+                                       sqlite3_column_blob(statement, 0), SEAL_OVERHEAD, &nothing);
     sqlite3_finalize(statement);
     return fits || failure(error, "%s: %s is not its key", database->path, key_path);
 }

@@ -55,8 +55,8 @@ void seal(const struct seal_key *key, const char *label, const void *secret, siz
     explicit_bzero(&cipher, sizeof(cipher));
 }
 
-bool unseal(const struct seal_key *key, const char *label, const uint8_t *sealed,
-            size_t sealed_size, void *secret)
+bool seal_open_record(const struct seal_key *key, const char *label, const uint8_t *sealed,
+                      size_t sealed_size, void *secret)
 {
     if (sealed_size < SEAL_OVERHEAD || sealed[0] != VERSION)
         return false;

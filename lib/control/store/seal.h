@@ -21,5 +21,5 @@ bool seal_key_read(const char *path, struct seal_key *key, struct error *error);
 /* `sealed` has SEAL_OVERHEAD octets more than `secret`. */
 void seal(const struct seal_key *key, const char *label, const void *secret, size_t size,
           uint8_t *sealed);
-bool unseal(const struct seal_key *key, const char *label, const uint8_t *sealed,
-            size_t sealed_size, void *secret);
+bool seal_open_record(const struct seal_key *key, const char *label, const uint8_t *sealed,
+                      size_t sealed_size, void *secret);

@@ -329,7 +329,7 @@ ptrdiff_t state_secret(const struct state_row *row, int column, const char *labe
     const size_t size = sqlite3_column_bytes(row->statement, column);
     if (!size)
         return 0;
-    return size <= capacity + SEAL_OVERHEAD && unseal(row->key, label, sealed, size, out)
+    return size <= capacity + SEAL_OVERHEAD && seal_open_record(row->key, label, sealed, size, out)
                ? (ptrdiff_t)size - SEAL_OVERHEAD
                : -1;
 }

@@ -102,7 +102,7 @@ static enum verdict request(struct leg *leg, const struct talker *talker, nanos 
     if (verdict == VERDICT_BUSY && join_queue(call, side, talker, now))
         verdict = VERDICT_PENDING;
     if (!verdict_accepts(verdict) && verdict != call_side->refusal)
-        report_refusal(call, side, talker, verdict, now);
+        call_report_refusal(call, side, talker, verdict, now);
     call_side->refusal = verdict_accepts(verdict) ? VERDICT_GRANTED : verdict;
     return verdict;
 }
@@ -115,7 +115,7 @@ static void identify(struct leg *leg, const struct talker *talker, nanos now)
     struct spurt *spurt = call->newest;
     spurt->talker = *talker;
     identity_complete(call, spurt->from, &spurt->talker);
-    report_spurt(call, EVENT_TALKER_NAMED, spurt, now);
+    call_report_spurt(call, EVENT_TALKER_NAMED, spurt, now);
     struct leg *sink = spurt_sink(call, spurt);
     if (spurt == call->current && sink->type->rename)
         sink->type->rename(sink, &spurt->talker, now);
@@ -161,7 +161,7 @@ static void turn(struct leg *leg, enum verdict verdict, nanos now)
     if (verdict == VERDICT_GRANTED) {
         source->type->grant(source, now);
     } else if (verdict != VERDICT_PENDING) {
-        report_refusal(call, side, &call->waiter, verdict, now);
+        call_report_refusal(call, side, &call->waiter, verdict, now);
         source->type->dismiss(source, verdict, now);
     }
 }

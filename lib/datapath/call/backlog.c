@@ -1,7 +1,7 @@
 #include "lib/datapath/call/backlog.h"
 
-void page_stock_init(struct page_stock *stock, struct backlog_page *pages, size_t count,
-                     struct page_stock *lender)
+void backlog_stock_init(struct page_stock *stock, struct backlog_page *pages, size_t count,
+                        struct page_stock *lender)
 {
     *stock = (struct page_stock){
         .first = pages, .untouched = pages, .end = pages + count, .lender = lender};

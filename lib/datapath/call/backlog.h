@@ -21,8 +21,8 @@ struct page_stock {
 };
 
 /* Does not touch the pages. */
-void page_stock_init(struct page_stock *stock, struct backlog_page *pages, size_t count,
-                     struct page_stock *lender);
+void backlog_stock_init(struct page_stock *stock, struct backlog_page *pages, size_t count,
+                        struct page_stock *lender);
 
 /* Records of any size, first in and first out. */
 struct backlog {

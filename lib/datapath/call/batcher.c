@@ -2,7 +2,8 @@
 
 #include "base/util.h"
 
-static struct codec_route *route_of(struct batcher *batcher, const struct transcoder *transcoder)
+static struct codec_route *worker_route_of(struct batcher *batcher,
+                                           const struct transcoder *transcoder)
 {
     return &batcher->routes[transcoder->chain.from][transcoder->chain.to];
 }
@@ -18,7 +19,7 @@ static void join(struct batcher *batcher, struct batch *batch, struct transcoder
 
 struct coded_frame *batcher_feed(struct batcher *batcher, struct transcoder *transcoder, nanos now)
 {
-    struct codec_route *route = route_of(batcher, transcoder);
+    struct codec_route *route = worker_route_of(batcher, transcoder);
     join(batcher, &route->decoding, transcoder, now + BATCH_WAIT);
     if (route->decoding.count == CODEC_BATCH)
         batcher->full = route;
@@ -32,7 +33,7 @@ void batcher_withdraw(struct batcher *batcher, struct transcoder *transcoder)
     transcoder->buffered = 0;
     if (!batch)
         return;
-    struct codec_route *route = route_of(batcher, transcoder);
+    struct codec_route *route = worker_route_of(batcher, transcoder);
     unsigned place = 0;
     while (batch->members[place] != transcoder)
         place++;

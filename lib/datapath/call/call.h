@@ -82,4 +82,3 @@ struct call_event {
 };
 
 extern const char *const side_names[SIDE_COUNT];
-const char *verdict_name(enum verdict verdict);

@@ -5,37 +5,6 @@
 
 const char *const side_names[SIDE_COUNT] = {[SIDE_MCPTT] = "mcptt", [SIDE_LMR] = "lmr"};
 
-const char *verdict_name(enum verdict verdict)
-{
-    static const char *const names[] = {
-        [VERDICT_GRANTED] = "granted",     [VERDICT_PENDING] = "pending",
-        [VERDICT_BUSY] = "busy",           [VERDICT_OVERLOAD] = "overload",
-        [VERDICT_NO_KEY] = "no_key",       [VERDICT_DENIED] = "denied",
-        [VERDICT_PREEMPTED] = "preempted", [VERDICT_SILENT] = "silent",
-        [VERDICT_TOO_LONG] = "too_long",   [VERDICT_UNANSWERED] = "denied",
-    };
-    return names[verdict];
-}
-
-enum counter verdict_counter(enum verdict refusal)
-{
-    switch (refusal) {
-    case VERDICT_OVERLOAD:
-        return SPURTS_REFUSED_OVERLOAD;
-    case VERDICT_NO_KEY:
-        return SPURTS_REFUSED_NO_KEY;
-    case VERDICT_DENIED:
-    case VERDICT_UNANSWERED:
-        return SPURTS_DENIED;
-    case VERDICT_PREEMPTED:
-        return SPURTS_PREEMPTED;
-    case VERDICT_TOO_LONG:
-        return SPURTS_TOO_LONG;
-    default:
-        return SPURTS_REFUSED_BUSY;
-    }
-}
-
 static void report(const struct call *call, struct call_event *event, nanos now)
 {
     const struct scheduler *scheduler = call->scheduler;
@@ -47,8 +16,8 @@ static void report(const struct call *call, struct call_event *event, nanos now)
     scheduler->ops.event(scheduler->ops.context, event);
 }
 
-void report_spurt(struct call *call, enum call_event_kind kind, const struct spurt *spurt,
-                  nanos now)
+void call_report_spurt(struct call *call, enum call_event_kind kind, const struct spurt *spurt,
+                       nanos now)
 {
     struct call_event event = {
         .kind = kind,
@@ -63,8 +32,8 @@ void report_spurt(struct call *call, enum call_event_kind kind, const struct spu
     report(call, &event, now);
 }
 
-void report_refusal(struct call *call, enum side side, const struct talker *talker,
-                    enum verdict verdict, nanos now)
+void call_report_refusal(struct call *call, enum side side, const struct talker *talker,
+                         enum verdict verdict, nanos now)
 {
     leg_count(call->legs[side], verdict_counter(verdict), 1);
     struct call_event event = {
@@ -73,8 +42,8 @@ void report_refusal(struct call *call, enum side side, const struct talker *talk
     report(call, &event, now);
 }
 
-void report_drop(struct call *call, enum side side, enum counter reason,
-                 const struct datagram *datagram, nanos now)
+void call_report_drop(struct call *call, enum side side, enum counter reason,
+                      const struct datagram *datagram, nanos now)
 {
     call->last_drop = reason;
     call->last_drop_side = side;

@@ -133,13 +133,12 @@ extern const struct call_ops arbiter_ops;
 void identity_complete(const struct call *call, enum side from, struct talker *talker);
 
 /* events.c */
-enum counter verdict_counter(enum verdict refusal);
-void report_spurt(struct call *call, enum call_event_kind kind, const struct spurt *spurt,
-                  nanos now);
-void report_refusal(struct call *call, enum side side, const struct talker *talker,
-                    enum verdict verdict, nanos now);
-void report_drop(struct call *call, enum side side, enum counter reason,
-                 const struct datagram *datagram, nanos now);
+void call_report_spurt(struct call *call, enum call_event_kind kind, const struct spurt *spurt,
+                       nanos now);
+void call_report_refusal(struct call *call, enum side side, const struct talker *talker,
+                         enum verdict verdict, nanos now);
+void call_report_drop(struct call *call, enum side side, enum counter reason,
+                      const struct datagram *datagram, nanos now);
 
 /* spurt.c: a spurt's life. */
 

@@ -13,8 +13,8 @@ static bool open_reserve(struct scheduler *scheduler, bool real_time)
                        MAP_PRIVATE | MAP_ANONYMOUS | (real_time ? MAP_POPULATE : 0), -1, 0);
     if (pages == MAP_FAILED)
         return false;
-    page_stock_init(&scheduler->reserve, pages, SCHEDULER_RESERVE / sizeof(struct backlog_page),
-                    NULL);
+    backlog_stock_init(&scheduler->reserve, pages, SCHEDULER_RESERVE / sizeof(struct backlog_page),
+                       NULL);
     return true;
 }
 
@@ -56,7 +56,7 @@ void scheduler_set_wall_offset(struct scheduler *scheduler, nanos offset)
 void scheduler_attach(struct scheduler *scheduler, struct call *call, nanos now)
 {
     call->scheduler = scheduler;
-    page_stock_init(&call->stock, call->pages, CALL_PAGES, &scheduler->reserve);
+    backlog_stock_init(&call->stock, call->pages, CALL_PAGES, &scheduler->reserve);
     for (enum side side = 0; side < SIDE_COUNT; side++)
         call->legs[side]->worker = &scheduler->shared;
     for (enum side side = 0; side < SIDE_COUNT; side++)
@@ -126,7 +126,7 @@ static void receive(const struct datagram *datagram, nanos now)
         call->down[side] ? DROP_SIDE_DOWN : leg->type->receive(leg, datagram, now);
     leg_count(leg, fate, 1);
     if (fate != PACKETS_USED)
-        report_drop(call, side, fate, datagram, now);
+        call_report_drop(call, side, fate, datagram, now);
     call_pump(call, now);
     call_schedule(call, now);
 }

@@ -85,7 +85,7 @@ enum verdict spurt_open(struct call *call, enum side from, const struct talker *
     source->inbound = true;
     admission_enter(&call->scheduler->admission, &call->transcoder.chains[from]);
     leg_count(source, SPURTS, 1);
-    report_spurt(call, EVENT_SPURT_BEGAN, spurt, now);
+    call_report_spurt(call, EVENT_SPURT_BEGAN, spurt, now);
     return verdict;
 }
 
@@ -196,5 +196,5 @@ void spurt_finish(struct call *call, struct spurt *spurt, enum verdict outcome, 
     if (outcome != VERDICT_GRANTED && outcome != VERDICT_SILENT)
         leg_count(source, verdict_counter(outcome), 1);
     spurt->stopped = now;
-    report_spurt(call, EVENT_SPURT_ENDED, spurt, now);
+    call_report_spurt(call, EVENT_SPURT_ENDED, spurt, now);
 }

@@ -26,7 +26,7 @@ struct directory {
 
 const char *const radio_system_names[SYSTEM_COUNT] = {"p25", "tetra"};
 
-uint32_t radio_system_last_unit(enum radio_system system)
+uint32_t directory_last_unit(enum radio_system system)
 {
     return system == SYSTEM_P25 ? 0xfffffb : 0xfffffe;
 }
@@ -89,8 +89,8 @@ const struct mapping *directory_find_uri(const struct directory *directory,
 bool directory_may_add(const struct directory *directory, enum radio_system system, uint32_t unit,
                        const char *uri, struct error *error)
 {
-    if (!unit || unit > radio_system_last_unit(system))
-        return failure(error, "a unit is a number from 1 to %u", radio_system_last_unit(system));
+    if (!unit || unit > directory_last_unit(system))
+        return failure(error, "a unit is a number from 1 to %u", directory_last_unit(system));
     const struct mapping *by_unit = directory_find_unit(directory, system, unit);
     const struct mapping *by_uri = directory_find_uri(directory, system, uri);
     if (by_unit != by_uri) {
@@ -224,7 +224,7 @@ uint32_t directory_unit(const struct directory *directory, enum radio_system sys
     if (!unit)
         unit = unit_in(templates->radio, uri);
     /* A template never gives away a unit that the table has for somebody else. */
-    return unit > radio_system_last_unit(system) || directory_find_unit(directory, system, unit)
+    return unit > directory_last_unit(system) || directory_find_unit(directory, system, unit)
                ? 0
                : unit;
 }

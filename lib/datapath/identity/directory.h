@@ -13,13 +13,13 @@ enum radio_system { SYSTEM_P25, SYSTEM_TETRA, SYSTEM_COUNT };
 
 extern const char *const radio_system_names[SYSTEM_COUNT];
 
-static inline enum radio_system radio_system_of(enum lmr_kind kind)
+static inline enum radio_system directory_system_of(enum lmr_kind kind)
 {
     return kind == LMR_TETRA || kind == LMR_TETRA_ISI ? SYSTEM_TETRA : SYSTEM_P25;
 }
 
 /* The highest that a user can have. The lowest is 1. */
-uint32_t radio_system_last_unit(enum radio_system system);
+uint32_t directory_last_unit(enum radio_system system);
 
 enum mapping_index { BY_UNIT, BY_URI, MAPPING_INDEX_COUNT };
 

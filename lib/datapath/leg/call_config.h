@@ -115,7 +115,7 @@ struct call_config {
 };
 
 /* For CARRY_END_TO_END, in both directions. The gateway cannot encrypt what comes in clear. */
-static inline bool lmr_forbids_clear(const struct lmr_config *config)
+static inline bool leg_forbids_clear(const struct lmr_config *config)
 {
     return *config->key || !config->accept_clear;
 }

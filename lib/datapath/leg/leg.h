@@ -13,44 +13,10 @@
 #include "lib/datapath/leg/call_config.h"
 #include "lib/datapath/leg/flow.h"
 #include "lib/datapath/leg/passthrough.h"
+#include "lib/datapath/leg/talker.h"
+#include "lib/datapath/leg/verdict.h"
 
 enum { LEG_MAX_FLOWS = 2 };
-
-/* A leg fills in what its protocol tells it, and the call adds the other side's name. */
-struct talker {
-    uint32_t unit;    /* P25 unit or TETRA SSI; 0 if unknown */
-    uint8_t priority; /* higher wins; 0 is normal */
-    bool emergency;
-    bool can_wait;          /* it only asks, and sends no voice before a grant */
-    char uri[CALL_URI_MAX]; /* MCPTT ID; empty if unknown */
-};
-
-/* A talker pre-empts one of a lower rank. */
-static inline unsigned talker_rank(const struct talker *talker)
-{
-    return (unsigned)talker->emergency << 8 | talker->priority;
-}
-
-enum verdict {
-    VERDICT_GRANTED,
-    VERDICT_PENDING, /* the answer follows. Frames are held meanwhile */
-    VERDICT_BUSY,
-    VERDICT_OVERLOAD,
-    VERDICT_NO_KEY,
-    VERDICT_DENIED,     /* by the other side's system, or revoked by it */
-    VERDICT_UNANSWERED, /* that system is silent or not connected, and may be asked again */
-    VERDICT_PREEMPTED,  /* only for a spurt that had been accepted, like the next */
-    VERDICT_SILENT,     /* nothing came for the leg's `hang` */
-    VERDICT_TOO_LONG,   /* it reached the talk limit */
-};
-
-static inline bool verdict_accepts(enum verdict verdict)
-{
-    return verdict <= VERDICT_PENDING;
-}
-
-/* Where to count the voice packets of a refused spurt. */
-enum counter verdict_drop(enum verdict refusal);
 
 /* One received frame, in clear. */
 struct arrival {

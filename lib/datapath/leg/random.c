@@ -20,5 +20,5 @@ void random_stream_seed(struct random_stream *stream)
 AES_BLOCK_TARGET uint64_t random_stream_next(struct random_stream *stream)
 {
     const __m128i counter = _mm_cvtsi64_si128((int64_t)stream->counter++);
-    return _mm_cvtsi128_si64(aes256_encrypt_block(stream->schedule, counter));
+    return _mm_cvtsi128_si64(aes_block_encrypt_256(stream->schedule, counter));
 }

@@ -7,14 +7,14 @@
 /* After this an idle leg holds no key, and needs no timer. */
 #define IDLE_LIMIT (30 * SECOND)
 
-uint32_t keying_guk_id(const struct mcptt *mcptt, const struct gmk *gmk, const char *uri)
+uint32_t mcptt_keying_guk_id(const struct mcptt *mcptt, const struct gmk *gmk, const char *uri)
 {
     return mcptt->leg.config->mcptt.pck_role == PCK_NONE ? derive_guk_id(&gmk->material, uri)
                                                          : gmk->material.id;
 }
 
-void keying_derive(const struct mcptt *mcptt, enum cipher_user user, const struct gmk *gmk,
-                   uint32_t guk_id, struct srtp_session_key *key)
+void mcptt_keying_derive(const struct mcptt *mcptt, enum cipher_user user, const struct gmk *gmk,
+                         uint32_t guk_id, struct srtp_session_key *key)
 {
     const enum pck_role role = mcptt->leg.config->mcptt.pck_role;
     enum crypto_session session = CS_GROUP_VOICE;
@@ -27,7 +27,7 @@ void keying_derive(const struct mcptt *mcptt, enum cipher_user user, const struc
     explicit_bzero(&master, sizeof(master));
 }
 
-void keying_wipe_cipher(struct mcptt *mcptt, enum cipher_user user)
+void mcptt_keying_wipe_cipher(struct mcptt *mcptt, enum cipher_user user)
 {
     if (mcptt->cipher_user != user)
         return;
@@ -35,19 +35,19 @@ void keying_wipe_cipher(struct mcptt *mcptt, enum cipher_user user)
     mcptt->cipher_user = CIPHER_UNUSED;
 }
 
-void keying_wipe_sender(struct mcptt *mcptt)
+void mcptt_keying_wipe_sender(struct mcptt *mcptt)
 {
     struct sender *sender = &mcptt->sender;
     explicit_bzero(&sender->key, sizeof(sender->key));
     sender->gmk_serial = 0;
     sender->key_until = 0;
-    keying_wipe_cipher(mcptt, CIPHER_SENDING);
+    mcptt_keying_wipe_cipher(mcptt, CIPHER_SENDING);
 }
 
 static void retire_stream(struct mcptt *mcptt, unsigned place)
 {
     if (place == 0)
-        keying_wipe_cipher(mcptt, CIPHER_RECEIVING);
+        mcptt_keying_wipe_cipher(mcptt, CIPHER_RECEIVING);
     streams_retire(&mcptt->streams, place);
 }
 
@@ -58,7 +58,7 @@ static const struct gmk *still_held(const struct mcptt *mcptt, uint32_t id, uint
     return gmk && !gmk->revoked && gmk->serial == serial ? gmk : NULL;
 }
 
-void keying_follow_table(struct mcptt *mcptt)
+void mcptt_keying_follow_table(struct mcptt *mcptt)
 {
     mcptt->clear = mcptt->leg.config->mcptt.clear || group_keys_clear(mcptt->leg.keys);
 
@@ -73,11 +73,11 @@ void keying_follow_table(struct mcptt *mcptt)
 
     struct sender *sender = &mcptt->sender;
     sender->key_until = 0;
-    if (sender->gmk_serial && !still_held(mcptt, get_be32(sender->mki), sender->gmk_serial))
-        keying_wipe_sender(mcptt);
+    if (sender->gmk_serial && !still_held(mcptt, bytes_get_be32(sender->mki), sender->gmk_serial))
+        mcptt_keying_wipe_sender(mcptt);
 }
 
-void keying_expect(struct mcptt *mcptt, const char uri[CALL_URI_MAX])
+void mcptt_keying_expect(struct mcptt *mcptt, const char uri[CALL_URI_MAX])
 {
     if (!strcmp(mcptt->expected.uri, uri))
         return;
@@ -85,11 +85,11 @@ void keying_expect(struct mcptt *mcptt, const char uri[CALL_URI_MAX])
     for (unsigned place = 0; place < mcptt->streams.live_count; place++) {
         struct mcptt_stream *stream = &mcptt->streams.live[place];
         const struct gmk *gmk = still_held(mcptt, stream->gmk_id, stream->gmk_serial);
-        stream->named = gmk && *uri && keying_guk_id(mcptt, gmk, uri) == stream->guk_id;
+        stream->named = gmk && *uri && mcptt_keying_guk_id(mcptt, gmk, uri) == stream->guk_id;
     }
 }
 
-void keying_watch_over(struct mcptt *mcptt, nanos now)
+void mcptt_keying_watch_over(struct mcptt *mcptt, nanos now)
 {
     mcptt->keys_used_at = now;
     if (mcptt->key_check_at)
@@ -98,15 +98,15 @@ void keying_watch_over(struct mcptt *mcptt, nanos now)
     mcptt->leg.ops->wake(&mcptt->leg, mcptt->key_check_at);
 }
 
-void keying_tick(struct mcptt *mcptt, nanos now)
+void mcptt_keying_tick(struct mcptt *mcptt, nanos now)
 {
     if (!mcptt->key_check_at)
         return;
-    keying_refresh(mcptt);
+    mcptt_keying_refresh(mcptt);
     if (now - mcptt->keys_used_at >= IDLE_LIMIT) {
         while (mcptt->streams.live_count)
             retire_stream(mcptt, mcptt->streams.live_count - 1);
-        keying_wipe_sender(mcptt);
+        mcptt_keying_wipe_sender(mcptt);
     }
     const bool holds_keys = mcptt->streams.live_count || mcptt->sender.gmk_serial;
     mcptt->key_check_at = holds_keys ? now + CHECK_INTERVAL : 0;

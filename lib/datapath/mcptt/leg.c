@@ -28,7 +28,7 @@ static bool mcptt_open(struct leg *leg, struct error *error)
 
     leg_add_flow(leg, &mcptt->voice, config->local, config->remote);
     leg->hang = SPURT_HANG;
-    leg->frame_type = amrwb_mode_within(config->mode_set, config->mode);
+    leg->frame_type = amrwb_payload_mode_within(config->mode_set, config->mode);
     mcptt->watch = group_keys_watch(leg->keys);
     mcptt->octet_aligned = config->octet_aligned;
     mcptt->frame_time =
@@ -48,7 +48,7 @@ static enum counter hear(struct mcptt *mcptt, const struct packet_source *source
                          struct voice_payload *payload, nanos now)
 {
     return mcptt->has_floor ? leg_floor_hear(mcptt, source, payload, now)
-                            : spurt_hear(mcptt, source, payload, now);
+                            : mcptt_spurt_hear(mcptt, source, payload, now);
 }
 
 static enum counter parse_payload(const struct mcptt *mcptt, struct rtp_packet *packet,
@@ -105,8 +105,9 @@ static enum counter receive_encrypted(struct mcptt *mcptt, const struct datagram
 static bool ends_like_unreadable(const struct unreadable *last, uint32_t ssrc, const uint8_t *tail)
 {
     const size_t tag_part = sizeof(last->tail) - sizeof(uint32_t);
-    return last->known && last->ssrc == ssrc && get_be32(last->tail) != get_be32(tail) &&
-           get_be32(last->tail + tag_part) == get_be32(tail + tag_part);
+    return last->known && last->ssrc == ssrc &&
+           bytes_get_be32(last->tail) != bytes_get_be32(tail) &&
+           bytes_get_be32(last->tail + tag_part) == bytes_get_be32(tail + tag_part);
 }
 
 /* A spurt's first packet has no forerunner, but by default it ends in a GUK-ID and a small ROC. */
@@ -115,7 +116,7 @@ static bool ends_like_roc(const struct voice_payload *payload)
     if (payload->frame_count != 1 || payload->size < SMALLEST_SPEECH_PAYLOAD + SRTP_MAX_TRAILER)
         return false;
     const uint8_t *roc = payload->octets + payload->size - SRTP_ROC_SIZE;
-    return get_be32(roc) <= UINT8_MAX && get_be32(roc - MKI_SHORT) != 0;
+    return bytes_get_be32(roc) <= UINT8_MAX && bytes_get_be32(roc - MKI_SHORT) != 0;
 }
 
 static enum counter receive_clear(struct mcptt *mcptt, const struct datagram *datagram,
@@ -169,7 +170,7 @@ static enum counter mcptt_receive(struct leg *leg, const struct datagram *datagr
         return DROP_RTP_PAYLOAD_TYPE;
     if (!is_talkers(mcptt, packet.header.ssrc) && sender_has_used(mcptt, packet.header.ssrc))
         return DROP_LOOP;
-    keying_refresh(mcptt);
+    mcptt_keying_refresh(mcptt);
     return mcptt->clear ? receive_clear(mcptt, datagram, &packet, now)
                         : receive_encrypted(mcptt, datagram, &packet, now);
 }
@@ -180,19 +181,19 @@ static void mcptt_tick(struct leg *leg, nanos now)
     if (mcptt->has_floor)
         leg_floor_tick(mcptt, now);
     else
-        spurt_tick(mcptt, now);
-    keying_tick(mcptt, now);
+        mcptt_spurt_tick(mcptt, now);
+    mcptt_keying_tick(mcptt, now);
 }
 
 static void mcptt_dismiss(struct leg *leg, enum verdict cause, nanos now)
 {
     struct mcptt *mcptt = mcptt_of(leg);
-    spurt_empty_hold(mcptt, NULL, now);
+    mcptt_spurt_empty_hold(mcptt, NULL, now);
     if (mcptt->has_floor)
         floor_dismiss(&mcptt->floor, cause, now);
     /* A participant cannot take the floor back, and hears nobody else until the server does. */
     if (cause == VERDICT_TOO_LONG && leg->config->floor.role != FLOOR_PARTICIPANT)
-        spurt_shut_out(mcptt, now);
+        mcptt_spurt_shut_out(mcptt, now);
 }
 
 static enum verdict mcptt_begin(struct leg *leg, const struct talker *talker, nanos now)

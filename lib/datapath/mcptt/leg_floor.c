@@ -46,7 +46,7 @@ static enum counter carry(struct mcptt *mcptt, const struct packet_source *sourc
     if (floor->turn.fresh || ssrc != mcptt->spurt.ssrc) {
         floor->turn.fresh = false;
         mcptt->spurt.index++;
-        spurt_follow(mcptt, &source->header);
+        mcptt_spurt_follow(mcptt, &source->header);
     }
     return spurt_pass_frames(mcptt, source, payload, now);
 }
@@ -54,7 +54,7 @@ static enum counter carry(struct mcptt *mcptt, const struct packet_source *sourc
 enum counter leg_floor_hear(struct mcptt *mcptt, const struct packet_source *source,
                             struct voice_payload *payload, nanos now)
 {
-    if (mcptt->spurt.has_stuck && spurt_is_shut_out(mcptt, source, payload, now)) {
+    if (mcptt->spurt.has_stuck && mcptt_spurt_is_shut_out(mcptt, source, payload, now)) {
         floor_stray(&mcptt->floor, now);
         return DROP_TOO_LONG;
     }
@@ -65,7 +65,8 @@ enum counter leg_floor_hear(struct mcptt *mcptt, const struct packet_source *sou
     /* The last talker's stragglers must not pass for the next one's first words. */
     const bool straggles =
         source->header.ssrc == mcptt->spurt.ssrc && now < mcptt->spurt.overdue_at + TAKEN_WAIT;
-    if (straggles || !floor_expects_taken(&mcptt->floor) || !spurt_hold(mcptt, source, payload))
+    if (straggles || !floor_expects_taken(&mcptt->floor) ||
+        !mcptt_spurt_hold(mcptt, source, payload))
         return fate;
     if (mcptt->spurt.held_count == 1) {
         mcptt->held_until = now + TAKEN_WAIT;
@@ -87,8 +88,9 @@ static void follow_floor(struct mcptt *mcptt, nanos now)
     const struct floor_turn *turn = &mcptt->floor.turn;
     if (!turn->open)
         return;
-    keying_expect(mcptt, *turn->talker.uri ? turn->talker.uri : mcptt->leg.config->mcptt.talker);
-    spurt_empty_hold(mcptt, carry, now);
+    mcptt_keying_expect(mcptt,
+                        *turn->talker.uri ? turn->talker.uri : mcptt->leg.config->mcptt.talker);
+    mcptt_spurt_empty_hold(mcptt, carry, now);
 }
 
 enum counter leg_floor_receive(struct mcptt *mcptt, const struct datagram *datagram, nanos now)
@@ -108,7 +110,7 @@ void leg_floor_tick(struct mcptt *mcptt, nanos now)
     if (mcptt->spurt.held_count && now < mcptt->held_until)
         mcptt->leg.ops->wake(&mcptt->leg, mcptt->held_until);
     else
-        spurt_empty_hold(mcptt, NULL, now);
+        mcptt_spurt_empty_hold(mcptt, NULL, now);
 }
 
 void leg_floor_start(struct leg *leg, nanos now)

@@ -60,7 +60,7 @@ static uint32_t likely_roc(const struct srtp_trial *trial)
     const struct mcptt_stream *stream = &trial->stream;
     uint64_t known = stream->window.highest;
     if (stream->window.seen || streams_highest_index(&trial->mcptt->streams, stream->ssrc, &known))
-        return srtp_nearest_roc(known, trial->packet->header.sequence);
+        return replay_nearest_roc(known, trial->packet->header.sequence);
     return trial->mcptt->leg.config->mcptt.roc;
 }
 
@@ -85,7 +85,7 @@ static enum counter try_talker(struct srtp_trial *trial, uint32_t guk_id)
     if (same_key)
         stream->key = same_key->key;
     else if (book_step(trial))
-        keying_derive(trial->mcptt, CIPHER_RECEIVING, trial->gmk, guk_id, &stream->key);
+        mcptt_keying_derive(trial->mcptt, CIPHER_RECEIVING, trial->gmk, guk_id, &stream->key);
     else
         return DROP_SRTP_PACED;
     stream->guk_id = guk_id;
@@ -117,7 +117,7 @@ static enum counter try_known_talkers(struct srtp_trial *trial)
         return fate;
     if (!book_step(trial))
         return DROP_SRTP_PACED;
-    return try_talker(trial, keying_guk_id(mcptt, trial->gmk, mcptt->expected.uri));
+    return try_talker(trial, mcptt_keying_guk_id(mcptt, trial->gmk, mcptt->expected.uri));
 }
 
 /* DROP_SRTP_UNKNOWN_KEY means that the packet does not have this framing, or else not our key. */
@@ -125,7 +125,7 @@ static enum counter try_framing(struct srtp_trial *trial, struct srtp_framing fr
 {
     const struct leg *leg = &trial->mcptt->leg;
     const uint8_t *mki = srtp_find_mki(trial->packet, SRTP_AES_128_GCM, framing);
-    const struct gmk *gmk = mki ? group_keys_find_gmk(leg->keys, get_be32(mki)) : NULL;
+    const struct gmk *gmk = mki ? group_keys_find_gmk(leg->keys, bytes_get_be32(mki)) : NULL;
     if (!gmk)
         return DROP_SRTP_UNKNOWN_KEY;
     if (gmk->revoked)
@@ -140,7 +140,7 @@ static enum counter try_framing(struct srtp_trial *trial, struct srtp_framing fr
         return DROP_SRTP_KEY_INACTIVE;
 
     if (framing.mki_size == MKI_LONG) {
-        const uint32_t guk_id = get_be32(mki + MKI_SHORT);
+        const uint32_t guk_id = bytes_get_be32(mki + MKI_SHORT);
         const bool same_purpose = (guk_id ^ gmk->material.id) >> PURPOSE_TAG_SHIFT == 0;
         return same_purpose ? try_talker(trial, guk_id) : DROP_SRTP_AUTH;
     }
@@ -178,12 +178,12 @@ static void adopt_stream(struct srtp_trial *trial)
     struct mcptt *mcptt = trial->mcptt;
     struct mcptt_stream *stream = &trial->stream;
     const char *expected = mcptt->expected.uri;
-    stream->named = *expected && keying_guk_id(mcptt, trial->gmk, expected) == stream->guk_id;
+    stream->named = *expected && mcptt_keying_guk_id(mcptt, trial->gmk, expected) == stream->guk_id;
     replay_accept(&stream->window, trial->plain->index);
     streams_put_first(&mcptt->streams, stream);
     srtp_expand_session_key(&mcptt->cipher, &stream->key);
     mcptt->cipher_user = CIPHER_RECEIVING;
-    keying_watch_over(mcptt, trial->now);
+    mcptt_keying_watch_over(mcptt, trial->now);
     mcptt->leg.worker->derivation_credit -= trial->booked;
 }
 
@@ -194,8 +194,9 @@ static bool continues_latest_stream(const struct mcptt *mcptt, const struct rtp_
     if (mcptt->cipher_user != CIPHER_RECEIVING || stream->ssrc != packet->header.ssrc)
         return false;
     const uint8_t *mki = srtp_find_mki(packet, SRTP_AES_128_GCM, stream->framing);
-    return mki && get_be32(mki) == stream->gmk_id &&
-           (stream->framing.mki_size == MKI_SHORT || get_be32(mki + MKI_SHORT) == stream->guk_id) &&
+    return mki && bytes_get_be32(mki) == stream->gmk_id &&
+           (stream->framing.mki_size == MKI_SHORT ||
+            bytes_get_be32(mki + MKI_SHORT) == stream->guk_id) &&
            stream_key_in_time(stream, leg_wall_time(&mcptt->leg, now));
 }
 
@@ -214,7 +215,7 @@ enum counter receiver_open(struct mcptt *mcptt, const struct datagram *datagram,
     struct mcptt_stream *latest = &mcptt->streams.live[0];
     if (continues_latest_stream(mcptt, packet, now) &&
         srtp_open(&mcptt->cipher, latest->framing,
-                  srtp_nearest_roc(latest->window.highest, packet->header.sequence), packet,
+                  replay_nearest_roc(latest->window.highest, packet->header.sequence), packet,
                   plain) == PACKETS_USED) {
         const enum counter fate = replay_check(&latest->window, plain->index);
         if (fate == PACKETS_USED) {
@@ -243,7 +244,7 @@ bool receiver_sees_gmk(const struct mcptt *mcptt, const struct rtp_packet *packe
     for (unsigned number = 0; number < FRAMINGS; number++) {
         const uint8_t *mki = srtp_find_mki(packet, SRTP_AES_128_GCM, nth_framing(mcptt, number));
         /* Silence may end in zeros, which a careless ID would match. */
-        if (mki && get_be32(mki) && group_keys_find_gmk(mcptt->leg.keys, get_be32(mki)))
+        if (mki && bytes_get_be32(mki) && group_keys_find_gmk(mcptt->leg.keys, bytes_get_be32(mki)))
             return true;
     }
     return false;

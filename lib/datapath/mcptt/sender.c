@@ -10,16 +10,16 @@ static bool choose_key(struct mcptt *mcptt, nanos now)
     const struct gmk *gmk =
         group_keys_sending_gmk(mcptt->leg.keys, leg_wall_time(&mcptt->leg, now), &until);
     if (!gmk || gmk->serial != sender->gmk_serial)
-        keying_wipe_sender(mcptt);
+        mcptt_keying_wipe_sender(mcptt);
     if (!gmk)
         return false;
     if (!sender->gmk_serial) {
-        const uint32_t guk_id = keying_guk_id(mcptt, gmk, mcptt->sending_uri);
-        keying_derive(mcptt, CIPHER_SENDING, gmk, guk_id, &sender->key);
-        put_be32(sender->mki, gmk->material.id);
-        put_be32(sender->mki + MKI_SHORT, guk_id);
+        const uint32_t guk_id = mcptt_keying_guk_id(mcptt, gmk, mcptt->sending_uri);
+        mcptt_keying_derive(mcptt, CIPHER_SENDING, gmk, guk_id, &sender->key);
+        bytes_put_be32(sender->mki, gmk->material.id);
+        bytes_put_be32(sender->mki + MKI_SHORT, guk_id);
         sender->gmk_serial = gmk->serial;
-        keying_watch_over(mcptt, now);
+        mcptt_keying_watch_over(mcptt, now);
     }
     sender->key_until = until;
     return true;
@@ -27,7 +27,7 @@ static bool choose_key(struct mcptt *mcptt, nanos now)
 
 static bool may_send(struct mcptt *mcptt, nanos now)
 {
-    keying_refresh(mcptt);
+    mcptt_keying_refresh(mcptt);
     const struct sender *sender = &mcptt->sender;
     return mcptt->clear ||
            (sender->gmk_serial && leg_wall_time(&mcptt->leg, now) < sender->key_until) ||
@@ -70,7 +70,7 @@ static bool lease_index(struct mcptt *mcptt, uint32_t ssrc, nanos now)
 {
     struct sender *sender = &mcptt->sender;
     return sender->framing.carries_roc &&
-           index_lease_next(&mcptt->lease, get_be32(sender->mki + MKI_SHORT), ssrc,
+           lease_next_index(&mcptt->lease, bytes_get_be32(sender->mki + MKI_SHORT), ssrc,
                             leg_wall_time(&mcptt->leg, now), &sender->index);
 }
 
@@ -98,7 +98,7 @@ void sender_rename(struct mcptt *mcptt, const struct talker *talker)
     if (!strcmp(mcptt->sending_uri, talker->uri))
         return;
     memcpy(mcptt->sending_uri, talker->uri, sizeof(mcptt->sending_uri));
-    keying_wipe_sender(mcptt);
+    mcptt_keying_wipe_sender(mcptt);
 }
 
 bool sender_begin(struct mcptt *mcptt, const struct talker *talker, nanos now)
@@ -137,8 +137,8 @@ static size_t seal(struct mcptt *mcptt, uint8_t *packet, size_t size, nanos now)
         mcptt->cipher_user = CIPHER_SENDING;
     }
     mcptt->keys_used_at = now;
-    return srtp_seal(&mcptt->cipher, sender->framing, sender->mki, srtp_roc(sender->index), packet,
-                     size);
+    return srtp_seal(&mcptt->cipher, sender->framing, sender->mki, replay_roc(sender->index),
+                     packet, size);
 }
 
 bool sender_send(struct leg *leg, const struct coded_frame *frame, nanos now)

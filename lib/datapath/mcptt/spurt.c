@@ -21,7 +21,7 @@ static void follow_request(struct mcptt *mcptt, uint8_t request)
     if (request != AMRWB_NO_REQUEST && !((config->mode_set & AMRWB_ALL_MODES) >> request & 1))
         return;
     mcptt->request = request;
-    mcptt->leg.frame_type = amrwb_mode_within(config->mode_set, MIN(config->mode, request));
+    mcptt->leg.frame_type = amrwb_payload_mode_within(config->mode_set, MIN(config->mode, request));
 }
 
 static int32_t frames_between(const struct mcptt *mcptt, uint32_t earlier, uint32_t later)
@@ -76,7 +76,7 @@ enum counter spurt_pass_frames(struct mcptt *mcptt, const struct packet_source *
     return fate;
 }
 
-void spurt_follow(struct mcptt *mcptt, const struct rtp_header *header)
+void mcptt_spurt_follow(struct mcptt *mcptt, const struct rtp_header *header)
 {
     mcptt->spurt.ssrc = header->ssrc;
     mcptt->spurt.timestamp = header->timestamp;
@@ -110,7 +110,7 @@ static enum counter carry(struct mcptt *mcptt, const struct packet_source *sourc
         const enum verdict verdict = leg->ops->request(leg, talker, now);
         if (!verdict_accepts(verdict))
             return verdict_drop(verdict);
-        spurt_follow(mcptt, &source->header);
+        mcptt_spurt_follow(mcptt, &source->header);
     }
     return spurt_pass_frames(mcptt, source, payload, now);
 }
@@ -121,8 +121,8 @@ static void refuse(struct mcptt_spurt *spurt, uint32_t ssrc, nanos now)
     spurt->refused_until = now + SPURT_HANG;
 }
 
-bool spurt_hold(struct mcptt *mcptt, const struct packet_source *source,
-                const struct voice_payload *payload)
+bool mcptt_spurt_hold(struct mcptt *mcptt, const struct packet_source *source,
+                      const struct voice_payload *payload)
 {
     if (mcptt->spurt.held_count == HELD_PACKETS || payload->size > HELD_PAYLOAD_MAX)
         return false;
@@ -133,7 +133,7 @@ bool spurt_hold(struct mcptt *mcptt, const struct packet_source *source,
     return true;
 }
 
-void spurt_empty_hold(struct mcptt *mcptt, packet_carrier *carrier, nanos now)
+void mcptt_spurt_empty_hold(struct mcptt *mcptt, packet_carrier *carrier, nanos now)
 {
     const unsigned count = mcptt->spurt.held_count;
     mcptt->spurt.held_count = 0;
@@ -150,7 +150,7 @@ static void change_talker(struct mcptt *mcptt, nanos now)
 {
     refuse(&mcptt->spurt, mcptt->spurt.ssrc, now);
     mcptt->leg.ops->release(&mcptt->leg, now);
-    spurt_empty_hold(mcptt, carry, now);
+    mcptt_spurt_empty_hold(mcptt, carry, now);
 }
 
 /* Another SSRC in mid-spurt either follows the talker or talks over it, and only the talker's next
@@ -170,7 +170,7 @@ static enum counter hear_rival(struct mcptt *mcptt, const struct packet_source *
 
     const bool same_person = source->guk_id && source->guk_id == spurt->guk_id;
     if (!same_person && now < spurt->overdue_at) {
-        if (spurt_hold(mcptt, source, payload)) {
+        if (mcptt_spurt_hold(mcptt, source, payload)) {
             mcptt->leg.ops->wake(&mcptt->leg, spurt->overdue_at);
             return PACKETS_USED;
         }
@@ -181,7 +181,7 @@ static enum counter hear_rival(struct mcptt *mcptt, const struct packet_source *
     return carry(mcptt, source, payload, now);
 }
 
-void spurt_shut_out(struct mcptt *mcptt, nanos now)
+void mcptt_spurt_shut_out(struct mcptt *mcptt, nanos now)
 {
     const nanos next_packet = MAX(mcptt->spurt.overdue_at, now);
     stuck_add(&mcptt->stuck, mcptt->spurt.ssrc, now, next_packet + SPURT_HANG);
@@ -189,8 +189,8 @@ void spurt_shut_out(struct mcptt *mcptt, nanos now)
     mcptt->leg.ops->release(&mcptt->leg, now);
 }
 
-bool spurt_is_shut_out(struct mcptt *mcptt, const struct packet_source *source,
-                       const struct voice_payload *payload, nanos now)
+bool mcptt_spurt_is_shut_out(struct mcptt *mcptt, const struct packet_source *source,
+                             const struct voice_payload *payload, nanos now)
 {
     struct stuck_stream *stuck = stuck_find(&mcptt->stuck, source->header.ssrc, now);
     if (!stuck)
@@ -206,11 +206,11 @@ bool spurt_is_shut_out(struct mcptt *mcptt, const struct packet_source *source,
     return true;
 }
 
-enum counter spurt_hear(struct mcptt *mcptt, const struct packet_source *source,
-                        struct voice_payload *payload, nanos now)
+enum counter mcptt_spurt_hear(struct mcptt *mcptt, const struct packet_source *source,
+                              struct voice_payload *payload, nanos now)
 {
     struct mcptt_spurt *spurt = &mcptt->spurt;
-    if (spurt->has_stuck && spurt_is_shut_out(mcptt, source, payload, now))
+    if (spurt->has_stuck && mcptt_spurt_is_shut_out(mcptt, source, payload, now))
         return DROP_TOO_LONG;
     if (!mcptt->leg.inbound)
         spurt->refused_until = 0;
@@ -218,12 +218,12 @@ enum counter spurt_hear(struct mcptt *mcptt, const struct packet_source *source,
         return hear_rival(mcptt, source, payload, now);
     if (spurt->held_count && payload->has_speech) {
         refuse(spurt, mcptt->held[0].source.header.ssrc, now);
-        spurt_empty_hold(mcptt, NULL, now);
+        mcptt_spurt_empty_hold(mcptt, NULL, now);
     }
     return carry(mcptt, source, payload, now);
 }
 
-void spurt_tick(struct mcptt *mcptt, nanos now)
+void mcptt_spurt_tick(struct mcptt *mcptt, nanos now)
 {
     if (!mcptt->spurt.held_count)
         return;

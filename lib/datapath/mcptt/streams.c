@@ -2,8 +2,8 @@
 
 void stream_take_key_times(struct mcptt_stream *stream, const struct gmk *gmk)
 {
-    stream->accept_from = gmk_active_from(gmk) - GMK_OVERLAP;
-    stream->accept_until = MIN(gmk_active_until(gmk), NEVER - GMK_OVERLAP) + GMK_OVERLAP;
+    stream->accept_from = key_active_from(gmk) - GMK_OVERLAP;
+    stream->accept_until = MIN(key_active_until(gmk), NEVER - GMK_OVERLAP) + GMK_OVERLAP;
 }
 
 const struct mcptt_stream *streams_find_key(const struct mcptt_streams *streams,

@@ -16,7 +16,7 @@ struct voice_payload {
     struct amrwb_payload amrwb;
 };
 
-static inline bool payload_parse_passed(struct voice_payload *payload)
+static inline bool voice_payload_parse_passed(struct voice_payload *payload)
 {
     struct coded_frame frame;
     for (size_t offset = 0, size; offset < payload->size; offset += size) {
@@ -36,7 +36,7 @@ static inline bool voice_payload_parse(struct voice_payload *payload, const uint
     *payload = (struct voice_payload){
         .octets = octets, .size = size, .request = AMRWB_NO_REQUEST, .passthrough = passthrough};
     if (passthrough)
-        return payload_parse_passed(payload);
+        return voice_payload_parse_passed(payload);
     if (!amrwb_payload_parse(&payload->amrwb, octets, size, octet_aligned))
         return false;
     payload->frame_count = payload->amrwb.frame_count;

@@ -46,7 +46,7 @@ static size_t put_arp(uint8_t *out, struct frame_path path, uint16_t operation)
 {
     uint8_t *at = frame_put_ethernet(out, &path, ETHER_ARP);
     at = mempcpy(at, arp_for_ethernet_and_ipv4, sizeof(arp_for_ethernet_and_ipv4));
-    put_be16(at, operation);
+    bytes_put_be16(at, operation);
     at = mempcpy(at + 2, &path.source_mac, MAC_SIZE);
     at = mempcpy(at, path.source.ip.octets + 12, 4);
     at = mempcpy(at, operation == ARPOP_REPLY ? &path.destination_mac : &(struct mac){0}, MAC_SIZE);
@@ -61,7 +61,7 @@ static uint8_t *finish_icmp(uint8_t *message, size_t size, const struct frame_pa
     if (!ip_is_v4(&path->source.ip))
         sum =
             checksum_pseudo_header(&path->source.ip, &path->destination.ip, PROTOCOL_ICMPV6, size);
-    put_be16(message + 2, 0);
+    bytes_put_be16(message + 2, 0);
     checksum_put(message + 2, checksum_add(sum, message, size));
     return message + size;
 }
@@ -138,7 +138,7 @@ static enum counter receive_arp(const struct port_config *port, const struct fra
                                 uint8_t *reply, struct discovery *found)
 {
     const uint8_t *arp = frame->payload;
-    const uint16_t operation = get_be16(arp + ARP_OPERATION);
+    const uint16_t operation = bytes_get_be16(arp + ARP_OPERATION);
     struct mac sender_mac;
     memcpy(&sender_mac, arp + ARP_SENDER_MAC, MAC_SIZE);
     if (memcmp(arp, arp_for_ethernet_and_ipv4, sizeof(arp_for_ethernet_and_ipv4)) != 0 ||

@@ -5,10 +5,9 @@
 
 #include "base/endpoint.h"
 #include "lib/datapath/counter/counter.h"
+#include "lib/datapath/net/mac.h"
 
 enum {
-    MAC_SIZE = 6,
-    MAC_TEXT_MAX = 18,
     ETHERNET_SIZE = 14,
     VLAN_TAG_SIZE = 4,
     IPV4_SIZE = 20,
@@ -21,27 +20,6 @@ enum {
 
 enum { ETHER_IPV4 = 0x0800, ETHER_ARP = 0x0806, ETHER_VLAN = 0x8100, ETHER_IPV6 = 0x86dd };
 enum { PROTOCOL_ICMP = 1, PROTOCOL_UDP = 17, PROTOCOL_ICMPV6 = 58 };
-
-struct mac {
-    uint8_t octets[MAC_SIZE];
-};
-
-static inline bool mac_equal(const struct mac *a, const struct mac *b)
-{
-    return !memcmp(a, b, sizeof(*a));
-}
-
-static inline bool mac_is_group(const struct mac *mac)
-{
-    return mac->octets[0] & 1;
-}
-
-static inline bool mac_is_set(const struct mac *mac)
-{
-    return !mac_equal(mac, &(struct mac){0});
-}
-
-const char *mac_to_text(const struct mac *mac, char out[MAC_TEXT_MAX]);
 
 /* Who sends a frame, and to whom. */
 struct frame_path {
@@ -84,11 +62,12 @@ struct udp_headers {
     uint16_t ip_sum, udp_sum;
 };
 
-void udp_headers_prepare(struct udp_headers *headers, const struct frame_path *path);
+void frame_prepare_udp_headers(struct udp_headers *headers, const struct frame_path *path);
 
 /* Writes the headers in front of a payload that is in place, and returns the start of the frame:
  * payload - headers->size. */
-uint8_t *udp_headers_prepend(const struct udp_headers *headers, uint8_t *payload, size_t size);
+uint8_t *frame_prepend_udp_headers(const struct udp_headers *headers, uint8_t *payload,
+                                   size_t size);
 
 /* Both steps and a copy, where speed does not matter. Returns the size of the frame. */
 size_t frame_build_udp(uint8_t *out, const struct frame_path *path, const void *payload,

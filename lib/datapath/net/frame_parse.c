@@ -25,15 +25,15 @@ static enum counter parse_ipv4(uint8_t *ip, size_t size, enum checksum_trust tru
 {
     if (size < IPV4_SIZE)
         return DROP_TRUNCATED;
-    const size_t header = (ip[0] & 15) * 4, total = get_be16(ip + 2);
+    const size_t header = (ip[0] & 15) * 4, total = bytes_get_be16(ip + 2);
     if (ip[0] >> 4 != 4 || header < IPV4_SIZE || total < header)
         return DROP_IP_MALFORMED;
     if (total > size)
         return cut_short(size);
     if (trust != CHECKSUMS_VERIFIED && !checksum_holds(checksum_add(0, ip, header)) &&
-        (trust == CHECKSUMS_VERIFY || get_be16(ip + 10)))
+        (trust == CHECKSUMS_VERIFY || bytes_get_be16(ip + 10)))
         return DROP_CHECKSUM;
-    if (get_be16(ip + 6) & IPV4_MORE_FRAGMENTS_AND_OFFSET)
+    if (bytes_get_be16(ip + 6) & IPV4_MORE_FRAGMENTS_AND_OFFSET)
         return DROP_FRAGMENT;
     if (ip[12] >= 224) /* multicast or broadcast is never a source (RFC 1122 3.2.1.3) */
         return DROP_IP_MALFORMED;
@@ -55,10 +55,10 @@ static enum counter parse_ipv6(uint8_t *ip, size_t size, struct frame_path *path
     if (ip[0] >> 4 != 6 || ip[8] == 0xff || ip_is_v4(&path->source.ip) ||
         ip_is_v4(&path->destination.ip))
         return DROP_IP_MALFORMED;
-    const size_t payload = get_be16(ip + 4);
+    const size_t payload = bytes_get_be16(ip + 4);
     if (payload > size - IPV6_SIZE)
         return cut_short(size);
-    path->dscp = get_be16(ip) >> 6 & 63;
+    path->dscp = bytes_get_be16(ip) >> 6 & 63;
     path->hop_limit = ip[7];
     *segment = (struct segment){ip + IPV6_SIZE, payload, ip[6], false, checksum_add(0, ip + 8, 32)};
     while (segment->protocol == IPPROTO_HOPOPTS || segment->protocol == IPPROTO_DSTOPTS) {
@@ -98,7 +98,7 @@ static enum counter parse_udp(const struct segment *udp, enum checksum_trust tru
 {
     if (udp->size < UDP_SIZE)
         return DROP_TRUNCATED;
-    const size_t size = get_be16(udp->data + 4);
+    const size_t size = bytes_get_be16(udp->data + 4);
     if (size < UDP_SIZE)
         return DROP_IP_MALFORMED;
     if (size > udp->size)
@@ -108,8 +108,8 @@ static enum counter parse_udp(const struct segment *udp, enum checksum_trust tru
     if (!udp_checksum_passes(udp, size, trust))
         return DROP_CHECKSUM;
     frame->kind = FRAME_UDP;
-    frame->path.source.port = get_be16(udp->data);
-    frame->path.destination.port = get_be16(udp->data + 2);
+    frame->path.source.port = bytes_get_be16(udp->data);
+    frame->path.destination.port = bytes_get_be16(udp->data + 2);
     frame->payload = udp->data + UDP_SIZE;
     frame->size = (uint16_t)(size - UDP_SIZE);
     return PACKETS_USED;
@@ -138,13 +138,13 @@ enum counter frame_parse(uint8_t *data, size_t size, enum checksum_trust trust, 
     struct frame_path *path = &frame->path;
     memcpy(&path->destination_mac, data, MAC_SIZE);
     memcpy(&path->source_mac, data + MAC_SIZE, MAC_SIZE);
-    const bool tagged = get_be16(data + 12) == ETHER_VLAN;
-    path->vlan = tagged ? get_be16(data + 14) & 0xfff : 0;
+    const bool tagged = bytes_get_be16(data + 12) == ETHER_VLAN;
+    path->vlan = tagged ? bytes_get_be16(data + 14) & 0xfff : 0;
     const size_t header = ETHERNET_SIZE + (tagged ? VLAN_TAG_SIZE : 0);
 
     struct segment segment;
     enum counter fate;
-    switch (get_be16(data + header - 2)) {
+    switch (bytes_get_be16(data + header - 2)) {
     case ETHER_IPV4:
         fate = parse_ipv4(data + header, size - header, trust, path, &segment);
         break;

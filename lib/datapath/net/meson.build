@@ -1,6 +1,6 @@
 net_sources = files(
   'device.c', 'discovery.c', 'eal.c', 'frame_build.c', 'frame_parse.c', 'kernel.c', 'memif.c',
-  'neighbours.c', 'nic.c', 'port.c',
+  'mac.c', 'neighbours.c', 'nic.c', 'port.c',
 )
 net = declare_dependency(
   link_with: static_library('net', net_sources, dependencies: [counter, dpdk, threads],

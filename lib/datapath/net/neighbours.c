@@ -12,7 +12,7 @@ enum { SOLICITATIONS_PER_SWEEP = 64, PATIENCE = 6 };
 
 static neighbour_id *bucket_of(struct neighbours *table, unsigned port, const struct ip_address *ip)
 {
-    const uint64_t key = get_be64(ip->octets) * 31 + get_be64(ip->octets + 8) + port;
+    const uint64_t key = bytes_get_be64(ip->octets) * 31 + bytes_get_be64(ip->octets + 8) + port;
     return &table->buckets[(key * UINT64_C(0x9e3779b97f4a7c15) >> 48) % NEIGHBOUR_BUCKETS];
 }
 

@@ -12,7 +12,7 @@ static bool is_link_local_v6(const struct ip_address *ip)
     return ip->octets[0] == 0xfe && (ip->octets[1] & 0xc0) == 0x80;
 }
 
-bool ip_is_host(const struct ip_address *ip)
+bool net_is_host_address(const struct ip_address *ip)
 {
     if (ip_is_v4(ip))
         return ip->octets[12] != 0 && ip->octets[12] < 224;
@@ -42,7 +42,7 @@ bool port_add_address(struct port_config *port, const char *text, struct error *
                        "\"%s\" is not an address with a prefix length, such as 198.18.0.1/24 or "
                        "2001:db8::1/64",
                        text);
-    if (!ip_is_host(&ip))
+    if (!net_is_host_address(&ip))
         return failure(error, "%s is not a host's address", ip_text);
     if (port_has_address(port, &ip))
         return failure(error, "address %s is given twice", ip_text);
@@ -64,7 +64,7 @@ static const struct ip_address *gateway_for(const struct port_config *port,
 bool port_add_gateway(struct port_config *port, const char *text, struct error *error)
 {
     struct ip_address ip;
-    if (!ip_from_text(text, &ip) || !ip_is_host(&ip))
+    if (!ip_from_text(text, &ip) || !net_is_host_address(&ip))
         return failure(error, "\"%s\" is not a gateway's address, such as 198.18.0.254", text);
     if (gateway_for(port, &ip))
         return failure(error, "a port has at most one IPv%d gateway", ip_is_v4(&ip) ? 4 : 6);
@@ -143,7 +143,7 @@ const struct ip_address *port_source_for(const struct port_config *port,
 const struct ip_address *port_next_hop(const struct port_config *port,
                                        const struct ip_address *destination)
 {
-    if (!ip_is_host(destination))
+    if (!net_is_host_address(destination))
         return NULL;
     return port_is_on_link(port, destination) ? destination : gateway_for(port, destination);
 }

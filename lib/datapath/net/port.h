@@ -33,7 +33,7 @@ bool port_set_mac(struct port_config *port, const char *text, struct error *erro
 bool port_check(const struct port_config *port, struct error *error);
 
 /* Neither multicast, broadcast nor unspecified. */
-bool ip_is_host(const struct ip_address *ip);
+bool net_is_host_address(const struct ip_address *ip);
 
 bool port_has_address(const struct port_config *port, const struct ip_address *ip);
 bool port_is_on_link(const struct port_config *port, const struct ip_address *ip);

@@ -53,7 +53,7 @@ static void copy_shifted(uint8_t *out, const uint8_t *in, size_t available, unsi
 {
     size_t at = 0;
     for (; at + 8 <= count && at + 8 < available; at += 8)
-        put_be64(out + at, get_be64(in + at) << shift | in[at + 8] >> (8 - shift));
+        bytes_put_be64(out + at, bytes_get_be64(in + at) << shift | in[at + 8] >> (8 - shift));
     for (; at < count; at++)
         out[at] = (uint8_t)(in[at] << shift | (at + 1 < available ? in[at + 1] >> (8 - shift) : 0));
 }
@@ -98,7 +98,7 @@ size_t amrwb_payload_write(uint8_t *out, bool octet_aligned, uint8_t request,
     return size;
 }
 
-uint8_t amrwb_mode_within(uint16_t mode_set, uint8_t limit)
+uint8_t amrwb_payload_mode_within(uint16_t mode_set, uint8_t limit)
 {
     const unsigned allowed = mode_set & ((2U << limit) - 1);
     return (uint8_t)(allowed ? 31 - __builtin_clz(allowed) : __builtin_ctz(mode_set));

@@ -36,4 +36,4 @@ size_t amrwb_payload_write(uint8_t *out, bool octet_aligned, uint8_t request,
                            const struct coded_frame *frame);
 
 /* The highest mode of the set that is at most `limit`, or else its lowest. */
-uint8_t amrwb_mode_within(uint16_t mode_set, uint8_t limit);
+uint8_t amrwb_payload_mode_within(uint16_t mode_set, uint8_t limit);

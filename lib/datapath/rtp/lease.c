@@ -52,7 +52,7 @@ static bool acquire(struct index_lease *lease, uint64_t *bucket, uint64_t word, 
     return lease->slot;
 }
 
-bool index_lease_next(struct index_lease *lease, uint32_t key_id, uint32_t ssrc, nanos wall_time,
+bool lease_next_index(struct index_lease *lease, uint32_t key_id, uint32_t ssrc, nanos wall_time,
                       uint64_t *index)
 {
     const uint64_t stream = (uint64_t)key_id << 32 | ssrc, tick = rtp_fresh_index(wall_time, true);

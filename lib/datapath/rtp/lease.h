@@ -18,5 +18,5 @@ struct index_lease {
 };
 
 /* For each packet, on any thread. `key_id` tells keys apart. False if another holds the lease. */
-bool index_lease_next(struct index_lease *lease, uint32_t key_id, uint32_t ssrc, nanos wall_time,
+bool lease_next_index(struct index_lease *lease, uint32_t key_id, uint32_t ssrc, nanos wall_time,
                       uint64_t *index);

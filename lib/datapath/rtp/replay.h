@@ -11,21 +11,21 @@ struct replay_window {
     uint64_t seen; /* bit n is for index highest - n */
 };
 
-static inline uint64_t srtp_index(uint32_t roc, uint16_t sequence)
+static inline uint64_t replay_index(uint32_t roc, uint16_t sequence)
 {
     return (uint64_t)roc << 16 | sequence;
 }
 
-static inline uint32_t srtp_roc(uint64_t index)
+static inline uint32_t replay_roc(uint64_t index)
 {
     return (uint32_t)(index >> 16);
 }
 
 /* The rollover counter that puts `sequence` nearest to the index `known`. */
-static inline uint32_t srtp_nearest_roc(uint64_t known, uint16_t sequence)
+static inline uint32_t replay_nearest_roc(uint64_t known, uint16_t sequence)
 {
     const int64_t index = (int64_t)known + rtp_sequence_ahead(sequence, (uint16_t)known);
-    return index < 0 ? 0 : srtp_roc((uint64_t)index);
+    return index < 0 ? 0 : replay_roc((uint64_t)index);
 }
 
 /* Returns PACKETS_USED, DROP_SRTP_REPLAYED or DROP_SRTP_TOO_OLD. */

@@ -52,14 +52,14 @@ static inline enum counter rtp_parse_header(uint8_t *octets, size_t size, struct
     if (octets[0] & RTP_EXTENSION_BIT) {
         if (size < header_size + 4)
             return DROP_RTP_MALFORMED;
-        header_size += 4 + 4 * (size_t)get_be16(octets + header_size + 2);
+        header_size += 4 + 4 * (size_t)bytes_get_be16(octets + header_size + 2);
     }
     if (size < header_size)
         return DROP_RTP_MALFORMED;
     *packet = (struct rtp_packet){
-        .header = {.ssrc = get_be32(octets + 8),
-                   .timestamp = get_be32(octets + 4),
-                   .sequence = get_be16(octets + 2),
+        .header = {.ssrc = bytes_get_be32(octets + 8),
+                   .timestamp = bytes_get_be32(octets + 4),
+                   .sequence = bytes_get_be16(octets + 2),
                    .payload_type = octets[1] & ~RTP_MARKER_BIT,
                    .marker = octets[1] & RTP_MARKER_BIT},
         .start = octets,
@@ -107,9 +107,9 @@ static inline uint8_t *rtp_write_header(uint8_t *out, const struct rtp_header *h
 {
     out[0] = RTP_VERSION << 6;
     out[1] = header->payload_type | (header->marker ? RTP_MARKER_BIT : 0);
-    put_be16(out + 2, header->sequence);
-    put_be32(out + 4, header->timestamp);
-    put_be32(out + 8, header->ssrc);
+    bytes_put_be16(out + 2, header->sequence);
+    bytes_put_be32(out + 4, header->timestamp);
+    bytes_put_be32(out + 8, header->ssrc);
     return out + RTP_HEADER_SIZE;
 }
 

@@ -34,15 +34,15 @@ static void start_session(struct srtcp_session *session, const struct mc_key *sp
     explicit_bzero(&key, sizeof(key));
 
     uint8_t *iv = memcpy(session->iv, session->cipher.salt, sizeof(session->iv));
-    put_be32(iv + 2, get_be32(iv + 2) ^ get_be32(packet + 4));
-    put_be32(iv + 8, get_be32(iv + 8) ^ index);
+    bytes_put_be32(iv + 2, bytes_get_be32(iv + 2) ^ bytes_get_be32(packet + 4));
+    bytes_put_be32(iv + 8, bytes_get_be32(iv + 8) ^ index);
 }
 
 size_t srtcp_seal(const struct mc_key *spk, uint32_t index, uint8_t *packet, size_t size)
 {
     uint8_t associated[SRTCP_HEADER_SIZE + INDEX_SIZE];
     memcpy(associated, packet, SRTCP_HEADER_SIZE);
-    put_be32(associated + SRTCP_HEADER_SIZE, ENCRYPTED_BIT | index);
+    bytes_put_be32(associated + SRTCP_HEADER_SIZE, ENCRYPTED_BIT | index);
 
     struct srtcp_session session;
     start_session(&session, spk, packet, index);
@@ -51,8 +51,8 @@ size_t srtcp_seal(const struct mc_key *spk, uint32_t index, uint8_t *packet, siz
                        size - SRTCP_HEADER_SIZE, session.iv, associated, sizeof(associated), tag,
                        SRTP_GCM_TAG_SIZE);
     explicit_bzero(&session, sizeof(session));
-    put_be32(tag + SRTP_GCM_TAG_SIZE, ENCRYPTED_BIT | index);
-    put_be32(tag + SRTP_GCM_TAG_SIZE + INDEX_SIZE, spk->id);
+    bytes_put_be32(tag + SRTP_GCM_TAG_SIZE, ENCRYPTED_BIT | index);
+    bytes_put_be32(tag + SRTP_GCM_TAG_SIZE + INDEX_SIZE, spk->id);
     return size + SRTCP_TRAILER_SIZE;
 }
 
@@ -61,19 +61,19 @@ enum counter srtcp_open(const struct mc_key *spk, const uint8_t *packet, size_t 
 {
     if (size < SRTCP_HEADER_SIZE + SRTCP_TRAILER_SIZE)
         return DROP_FLOOR_MALFORMED;
-    if (get_be32(packet + size - MKI_SIZE) != spk->id)
+    if (bytes_get_be32(packet + size - MKI_SIZE) != spk->id)
         return DROP_FLOOR_UNKNOWN_KEY;
     size -= SRTCP_TRAILER_SIZE;
     const uint8_t *tag = packet + size;
-    const uint32_t word = get_be32(tag + SRTP_GCM_TAG_SIZE);
+    const uint32_t word = bytes_get_be32(tag + SRTP_GCM_TAG_SIZE);
     *opened = (struct srtcp_opened){
-        .size = size, .ssrc = get_be32(packet + 4), .index = word & ~ENCRYPTED_BIT};
+        .size = size, .ssrc = bytes_get_be32(packet + 4), .index = word & ~ENCRYPTED_BIT};
 
     /* A packet that is only authenticated is all associated data (RFC 7714 9.3). */
     const size_t clear_size = word & ENCRYPTED_BIT ? SRTCP_HEADER_SIZE : size;
     uint8_t associated[FLOW_MAX_PAYLOAD], expected[SRTP_GCM_TAG_SIZE];
     memcpy(associated, packet, clear_size);
-    put_be32(associated + clear_size, word);
+    bytes_put_be32(associated + clear_size, word);
     memcpy(plain, packet, clear_size);
 
     struct srtcp_session session;
@@ -81,7 +81,7 @@ enum counter srtcp_open(const struct mc_key *spk, const uint8_t *packet, size_t 
     IMB_AES128_GCM_DEC(session.cipher.aes, &session.cipher.gcm, &session.context,
                        plain + clear_size, packet + clear_size, size - clear_size, session.iv,
                        associated, clear_size + INDEX_SIZE, expected, sizeof(expected));
-    opened->key_mark = get_be32(session.cipher.salt);
+    opened->key_mark = bytes_get_be32(session.cipher.salt);
     explicit_bzero(&session, sizeof(session));
     return memeql_sec(tag, expected, sizeof(expected)) ? PACKETS_USED : DROP_FLOOR_AUTH;
 }

@@ -35,7 +35,7 @@ static void counter_mode(const void *round_keys, uint8_t counter[AES_BLOCK], con
 {
     const IMB_MGR *aes = aes_manager();
     for (size_t done = 0; done < size; done += AES_BLOCK) {
-        put_be16(counter + SRTP_CM_SALT_SIZE, (uint16_t)(done / AES_BLOCK));
+        bytes_put_be16(counter + SRTP_CM_SALT_SIZE, (uint16_t)(done / AES_BLOCK));
         IMB_AES128_CFB_ONE(aes, out + done, in + done, counter, round_keys,
                            MIN(size - done, AES_BLOCK));
     }
@@ -112,7 +112,8 @@ static inline void make_iv(const struct srtp_cipher *cipher, size_t salt_size,
 {
     typedef uint64_t halves __attribute__((vector_size(AES_BLOCK)));
     const unsigned shift = 8 * (AES_BLOCK - salt_size);
-    const uint64_t ssrc = get_be32(header + 8), index = srtp_index(roc, get_be16(header + 2));
+    const uint64_t ssrc = bytes_get_be32(header + 8),
+                   index = replay_index(roc, bytes_get_be16(header + 2));
     const unsigned __int128 nonce = ((unsigned __int128)ssrc << 48 | index) << shift;
     halves salt;
     memcpy(&salt, cipher->salt, sizeof(salt));
@@ -134,7 +135,7 @@ static void cm_authenticate(const struct srtp_cipher *cipher, const uint8_t *oct
 {
     struct hmac_sha1_ctx hmac = cipher->cm.hmac;
     uint8_t roc_octets[SRTP_ROC_SIZE];
-    put_be32(roc_octets, roc);
+    bytes_put_be32(roc_octets, roc);
     hmac_sha1_update(&hmac, size, octets);
     hmac_sha1_update(&hmac, sizeof(roc_octets), roc_octets);
     hmac_sha1_digest(&hmac, srtp_tag_size(cipher->suite), tag);
@@ -160,7 +161,7 @@ size_t srtp_seal(const struct srtp_cipher *cipher, struct srtp_framing framing, 
     for (size_t at = 0; at < framing.mki_size; at += sizeof(uint32_t))
         memcpy(mki_place + at, mki + at, sizeof(uint32_t));
     if (framing.carries_roc)
-        put_be32(mki_place + framing.mki_size, roc);
+        bytes_put_be32(mki_place + framing.mki_size, roc);
     return size + srtp_trailer_size(cipher->suite, framing);
 }
 
@@ -175,7 +176,8 @@ static bool gcm_open(const struct srtp_cipher *cipher, const struct rtp_packet *
                        plain->size, iv, packet->start, packet->payload - packet->start, tag,
                        sizeof(tag));
     /* In constant time. */
-    return !((get_be64(tag) ^ get_be64(claimed)) | (get_be64(tag + 8) ^ get_be64(claimed + 8)));
+    return !((bytes_get_be64(tag) ^ bytes_get_be64(claimed)) |
+             (bytes_get_be64(tag + 8) ^ bytes_get_be64(claimed + 8)));
 }
 
 static bool cm_open(const struct srtp_cipher *cipher, const struct rtp_packet *packet, uint32_t roc,
@@ -199,7 +201,7 @@ enum counter srtp_open(const struct srtp_cipher *cipher, struct srtp_framing fra
     if (framing.carries_roc)
         roc = srtp_carried_roc(packet);
     plain->size = packet->payload_size - trailer_size;
-    plain->index = srtp_index(roc, packet->header.sequence);
+    plain->index = replay_index(roc, packet->header.sequence);
     const bool authentic = cipher->suite == SRTP_AES_128_GCM ? gcm_open(cipher, packet, roc, plain)
                                                              : cm_open(cipher, packet, roc, plain);
     return authentic ? PACKETS_USED : DROP_SRTP_AUTH;

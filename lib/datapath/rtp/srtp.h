@@ -90,7 +90,7 @@ static inline const uint8_t *srtp_find_mki(const struct rtp_packet *packet, enum
 /* Only if srtp_find_mki has found room for it. */
 static inline uint32_t srtp_carried_roc(const struct rtp_packet *packet)
 {
-    return get_be32(packet->payload + packet->payload_size - SRTP_ROC_SIZE);
+    return bytes_get_be32(packet->payload + packet->payload_size - SRTP_ROC_SIZE);
 }
 
 /* Encrypts in place a packet that rtp_write_header began, and returns its new size. It needs room

@@ -86,7 +86,7 @@ bool plane_config_check_flow(const struct plane_config *config, const struct end
     if (ip_is_v4(&local->ip) != ip_is_v4(&remote->ip))
         return failure(error, "%s and %s are of different IP versions",
                        ip_to_text(&local->ip, here), ip_to_text(&remote->ip, there));
-    if (!ip_is_host(&remote->ip))
+    if (!net_is_host_address(&remote->ip))
         return failure(error, "%s is not a host's address", ip_to_text(&remote->ip, there));
     if (!port_next_hop(port, &remote->ip))
         return failure(error, "no route to %s: it is outside port %s's subnets, with no gateway",

@@ -80,7 +80,7 @@ static bool deliver(struct worker *worker, struct sorting *sorting,
                 continue;
             }
             __builtin_prefetch(flow);
-            if (worker->tapped_call && route_of(flow)->tapped)
+            if (worker->tapped_call && worker_route_of(flow)->tapped)
                 worker_tap_frame(worker, frames[frame].octets, frames[frame].size, false);
             if (ours != i)
                 sorting->datagrams[ours] = sorting->datagrams[i];

@@ -12,13 +12,13 @@ static const struct mac offline_peer = {{2, 0, 0, 0, 0, 2}};
 uint8_t *worker_packet(void *context, struct flow *flow)
 {
     const struct worker *worker = context;
-    __builtin_prefetch(&route_of(flow)->headers.size);
+    __builtin_prefetch(&worker_route_of(flow)->headers.size);
     return worker->tx->room + FRAME_MAX_HEADERS;
 }
 
 void worker_route(struct worker *worker, struct flow *flow)
 {
-    struct route *route = route_of(flow);
+    struct route *route = worker_route_of(flow);
     const struct ip_address *hop = NULL;
     if (flow->remote.port && ip_is_v4(&flow->remote.ip) == ip_is_v4(&flow->local.ip))
         hop = port_next_hop(&worker->network->ports[route->port], &flow->remote.ip);
@@ -37,7 +37,7 @@ enum reach worker_reach(struct worker *worker, struct flow *flow)
 {
     if (flow->rerouted)
         worker_route(worker, flow);
-    const struct route *route = route_of(flow);
+    const struct route *route = worker_route_of(flow);
     const struct neighbour *hop = &worker->neighbours.entries[route->neighbour];
     if (worker->standby)
         return REACH_STANDBY;
@@ -117,7 +117,7 @@ nanos worker_expire_held(struct worker *worker, nanos now)
 /* True if the flow's headers are now good. Otherwise the packet has been held or counted. */
 __attribute__((cold)) static bool prepare(struct worker *worker, struct flow *flow, size_t size)
 {
-    struct route *route = route_of(flow);
+    struct route *route = worker_route_of(flow);
     if (flow->rerouted)
         worker_route(worker, flow);
     if (worker->standby || route->neighbour == NO_NEIGHBOUR) {
@@ -133,12 +133,13 @@ __attribute__((cold)) static bool prepare(struct worker *worker, struct flow *fl
         .source = flow->local,
         .destination = flow->remote,
     };
-    udp_headers_prepare(&route->headers, &path);
+    frame_prepare_udp_headers(&route->headers, &path);
     if (mac_is_set(&path.destination_mac)) {
         route->generation = worker->generation;
         return true;
     }
-    hold(worker, route, udp_headers_prepend(&route->headers, worker_packet(worker, flow), size),
+    hold(worker, route,
+         frame_prepend_udp_headers(&route->headers, worker_packet(worker, flow), size),
          route->headers.size + size);
     return false;
 }
@@ -146,10 +147,10 @@ __attribute__((cold)) static bool prepare(struct worker *worker, struct flow *fl
 void worker_transmit(void *context, struct flow *flow, size_t size)
 {
     struct worker *worker = context;
-    const struct route *route = route_of(flow);
+    const struct route *route = worker_route_of(flow);
     if ((flow->rerouted || route->generation != worker->generation) && !prepare(worker, flow, size))
         return;
     const uint8_t *frame =
-        udp_headers_prepend(&route->headers, worker->tx->room + FRAME_MAX_HEADERS, size);
+        frame_prepend_udp_headers(&route->headers, worker->tx->room + FRAME_MAX_HEADERS, size);
     send_frame(worker, route->device, frame, route->headers.size + size, route->tapped);
 }

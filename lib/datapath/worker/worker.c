@@ -58,7 +58,8 @@ void worker_attach(struct worker *worker, struct call *call)
     struct flow *flows[CALL_MAX_FLOWS];
     for (unsigned i = call_flows(call, flows); i--;) {
         const struct local_address *address = network_address(worker->network, &flows[i]->local.ip);
-        *route_of(flows[i]) = (struct route){.port = address->port, .device = address->device};
+        *worker_route_of(flows[i]) =
+            (struct route){.port = address->port, .device = address->device};
         worker_route(worker, flows[i]);
         *network_flow(address, worker->index, flows[i]->local.port) = flows[i];
     }
@@ -82,10 +83,10 @@ void worker_detach(struct worker *worker, struct call *call)
     scheduler_detach(worker->scheduler, call, worker->now);
     struct flow *flows[CALL_MAX_FLOWS];
     for (unsigned i = call_flows(call, flows); i--;)
-        neighbours_release(&worker->neighbours, route_of(flows[i])->neighbour);
+        neighbours_release(&worker->neighbours, worker_route_of(flows[i])->neighbour);
     struct flow *branches = call_branches(call);
     for (unsigned i = 0; branches && i < LEG_MAX_BRANCHES; i++)
-        neighbours_release(&worker->neighbours, route_of(&branches[i])->neighbour);
+        neighbours_release(&worker->neighbours, worker_route_of(&branches[i])->neighbour);
 }
 
 void worker_branch(struct worker *worker, struct call *call, const struct branch_peer *peers,
@@ -94,10 +95,10 @@ void worker_branch(struct worker *worker, struct call *call, const struct branch
     const bool first = !call_branches(call);
     scheduler_branch(call, peers, count, worker->now);
     struct flow *branches = call_branches(call);
-    const struct route *trunk = route_of(branches->leg->flows[0]);
+    const struct route *trunk = worker_route_of(branches->leg->flows[0]);
     for (struct flow *flow = branches; flow < branches + LEG_MAX_BRANCHES; flow++) {
         if (first)
-            *route_of(flow) = (struct route){
+            *worker_route_of(flow) = (struct route){
                 .port = trunk->port, .device = trunk->device, .tapped = trunk->tapped};
         if (flow->rerouted)
             worker_route(worker, flow);
@@ -129,10 +130,10 @@ static void mark_tapped(struct call *call, bool tapped)
 {
     struct flow *flows[CALL_MAX_FLOWS];
     for (unsigned i = call_flows(call, flows); i--;)
-        route_of(flows[i])->tapped = tapped;
+        worker_route_of(flows[i])->tapped = tapped;
     struct flow *branches = call_branches(call);
     for (unsigned i = 0; branches && i < LEG_MAX_BRANCHES; i++)
-        route_of(&branches[i])->tapped = tapped;
+        worker_route_of(&branches[i])->tapped = tapped;
 }
 
 void worker_tap(struct worker *worker, struct call *call, struct rte_ring *ring, uint32_t capture)

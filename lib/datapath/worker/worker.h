@@ -30,7 +30,7 @@ struct __attribute__((may_alias)) route {
     bool tapped;
 };
 
-static inline struct route *route_of(struct flow *flow)
+static inline struct route *worker_route_of(struct flow *flow)
 {
     return (struct route *)flow->route;
 }

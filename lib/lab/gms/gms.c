@@ -146,7 +146,7 @@ static void listen_again(void *context)
         return;
     log_info("%s; trying again", error.text);
     gms->relisten = (struct timer){.fire = listen_again, .context = gms};
-    timer_start(gms->loop, &gms->relisten, 100 * MILLISECOND);
+    loop_timer_start(gms->loop, &gms->relisten, 100 * MILLISECOND);
 }
 
 static void change_fault(void *context)

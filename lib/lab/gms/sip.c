@@ -23,7 +23,7 @@ static void notify_next(void *context)
     TAILQ_REMOVE(&gms->owed, watcher, link);
     watcher->owed = false;
     lab_notify(gms, watcher);
-    timer_start(gms->loop, &gms->next_notify, 0);
+    loop_timer_start(gms->loop, &gms->next_notify, 0);
 }
 
 static void owe(void *context, struct gms_watcher *subscriber)
@@ -34,7 +34,7 @@ static void owe(void *context, struct gms_watcher *subscriber)
         return;
     watcher->owed = true;
     TAILQ_INSERT_TAIL(&gms->owed, watcher, link);
-    timer_start(gms->loop, &gms->next_notify, 0);
+    loop_timer_start(gms->loop, &gms->next_notify, 0);
 }
 
 /* Somebody is waiting for this one, so it goes before the announcements. */
@@ -145,8 +145,8 @@ bool lab_sip_open(struct lab_gms *gms, struct error *error)
 
 void lab_sip_close(struct lab_gms *gms)
 {
-    timer_stop(&gms->next_notify);
-    timer_stop(&gms->relisten);
+    loop_timer_stop(&gms->next_notify);
+    loop_timer_stop(&gms->relisten);
     gms_notifier_destroy(gms->notifier);
     if (gms->agent)
         nta_agent_destroy(gms->agent);

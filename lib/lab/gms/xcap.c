@@ -35,8 +35,8 @@ static struct https_answer answer(void *context, const struct https_question *qu
     };
     struct lab_gms *gms = context;
     char id[GROUP_ID_MAX];
-    if (!https_question_has_token(question, gms->token) &&
-        !https_question_header(question, "X-3GPP-Asserted-Identity"))
+    if (!https_server_has_token(question, gms->token) &&
+        !https_server_header(question, "X-3GPP-Asserted-Identity"))
         return (struct https_answer){.status = MHD_HTTP_FORBIDDEN};
     const struct timespec deadline = {.tv_sec = time(NULL) + SLOW_SECONDS};
     pthread_mutex_lock(&gms->lock);

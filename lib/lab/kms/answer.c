@@ -69,7 +69,7 @@ static unsigned give_key_set(struct work *work)
     uint8_t ntp[8];
     if (work->detail && text_from_hex(work->detail, ntp, sizeof(ntp)) != sizeof(ntp))
         return refuse(work, MHD_HTTP_BAD_REQUEST, "the time is not 16 hex digits");
-    const int64_t time = work->detail ? time_from_ntp(get_be32(ntp)) : question->now;
+    const int64_t time = work->detail ? mikey_time_from_ntp(bytes_get_be32(ntp)) : question->now;
     const uint64_t period = identity_period_number(&work->certificate, time);
     if (!kms_authority_issue(
             question->settings.authority, work->subject ? work->subject : work->response.user_uri,

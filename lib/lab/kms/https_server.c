@@ -15,15 +15,15 @@ struct upload {
     size_t size;
 };
 
-const char *https_question_header(const struct https_question *question, const char *name)
+const char *https_server_header(const struct https_question *question, const char *name)
 {
     return MHD_lookup_connection_value(question->connection, MHD_HEADER_KIND, name);
 }
 
-bool https_question_has_token(const struct https_question *question, const char *token)
+bool https_server_has_token(const struct https_question *question, const char *token)
 {
     static const char scheme[] = "Bearer ";
-    const char *given = https_question_header(question, "Authorization");
+    const char *given = https_server_header(question, "Authorization");
     return given && strncmp(given, scheme, strlen(scheme)) == 0 &&
            strcmp(given + strlen(scheme), token) == 0;
 }

@@ -35,5 +35,5 @@ bool https_server_start(struct https_server *server, const struct lab_certificat
 void https_server_stop(struct https_server *server);
 
 /* NULL if it is absent. */
-const char *https_question_header(const struct https_question *question, const char *name);
-bool https_question_has_token(const struct https_question *question, const char *token);
+const char *https_server_header(const struct https_question *question, const char *name);
+bool https_server_has_token(const struct https_question *question, const char *token);

@@ -94,7 +94,7 @@ static struct https_answer respond(void *context, const struct https_question *a
     question.body_size = asked->body_size;
 
     struct kms_answer answer = {.status = MHD_HTTP_METHOD_NOT_ALLOWED};
-    if (question.settings.token && !https_question_has_token(asked, question.settings.token))
+    if (question.settings.token && !https_server_has_token(asked, question.settings.token))
         answer.status = MHD_HTTP_UNAUTHORIZED;
     else if (strcmp(asked->method, MHD_HTTP_METHOD_POST) == 0)
         answer = kms_answer(&question);

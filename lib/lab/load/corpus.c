@@ -81,7 +81,7 @@ static bool encode(struct corpus *corpus, enum codec_format format, const struct
     if (!voice_encode(&once, clip, &(struct voice_coding){format, .mode = AMRWB_12K65}, error))
         return false;
     corpus->starts[format] = once.count;
-    const size_t count = once.count + (size_t)(longest / format_frame_time(format));
+    const size_t count = once.count + (size_t)(longest / corpus_frame_time(format));
     const bool made = frame_list_create(coded, format, count, error);
     for (size_t i = 0; i < coded->count; i++)
         coded->frames[i] = once.frames[i % once.count];

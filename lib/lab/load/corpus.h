@@ -29,7 +29,7 @@ void corpus_free(struct corpus *corpus);
 struct frame_list corpus_excerpt(const struct corpus *corpus, enum codec_format format,
                                  double place, size_t count);
 
-static inline nanos format_frame_time(enum codec_format format)
+static inline nanos corpus_frame_time(enum codec_format format)
 {
     return (format == FORMAT_TETRA ? 30 : 20) * MILLISECOND;
 }

@@ -35,8 +35,8 @@ static void key_stream(struct load_stream *stream, const struct mc_key *gmk, uin
     struct srtp_master master;
     derive_srtp_master(gmk, CS_GROUP_VOICE, guk_id, &master);
     srtp_expand_master(&stream->cipher, SRTP_AES_128_GCM, &master);
-    put_be32(stream->mki, gmk->id);
-    put_be32(stream->mki + 4, guk_id);
+    bytes_put_be32(stream->mki, gmk->id);
+    bytes_put_be32(stream->mki + 4, guk_id);
 }
 
 static void key_sending(struct station *station)
@@ -93,26 +93,26 @@ static void phone_send(struct station *station, const struct coded_frame *frames
     uint8_t packet[PACKET_MAX];
     size_t size = RTP_HEADER_SIZE + amrwb_payload_write(rtp_write_header(packet, &header), false,
                                                         AMRWB_NO_REQUEST, frames);
-    size = srtp_seal(&phone->sending.cipher, framing, phone->sending.mki, srtp_roc(phone->index++),
-                     packet, size);
-    phone->last_gmk = get_be32(phone->sending.mki);
+    size = srtp_seal(&phone->sending.cipher, framing, phone->sending.mki,
+                     replay_roc(phone->index++), packet, size);
+    phone->last_gmk = bytes_get_be32(phone->sending.mki);
     station_transmit(station, packet, size, now);
 }
 
-static bool unseal(struct load_phone *phone, const struct rtp_packet *packet,
-                   struct srtp_plaintext *plain)
+static bool seal_open_record(struct load_phone *phone, const struct rtp_packet *packet,
+                             struct srtp_plaintext *plain)
 {
     const uint8_t *mki = srtp_find_mki(packet, SRTP_AES_128_GCM, framing);
     if (!mki)
         return false;
     if (memcmp(mki, phone->hearing.mki, SRTP_MKI_MAX) != 0) {
-        const bool other = get_be32(mki) == phone->other_gmk.id;
+        const bool other = bytes_get_be32(mki) == phone->other_gmk.id;
         key_stream(&phone->hearing, other ? &phone->other_gmk : &phone->station.group.gmk,
-                   get_be32(mki + 4));
+                   bytes_get_be32(mki + 4));
     }
     if (srtp_open(&phone->hearing.cipher, framing, 0, packet, plain) != PACKETS_USED)
         return false;
-    phone->last_gmk = get_be32(phone->hearing.mki);
+    phone->last_gmk = bytes_get_be32(phone->hearing.mki);
     return true;
 }
 
@@ -125,8 +125,8 @@ static bool phone_receive(struct station *station, const uint8_t *payload, size_
     struct amrwb_payload speech;
     if (size > sizeof(room) ||
         rtp_parse_header((uint8_t *)payload, size, &packet) != PACKETS_USED ||
-        !unseal(phone, &packet, &plain) || !amrwb_payload_parse(&speech, room, plain.size, false) ||
-        speech.frame_count != 1)
+        !seal_open_record(phone, &packet, &plain) ||
+        !amrwb_payload_parse(&speech, room, plain.size, false) || speech.frame_count != 1)
         return false;
     if (packet.header.marker)
         phone->first_timestamp = packet.header.timestamp;

@@ -89,13 +89,13 @@ void tally_sample(const struct frame_list *said, const struct recording *heard,
 {
     const struct frame_list *output = &heard->spurts[0].speech;
     struct frame_list input = *said;
-    input.count = (size_t)((nanos)output->count * format_frame_time(output->format) /
-                           format_frame_time(said->format));
+    input.count = (size_t)((nanos)output->count * corpus_frame_time(output->format) /
+                           corpus_frame_time(said->format));
     struct clip before = {0}, after = {0};
     struct speech_quality quality;
     struct error too_quiet;
     if (voice_decode(&before, &input, &too_quiet) && voice_decode(&after, output, &too_quiet) &&
-        speech_quality_measure(&quality, &before, &after, &too_quiet))
+        quality_measure(&quality, &before, &after, &too_quiet))
         figures->worst_stoi =
             figures->samples++ ? MIN(figures->worst_stoi, quality.stoi) : quality.stoi;
     clip_free(&before);

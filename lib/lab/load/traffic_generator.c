@@ -130,7 +130,7 @@ static void transmit(void *context, const struct endpoint *source,
     struct traffic_generator *generator = far_end->call->generator;
     const nanos delay = note_voice(far_end->call, far_end->station, now);
     uint8_t room[FRAME_MAX];
-    const uint8_t *frame = udp_headers_prepend(
+    const uint8_t *frame = frame_prepend_udp_headers(
         &far_end->headers, memcpy(room + FRAME_MAX_HEADERS, payload, size), size);
     if (!delay)
         generator->ops.send(generator->ops.context, frame, far_end->headers.size + size, now);
@@ -180,7 +180,7 @@ static bool open_far_end(struct traffic_generator_call *call, unsigned number, e
                                     .source_mac = generator->ops.mac,
                                     .source = far_end->station->local,
                                     .destination = far_end->station->gateway};
-    udp_headers_prepare(&far_end->headers, &path);
+    frame_prepare_udp_headers(&far_end->headers, &path);
     return true;
 }
 

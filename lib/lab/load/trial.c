@@ -32,7 +32,7 @@ static void forge(struct trial *trial, nanos now)
     chance_fill(&trial->chance, packet + 2, RTP_HEADER_SIZE - 2);
     chance_fill(&trial->chance, mki, 8);
     if (trial->result->forged++ % 2) {
-        put_be32(mki, group->gmk.id);
+        bytes_put_be32(mki, group->gmk.id);
         mki[4] = mki[0]; /* a GUK-ID has its GMK's purpose tag */
     }
     const struct frame_path path = {.destination_mac = trial->ops.gateway_mac,

@@ -5,7 +5,7 @@
 
 #include "base/util.h"
 
-void *codec_state_create(const struct codec *codec, struct error *error)
+void *coding_create_state(const struct codec *codec, struct error *error)
 {
     const size_t size = codec_state_room(codec);
     void *state = aligned_alloc(CODEC_STATE_ALIGN, size);
@@ -20,19 +20,19 @@ void *codec_state_create(const struct codec *codec, struct error *error)
     return state;
 }
 
-void codec_state_destroy(const struct codec *codec, void *state)
+void coding_destroy_state(const struct codec *codec, void *state)
 {
     if (state && codec->close)
         codec->close(state);
     free(state);
 }
 
-bool clip_decode(struct clip *clip, const struct codec *decoder, const struct frame_list *list,
-                 struct error *error)
+bool coding_decode(struct clip *clip, const struct codec *decoder, const struct frame_list *list,
+                   struct error *error)
 {
     if (!clip_create(clip, list->count * decoder->frame_samples, CODEC_RATE, error))
         return false;
-    void *state = codec_state_create(decoder, error);
+    void *state = coding_create_state(decoder, error);
     if (!state) {
         clip_free(clip);
         return false;
@@ -42,7 +42,7 @@ bool clip_decode(struct clip *clip, const struct codec *decoder, const struct fr
         float *pcm = clip->samples + n * decoder->frame_samples;
         decoder->run(&(struct codec_job){state, &list->frames[n], pcm}, 1);
     }
-    codec_state_destroy(decoder, state);
+    coding_destroy_state(decoder, state);
     return true;
 }
 
@@ -58,15 +58,15 @@ static void encode_frame(struct coded_frame *frame, void *state, const struct cl
     encoding->encoder->run(&(struct codec_job){state, frame, pcm}, 1);
 }
 
-bool clip_encode(struct frame_list *list, const struct clip *clip, const struct encoding *encoding,
-                 struct error *error)
+bool coding_encode(struct frame_list *list, const struct clip *clip,
+                   const struct encoding *encoding, struct error *error)
 {
     const struct codec *encoder = encoding->encoder;
     const size_t samples = clip->count + encoder->delay_samples + encoding->drain_samples;
     const size_t count = (samples + encoder->frame_samples - 1) / encoder->frame_samples;
     if (!frame_list_create(list, encoding->format, count, error))
         return false;
-    void *state = codec_state_create(encoder, error);
+    void *state = coding_create_state(encoder, error);
     if (!state) {
         frame_list_free(list);
         return false;
@@ -74,6 +74,6 @@ bool clip_encode(struct frame_list *list, const struct clip *clip, const struct 
     codec_prepare_thread();
     for (size_t n = 0; n < count; n++)
         encode_frame(&list->frames[n], state, clip, n * encoder->frame_samples, encoding);
-    codec_state_destroy(encoder, state);
+    coding_destroy_state(encoder, state);
     return true;
 }

@@ -6,12 +6,12 @@
 #include "lib/proto/audio/frames.h"
 
 /* A state that is opened and reset, or NULL. */
-void *codec_state_create(const struct codec *codec, struct error *error);
-void codec_state_destroy(const struct codec *codec, void *state);
+void *coding_create_state(const struct codec *codec, struct error *error);
+void coding_destroy_state(const struct codec *codec, void *state);
 
 /* Gives frame_samples for each frame. */
-bool clip_decode(struct clip *clip, const struct codec *decoder, const struct frame_list *list,
-                 struct error *error);
+bool coding_decode(struct clip *clip, const struct codec *decoder, const struct frame_list *list,
+                   struct error *error);
 
 struct encoding {
     const struct codec *encoder;
@@ -21,5 +21,5 @@ struct encoding {
 };
 
 /* Encodes a clip at CODEC_RATE, and then silence until the encoder has drained. */
-bool clip_encode(struct frame_list *list, const struct clip *clip, const struct encoding *encoding,
-                 struct error *error);
+bool coding_encode(struct frame_list *list, const struct clip *clip,
+                   const struct encoding *encoding, struct error *error);

@@ -261,8 +261,8 @@ static bool to_telephone_band(struct clip *out, const struct clip *in, struct er
     return done;
 }
 
-bool speech_quality_measure(struct speech_quality *quality, const struct clip *source,
-                            const struct clip *heard, struct error *error)
+bool quality_measure(struct speech_quality *quality, const struct clip *source,
+                     const struct clip *heard, struct error *error)
 {
     struct comparison c = {0};
     make_tables(&c);

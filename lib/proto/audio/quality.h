@@ -11,5 +11,5 @@ struct speech_quality {
 
 /* Compares what lies below 4 kHz. The clips may differ in rate and length. Fails if the source
  * has less than about 0.4 s of sound. */
-bool speech_quality_measure(struct speech_quality *quality, const struct clip *source,
-                            const struct clip *heard, struct error *error);
+bool quality_measure(struct speech_quality *quality, const struct clip *source,
+                     const struct clip *heard, struct error *error);

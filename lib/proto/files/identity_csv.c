@@ -12,7 +12,7 @@ enum { FILE_MAX = 64 << 20, UNIT_MAX = 0xffffff };
 
 #define BLANKS " \t"
 
-bool mcptt_id_check(const char *uri, struct error *error)
+bool identity_csv_check_id(const char *uri, struct error *error)
 {
     const char *colon = strchr(uri, ':');
     bool good = isalpha((unsigned char)uri[0]) && colon && colon[1] && strlen(uri) < CALL_URI_MAX;
@@ -61,7 +61,7 @@ static bool read_row(struct identity_table *table, char *line, unsigned number, 
         return true;
     if (!has_unit || !unit)
         return failure(error, "expected a unit from 1 to %d and an MCPTT ID", UNIT_MAX);
-    if (!mcptt_id_check(uri, error))
+    if (!identity_csv_check_id(uri, error))
         return false;
     if (table->count == DIRECTORY_MAX_MAPPINGS)
         return failure(error, "a table has at most %d rows", DIRECTORY_MAX_MAPPINGS);
@@ -96,7 +96,7 @@ static bool sort_unique(struct identity_table *table, int (*compare)(const void 
     return true;
 }
 
-bool identity_table_read(struct identity_table *table, const char *path, struct error *error)
+bool identity_csv_read(struct identity_table *table, const char *path, struct error *error)
 {
     size_t size;
     *table = (struct identity_table){.text = file_read_text(path, FILE_MAX, &size, error)};
@@ -107,18 +107,18 @@ bool identity_table_read(struct identity_table *table, const char *path, struct 
             good = failure_in(error, "%s:%u", path, number);
     if (good && sort_unique(table, by_uri, path, error) && sort_unique(table, by_unit, path, error))
         return true;
-    identity_table_free(table);
+    identity_csv_free(table);
     return false;
 }
 
-void identity_table_free(struct identity_table *table)
+void identity_csv_free(struct identity_table *table)
 {
     free(table->text);
     free(table->rows);
     *table = (struct identity_table){0};
 }
 
-const struct identity_row *identity_table_find(const struct identity_table *table, uint32_t unit)
+const struct identity_row *identity_csv_find(const struct identity_table *table, uint32_t unit)
 {
     if (!table->count)
         return NULL;
@@ -126,7 +126,7 @@ const struct identity_row *identity_table_find(const struct identity_table *tabl
                    sizeof(*table->rows), by_unit);
 }
 
-void identity_table_write(struct identity_table *table, FILE *out)
+void identity_csv_write(struct identity_table *table, FILE *out)
 {
     if (table->count)
         qsort(table->rows, table->count, sizeof(*table->rows), by_unit);

@@ -19,13 +19,13 @@ struct identity_table {
     size_t count;
 };
 
-bool identity_table_read(struct identity_table *table, const char *path, struct error *error);
-void identity_table_free(struct identity_table *table);
+bool identity_csv_read(struct identity_table *table, const char *path, struct error *error);
+void identity_csv_free(struct identity_table *table);
 
 /* NULL if the table lacks the unit. */
-const struct identity_row *identity_table_find(const struct identity_table *table, uint32_t unit);
+const struct identity_row *identity_csv_find(const struct identity_table *table, uint32_t unit);
 
 /* Sorts the rows first. */
-void identity_table_write(struct identity_table *table, FILE *out);
+void identity_csv_write(struct identity_table *table, FILE *out);
 
-bool mcptt_id_check(const char *uri, struct error *error);
+bool identity_csv_check_id(const char *uri, struct error *error);

@@ -21,7 +21,7 @@ static void derive(const struct mc_key *csk, const char *user_uri, uint8_t funct
                    uint8_t key[MC_KEY_SIZE])
 {
     uint8_t id[4], derived[DERIVED_SIZE];
-    put_be32(id, csk->id);
+    bytes_put_be32(id, csk->id);
     const struct kdf_parameter parameters[] = {{user_uri, strlen(user_uri)}, {id, sizeof(id)}};
     derive_kdf(csk->key, MC_KEY_SIZE, function, parameters, ARRAY_SIZE(parameters), derived);
     memcpy(key, derived + DERIVED_SIZE - MC_KEY_SIZE, MC_KEY_SIZE);
@@ -31,7 +31,7 @@ static void derive(const struct mc_key *csk, const char *user_uri, uint8_t funct
 void xml_encrypt_derive_keys(const struct mc_key *csk, const char *user_uri, struct xml_keys *keys)
 {
     uint8_t id[4];
-    put_be32(id, csk->id);
+    bytes_put_be32(id, csk->id);
     keys->present = true;
     base64_encode(id, sizeof(id), keys->name);
     derive(csk, user_uri, CIPHER_KEY, keys->cipher);

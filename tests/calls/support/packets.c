@@ -14,7 +14,7 @@ struct walk walk_to(const struct capture *capture, const struct endpoint *destin
 static bool is_for(const struct captured *packet, const struct endpoint *destination,
                    struct frame *frame)
 {
-    return captured_udp(packet, frame) && ip_equal(&frame->path.destination.ip, &destination->ip) &&
+    return capture_udp(packet, frame) && ip_equal(&frame->path.destination.ip, &destination->ip) &&
            (!destination->port || frame->path.destination.port == destination->port);
 }
 
@@ -121,8 +121,8 @@ size_t assert_srtp_indexes_differ(const struct capture *output, const struct ip_
     for (struct walk at = walk_to(output, &(struct endpoint){.ip = *phones}); walk_next(&at);) {
         const struct rtp_header header = walk_rtp(&at).header;
         uint8_t *nonce = add_nonce(&nonces);
-        put_be32(nonce, header.ssrc);
-        put_be16(nonce + 4, header.sequence);
+        bytes_put_be32(nonce, header.ssrc);
+        bytes_put_be16(nonce + 4, header.sequence);
         memcpy(nonce + 6, at.frame.payload + at.frame.size - MKI_AND_ROC_SIZE, MKI_AND_ROC_SIZE);
     }
     return assert_all_differ(nonces);
@@ -136,7 +136,7 @@ size_t assert_p25_mis_differ(const struct capture *output, const struct ip_addre
         const struct issi_packet packet = walk_issi(&at);
         uint8_t *word = words[(uint8_t)at.frame.path.destination.port];
         if (packet.has_header)
-            put_be64(add_nonce(&nonces), packet.header.sync.mi);
+            bytes_put_be64(add_nonce(&nonces), packet.header.sync.mi);
         for (unsigned i = 0; i < packet.voice_count; i++) {
             const unsigned piece = packet.voice[i].position - P25_SYNC_FIRST;
             if (piece < P25_WORD_PIECES)

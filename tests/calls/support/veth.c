@@ -43,7 +43,7 @@ static void socket_send(struct link *link, const uint8_t *octets, size_t size)
 {
     const struct socket_link *self = (struct socket_link *)link;
     struct frame frame;
-    assert_true(captured_udp(&(struct captured){0, size, (uint8_t *)octets}, &frame));
+    assert_true(capture_udp(&(struct captured){0, size, (uint8_t *)octets}, &frame));
     const struct sockaddr_in6 to = socket_address(&frame.path.destination);
     for (unsigned i = 0; i < self->count; i++)
         if (endpoint_equal(&self->locals[i], &frame.path.source))

@@ -15,7 +15,7 @@ static void assert_reads_as(const char *encoding, const char *saved, const char 
     assert_int_equal(iconv(converter, &in, &in_left, &out, &out_left), 0);
     iconv_close(converter);
     struct error error;
-    char *text = text_from_saved((uint8_t *)octets, out - octets, &size, &error);
+    char *text = file_text_from_saved((uint8_t *)octets, out - octets, &size, &error);
     assert_non_null(text);
     assert_string_equal(text, expected);
     assert_int_equal(size, strlen(expected));

@@ -28,7 +28,7 @@ static int run_child(void (*body)(void), bool is_read)
         secret_protect_process();
         dup2(ends[1], STDOUT_FILENO);
         dup2(ends[1], STDERR_FILENO);
-        if (!log_in_background(&(struct error){""}))
+        if (!log_background_start(&(struct error){""}))
             _exit(EXIT_USAGE);
         body();
         exit(EXIT_DONE);

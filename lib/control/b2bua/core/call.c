@@ -66,7 +66,7 @@ void b2bua_call_make_way(struct b2bua_call *call, enum side side, const struct s
     if (!leg)
         return;
     b2bua_leg_leave(leg, "it has begun again, or withdrawn");
-    timer_start(call->b2bua->daemon->loop, &call->hang, call->hang_time);
+    loop_timer_start(call->b2bua->daemon->loop, &call->hang, call->hang_time);
 }
 
 static void hang_up(struct b2bua_call *call, const char *reason)
@@ -80,9 +80,9 @@ void b2bua_call_destroy(struct b2bua_call *call)
 {
     FOR_EACH_LEG (leg, call)
         b2bua_leg_leave(leg, "the call is over");
-    timer_stop(&call->review);
-    timer_stop(&call->patience);
-    timer_stop(&call->hang);
+    loop_timer_stop(&call->review);
+    loop_timer_stop(&call->patience);
+    loop_timer_stop(&call->hang);
     session_delete(call->session);
     if (call->group)
         call->group->call = NULL;
@@ -93,7 +93,7 @@ void b2bua_call_destroy(struct b2bua_call *call)
 
 static void start_timer(struct b2bua_call *call, struct timer *timer, nanos delay)
 {
-    timer_start(call->b2bua->daemon->loop, timer, delay);
+    loop_timer_start(call->b2bua->daemon->loop, timer, delay);
 }
 
 void b2bua_call_review(struct b2bua_call *call)
@@ -291,7 +291,7 @@ static struct b2bua_call *open_call(struct b2bua *b2bua, struct session_setup se
     setup.owner = call;
     *call = (struct b2bua_call){
         .b2bua = b2bua,
-        .session = session_create(daemon_sessions(b2bua->daemon), &setup, refusal),
+        .session = session_create(sessions_of(b2bua->daemon), &setup, refusal),
         .hang_time = hang_time,
         .review = {.fire = review, .context = call},
         .patience = {.fire = lose_patience, .context = call},

@@ -113,7 +113,7 @@ static void restore_member(void *context, const struct state_row *row)
 
 void group_registry_wait(struct talkgroup *group, enum side side, nanos delay)
 {
-    timer_start(group->b2bua->daemon->loop, &group->sides[side].registration.timer, delay);
+    loop_timer_start(group->b2bua->daemon->loop, &group->sides[side].registration.timer, delay);
 }
 
 void group_registry_retry(struct talkgroup *group, enum side side)
@@ -153,7 +153,7 @@ struct sip_peer *group_registry_rfss_for(struct sip_service *sip, const struct g
         return sip_find_peer(sip, PEER_RFSS, config->sip.lmr_home);
     struct sip_peer *peer = NULL;
     while ((peer = sip_next_peer(sip, PEER_RFSS, peer)) &&
-           !rfss_has_group(&peer->config->rfss, &config->call.lmr))
+           !sip_rfss_has_group(&peer->config->rfss, &config->call.lmr))
         continue;
     return peer;
 }
@@ -165,7 +165,7 @@ static bool is_served(const struct b2bua *b2bua, const struct section *section)
     if (section_text(section, "lmr_role"))
         return config->call.lmr.role == LMR_SERVING;
     return *config->sip.lmr_home ||
-           (!rfss_has_group(&sip_configuration(b2bua->sip)->rfss, &config->call.lmr) &&
+           (!sip_rfss_has_group(&sip_configuration(b2bua->sip)->rfss, &config->call.lmr) &&
             group_registry_rfss_for(b2bua->sip, config));
 }
 
@@ -201,7 +201,7 @@ static void remove_group(struct talkgroup *group, bool for_good)
     for (enum side which = 0; which < SIDE_COUNT; which++) {
         struct talkgroup_side *side = &group->sides[which];
         protocols[which]->forget_group(group, for_good && side->registration.accepted);
-        timer_stop(&side->registration.timer);
+        loop_timer_stop(&side->registration.timer);
         sip_abandon(side->registration.request);
         for (struct group_member *next = TAILQ_FIRST(&side->members), *old; (old = next);) {
             next = TAILQ_NEXT(old, link);

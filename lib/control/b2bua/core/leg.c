@@ -20,7 +20,7 @@ static bool is_link(const struct b2bua_leg *leg)
 
 static void start_timer(struct b2bua_leg *leg, nanos delay)
 {
-    timer_start(leg->call->b2bua->daemon->loop, &leg->timer, delay);
+    loop_timer_start(leg->call->b2bua->daemon->loop, &leg->timer, delay);
 }
 
 static void remove_leg(struct b2bua_leg *leg, const char *reason)
@@ -29,7 +29,7 @@ static void remove_leg(struct b2bua_leg *leg, const char *reason)
     log_line(leg->state == LEG_JOINED ? LOG_LEVEL_DEBUG : LOG_LEVEL_INFO,
              "call %s: %s has left: %s", session_name(call->session), leg->peer->name, reason);
     sip_dialog_close(leg->dialog);
-    timer_stop(&leg->timer);
+    loop_timer_stop(&leg->timer);
     LIST_REMOVE(leg, entry);
     if (!is_link(leg))
         session_release(call->session, leg->side);
@@ -116,7 +116,7 @@ static void accept_with(struct b2bua_leg *leg, const char *sdp)
 static void join(struct b2bua_leg *leg)
 {
     leg->state = LEG_JOINED;
-    timer_stop(&leg->timer);
+    loop_timer_stop(&leg->timer);
     log_debug("call %s: %s has joined", session_name(leg->call->session), leg->peer->name);
     b2bua_call_note_arrival(leg->call, leg);
 }

@@ -14,7 +14,7 @@ static uint64_t suid_in(uint32_t wacn, uint32_t system, uint32_t unit)
 
 static bool is_one_unit(uint64_t suid)
 {
-    return (suid & UNIT_MASK) && (suid & UNIT_MASK) <= radio_system_last_unit(SYSTEM_P25);
+    return (suid & UNIT_MASK) && (suid & UNIT_MASK) <= directory_last_unit(SYSTEM_P25);
 }
 
 static void write_contact(const struct b2bua_leg *leg, char *out, size_t capacity)
@@ -244,7 +244,7 @@ static void take_invite(void *b2bua, struct sip_incoming *invite)
 void issi_serve(struct b2bua *b2bua)
 {
     sip_serve(b2bua->sip, PEER_RFSS, sip_method_invite, take_invite, b2bua);
-    sip_serve(b2bua->sip, PEER_RFSS, sip_method_register, registration_take, b2bua);
+    sip_serve(b2bua->sip, PEER_RFSS, sip_method_register, issi_registration_take, b2bua);
 }
 
 const struct protocol issi_protocol = {

@@ -30,4 +30,4 @@ const char *issi_our_domain(const struct b2bua *b2bua);
 /* register.c */
 void issi_registration_keep(struct talkgroup *group);
 void issi_registration_forget(struct talkgroup *group, bool withdraw);
-sip_handler registration_take;
+sip_handler issi_registration_take;

@@ -86,7 +86,7 @@ static void accept_registration(struct talkgroup *group, struct sip_incoming *re
                    .body = seconds ? &body : NULL);
 }
 
-void registration_take(void *b2bua, struct sip_incoming *request)
+void issi_registration_take(void *b2bua, struct sip_incoming *request)
 {
     const url_t *target = request->message->sip_to->a_url;
     struct talkgroup *group = issi_read_group(b2bua, target);

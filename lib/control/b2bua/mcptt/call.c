@@ -57,7 +57,7 @@ static bool send_invite(struct b2bua_leg *leg, const char *sdp)
     mcptt_headers(leg->peer, more, headers);
 
     char *info_text = mcptt_info_write(&info);
-    char *list = rings_phone ? resource_list_write(call->ends.phone) : NULL;
+    char *list = rings_phone ? mcptt_resource_list_write(call->ends.phone) : NULL;
     struct sip_body body = {0};
     sip_body_add(&body, SDP_TYPE, sdp, strlen(sdp));
     sip_body_add(&body, MCPTT_INFO_TYPE, info_text, strlen(info_text));
@@ -214,7 +214,7 @@ static void take_private_call(struct b2bua *b2bua, struct sip_incoming *invite,
     memcpy(ends.phone, info->calling_user, CALL_URI_MAX);
     const struct sip_part *list = sip_body_find(&invite->body, RESOURCE_LISTS_TYPE);
     struct error ignored;
-    if (!list || !resource_list_read(list, ends.radio, &ignored))
+    if (!list || !mcptt_resource_list_read(list, ends.radio, &ignored))
         memcpy(ends.radio, *info->called_party ? info->called_party : info->request_uri,
                CALL_URI_MAX);
     const uint32_t radio = directory_unit(directory, SYSTEM_P25, ends.radio);

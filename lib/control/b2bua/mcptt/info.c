@@ -102,7 +102,8 @@ char *mcptt_info_write(const struct mcptt_info *info)
     return xml_finish(root);
 }
 
-bool resource_list_read(const struct sip_part *part, char uri[CALL_URI_MAX], struct error *error)
+bool mcptt_resource_list_read(const struct sip_part *part, char uri[CALL_URI_MAX],
+                              struct error *error)
 {
     xmlDoc *document = xml_parse(part->octets, part->size, MCPTT_XML_MAX, error);
     if (!document)
@@ -117,7 +118,7 @@ bool resource_list_read(const struct sip_part *part, char uri[CALL_URI_MAX], str
     return good;
 }
 
-char *resource_list_write(const char *uri)
+char *mcptt_resource_list_write(const char *uri)
 {
     xmlNode *root = xml_new(RESOURCE_LISTS_NAMESPACE, "resource-lists");
     xml_set(xml_add(xml_add(root, "list", NULL), "entry", NULL), "uri", uri);

@@ -30,9 +30,10 @@ bool mcptt_info_read(const struct sip_body *body, enum mc_service service, struc
 char *mcptt_info_write(const struct mcptt_info *info);
 
 /* The one entry of a resource list. False unless there is exactly one. */
-bool resource_list_read(const struct sip_part *part, char uri[CALL_URI_MAX], struct error *error);
+bool mcptt_resource_list_read(const struct sip_part *part, char uri[CALL_URI_MAX],
+                              struct error *error);
 /* For secret_release. */
-char *resource_list_write(const char *uri);
+char *mcptt_resource_list_write(const char *uri);
 
 /* Accept-Contact, P-Asserted-Service and P-Asserted-Identity; and then `more`. */
 void mcptt_headers(const struct sip_peer *peer, const char *more, char out[MCPTT_HEADERS_MAX]);

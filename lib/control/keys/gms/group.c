@@ -10,7 +10,7 @@
 /* A group that keeps failing is probably misconfigured, and there may be thousands. */
 enum { LINES_IN_A_PERIOD = 30, PATIENT_FAILURES = 10, IMPATIENT_FACTOR = 10 };
 
-void trouble_set(struct trouble *trouble, enum gms_problem problem, const char *text)
+void gms_set_trouble(struct trouble *trouble, enum gms_problem problem, const char *text)
 {
     free(trouble->text);
     *trouble = (struct trouble){problem, problem ? memory_text(text) : NULL};
@@ -36,7 +36,7 @@ static void schedule(struct gms_group *group)
                                       (group->failures > PATIENT_FAILURES ? IMPATIENT_FACTOR : 1);
         due = MIN(due, MAX(retry, group->not_before));
     }
-    timer_start(group->service->daemon->loop, &group->timer, due - now);
+    loop_timer_start(group->service->daemon->loop, &group->timer, due - now);
 }
 
 static void log_trouble(const struct gms_group *group, const char *text)
@@ -62,7 +62,7 @@ void gms_group_report(struct gms_group *group, enum duty duty, enum gms_problem 
         return;
     if (problem && problem != before)
         log_trouble(group, text);
-    trouble_set(&group->troubles[duty], problem, text);
+    gms_set_trouble(&group->troubles[duty], problem, text);
     group->server->problems[problem] += problem != GMS_NO_PROBLEM;
     group->failures = is_failing(group) ? group->failures + !!problem : 0;
     schedule(group);
@@ -77,7 +77,7 @@ static void set_phase(struct gms_group *group, enum phase phase)
         TAILQ_INSERT_TAIL(&server->queue, group, queue_link);
     server->asking += (phase >= PHASE_PREPARING) - (group->phase >= PHASE_PREPARING);
     group->phase = phase;
-    timer_stop(&group->timer);
+    loop_timer_stop(&group->timer);
     if (group->job)
         group->job->group = NULL;
     group->job = NULL;
@@ -214,8 +214,8 @@ static void answered(void *context, const struct gms_answer *answer)
     } else if (answer->problem || group->notified) {
         settle(group, answer->problem, answer->error.text);
     } else {
-        timer_start(group->service->daemon->loop, &group->timer,
-                    group->server->config->access.timeout);
+        loop_timer_start(group->service->daemon->loop, &group->timer,
+                         group->server->config->access.timeout);
         gms_server_pump(group->server);
     }
 }
@@ -276,7 +276,7 @@ void gms_group_detach(struct gms_group *group, bool farewell)
     notify_handler_cancel(group);
     documents_cancel(group);
     for (enum duty duty = 0; duty < DUTY_COUNT; duty++)
-        trouble_set(&group->troubles[duty], GMS_NO_PROBLEM, NULL);
+        gms_set_trouble(&group->troubles[duty], GMS_NO_PROBLEM, NULL);
     group->failures = 0;
     group->server = NULL;
 }

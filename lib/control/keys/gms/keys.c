@@ -106,7 +106,7 @@ static void reinstall(const struct gms_group *group, const struct held_gmk *held
     const struct mc_key *material = keys_material(group, held);
     struct error error;
     if (material && store)
-        gmk_store(group->service->state, group->id, held, material);
+        gms_store_gmk(group->service->state, group->id, held, material);
     if (material && !install(group, held, material, &error))
         log_warning("%s", error.text);
 }
@@ -118,7 +118,7 @@ static void wipe(struct gms_group *group, struct held_gmk *held)
         key_table_remove_gmk(service->table, group->id, held->id);
         if (may_key_temporary(group, held) && !is_shared(group, held))
             key_table_remove_gmk(service->table, held->temporary_id, held->id);
-        gmk_unstore(service->state, group->id, held->id);
+        gms_unstore_gmk(service->state, group->id, held->id);
     }
     struct held_gmk *last = &group->held[--group->held_count];
     memmove(held, held + 1, (last - held) * sizeof(*held));
@@ -156,7 +156,7 @@ static void revoke_in(const struct gms_service *service, const char *group_id, u
     if (!key_table_revoke_gmk(service->table, group_id, id, &error))
         log_error("%s", error.text);
     revocations_add(service->daemon, group_id, id);
-    gmk_unstore(service->state, group_id, id);
+    gms_unstore_gmk(service->state, group_id, id);
 }
 
 static void accept_revocation(struct gms_group *group, struct held_gmk *held,
@@ -217,7 +217,7 @@ static enum gms_problem add(struct gms_group *group, const struct held_gmk *held
     if (!install(group, held, material, error))
         return GMS_DUPLICATE_ID;
     put_held(group, held);
-    gmk_store(group->service->state, group->id, held, material);
+    gms_store_gmk(group->service->state, group->id, held, material);
     group->server->keys_added += is_new;
     if (is_new)
         log_info("[gms %s] %s: got GMK 0x%08x%s%s", group->server->section->name, group->id,
@@ -326,5 +326,5 @@ static bool restore(void *context, const char *group_id, const struct held_gmk *
 
 bool keys_restore(struct gms_service *service, struct error *error)
 {
-    return gmks_restore(service->state, restore, service, error);
+    return gms_restore_gmks(service->state, restore, service, error);
 }

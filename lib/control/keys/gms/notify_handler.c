@@ -68,7 +68,7 @@ static void opened(void *context, bool ran)
         const enum gms_problem before = group->notice_trouble.problem;
         if (opening->problem && (!before || before == GMS_REPLAYED)) {
             error_prefix(&opening->error, "a key is refused");
-            trouble_set(&group->notice_trouble, opening->problem, opening->error.text);
+            gms_set_trouble(&group->notice_trouble, opening->problem, opening->error.text);
         }
         advance(group);
     }
@@ -109,7 +109,7 @@ static void drop_notice(struct gms_group *group)
     gms_notice_clear(&group->notices[0]);
     memmove(group->notices, group->notices + 1, --group->notice_count * sizeof(*group->notices));
     group->next_key = 0;
-    trouble_set(&group->notice_trouble, GMS_NO_PROBLEM, NULL);
+    gms_set_trouble(&group->notice_trouble, GMS_NO_PROBLEM, NULL);
     for (size_t i = 0; i < group->held_count; i++)
         group->held[i].listed = false;
 }

@@ -158,7 +158,7 @@ void gms_group_drop_subscription(struct gms_group *group);
 /* Counts, logs and schedules another try; or with GMS_NO_PROBLEM ends the trouble. */
 void gms_group_report(struct gms_group *group, enum duty duty, enum gms_problem problem,
                       const char *text);
-void trouble_set(struct trouble *trouble, enum gms_problem problem, const char *text);
+void gms_set_trouble(struct trouble *trouble, enum gms_problem problem, const char *text);
 
 /* notify_handler.c: from a notice to opened keys. */
 void notify_handler_take(struct gms_group *group, struct gms_notification *notification);

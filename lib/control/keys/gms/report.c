@@ -20,11 +20,11 @@ static json_t *last_error(const struct gms_group *group)
 {
     struct error error;
     if (!gms_server_knows_kms(group->server, &error))
-        return json_printable(error.text);
+        return api_printable(error.text);
     const char *text = group->server->trouble.text;
     for (enum duty duty = 0; !text && duty < DUTY_COUNT; duty++)
         text = group->troubles[duty].text;
-    return json_printable(text ? text : "");
+    return api_printable(text ? text : "");
 }
 
 static const struct gmk *sending_key(const struct gms_group *group)
@@ -56,12 +56,12 @@ static void add_key_row(void *context, const struct key_summary *key)
 static void add_rows(const struct gms_group *group, json_t *array)
 {
     struct rows rows = {.array = array, .sending = sending_key(group)};
-    rows.common = json_pack("{so,ss,ss,sb,so,so,so}", "group", json_printable(group->id), "gms",
-                            group->server->section->name, "subscription", state_of(group),
-                            "protected", !group->document.clear, "regrouped",
-                            json_printable(group->document.temporary_id), "last_refresh",
-                            group->last_refresh ? json_time(group->last_refresh) : json_null(),
-                            "last_error", last_error(group));
+    rows.common =
+        json_pack("{so,ss,ss,sb,so,so,so}", "group", api_printable(group->id), "gms",
+                  group->server->section->name, "subscription", state_of(group), "protected",
+                  !group->document.clear, "regrouped", api_printable(group->document.temporary_id),
+                  "last_refresh", group->last_refresh ? api_time(group->last_refresh) : json_null(),
+                  "last_error", last_error(group));
     key_table_list(group->service->table, group->id, add_key_row, &rows);
     if (!rows.added)
         json_array_append(array, rows.common);
@@ -75,7 +75,7 @@ static bool find_requested(const struct gms_service *service, const struct reque
     const char *text = request_text(request, "group");
     const char *id = groups_mcptt_id(service->daemon->gateway, text);
     *group = id ? gms_group_find(service, id) : NULL;
-    return !id || *group || failure(error, "no GMS has the group %.64s", quotable(text));
+    return !id || *group || failure(error, "no GMS has the group %.64s", spelling_quotable(text));
 }
 
 static json_t *handle_list(void *state, struct request *request, struct error *error)

@@ -71,10 +71,11 @@ void gms_server_failed(struct gms_server *server, enum gms_problem problem,
     if (server->trouble.problem != problem || strcmp(server->trouble.text, error->text) != 0)
         log_warning("[gms %s] %s port %u: %s; keeping the keys that we have", server->section->name,
                     config->server.host, config->server.port, error->text);
-    trouble_set(&server->trouble, problem, error->text);
+    gms_set_trouble(&server->trouble, problem, error->text);
     if (connection)
         hold_connection(server, connection);
-    timer_start(server->service->daemon->loop, &server->pause, backoff_delay(++server->failures));
+    loop_timer_start(server->service->daemon->loop, &server->pause,
+                     backoff_delay(++server->failures));
     if (server->reachable) /* NOTIFYs may have been lost */
         gms_server_renew_all(server);
     server->reachable = false;
@@ -86,7 +87,7 @@ void gms_server_answered(struct gms_server *server, tport_t *connection)
         log_info("[gms %s] connected", server->section->name);
     server->reachable = true;
     server->failures = 0;
-    trouble_set(&server->trouble, GMS_NO_PROBLEM, NULL);
+    gms_set_trouble(&server->trouble, GMS_NO_PROBLEM, NULL);
     hold_connection(server, connection);
 }
 
@@ -96,7 +97,7 @@ static void probe(void *context)
 {
     struct gms_server *server = context;
     server->last_probe = clock_read(CLOCK_MONOTONIC);
-    timer_start(server->service->daemon->loop, &server->probe, server->config->probe);
+    loop_timer_start(server->service->daemon->loop, &server->probe, server->config->probe);
     if (server->asking || !TAILQ_EMPTY(&server->queue))
         return;
     struct gms_group *group, *stalest = NULL;
@@ -115,8 +116,8 @@ void gms_server_watch_connection(struct gms_server *server)
     if (!connection || !(tport_is_closed(connection) || tport_is_shutdown(connection)))
         return;
     hold_connection(server, NULL);
-    timer_start(server->service->daemon->loop, &server->probe,
-                server->last_probe + PROBE_SPACING - clock_read(CLOCK_MONOTONIC));
+    loop_timer_start(server->service->daemon->loop, &server->probe,
+                     server->last_probe + PROBE_SPACING - clock_read(CLOCK_MONOTONIC));
 }
 
 static void close_agent(struct gms_server *server)
@@ -214,15 +215,15 @@ struct gms_server *gms_server_create(struct gms_service *service, struct section
     };
     TAILQ_INIT(&server->queue);
     TAILQ_INSERT_TAIL(&service->servers, server, link);
-    timer_start(service->daemon->loop, &server->probe, config->probe);
+    loop_timer_start(service->daemon->loop, &server->probe, config->probe);
     return server;
 }
 
 void gms_server_destroy(struct gms_server *server)
 {
     close_agent(server);
-    timer_stop(&server->pause);
-    timer_stop(&server->probe);
+    loop_timer_stop(&server->pause);
+    loop_timer_stop(&server->probe);
     TAILQ_REMOVE(&server->service->servers, server, link);
     section_release(server->section);
     free(server->trouble.text);

@@ -125,7 +125,7 @@ void gms_refresh(struct gms_service *service, struct gms_group *group)
         *one->etag = '\0';
         gms_group_enqueue(one);
         if (one->server->pause.loop)
-            timer_start(service->daemon->loop, &one->server->pause, 0);
+            loop_timer_start(service->daemon->loop, &one->server->pause, 0);
     }
     pump_all(service);
 }
@@ -134,7 +134,7 @@ static void keep_house(void *context)
 {
     struct gms_service *service = context;
     const struct gateway *gateway = service->daemon->gateway;
-    timer_start(service->daemon->loop, &service->housekeeping, HOUSEKEEPING_PERIOD);
+    loop_timer_start(service->daemon->loop, &service->housekeeping, HOUSEKEEPING_PERIOD);
     const int64_t now = time(NULL);
     struct gms_group *group;
     TAILQ_FOREACH (group, &service->groups, link)
@@ -183,7 +183,7 @@ static bool start(void *state, struct daemon *daemon, struct error *error)
     review(service, true);
     if (!keys_restore(service, error) || !documents_restore(service, error))
         return false;
-    timer_start(daemon->loop, &service->housekeeping, 0);
+    loop_timer_start(daemon->loop, &service->housekeeping, 0);
     return true;
 }
 
@@ -191,7 +191,7 @@ static void stop(void *state)
 {
     struct gms_service *service = state;
     atomic_store(&service->stopping, true);
-    timer_stop(&service->housekeeping);
+    loop_timer_stop(&service->housekeeping);
     for (struct gms_group *one = TAILQ_FIRST(&service->groups), *next; one; one = next) {
         next = TAILQ_NEXT(one, link);
         gms_group_detach(one, false);

@@ -16,8 +16,8 @@ static struct row_label label_of(const char *group_id, uint32_t id)
     return label;
 }
 
-void gmk_store(struct state *state, const char *group_id, const struct held_gmk *held,
-               const struct mc_key *material)
+void gms_store_gmk(struct state *state, const char *group_id, const struct held_gmk *held,
+                   const struct mc_key *material)
 {
     const struct row_label label = label_of(group_id, held->id);
     state_write(state, "REPLACE INTO gms_keys VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
@@ -29,7 +29,7 @@ void gmk_store(struct state *state, const char *group_id, const struct held_gmk 
                 STATE_SECRET(material->rand, material->rand_size, label.text));
 }
 
-void gmk_unstore(struct state *state, const char *group_id, uint32_t id)
+void gms_unstore_gmk(struct state *state, const char *group_id, uint32_t id)
 {
     state_write(state, "DELETE FROM gms_keys WHERE group_id = ? AND id = ?", STATE_TEXT(group_id),
                 STATE_INTEGER(id));
@@ -66,11 +66,12 @@ static void restore_row(void *context, const struct state_row *row)
     if (!whole)
         log_warning("the stored GMK 0x%08x of %s is damaged, and is left out", held.id, group_id);
     if (!whole || !restoring->restore(restoring->context, group_id, &held, &material))
-        gmk_unstore(restoring->state, group_id, held.id);
+        gms_unstore_gmk(restoring->state, group_id, held.id);
     explicit_bzero(&material, sizeof(material));
 }
 
-bool gmks_restore(struct state *state, gmk_restorer *restore, void *context, struct error *error)
+bool gms_restore_gmks(struct state *state, gmk_restorer *restore, void *context,
+                      struct error *error)
 {
     return state_read(state, "SELECT * FROM gms_keys ORDER BY rowid", restore_row,
                       &(struct restoring){state, restore, context}, error);

@@ -22,11 +22,12 @@ struct held_gmk {
     struct mc_key revoked_material; /* only if members must be told */
 };
 
-void gmk_store(struct state *state, const char *group_id, const struct held_gmk *held,
-               const struct mc_key *material);
-void gmk_unstore(struct state *state, const char *group_id, uint32_t id);
+void gms_store_gmk(struct state *state, const char *group_id, const struct held_gmk *held,
+                   const struct mc_key *material);
+void gms_unstore_gmk(struct state *state, const char *group_id, uint32_t id);
 
 /* Those that it returns false for are deleted. */
 typedef bool gmk_restorer(void *context, const char *group_id, const struct held_gmk *held,
                           const struct mc_key *material);
-bool gmks_restore(struct state *state, gmk_restorer *restore, void *context, struct error *error);
+bool gms_restore_gmks(struct state *state, gmk_restorer *restore, void *context,
+                      struct error *error);

@@ -58,7 +58,7 @@ static void fetched(void *context, bool ran)
         if (keys->zeroized)
             key_ring_forget_before(keys->ring, INT64_MAX);
         else
-            timer_start(keys->daemon->loop, &peer->timer, peer->wanted_again ? 0 : delay);
+            loop_timer_start(keys->daemon->loop, &peer->timer, peer->wanted_again ? 0 : delay);
         kms_store_ring(keys);
     }
     free(refresh);
@@ -69,7 +69,7 @@ void kms_peer_refresh(struct kms_peer *peer)
     peer->wanted_again = peer->refreshing;
     if (peer->refreshing)
         return;
-    timer_stop(&peer->timer);
+    loop_timer_stop(&peer->timer);
     peer->refreshing = true;
     struct refresh *refresh = memory_zeroed(sizeof(*refresh));
     refresh->peer = peer;

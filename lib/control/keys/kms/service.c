@@ -112,7 +112,7 @@ static bool add_peer(struct kms_service *keys, struct section *section, struct e
     const bool added = key_ring_add(keys->ring, &saved, error) &&
                        (!config->own || open_authority(peer, error)) &&
                        (!*config->url || kms_peer_connect(peer, error));
-    kms_keys_clear(&saved);
+    identity_clear_kms_keys(&saved);
     if (!added)
         section_blame(section, NULL, error);
     return added;
@@ -174,7 +174,7 @@ static void stop(void *state)
     struct kms_service *keys = state;
     keys->stopped = true;
     for (struct kms_peer *peer = keys->peers; peer < keys->peers + keys->peer_count; peer++) {
-        timer_stop(&peer->timer);
+        loop_timer_stop(&peer->timer);
         if (peer->client)
             kms_client_stop(peer->client);
     }
@@ -221,7 +221,7 @@ static void added_saved(void *context, bool ran)
     if (addition->keys->zeroized)
         key_ring_forget_before(addition->keys->ring, INT64_MAX);
     addition->keys->generation++;
-    kms_keys_clear(&addition->saved);
+    identity_clear_kms_keys(&addition->saved);
     free(addition);
 }
 
@@ -245,7 +245,7 @@ static void zeroize(void *state, unsigned kinds)
     keys->zeroized = true;
     key_ring_pause_sources(keys->ring, true);
     for (size_t i = 0; i < keys->peer_count; i++)
-        timer_stop(&keys->peers[i].timer);
+        loop_timer_stop(&keys->peers[i].timer);
     key_ring_forget_before(keys->ring, INT64_MAX);
     kms_store_ring(keys);
 }
@@ -276,10 +276,10 @@ static json_t *describe(const struct kms_peer *peer)
         role = config->own ? "own" : "client";
     const int64_t until = keyed_until(peer);
     return json_pack("{ss,so,ss,si,so,so,so}", "name", peer->section->name, "uri",
-                     json_printable(config->uri), "role", role, "users", (int)config->users.count,
-                     "keyed_until", until ? json_time(until * SECOND) : json_null(), "last_refresh",
-                     peer->last_refresh ? json_time(peer->last_refresh) : json_null(), "last_error",
-                     json_printable(peer->last_error.text));
+                     api_printable(config->uri), "role", role, "users", (int)config->users.count,
+                     "keyed_until", until ? api_time(until * SECOND) : json_null(), "last_refresh",
+                     peer->last_refresh ? api_time(peer->last_refresh) : json_null(), "last_error",
+                     api_printable(peer->last_error.text));
 }
 
 static json_t *handle_list(void *state, struct request *request, struct error *error)
@@ -298,7 +298,7 @@ static json_t *handle_refresh(void *state, struct request *request, struct error
     const struct section *section =
         name ? config_find(keys->daemon->gateway->config, &kms_section, name) : NULL;
     if (name && (!section || !section_text(section, "url")))
-        return refusal(error, "there is no [kms %.64s] with a url", quotable(name));
+        return refusal(error, "there is no [kms %.64s] with a url", spelling_quotable(name));
     resume(keys, keys->zeroized ? NULL : name);
     return json_object();
 }

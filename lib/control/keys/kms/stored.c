@@ -72,7 +72,7 @@ void kms_store_ring(struct kms_service *keys)
                         STATE_SECRET(set->ssk, sizeof(set->ssk), set->user_uri),
                         STATE_OCTETS(set->pvt, sizeof(set->pvt)));
     state_end(state);
-    kms_keys_clear(&held);
+    identity_clear_kms_keys(&held);
 }
 
 static void restore(struct kms_service *keys, const struct kms_keys *one)

@@ -73,7 +73,7 @@ static bool header_suffices(const struct dfsi_leg *dfsi, const struct p25_voice 
         return false;
     return dfsi->receiver.held_count >= TWO_LINK_CONTROLS ||
            (!config->accept_any && voice->position == P25_LINK_CONTROL_FIRST &&
-            p25_link_control_begins_group(voice->piece));
+            dfsi_link_control_begins_group(voice->piece));
 }
 
 bool dfsi_learn_link_control(struct dfsi_leg *dfsi, const struct dfsi_packet *packet, nanos now)
@@ -85,7 +85,7 @@ bool dfsi_learn_link_control(struct dfsi_leg *dfsi, const struct dfsi_packet *pa
     for (const struct p25_voice *voice = packet->voice; voice < packet->voice + packet->voice_count;
          voice++) {
         if (p25_word_collect(&in->link_control, P25_LINK_CONTROL_FIRST, superframe, voice) &&
-            p25_link_control_read(in->link_control.octets, &control))
+            dfsi_link_control_read(in->link_control.octets, &control))
             news |= learn_word(dfsi, &control, now);
         else if (!in->address.known)
             in->address.known = header_suffices(dfsi, voice);

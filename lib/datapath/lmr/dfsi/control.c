@@ -67,8 +67,8 @@ static void send_request(struct dfsi_leg *dfsi)
         return;
     }
     uint8_t connect[] = {MESSAGE_CONNECT, VERSION, tag, [9] = HEARTBEAT_SECONDS, HEARTBEAT_SECONDS};
-    put_be16(connect + 3, config->local.port);
-    put_be32(connect + 5, dfsi->rtp.ssrc);
+    bytes_put_be16(connect + 3, config->local.port);
+    bytes_put_be32(connect + 5, dfsi->rtp.ssrc);
     send_message(dfsi, connect, sizeof(connect));
 }
 
@@ -117,8 +117,8 @@ static enum counter receive_acknowledge(struct dfsi_leg *dfsi, const uint8_t *me
         return PACKETS_USED;
     }
     const uint8_t *data = message + ACKNOWLEDGE_SIZE;
-    if (connecting && message[6] >= CONNECT_DATA_SIZE && get_be16(data + 1)) {
-        dfsi->flow.remote.port = get_be16(data + 1);
+    if (connecting && message[6] >= CONNECT_DATA_SIZE && bytes_get_be16(data + 1)) {
+        dfsi->flow.remote.port = bytes_get_be16(data + 1);
         dfsi->flow.rerouted = true;
     }
     if (connecting && dfsi->leg.config->lmr.channel) {

@@ -74,7 +74,7 @@ static void send_voice(struct dfsi_leg *dfsi, const struct p25_voice *given, nan
     const unsigned piece = voice->position - P25_LINK_CONTROL_FIRST;
     if (piece < P25_WORD_PIECES) {
         if (piece == 0 || dfsi->sender.end_to_end) /* where the first may have been lost */
-            p25_link_control_write(&out->link_control, out->link_control_word);
+            dfsi_link_control_write(&out->link_control, out->link_control_word);
         memcpy(voice->piece, out->link_control_word + piece * P25_PIECE_SIZE, P25_PIECE_SIZE);
     }
     voice->channel_status = CHANNEL_BUSY;

@@ -58,7 +58,7 @@ static size_t read_block(uint8_t header, const uint8_t *block, size_t room,
         return HEADER_PART_SIZE;
     case BLOCK_START:
         packet->start = true;
-        packet->nid = room >= START_SIZE ? get_be16(block) : 0;
+        packet->nid = room >= START_SIZE ? bytes_get_be16(block) : 0;
         return START_SIZE;
     case BLOCK_END:
         packet->end = true;
@@ -172,7 +172,7 @@ size_t dfsi_write(const struct dfsi_packet *packet, uint8_t *out)
     }
     if (packet->start) {
         *header++ = BLOCK_START;
-        put_be24(block, packet->nid << 8);
+        bytes_put_be24(block, packet->nid << 8);
         block += START_SIZE;
     }
     if (packet->end)
@@ -185,37 +185,37 @@ size_t dfsi_write(const struct dfsi_packet *packet, uint8_t *out)
 void dfsi_header_write(const struct p25_sync *sync, uint16_t group, uint8_t *symbols)
 {
     uint8_t word[RS_MAX_OCTETS] = {0};
-    put_be64(word, sync->mi);
+    bytes_put_be64(word, sync->mi);
     word[10] = sync->algorithm; /* after the MI's ninth octet and the MFID */
-    put_be16(word + 11, sync->key_id);
-    put_be16(word + 13, group);
-    rs_encode(RS_36_20, word);
-    rs_unpack_symbols(word, RS_MAX_SYMBOLS, symbols);
+    bytes_put_be16(word + 11, sync->key_id);
+    bytes_put_be16(word + 13, group);
+    reed_solomon_encode(RS_36_20, word);
+    reed_solomon_unpack(word, RS_MAX_SYMBOLS, symbols);
 }
 
 bool dfsi_header_read_group(const uint8_t *symbols, struct p25_sync *sync, uint16_t *group)
 {
     uint8_t word[RS_MAX_OCTETS];
-    rs_pack_symbols(symbols, RS_MAX_SYMBOLS, word);
-    if (!rs_correct(RS_36_20, word))
+    reed_solomon_pack(symbols, RS_MAX_SYMBOLS, word);
+    if (!reed_solomon_correct(RS_36_20, word))
         return false;
     *sync = (struct p25_sync){
-        .mi = get_be64(word), .algorithm = word[10], .key_id = get_be16(word + 11)};
-    *group = get_be16(word + 13);
+        .mi = bytes_get_be64(word), .algorithm = word[10], .key_id = bytes_get_be16(word + 11)};
+    *group = bytes_get_be16(word + 13);
     return true;
 }
 
-void p25_link_control_write(const struct p25_link_control *control, uint8_t word[P25_WORD_SIZE])
+void dfsi_link_control_write(const struct p25_link_control *control, uint8_t word[P25_WORD_SIZE])
 {
     word[0] = control->is_private ? OPCODE_PRIVATE_VOICE : OPCODE_GROUP_VOICE;
     word[1] = 0;
     word[2] = control->options;
-    put_be24(word + 3, control->target);
-    put_be24(word + 6, control->source);
-    rs_encode(RS_24_12, word);
+    bytes_put_be24(word + 3, control->target);
+    bytes_put_be24(word + 6, control->source);
+    reed_solomon_encode(RS_24_12, word);
 }
 
-bool p25_link_control_begins_group(const uint8_t piece[P25_PIECE_SIZE])
+bool dfsi_link_control_begins_group(const uint8_t piece[P25_PIECE_SIZE])
 {
     return piece[0] == (ENCRYPTED_BIT | OPCODE_GROUP_VOICE) ||
            (piece[0] == OPCODE_GROUP_VOICE &&
@@ -230,16 +230,16 @@ static bool begins_private(const uint8_t *word)
             opcode == OPCODE_PRIVATE_VOICE_EXTENDED);
 }
 
-bool p25_link_control_read(uint8_t word[P25_WORD_SIZE], struct p25_link_control *control)
+bool dfsi_link_control_read(uint8_t word[P25_WORD_SIZE], struct p25_link_control *control)
 {
-    if (!rs_correct(RS_24_12, word))
+    if (!reed_solomon_correct(RS_24_12, word))
         return false;
     *control = (struct p25_link_control){.is_private = begins_private(word)};
-    if (!control->is_private && !p25_link_control_begins_group(word))
+    if (!control->is_private && !dfsi_link_control_begins_group(word))
         return false;
     if (word[0] == OPCODE_GROUP_VOICE || word[0] == OPCODE_PRIVATE_VOICE) {
-        control->source = get_be24(word + 6);
-        control->target = control->is_private ? get_be24(word + 3) : get_be16(word + 4);
+        control->source = bytes_get_be24(word + 6);
+        control->target = control->is_private ? bytes_get_be24(word + 3) : bytes_get_be16(word + 4);
         control->options = word[2];
     }
     return true;

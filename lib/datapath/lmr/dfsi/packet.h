@@ -49,9 +49,9 @@ struct p25_link_control {
 };
 
 /* Whether a word's first piece, which may have errors, is that of a group call. */
-bool p25_link_control_begins_group(const uint8_t piece[P25_PIECE_SIZE]);
+bool dfsi_link_control_begins_group(const uint8_t piece[P25_PIECE_SIZE]);
 
 /* With its parity. Reading is false for a damaged word, or one of another kind. An encrypted word
  * gives only `is_private`. */
-void p25_link_control_write(const struct p25_link_control *control, uint8_t word[P25_WORD_SIZE]);
-bool p25_link_control_read(uint8_t word[P25_WORD_SIZE], struct p25_link_control *control);
+void dfsi_link_control_write(const struct p25_link_control *control, uint8_t word[P25_WORD_SIZE]);
+bool dfsi_link_control_read(uint8_t word[P25_WORD_SIZE], struct p25_link_control *control);

@@ -183,7 +183,7 @@ void issi_fan_follow(struct issi_leg *issi, nanos now)
 static bool may_pass_on(const struct issi_leg *issi)
 {
     const struct lmr_config *config = &issi->leg.config->lmr;
-    const bool encrypted = leg_is_end_to_end(&issi->leg) ? lmr_forbids_clear(config) : *config->key;
+    const bool encrypted = leg_is_end_to_end(&issi->leg) ? leg_forbids_clear(config) : *config->key;
     return !encrypted || p25_receiver_is_encrypted(&issi->receiver);
 }
 

@@ -34,19 +34,21 @@ static void read_packet_type(const uint8_t *block, struct issi_packet *packet)
 
 static struct issi_talker read_talker(const uint8_t *block)
 {
-    return (struct issi_talker){.wacn = get_be32(block) >> 12,
-                                .system = get_be32(block) & 0xfff,
-                                .unit = get_be24(block + 4),
+    return (struct issi_talker){.wacn = bytes_get_be32(block) >> 12,
+                                .system = bytes_get_be32(block) & 0xfff,
+                                .unit = bytes_get_be24(block + 4),
                                 .priority = block[7]};
 }
 
 static struct issi_header_word read_header_word(const uint8_t *block)
 {
     return (struct issi_header_word){
-        .sync = {.mi = get_be64(block), .algorithm = block[9], .key_id = get_be16(block + 10)},
+        .sync = {.mi = bytes_get_be64(block),
+                 .algorithm = block[9],
+                 .key_id = bytes_get_be16(block + 10)},
         .manufacturer = block[12],
-        .group = get_be16(block + 13),
-        .nid = get_be16(block + 15),
+        .group = bytes_get_be16(block + 13),
+        .nid = bytes_get_be16(block + 15),
         .superframe = block[17] >> 6,
         .frames_per_packet = block[17] >> 4 & 3,
     };
@@ -94,7 +96,7 @@ bool issi_parse(const uint8_t *payload, size_t size, struct issi_packet *packet)
     for (size_t i = 0; i < count; i++) {
         const uint8_t *header = payload + 1 + i * BLOCK_HEADER_SIZE;
         const unsigned type = header[0] & ~P25_TYPE_BIT;
-        const size_t length = get_be16(header + 2) & BLOCK_LENGTH_MASK;
+        const size_t length = bytes_get_be16(header + 2) & BLOCK_LENGTH_MASK;
         if (length > size - offset || !read_block(type, payload + offset, length, packet))
             return false;
         typed |= type == BLOCK_PACKET_TYPE;
@@ -113,7 +115,7 @@ void issi_readdress(uint8_t *payload, uint8_t tsn)
             block[0] = ISSI_PROGRESS;
             block[2] = tsn << 1;
         }
-        block += get_be16(header + 2) & BLOCK_LENGTH_MASK;
+        block += bytes_get_be16(header + 2) & BLOCK_LENGTH_MASK;
     }
     payload[0] |= SIGNAL_BIT;
 }
@@ -126,20 +128,20 @@ struct issi_writer {
 static void finish_block(struct issi_writer *writer, enum block_type type, unsigned ticks,
                          size_t size)
 {
-    put_be32(writer->header, (uint32_t)(P25_TYPE_BIT | type) << 24 | ticks << 10 | size);
+    bytes_put_be32(writer->header, (uint32_t)(P25_TYPE_BIT | type) << 24 | ticks << 10 | size);
     writer->header += BLOCK_HEADER_SIZE;
     writer->block += size;
 }
 
 static void write_header_word(const struct issi_header_word *word, uint8_t *block)
 {
-    put_be64(block, word->sync.mi);
+    bytes_put_be64(block, word->sync.mi);
     block[8] = 0;
     block[9] = word->sync.algorithm;
-    put_be16(block + 10, word->sync.key_id);
+    bytes_put_be16(block + 10, word->sync.key_id);
     block[12] = word->manufacturer;
-    put_be16(block + 13, word->group);
-    put_be16(block + 15, word->nid);
+    bytes_put_be16(block + 13, word->group);
+    bytes_put_be16(block + 15, word->nid);
     block[17] = word->superframe << 6 | (word->frames_per_packet & 3) << 4;
 }
 
@@ -161,8 +163,8 @@ size_t issi_write(const struct issi_packet *packet, uint8_t *out)
     writer.block[3] = packet->interval;
     finish_block(&writer, BLOCK_PACKET_TYPE, 0, PACKET_TYPE_SIZE);
     if (packet->has_talker) {
-        put_be32(writer.block, packet->talker.wacn << 12 | packet->talker.system);
-        put_be32(writer.block + 4, packet->talker.unit << 8 | packet->talker.priority);
+        bytes_put_be32(writer.block, packet->talker.wacn << 12 | packet->talker.system);
+        bytes_put_be32(writer.block + 4, packet->talker.unit << 8 | packet->talker.priority);
         finish_block(&writer, BLOCK_TALKER, 0, TALKER_SIZE);
     }
     if (packet->has_header) {

@@ -28,9 +28,9 @@ AES_BLOCK_TARGET static void aes_keystream(const struct p25_key *key, uint64_t m
 {
     __m128i block =
         _mm_set_epi64x((int64_t)__builtin_bswap64(p25_mi_next(mi)), (int64_t)__builtin_bswap64(mi));
-    block = aes256_encrypt_block(key->schedule.aes, block); /* the first is thrown away */
+    block = aes_block_encrypt_256(key->schedule.aes, block); /* the first is thrown away */
     for (size_t offset = 0; offset < P25_KEYSTREAM_SIZE; offset += sizeof(block)) {
-        block = aes256_encrypt_block(key->schedule.aes, block);
+        block = aes_block_encrypt_256(key->schedule.aes, block);
         memcpy(keystream + offset, &block, sizeof(block));
     }
 }
@@ -40,7 +40,7 @@ static void des_keystream(const struct p25_key *key, uint64_t mi, uint8_t *keyst
 {
     static const uint8_t zeros[P25_KEYSTREAM_SIZE];
     uint8_t iv[DES_BLOCK_SIZE];
-    put_be64(iv, mi);
+    bytes_put_be64(iv, mi);
     Des des;
     wc_Des_SetKey(&des, key->key, iv, DES_ENCRYPTION);
     wc_Des_CbcEncrypt(&des, keystream, zeros, DES_BLOCK_SIZE); /* the first is thrown away */

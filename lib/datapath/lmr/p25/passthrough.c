@@ -27,9 +27,9 @@ void p25_passed_pack(const struct p25_passed_frame *passed, struct coded_frame *
     *frame = (struct coded_frame){0};
     if (passed->has_header) {
         frame->bits[0] = HEADER_TYPE;
-        put_be64(frame->bits + 1, passed->header.mi);
+        bytes_put_be64(frame->bits + 1, passed->header.mi);
         frame->bits[10] = passed->header.algorithm;
-        put_be16(frame->bits + 11, passed->header.key_id);
+        bytes_put_be16(frame->bits + 11, passed->header.key_id);
         frame->size = HEADER_SIZE;
     }
     frame->size += p25_voice_write(&passed->voice, P25_DFSI, frame->bits + frame->size);
@@ -40,9 +40,9 @@ bool p25_passed_unpack(const struct coded_frame *frame, struct p25_passed_frame 
     if (frame->condition != FRAME_GOOD)
         return false;
     passed->has_header = frame->bits[0] == HEADER_TYPE;
-    passed->header = (struct p25_sync){.mi = get_be64(frame->bits + 1),
+    passed->header = (struct p25_sync){.mi = bytes_get_be64(frame->bits + 1),
                                        .algorithm = frame->bits[10],
-                                       .key_id = get_be16(frame->bits + 11)};
+                                       .key_id = bytes_get_be16(frame->bits + 11)};
     const size_t offset = passed->has_header ? HEADER_SIZE : 0;
     return p25_voice_parse(frame->bits + offset, frame->size - offset, &passed->voice);
 }

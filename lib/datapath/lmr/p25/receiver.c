@@ -175,7 +175,7 @@ static enum counter pass_frame(struct p25_receiver *receiver, struct leg *leg,
         .voice = *voice, .has_header = index == receiver->header_index, .header = receiver->header};
     if (p25_receiver_refusal(receiver) != PACKETS_USED)
         return p25_receiver_refusal(receiver);
-    if (lmr_forbids_clear(&leg->config->lmr) &&
+    if (leg_forbids_clear(&leg->config->lmr) &&
         !p25_clear_guard_pass(&receiver->guard, &passed, index / P25_SUPERFRAME))
         return DROP_LMR_CLEAR;
     p25_passed_pack(&passed, &arrival->frame);

@@ -68,19 +68,19 @@ static unsigned octets_of(unsigned symbols)
     return symbols * SYMBOL_BITS / 8;
 }
 
-void rs_unpack_symbols(const uint8_t *octets, unsigned count, uint8_t *symbols)
+void reed_solomon_unpack(const uint8_t *octets, unsigned count, uint8_t *symbols)
 {
     for (unsigned i = 0; i < count; i++)
-        symbols[i] = get_be24(octets + i / 4 * 3) >> (3 - i % 4) * SYMBOL_BITS & SYMBOL_MASK;
+        symbols[i] = bytes_get_be24(octets + i / 4 * 3) >> (3 - i % 4) * SYMBOL_BITS & SYMBOL_MASK;
 }
 
-void rs_pack_symbols(const uint8_t *symbols, unsigned count, uint8_t *octets)
+void reed_solomon_pack(const uint8_t *symbols, unsigned count, uint8_t *octets)
 {
     for (unsigned i = 0; i < count; i += 4) {
         uint32_t four = 0;
         for (unsigned j = 0; j < 4; j++)
             four = four << SYMBOL_BITS | (symbols[i + j] & SYMBOL_MASK);
-        put_be24(octets + octets_of(i), four);
+        bytes_put_be24(octets + octets_of(i), four);
     }
 }
 
@@ -88,7 +88,7 @@ static void compute_parity(const struct code *code, const uint8_t *data, uint8_t
 {
     uint8_t symbols[RS_MAX_SYMBOLS];
     const unsigned data_symbols = code->length - code->parity;
-    rs_unpack_symbols(data, data_symbols, symbols);
+    reed_solomon_unpack(data, data_symbols, symbols);
     parity_register remainder = 0;
     for (unsigned i = 0; i < data_symbols; i++)
         remainder =
@@ -97,7 +97,7 @@ static void compute_parity(const struct code *code, const uint8_t *data, uint8_t
         parity[i] = remainder >> 120;
 }
 
-void rs_encode(enum rs_code code, uint8_t *codeword)
+void reed_solomon_encode(enum rs_code code, uint8_t *codeword)
 {
     const struct code *c = &codes[code];
     compute_parity(c, codeword, codeword + octets_of(c->length - c->parity));
@@ -174,15 +174,15 @@ static bool mend_symbols(const struct code *code, uint8_t *symbols)
     return found == errors;
 }
 
-bool rs_correct(enum rs_code code, uint8_t *codeword)
+bool reed_solomon_correct(enum rs_code code, uint8_t *codeword)
 {
     const struct code *c = &codes[code];
     if (is_codeword(c, codeword))
         return true;
     uint8_t symbols[RS_MAX_SYMBOLS] = {0};
-    rs_unpack_symbols(codeword, c->length, symbols);
+    reed_solomon_unpack(codeword, c->length, symbols);
     if (!mend_symbols(c, symbols))
         return false;
-    rs_pack_symbols(symbols, c->length, codeword);
+    reed_solomon_pack(symbols, c->length, codeword);
     return true;
 }

@@ -15,11 +15,11 @@ enum rs_code {
 enum { RS_MAX_SYMBOLS = 36, RS_MAX_OCTETS = 27 };
 
 /* Fills in the parity after the data. */
-void rs_encode(enum rs_code code, uint8_t *codeword);
+void reed_solomon_encode(enum rs_code code, uint8_t *codeword);
 
 /* Corrects in place. False, with nothing changed, if there are too many errors. */
-bool rs_correct(enum rs_code code, uint8_t *codeword);
+bool reed_solomon_correct(enum rs_code code, uint8_t *codeword);
 
 /* Between packed octets and one symbol an octet. `count` is of symbols, and a multiple of 4. */
-void rs_unpack_symbols(const uint8_t *octets, unsigned count, uint8_t *symbols);
-void rs_pack_symbols(const uint8_t *symbols, unsigned count, uint8_t *octets);
+void reed_solomon_unpack(const uint8_t *octets, unsigned count, uint8_t *symbols);
+void reed_solomon_pack(const uint8_t *symbols, unsigned count, uint8_t *octets);

@@ -95,7 +95,7 @@ bool p25_sender_pass(struct p25_sender *sender, struct leg *leg, const struct co
 {
     if (!p25_passed_unpack(frame, passed))
         return false;
-    if (!lmr_forbids_clear(&leg->config->lmr))
+    if (!leg_forbids_clear(&leg->config->lmr))
         return true;
     const unsigned position = passed->voice.position;
     sender->passed_superframe += !sender->passed_superframe || position <= sender->passed_position;

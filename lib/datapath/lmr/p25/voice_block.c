@@ -70,19 +70,20 @@ size_t p25_voice_write(const struct p25_voice *voice, enum p25_interface interfa
 
 void p25_sync_write(const struct p25_sync *sync, uint8_t word[P25_WORD_SIZE])
 {
-    put_be64(word, sync->mi);
+    bytes_put_be64(word, sync->mi);
     word[MI_SIZE - 1] = 0;
     word[MI_SIZE] = sync->algorithm;
-    put_be16(word + MI_SIZE + 1, sync->key_id);
-    rs_encode(RS_24_16, word);
+    bytes_put_be16(word + MI_SIZE + 1, sync->key_id);
+    reed_solomon_encode(RS_24_16, word);
 }
 
 bool p25_sync_read(uint8_t word[P25_WORD_SIZE], struct p25_sync *sync)
 {
-    if (!rs_correct(RS_24_16, word))
+    if (!reed_solomon_correct(RS_24_16, word))
         return false;
-    *sync = (struct p25_sync){
-        .mi = get_be64(word), .algorithm = word[MI_SIZE], .key_id = get_be16(word + MI_SIZE + 1)};
+    *sync = (struct p25_sync){.mi = bytes_get_be64(word),
+                              .algorithm = word[MI_SIZE],
+                              .key_id = bytes_get_be16(word + MI_SIZE + 1)};
     return true;
 }
 

@@ -76,7 +76,7 @@ static unsigned count_halves(const struct tetra_payload *payload, enum tetra_con
 
 static bool forbids_clear(const struct leg *leg)
 {
-    return leg_is_end_to_end(leg) && lmr_forbids_clear(&leg->config->lmr);
+    return leg_is_end_to_end(leg) && leg_forbids_clear(&leg->config->lmr);
 }
 
 /* Ciphertext looks like speech. The only signs of it are halves that were stolen for the U-plane,

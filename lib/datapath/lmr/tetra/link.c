@@ -77,7 +77,7 @@ static enum counter open_packet(struct tetra_link *link, struct rtp_packet *pack
     struct link_stream stream;
     const unsigned place = find_stream(link, packet->header.ssrc, &stream);
     const uint32_t roc =
-        stream.window.seen ? srtp_nearest_roc(stream.window.highest, packet->header.sequence) : 0;
+        stream.window.seen ? replay_nearest_roc(stream.window.highest, packet->header.sequence) : 0;
     struct srtp_plaintext plain = {.octets = room};
     enum counter fate = srtp_open(&link->opener, framing, roc, packet, &plain);
     /* Each try is another chance for a forger, which a 32-bit tag cannot afford. */
@@ -138,7 +138,7 @@ void link_finish_packet(struct tetra_link *link, uint8_t *payload, size_t size)
 {
     size += RTP_HEADER_SIZE;
     if (!link->clear)
-        size = srtp_seal(&link->sealer, framing, NULL, srtp_roc(link->index),
+        size = srtp_seal(&link->sealer, framing, NULL, replay_roc(link->index),
                          payload - RTP_HEADER_SIZE, size);
     link->index++;
     link->flow.leg->ops->transmit(&link->flow, size);

@@ -88,7 +88,8 @@ enum counter floor_link_receive(struct floor_link *link, const struct datagram *
         return DROP_WRONG_SOURCE;
     if (datagram->size < SRTCP_HEADER_SIZE)
         return DROP_FLOOR_MALFORMED;
-    if (config->receive_ssrc.given && get_be32(datagram->payload + 4) != config->receive_ssrc.value)
+    if (config->receive_ssrc.given &&
+        bytes_get_be32(datagram->payload + 4) != config->receive_ssrc.value)
         return DROP_FLOOR_WRONG_SSRC;
     if (!*config->key) {
         *size = datagram->size;

@@ -92,12 +92,12 @@ static bool read_field(struct floor_message *message, unsigned id, const uint8_t
     case FIELD_SSRC:
         if (size != SSRC_FIELD_SIZE)
             return false;
-        message->voice_ssrc = get_be32(value);
+        message->voice_ssrc = bytes_get_be32(value);
         return true;
     default:
         if (id >= FIELD_COUNT || (id == FIELD_CAUSE ? size < 2 : size != 2))
             return false;
-        message->values[id] = get_be16(value);
+        message->values[id] = bytes_get_be16(value);
         return true;
     }
 }
@@ -108,7 +108,7 @@ static bool read_fields(struct floor_message *message, const uint8_t *fields, si
         const unsigned id = current_id(fields[at]);
         const bool is_long = id >= FIRST_LONG_FIELD;
         const size_t start = at + 2 + is_long;
-        const size_t length = is_long ? get_be16(fields + at + 1) : fields[at + 1];
+        const size_t length = is_long ? bytes_get_be16(fields + at + 1) : fields[at + 1];
         /* Without its Track Info a message would be taken for another user's. */
         if (start + length > size || (id == FIELD_TRACK && length > FLOOR_TRACK_MAX))
             return false;
@@ -129,7 +129,7 @@ enum floor_reading floor_read(const uint8_t **at, const uint8_t *end, struct flo
     const uint8_t *packet = *at;
     if (end - packet < WORD || (packet[0] & VERSION_BITS) != VERSION_2)
         return READ_MALFORMED;
-    const size_t size = ((size_t)get_be16(packet + 2) + 1) * WORD;
+    const size_t size = ((size_t)bytes_get_be16(packet + 2) + 1) * WORD;
     const bool is_app = packet[1] == RTCP_APP;
     if (size > (size_t)(end - packet) || (is_app && size < FLOOR_HEADER_SIZE))
         return READ_MALFORMED;
@@ -139,7 +139,7 @@ enum floor_reading floor_read(const uint8_t **at, const uint8_t *end, struct flo
     }
     *message = (struct floor_message){.type = packet[0] & TYPE_BITS,
                                       .wants_ack = packet[0] & ACK_BIT,
-                                      .ssrc = get_be32(packet + 4)};
+                                      .ssrc = bytes_get_be32(packet + 4)};
     const size_t padding = packet[0] & PADDING_BIT ? packet[size - 1] : 0;
     if (padding > size - FLOOR_HEADER_SIZE ||
         !read_fields(message, packet + FLOOR_HEADER_SIZE, size - FLOOR_HEADER_SIZE - padding))
@@ -170,17 +170,17 @@ size_t floor_write(const struct floor_message *message, uint8_t out[FLOOR_MESSAG
         } else if (id == uri_field(message)) {
             at = write_field(at, id, message->uri, strlen(message->uri));
         } else if (id == FIELD_SSRC) {
-            put_be32(value, message->voice_ssrc);
+            bytes_put_be32(value, message->voice_ssrc);
             at = write_field(at, id, value, SSRC_FIELD_SIZE);
         } else {
-            put_be16(value, message->values[id]);
+            bytes_put_be16(value, message->values[id]);
             at = write_field(at, id, value, 2);
         }
     }
     out[0] = VERSION_2 | (message->wants_ack ? ACK_BIT : 0) | message->type;
     out[1] = RTCP_APP;
-    put_be16(out + 2, (uint16_t)((at - out) / WORD - 1));
-    put_be32(out + 4, message->ssrc);
+    bytes_put_be16(out + 2, (uint16_t)((at - out) / WORD - 1));
+    bytes_put_be32(out + 4, message->ssrc);
     memcpy(out + 8, name, WORD);
     return at - out;
 }

@@ -194,7 +194,7 @@ static void make_way(struct floor *floor, nanos now)
     struct participant *self = &floor->participant;
     if (self->state == PARTICIPANT_PERMITTED)
         give_up(floor, VERDICT_PREEMPTED, now);
-    else if (is_asking(self) && !self->has_waiter && !talker_preempts(&floor->own))
+    else if (is_asking(self) && !self->has_waiter && !floor_talker_preempts(&floor->own))
         give_up(floor, VERDICT_BUSY, now);
     else if (self->state == PARTICIPANT_RELEASING)
         enter(self, PARTICIPANT_LISTENING, NEVER);
@@ -281,7 +281,7 @@ static void stray(struct floor *floor, nanos now)
     struct participant *self = &floor->participant;
     if (self->state == PARTICIPANT_LISTENING) {
         send_release(floor, now);
-    } else if (self->state == PARTICIPANT_QUEUED && !talker_preempts(&floor->own)) {
+    } else if (self->state == PARTICIPANT_QUEUED && !floor_talker_preempts(&floor->own)) {
         send_release(floor, now);
         request(floor, now);
     }
@@ -322,7 +322,7 @@ static enum verdict begin(struct floor *floor, const struct talker *talker, nano
         floor_rename(floor, talker, now);
         return VERDICT_GRANTED;
     }
-    if (self->revoked || (floor->turn.open && !talker_preempts(talker)))
+    if (self->revoked || (floor->turn.open && !floor_talker_preempts(talker)))
         return VERDICT_BUSY;
     if (!is_asking(self))
         floor->own_ssrc.given = false;

@@ -5,11 +5,11 @@
 static unsigned urgency(const struct contender *contender)
 {
     const struct talker *talker = &contender->talker;
-    return (unsigned)talker->emergency << 9 | (unsigned)talker_preempts(talker) << 8 |
+    return (unsigned)talker->emergency << 9 | (unsigned)floor_talker_preempts(talker) << 8 |
            contender->priority;
 }
 
-bool same_contender(const struct contender *one, const struct contender *other)
+bool floor_same_contender(const struct contender *one, const struct contender *other)
 {
     return one->radio == other->radio && floor_same_track(&one->track, &other->track);
 }
@@ -17,7 +17,7 @@ bool same_contender(const struct contender *one, const struct contender *other)
 unsigned floor_queue_find(const struct floor_queue *queue, const struct contender *contender)
 {
     unsigned place = 0;
-    while (place < queue->count && !same_contender(&queue->entries[place], contender))
+    while (place < queue->count && !floor_same_contender(&queue->entries[place], contender))
         place++;
     return place;
 }

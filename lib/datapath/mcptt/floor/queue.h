@@ -19,12 +19,12 @@ struct floor_queue {
     struct contender entries[FLOOR_QUEUE_SIZE];
 };
 
-static inline bool talker_preempts(const struct talker *talker)
+static inline bool floor_talker_preempts(const struct talker *talker)
 {
     return talker->emergency || talker->priority;
 }
 
-bool same_contender(const struct contender *one, const struct contender *other);
+bool floor_same_contender(const struct contender *one, const struct contender *other);
 
 /* From 0; or `count` if it is not there. */
 unsigned floor_queue_find(const struct floor_queue *queue, const struct contender *contender);

@@ -48,7 +48,7 @@ static void send_position(struct floor *floor, const struct contender *to, nanos
     unsigned info = POSITION_NOT_QUEUED << 8;
     if (place < self->queue.count)
         info = (place + 1) << 8 | self->queue.entries[place].priority;
-    else if (self->state == SERVER_ASKING && same_contender(to, &self->holder))
+    else if (self->state == SERVER_ASKING && floor_same_contender(to, &self->holder))
         info = POSITION_UNKNOWN << 8 | self->holder.priority;
     struct floor_message position = reply_to(floor, to, FLOOR_POSITION);
     floor_set(&position, FIELD_QUEUE_INFO, info);
@@ -107,7 +107,7 @@ static enum verdict offer_to_peer(struct floor *floor, const struct contender *c
         floor->leg->ops->release(floor->leg, now);
         return verdict;
     }
-    const bool again = same_contender(contender, &self->holder) &&
+    const bool again = floor_same_contender(contender, &self->holder) &&
                        !strcmp(contender->talker.uri, self->holder.talker.uri);
     self->holder = *contender;
     floor_queue_remove(&self->queue, contender);
@@ -135,7 +135,7 @@ static void refuse(struct floor *floor, const struct contender *contender, enum 
 {
     struct floor_server *self = &floor->server;
     const bool has_floor = self->answered || (self->state >= SERVER_GRANTED &&
-                                              same_contender(contender, &self->holder));
+                                              floor_same_contender(contender, &self->holder));
     uint16_t cause = CAUSE_OTHER;
     if (verdict == VERDICT_BUSY || verdict == VERDICT_PREEMPTED)
         cause = has_floor ? REVOKE_PREEMPTED : DENY_TAKEN;
@@ -220,7 +220,7 @@ static void hear_request(struct floor *floor, const struct contender *contender,
 {
     struct floor_server *self = &floor->server;
     const bool first_in_line = self->radio_talks || floor_queue_find(&self->queue, contender) == 0;
-    const bool may_ask = first_in_line || talker_preempts(&contender->talker);
+    const bool may_ask = first_in_line || floor_talker_preempts(&contender->talker);
     const enum verdict verdict =
         self->state == SERVER_FREE && may_ask ? offer_to_peer(floor, contender, now) : VERDICT_BUSY;
     if (verdict_accepts(verdict))
@@ -254,7 +254,7 @@ static bool handle(struct floor *floor, const struct floor_message *message, nan
         .priority = MIN(message->values[FIELD_PRIORITY] >> 8, floor_settings(floor)->max_priority),
     };
     sender.talker = floor_talker_of(floor, message, sender.priority);
-    const bool holds = self->state != SERVER_FREE && same_contender(&sender, &self->holder);
+    const bool holds = self->state != SERVER_FREE && floor_same_contender(&sender, &self->holder);
     if (message->type == FLOOR_REQUEST && holds) {
         hear_holders_request(floor, &sender, now);
     } else if (message->type == FLOOR_REQUEST) {

@@ -83,7 +83,7 @@ static void stop_loop(void *context)
 static void turn(void)
 {
     struct timer timer = {.fire = stop_loop};
-    timer_start(loop, &timer, 100 * MICROSECOND);
+    loop_timer_start(loop, &timer, 100 * MICROSECOND);
     loop_run(loop);
 }
 
@@ -285,11 +285,11 @@ static void timers_fire_in_order_of_their_time(void **state)
     struct timer timers[ARRAY_SIZE(milliseconds)], end = {.fire = stop_loop};
     for (size_t i = 0; i < ARRAY_SIZE(timers); i++) {
         timers[i] = (struct timer){.fire = note, .context = &letters[i]};
-        timer_start(loop, &timers[i], milliseconds[i] * MILLISECOND);
+        loop_timer_start(loop, &timers[i], milliseconds[i] * MILLISECOND);
     }
-    timer_stop(&timers[1]);
-    timer_start(loop, &timers[3], 45 * MILLISECOND);
-    timer_start(loop, &end, 60 * MILLISECOND);
+    loop_timer_stop(&timers[1]);
+    loop_timer_start(loop, &timers[3], 45 * MILLISECOND);
+    loop_timer_start(loop, &end, 60 * MILLISECOND);
     memset(order, 0, sizeof(order));
     loop_run(loop);
     assert_int_equal(strlen(order), ARRAY_SIZE(timers) - 1);

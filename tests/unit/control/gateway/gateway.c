@@ -212,12 +212,12 @@ static void a_refused_key_undoes_those_before_it(void **state)
 static void zeroized_keys_explain_the_silence_and_return_on_reload(void **state)
 {
     const struct live_call *call = calls_find(gateway, "fire");
-    assert_true(call_has_keys(call, SECOND));
+    assert_true(diagnosis_has_keys(call, SECOND));
     assert_int_equal(keyring_zeroize(gateway->keyring, KEY_KIND_BIT(KEY_P25)), 1);
-    assert_false(diagnose_keys(call, SECOND, &error));
+    assert_false(diagnosis_of_keys(call, SECOND, &error));
     assert_string_equal(error.text, "its lmr_key, dispatch, is not loaded");
     assert_true(keyring_remove(gateway->keyring, "k"));
-    assert_false(diagnose_keys(call, SECOND, &error));
+    assert_false(diagnosis_of_keys(call, SECOND, &error));
     assert_string_equal(error.text, "there is no active GMK for " FIRE_ID);
     assert_int_equal(load_keys(FIRE_GMK DISPATCH), 2);
     assert_first_keys();

@@ -95,7 +95,7 @@ static void set_running(size_t index, bool running)
 
 static void start_one(size_t index)
 {
-    timer_start(run.loop, &run.timers[index], seeded_random(&run.seed) % (5 * MILLISECOND));
+    loop_timer_start(run.loop, &run.timers[index], seeded_random(&run.seed) % (5 * MILLISECOND));
     set_running(index, true);
 }
 
@@ -108,7 +108,7 @@ static void fire_and_meddle(void *context)
     set_running(timer - run.timers, false);
     const size_t other = seeded_random(&run.seed) % TIMERS;
     if (run.fired++ % 3 == 0) {
-        timer_stop(&run.timers[other]);
+        loop_timer_stop(&run.timers[other]);
         set_running(other, false);
     } else if (run.restarts_left) {
         run.restarts_left--;
@@ -149,14 +149,14 @@ static void many_that_are_due_together_let_a_client_in(void **state)
     MUST(run.loop = loop_create(&error));
     run.fired = 0;
     struct watch client = {.ready = stop_at_ring};
-    assert_true(watch_start(run.loop, &client, eventfd(0, 0), POLLIN));
+    assert_true(loop_watch_start(run.loop, &client, eventfd(0, 0), POLLIN));
     for (size_t i = 0; i < TIMERS; i++) {
         run.timers[i] = (struct timer){.fire = ring, .context = &client};
-        timer_start(run.loop, &run.timers[i], 0);
+        loop_timer_start(run.loop, &run.timers[i], 0);
     }
     loop_run(run.loop);
     assert_in_range(run.fired, 1, TIMERS - 1);
-    watch_stop(&client);
+    loop_watch_stop(&client);
     close(client.fd);
     loop_destroy(run.loop);
 }

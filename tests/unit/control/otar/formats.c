@@ -29,10 +29,10 @@ static void security_data_has_its_layout(void **state)
     };
     for (size_t i = 0; i < ARRAY_SIZE(examples); i++) {
         uint8_t octets[64];
-        const size_t size = security_data_write(1, &examples[i].carried, octets);
+        const size_t size = otar_security_data_write(1, &examples[i].carried, octets);
         assert_octets(octets, size, examples[i].hex);
         struct key_message read;
-        MUST(security_data_read(octets, size, 1, &read, &error));
+        MUST(otar_security_data_read(octets, size, 1, &read, &error));
         assert_int_equal(read.network, examples[i].carried.network);
         assert_string_equal(read.entity, examples[i].carried.entity);
         assert_octets(read.octets, read.size, "deadbeef");
@@ -43,22 +43,23 @@ static void short_data_has_its_layout(void **state)
 {
     uint8_t octets[128], uuid[UUID_SIZE], application;
     memset(uuid, 0x11, sizeof(uuid));
-    sds_signalling_write(1798761600, uuid, 9, octets);
+    otar_sds_signalling_write(1798761600, uuid, 9, octets);
     assert_octets(octets, SDS_SIGNALLING_SIZE,
                   "01006b36ec80 11111111111111111111111111111111"
                   "11111111111111111111111111111111 2209");
-    const size_t size = sds_payload_write(&(struct key_message){.octets = body, .size = 4}, octets);
+    const size_t size =
+        otar_sds_payload_write(&(struct key_message){.octets = body, .size = 4}, octets);
     assert_octets(octets, size, "030178000502deadbeef");
     struct key_message read;
-    MUST(sds_payload_read(octets, size, &read, &error));
+    MUST(otar_sds_payload_read(octets, size, &read, &error));
     assert_octets(read.octets, read.size, "deadbeef");
 
     const char *every_option = SIGNALLING "21 22222222222222222222222222222222 2207 83 5100022205";
-    MUST(sds_signalling_read(octets, hex_octets(every_option, octets, sizeof(octets)), &application,
-                             &error));
+    MUST(otar_sds_signalling_read(octets, hex_octets(every_option, octets, sizeof(octets)),
+                                  &application, &error));
     assert_int_equal(application, 7);
-    MUST(sds_signalling_read(octets, hex_octets(SIGNALLING, octets, sizeof(octets)), &application,
-                             &error));
+    MUST(otar_sds_signalling_read(octets, hex_octets(SIGNALLING, octets, sizeof(octets)),
+                                  &application, &error));
     assert_int_equal(application, 0);
 }
 
@@ -69,9 +70,9 @@ static bool anything_reads(const uint8_t *octets, size_t size)
     memcpy(exact, octets, size);
     struct key_message read;
     struct error error;
-    const bool good = security_data_read(exact, size, 1, &read, &error) ||
-                      sds_payload_read(exact, size, &read, &error) ||
-                      sds_signalling_read(exact, size, &application, &error);
+    const bool good = otar_security_data_read(exact, size, 1, &read, &error) ||
+                      otar_sds_payload_read(exact, size, &read, &error) ||
+                      otar_sds_signalling_read(exact, size, &application, &error);
     free(exact);
     return good;
 }

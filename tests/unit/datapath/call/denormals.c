@@ -48,10 +48,10 @@ static void coding_a_clip_does(void **state)
     struct clip said, heard;
     struct frame_list list;
     MUST(clip_create(&said, CODEC_RATE / 10, CODEC_RATE, &error));
-    MUST(clip_encode(&list, &said, &(struct encoding){watch(pair.encoder), .format = FORMAT_IMBE},
-                     &error));
+    MUST(coding_encode(&list, &said, &(struct encoding){watch(pair.encoder), .format = FORMAT_IMBE},
+                       &error));
     assert_int_equal(runs, list.count);
-    MUST(clip_decode(&heard, watch(pair.decoder), &list, &error));
+    MUST(coding_decode(&heard, watch(pair.decoder), &list, &error));
     assert_int_equal(runs, list.count);
     clip_free(&said);
     clip_free(&heard);

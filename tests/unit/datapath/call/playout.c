@@ -19,7 +19,7 @@ static int start(void **state)
     static uint8_t window[PLAYOUT_WINDOW];
     static struct backlog_page pages[32];
     static struct page_stock stock;
-    page_stock_init(&stock, pages, ARRAY_SIZE(pages), NULL);
+    backlog_stock_init(&stock, pages, ARRAY_SIZE(pages), NULL);
     playout_reset(&playout, window, &stock, FRAMES_LONG, PERIOD, 60 * MILLISECOND);
     played[0] = '\0';
     now = SECOND;

@@ -130,10 +130,10 @@ static void add_piece(const struct air *air, struct p25_voice *voice)
     } else {
         struct p25_link_control control = air->control;
         control.options = air->options;
-        p25_link_control_write(&control, word);
+        dfsi_link_control_write(&control, word);
         word[0] |= air->control_flags;
         word[1] = air->manufacturer;
-        rs_encode(RS_24_12, word);
+        reed_solomon_encode(RS_24_12, word);
         piece = voice->position - P25_LINK_CONTROL_FIRST;
     }
     if (piece < P25_WORD_PIECES)

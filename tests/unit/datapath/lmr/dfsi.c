@@ -31,7 +31,7 @@ static struct dfsi_packet sent(const struct leg_bench *bench, unsigned index)
 static void check_words(const json_t *stream, const struct dfsi_packet *packet, uint8_t *header)
 {
     uint8_t word[P25_WORD_SIZE], mi[9];
-    p25_link_control_write(
+    dfsi_link_control_write(
         &(struct p25_link_control){
             .source = json_number_of(stream, "source"),
             .target = json_number_of(stream, "destination"),
@@ -43,7 +43,7 @@ static void check_words(const json_t *stream, const struct dfsi_packet *packet, 
     if (packet->voice_count && piece < P25_WORD_PIECES)
         assert_memory_equal(packet->voice[0].piece, word + 3 * piece, P25_PIECE_SIZE);
     json_octets(json_array_get(json_object_get(stream, "superframes"), 0), "mi", mi, sizeof(mi));
-    dfsi_header_write(&(struct p25_sync){.mi = get_be64(mi),
+    dfsi_header_write(&(struct p25_sync){.mi = bytes_get_be64(mi),
                                          .key_id = json_number_of(stream, "kid"),
                                          .algorithm = json_number_of(stream, "algid")},
                       json_number_of(stream, "destination"), header);
@@ -127,8 +127,8 @@ static void a_stream_is_announced_until_acknowledged_and_ends_four_times(void **
 static void the_talker_is_named_however_frames_are_bundled(void **state)
 {
     uint8_t word[P25_WORD_SIZE], octets[FLOW_MAX_PAYLOAD];
-    p25_link_control_write(&(struct p25_link_control){.source = 4711, .options = P25_EMERGENCY},
-                           word);
+    dfsi_link_control_write(&(struct p25_link_control){.source = 4711, .options = P25_EMERGENCY},
+                            word);
     for (unsigned bundle = 1; bundle <= DFSI_MAX_VOICE; bundle++) {
         struct leg_bench *bench = open_host(P25_CLEAR, false);
         struct rtp_header rtp = {.payload_type = bench->config.lmr.payload_type};
@@ -168,7 +168,7 @@ static void the_host_connects_selects_and_reconnects(void **state)
     assert_int_equal(bench_begin(bench, &phone), VERDICT_UNANSWERED);
     bench_advance(bench, 4700 * MILLISECOND);
     assert_int_equal(bench_last_packet(bench)->size, 11);
-    assert_int_equal(get_be16(bench_last_packet(bench)->octets + 3), 30000);
+    assert_int_equal(bytes_get_be16(bench_last_packet(bench)->octets + 3), 30000);
     assert_int_equal(station_says(bench, "02010001000003", 4), DROP_LMR_MALFORMED);
     assert_int_equal(station_says(bench, "0201000100000301e9e4", 4), PACKETS_USED);
     assert_int_equal(bench->leg->flows[0]->remote.port, 59876);

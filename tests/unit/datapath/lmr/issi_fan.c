@@ -67,8 +67,8 @@ static const char *sent_to(const struct fan_bench *fan, unsigned rfss, uint8_t *
         if (!endpoint_equal(&sent->flow->remote, &fan->peers[rfss].remote))
             continue;
         assert_int_equal(sent->octets[1] & 0x7f, fan->peers[rfss].payload_type);
-        assert_true(next < 0 || next == get_be16(sent->octets + 2));
-        next = (uint16_t)(get_be16(sent->octets + 2) + 1);
+        assert_true(next < 0 || next == bytes_get_be16(sent->octets + 2));
+        next = (uint16_t)(bytes_get_be16(sent->octets + 2) + 1);
         const struct issi_packet packet = issi_sent(fan->bench, i);
         if (!packet.tsn)
             continue;

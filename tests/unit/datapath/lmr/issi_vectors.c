@@ -8,7 +8,7 @@ static void check_header(const struct issi_header_word *header, const json_t *ex
 {
     uint8_t mi[9];
     json_octets(expected, "mi", mi, sizeof(mi));
-    assert_int_equal(header->sync.mi, get_be64(mi));
+    assert_int_equal(header->sync.mi, bytes_get_be64(mi));
     assert_int_equal(header->sync.algorithm, json_number_of(expected, "algid"));
     assert_int_equal(header->sync.key_id, json_number_of(expected, "kid"));
     assert_int_equal(header->group, json_number_of(expected, "group"));

@@ -131,7 +131,8 @@ static void isi_pdus_are_numbered_and_whole(void **state)
     const struct bench_packet *packets = bench->packets;
     assert_payload(packets[16].octets, packets[16].size, "c400SS");
     assert_payload(packets[17].octets, packets[17].size, "8400SS");
-    assert_int_equal(get_be32(packets[1].octets + 4) - get_be32(packets[0].octets + 4), 480);
+    assert_int_equal(bytes_get_be32(packets[1].octets + 4) - bytes_get_be32(packets[0].octets + 4),
+                     480);
     assert_int_equal(packets[0].octets[1], 0x80 | 99);
     assert_int_equal(packets[1].octets[1], 99);
     assert_int_equal(bench_receive(bench, packets[0].octets, packets[0].size), DROP_LOOP);

@@ -82,8 +82,8 @@ void phone_use_key(struct test_phone *phone, const char *uri, uint32_t gmk_id)
     const struct gmk gmk = test_gmk(gmk_id);
     const uint32_t guk_id = derive_guk_id(&gmk.material, uri);
     derive_srtp_master(&gmk.material, CS_GROUP_VOICE, guk_id, &phone->srtp.master);
-    put_be32(phone->srtp.mki, gmk_id);
-    put_be32(phone->srtp.mki + 4, guk_id);
+    bytes_put_be32(phone->srtp.mki, gmk_id);
+    bytes_put_be32(phone->srtp.mki + 4, guk_id);
 }
 
 struct packet phone_wrap(struct test_phone *phone, const uint8_t *payload, size_t size)

@@ -220,8 +220,8 @@ static void flood(struct endpoint source, nanos spacing, uint64_t *seed)
     struct test_phone forger = phone_of(BOB, 0);
     struct packet packet = phone_speech(&forger);
     for (nanos spent = 0; spent < FRAME; spent += spacing) {
-        put_be32(packet.octets + 8, seeded_random(seed));
-        put_be32(packet.octets + packet.size - 8, seeded_random(seed) >> 4);
+        bytes_put_be32(packet.octets + 8, seeded_random(seed));
+        bytes_put_be32(packet.octets + packet.size - 8, seeded_random(seed) >> 4);
         bench_advance(bench, spacing);
         bench_receive_from(bench, bench->leg->flows[0], source, packet.octets, packet.size);
     }

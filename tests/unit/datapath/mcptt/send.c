@@ -28,16 +28,16 @@ static struct sent_packet send_and_hear(const struct talker *talker, uint32_t gm
     phone_use_key(&phone, talker->uri, gmk_id);
     phone.srtp.mki_size = config.mcptt.mki_size;
     phone.srtp.carries_roc = config.mcptt.roc_trailer == ROC_TRAILER_EVERY_PACKET;
-    const uint32_t roc = phone.srtp.carries_roc ? get_be32(wire.octets + wire.size - 4) : 0;
+    const uint32_t roc = phone.srtp.carries_roc ? bytes_get_be32(wire.octets + wire.size - 4) : 0;
 
     struct rtp_packet packet = {.payload = wire.octets};
     assert_int_equal(
         rtp_parse(wire.octets, oracle_open(&phone.srtp, wire.octets, wire.size), &packet),
         PACKETS_USED);
     assert_int_equal(packet.payload_size, 2 + frame.size);
-    assert_int_equal(get_be16(packet.payload), 0xf014);
+    assert_int_equal(bytes_get_be16(packet.payload), 0xf014);
     assert_memory_equal(packet.payload + 2, frame.bits, frame.size);
-    return (struct sent_packet){packet.header, srtp_index(roc, packet.header.sequence)};
+    return (struct sent_packet){packet.header, replay_index(roc, packet.header.sequence)};
 }
 
 static struct sent_packet one_frame_spurt(const struct talker *talker)

@@ -15,7 +15,7 @@ static void assert_opens(const struct srtp_cipher *cipher, struct srtp_framing f
     const size_t header_size = packet.payload - packet.start;
     assert_int_equal(plain.size, clear->size - header_size);
     assert_memory_equal(octets, clear->octets + header_size, plain.size);
-    assert_int_equal(srtp_roc(plain.index), roc);
+    assert_int_equal(replay_roc(plain.index), roc);
 
     sealed.octets[header_size - 1] ^= 1;
     assert_int_equal(srtp_open(cipher, framing, roc, &packet, &plain), DROP_SRTP_AUTH);
@@ -111,7 +111,7 @@ static void libsrtp_agrees_both_ways(void **state)
 
         struct packet clear = {.size = RTP_HEADER_SIZE + (round < 300 ? round / 3 : 3 * round)};
         fill_randomly(clear.octets, clear.size, &seed);
-        put_be16(clear.octets, 0x8061);
+        bytes_put_be16(clear.octets, 0x8061);
         struct packet sealed = clear;
         sealed.size = oracle_seal(&oracle, sealed.octets, sealed.size);
         assert_seals(&cipher, framing, oracle.mki, oracle.roc, clear, &sealed);
@@ -120,7 +120,7 @@ static void libsrtp_agrees_both_ways(void **state)
         if (clear.size < 28) /* for two CSRCs and an extension of one word */
             continue;
         clear.octets[0] = 0x92;
-        put_be16(clear.octets + 22, 1);
+        bytes_put_be16(clear.octets + 22, 1);
         sealed = clear;
         sealed.size = oracle_seal(&oracle, sealed.octets, sealed.size);
         assert_opens(&cipher, framing, oracle.roc, sealed, &clear);
@@ -134,7 +134,7 @@ static void the_window_passes_each_index_once(void **state)
     uint64_t seed = 64, highest = 0;
     for (uint64_t sent = 0; sent < ARRAY_SIZE(accepted); sent += seeded_random(&seed) % 3) {
         const uint64_t delay = seeded_random(&seed) % 80, index = sent - MIN(sent, delay);
-        assert_int_equal(srtp_nearest_roc(highest, (uint16_t)index), srtp_roc(index));
+        assert_int_equal(replay_nearest_roc(highest, (uint16_t)index), replay_roc(index));
         const enum counter expected = index + REPLAY_WINDOW_SIZE <= highest ? DROP_SRTP_TOO_OLD
                                       : accepted[index]                     ? DROP_SRTP_REPLAYED
                                                                             : PACKETS_USED;

@@ -38,8 +38,8 @@ static uint16_t plain_sum(uint32_t sum, const uint8_t *octets, size_t size)
 
 static void mend_ipv4_checksum(void)
 {
-    put_be16(data + IP + 10, 0);
-    put_be16(data + IP + 10, (uint16_t)~plain_sum(0, data + IP, (data[IP] & 15) * 4));
+    bytes_put_be16(data + IP + 10, 0);
+    bytes_put_be16(data + IP + 10, (uint16_t)~plain_sum(0, data + IP, (data[IP] & 15) * 4));
 }
 
 static void checksum_agrees_with_the_plain_one(void **state)
@@ -79,7 +79,7 @@ static void a_checksum_is_never_sent_as_zero(void **state)
     unsigned all_ones = 0;
     for (uint32_t word = 0; word <= UINT16_MAX; word++) {
         assert_int_equal(parse(frame_build_udp(data, &path, &word, 2)), PACKETS_USED);
-        all_ones += get_be16(data + UDP6 + 6) == 0xffff;
+        all_ones += bytes_get_be16(data + UDP6 + 6) == 0xffff;
     }
     assert_int_not_equal(all_ones, 0);
 }
@@ -135,7 +135,7 @@ static void only_ipv4_may_go_without_a_checksum(void **state)
 {
     for (int v4 = 0; v4 < 2; v4++) {
         const size_t size = build(v4);
-        put_be16(data + (v4 ? UDP4 : UDP6) + 6, 0);
+        bytes_put_be16(data + (v4 ? UDP4 : UDP6) + 6, 0);
         assert_int_equal(parse(size), v4 ? PACKETS_USED : DROP_CHECKSUM);
     }
 }
@@ -143,7 +143,7 @@ static void only_ipv4_may_go_without_a_checksum(void **state)
 static void a_partial_checksum_passes_only_where_allowed(void **state)
 {
     const size_t size = build(true);
-    put_be16(data + UDP4 + 6, plain_sum(PROTOCOL_UDP + UDP_SIZE + 7, data + IP + 12, 8));
+    bytes_put_be16(data + UDP4 + 6, plain_sum(PROTOCOL_UDP + UDP_SIZE + 7, data + IP + 12, 8));
     assert_int_equal(parse(size), DROP_CHECKSUM);
     assert_int_equal(frame_parse(data, size, CHECKSUMS_MAY_BE_PARTIAL, &frame), PACKETS_USED);
     data[UDP4 + 6] ^= 1;

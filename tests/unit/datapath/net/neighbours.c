@@ -35,7 +35,7 @@ static void run_for(nanos duration)
 static struct ip_address host(uint32_t number)
 {
     uint8_t octets[4];
-    put_be32(octets, 0xc6120000 + number);
+    bytes_put_be32(octets, 0xc6120000 + number);
     return ip_from_v4(octets);
 }
 

@@ -13,7 +13,7 @@ static srtp_t create_session(struct oracle oracle, const uint8_t *packet)
     ready = true;
 
     srtp_master_key_t key = {(uint8_t *)&oracle.master, oracle.mki, oracle.mki_size};
-    srtp_policy_t policy = {.ssrc = {ssrc_specific, get_be32(packet + 8)},
+    srtp_policy_t policy = {.ssrc = {ssrc_specific, bytes_get_be32(packet + 8)},
                             .keys = (srtp_master_key_t *[]){&key},
                             .num_master_keys = 1};
     if (oracle.suite == SRTP_AES_128_GCM)
@@ -39,7 +39,7 @@ size_t oracle_seal(const struct oracle *oracle, uint8_t *packet, size_t size)
     srtp_dealloc(session);
     if (!oracle->carries_roc)
         return length;
-    put_be32(packet + length, oracle->roc);
+    bytes_put_be32(packet + length, oracle->roc);
     return length + sizeof(uint32_t);
 }
 
@@ -48,7 +48,7 @@ size_t oracle_open(const struct oracle *oracle, uint8_t *packet, size_t size)
     struct oracle informed = *oracle;
     if (oracle->carries_roc) {
         size -= sizeof(uint32_t);
-        informed.roc = get_be32(packet + size);
+        informed.roc = bytes_get_be32(packet + size);
     }
     srtp_t session = create_session(informed, packet);
     int length = (int)size;

@@ -13,13 +13,13 @@ static struct error error;
 
 static int clear(void **state)
 {
-    imported_keys_clear(&keys);
+    import_clear_keys(&keys);
     return 0;
 }
 
 static bool import_octets(const void *saved, size_t size, struct import_options options)
 {
-    imported_keys_clear(&keys);
+    import_clear_keys(&keys);
     return key_import(saved, size, &options, &keys, &error);
 }
 

@@ -99,7 +99,7 @@ static void only_a_root_replaces_a_root(void **state)
     assert_done(key_ring_snapshot(ring, true, &left, &error));
     assert_int_equal(left.certificate_count, 1);
     assert_int_equal(left.set_count, 0);
-    kms_keys_clear(&left);
+    identity_clear_kms_keys(&left);
 }
 
 static void certificates_take_turns_by_validity(void **state)
@@ -186,7 +186,7 @@ static void issued_keys_are_cached_within_a_bound(void **state)
     key_ring_free(ring);
     ring = key_ring_new();
     assert_done(key_ring_add(ring, &kept, &error) && is_keyed(TEST_TIME));
-    kms_keys_clear(&kept);
+    identity_clear_kms_keys(&kept);
 }
 
 #define ring_test(name) cmocka_unit_test_setup_teardown(name, fill_ring, free_ring)

@@ -199,9 +199,9 @@ static void uids_match(void **state)
         identity_uid(&certificate, json_text(entry, "uri"), number(entry, "key_period_no"), uid);
         assert_hex(uid, sizeof(uid), json_text(entry, "uid"));
         if (number(entry, "ntp_seconds"))
-            assert_int_equal(
-                identity_period_number(&certificate, time_from_ntp(number(entry, "ntp_seconds"))),
-                number(entry, "key_period_no"));
+            assert_int_equal(identity_period_number(
+                                 &certificate, mikey_time_from_ntp(number(entry, "ntp_seconds"))),
+                             number(entry, "key_period_no"));
     }
     assert_int_equal(i, 6);
     json_decref(file);

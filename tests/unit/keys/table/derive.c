@@ -7,7 +7,7 @@ static uint32_t json_id(const json_t *object, const char *member)
 {
     uint8_t octets[4];
     assert_int_equal(json_octets(object, member, octets, sizeof(octets)), sizeof(octets));
-    return get_be32(octets);
+    return bytes_get_be32(octets);
 }
 
 static void assert_octets(const json_t *object, const char *member, const uint8_t *actual)
@@ -38,7 +38,7 @@ static void vendors_keys_match(void **state)
             derive_srtp_master(&key, cs_id, json_id(item, "csb_id"), &master);
             assert_octets(item, "master_key", master.key);
             assert_octets(item, "master_salt", master.salt);
-            assert_int_equal(get_be16(master.salt + SRTP_GCM_SALT_SIZE), 0);
+            assert_int_equal(bytes_get_be16(master.salt + SRTP_GCM_SALT_SIZE), 0);
             masters++;
         }
     }

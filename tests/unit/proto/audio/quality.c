@@ -19,7 +19,7 @@ static void delay_and_level_are_found(void **unused)
     memset(heard.samples, 0, heard.count * sizeof(float));
     assert_true(speech_measure(&source, &heard).stoi == 0);
     struct speech_quality none;
-    assert_false(speech_quality_measure(&none, &heard, &source, &error));
+    assert_false(quality_measure(&none, &heard, &source, &error));
     assert_contains(error.text, "too little speech");
     clip_free(&source);
     clip_free(&heard);

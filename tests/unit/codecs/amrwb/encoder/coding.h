@@ -34,7 +34,7 @@ static inline void carry_calls(const struct codec *encoder, struct coded_call *c
         const size_t frames = calls[n].input->count / AMRWB_PCM_SAMPLES;
         most_frames = MAX(most_frames, frames);
         assert_true(frame_list_create(&lists[n], FORMAT_AMRWB, frames, &error));
-        states[n] = codec_state_create(encoder, &error);
+        states[n] = coding_create_state(encoder, &error);
         assert_non_null(states[n]);
     }
     for (size_t step = 0; step < most_frames; step++) {
@@ -54,6 +54,6 @@ static inline void carry_calls(const struct codec *encoder, struct coded_call *c
     for (unsigned n = 0; n < count; n++) {
         calls[n].heard = speech_decode(libraries().decoder, &lists[n]);
         frame_list_free(&lists[n]);
-        codec_state_destroy(encoder, states[n]);
+        coding_destroy_state(encoder, states[n]);
     }
 }

@@ -136,7 +136,7 @@ static void state_stays_finite_and_frames_well_formed(void **unused)
     FOR_EACH_ISA (isa) {
         const struct codec *encoder = our_encoder(isa);
         struct error error;
-        float *state = codec_state_create(encoder, &error), pcm[AMRWB_PCM_SAMPLES];
+        float *state = coding_create_state(encoder, &error), pcm[AMRWB_PCM_SAMPLES];
         uint64_t seed = 2;
         for (unsigned step = 0; step < 200; step++) {
             struct coded_frame frame, rewritten;
@@ -157,7 +157,7 @@ static void state_stays_finite_and_frames_well_formed(void **unused)
             assert_int_equal(fields[AMRWB_VAD], 1);
             assert_int_equal(fields[AMRWB_FIELD(3, AMRWB_HIGH_BAND_GAIN)], 0);
         }
-        codec_state_destroy(encoder, state);
+        coding_destroy_state(encoder, state);
     }
 }
 

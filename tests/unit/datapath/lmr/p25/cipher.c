@@ -37,9 +37,9 @@ static void check_superframe(const struct p25_key *key, const json_t *superframe
         expected[P25_KEYSTREAM_SIZE];
     json_octets(superframe, "mi", mi, sizeof(mi));
     json_octets(superframe, "next_mi", next, sizeof(next));
-    assert_int_equal(p25_mi_next(get_be64(mi)), get_be64(next));
-    assert_int_equal(p25_mi_previous(get_be64(next)), get_be64(mi));
-    p25_keystream(key, get_be64(mi), keystream);
+    assert_int_equal(p25_mi_next(bytes_get_be64(mi)), bytes_get_be64(next));
+    assert_int_equal(p25_mi_previous(bytes_get_be64(next)), bytes_get_be64(mi));
+    p25_keystream(key, bytes_get_be64(mi), keystream);
     for (unsigned position = 0; position < P25_SUPERFRAME; position++) {
         hex_octets(
             json_string_value(json_array_get(json_object_get(superframe, "clear"), position)), got,

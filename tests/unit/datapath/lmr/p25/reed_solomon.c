@@ -18,10 +18,10 @@ static void vectors_encode_and_correct(void **state)
         uint8_t expected[RS_MAX_OCTETS], word[RS_MAX_OCTETS];
         const size_t size = json_octets(vector, "codeword", expected, sizeof(expected));
         json_octets(vector, "data", word, sizeof(word));
-        rs_encode(code, word);
+        reed_solomon_encode(code, word);
         assert_memory_equal(word, expected, size);
         json_octets(vector, "damaged", word, sizeof(word));
-        assert_true(rs_correct(code, word));
+        assert_true(reed_solomon_correct(code, word));
         assert_memory_equal(word, expected, size);
     }
     assert_int_equal(index, 21);
@@ -45,19 +45,19 @@ static bool survives(enum rs_code code, unsigned errors, uint64_t *seed)
     uint8_t symbols[RS_MAX_SYMBOLS];
     for (size_t i = 0; i < sizeof(sent); i++)
         sent[i] = seeded_random(seed);
-    rs_encode(code, sent);
-    rs_unpack_symbols(sent, length, symbols);
+    reed_solomon_encode(code, sent);
+    reed_solomon_unpack(sent, length, symbols);
     for (uint64_t hit = 0; (unsigned)__builtin_popcountll(hit) < errors;) {
         const unsigned place = seeded_random(seed) % length;
         if (!(hit >> place & 1))
             symbols[place] ^= 1 + seeded_random(seed) % 63;
         hit |= UINT64_C(1) << place;
     }
-    rs_pack_symbols(symbols, length, damaged);
+    reed_solomon_pack(symbols, length, damaged);
     memcpy(word, damaged, sizeof(word));
-    if (rs_correct(code, word)) {
+    if (reed_solomon_correct(code, word)) {
         memcpy(damaged, word, sizeof(word));
-        rs_encode(code, damaged);
+        reed_solomon_encode(code, damaged);
     }
     assert_memory_equal(word, damaged, sizeof(word));
     return !memcmp(word, sent, length * 6 / 8);

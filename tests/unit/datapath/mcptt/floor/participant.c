@@ -43,7 +43,7 @@ static struct frame_list heard_when_granted_after(nanos delay, size_t frames)
     stage_pass(9 * SECOND);
     assert_int_equal(stage_count(FRAMES_IN), frames);
     assert_int_equal(stage.heard[SIDE_MCPTT].count, 1);
-    assert_int_equal(get_be32(stage.last_voice.octets + 8), GIVEN_SSRC);
+    assert_int_equal(bytes_get_be32(stage.last_voice.octets + 8), GIVEN_SSRC);
     return recording_join(&stage.heard[SIDE_MCPTT]);
 }
 
@@ -310,7 +310,7 @@ static void a_grant_in_the_sdp_answer_is_used_or_given_back(void **state)
         expect_nothing();
         stage_pass(400 * MILLISECOND); /* T132, or the end of the speech */
         assert_int_equal(expect(FLOOR_RELEASE).ssrc, 4660);
-        assert_int_equal(get_be32(stage.last_voice.octets + 8), used ? GIVEN_SSRC : 0);
+        assert_int_equal(bytes_get_be32(stage.last_voice.octets + 8), used ? GIVEN_SSRC : 0);
     }
 }
 

@@ -41,7 +41,7 @@ static enum counter deliver(struct flight flight)
 static uint32_t open_last(enum floor_type type)
 {
     struct flight flight = stage.log[(stage.logged - 1) % STAGE_LOG];
-    const uint32_t index = get_be32(flight.octets + flight.size - 8) & INT32_MAX;
+    const uint32_t index = bytes_get_be32(flight.octets + flight.size - 8) & INT32_MAX;
     assert_int_not_equal(floor_srtcp_unseal(&peer, flight.octets, flight.size), 0);
     assert_int_equal(flight.octets[0], 0x80 | type);
     return index;
@@ -152,17 +152,17 @@ static void one_stream_at_a_time_has_a_given_ssrc(void **state)
     struct index_lease first = {0}, second = {0}, third = {0};
     nanos now = 1600000000 * SECOND;
     uint64_t last, index;
-    assert_true(index_lease_next(&first, 1, 2, now, &last));
+    assert_true(lease_next_index(&first, 1, 2, now, &last));
     for (unsigned i = 0; i < 500; i++) {
         now += i < 8 ? 0 : FRAME;
-        assert_true(index_lease_next(&first, 1, 2, now, &index));
+        assert_true(lease_next_index(&first, 1, 2, now, &index));
         assert_int_equal(index, ++last);
-        assert_false(index_lease_next(&second, 1, 2, now + 100 * MILLISECOND, &index));
-        assert_true(index_lease_next(&third, 7, 2, now, &index));
+        assert_false(lease_next_index(&second, 1, 2, now + 100 * MILLISECOND, &index));
+        assert_true(lease_next_index(&third, 7, 2, now, &index));
     }
     now += 300 * MILLISECOND;
-    assert_true(index_lease_next(&second, 1, 2, now, &index) && index > last);
-    assert_false(index_lease_next(&first, 1, 2, now, &index));
+    assert_true(lease_next_index(&second, 1, 2, now, &index) && index > last);
+    assert_false(lease_next_index(&first, 1, 2, now, &index));
 }
 
 static uint64_t last_index;
@@ -172,9 +172,9 @@ static void watch_indexes(enum side to, const struct flight *flight)
 {
     if (!endpoint_equal(&flight->port, &stage.group.call.mcptt.local))
         return;
-    const uint64_t index =
-        srtp_index(get_be32(flight->octets + flight->size - 4), get_be16(flight->octets + 2));
-    assert_int_equal(get_be32(flight->octets + 8), 1);
+    const uint64_t index = replay_index(bytes_get_be32(flight->octets + flight->size - 4),
+                                        bytes_get_be16(flight->octets + 2));
+    assert_int_equal(bytes_get_be32(flight->octets + 8), 1);
     assert_true(index > last_index);
     last_index = index;
     voice_packets++;
@@ -211,7 +211,7 @@ static void without_a_carried_roc_the_granted_ssrc_is_declined(void **state)
     stage.group.call.mcptt.roc_trailer = ROC_TRAILER_NONE;
     stage_open();
     radio_talks_under_ssrc_1();
-    assert_int_not_equal(get_be32(stage.last_voice.octets + 8), 1);
+    assert_int_not_equal(bytes_get_be32(stage.last_voice.octets + 8), 1);
     assert_true(frames_heard_at(SIDE_MCPTT) >= 5);
     assert_int_equal(stage_count(FLOOR_SSRCS_DECLINED), 1);
 }

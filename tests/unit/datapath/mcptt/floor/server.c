@@ -31,7 +31,7 @@ static void radio_gets_floor(size_t frames)
     stage_pass(5 * FRAME);
     const struct floor_message taken = expect(FLOOR_TAKEN);
     assert_string_equal(taken.uri, RADIO);
-    assert_int_equal(taken.voice_ssrc, get_be32(stage.last_voice.octets + 8));
+    assert_int_equal(taken.voice_ssrc, bytes_get_be32(stage.last_voice.octets + 8));
 }
 
 #define expect_cause(type, cause) assert_int_equal(expect(type).values[FIELD_CAUSE], cause)
