@@ -12,6 +12,6 @@ xml = declare_dependency(
 )
 
 base64 = declare_dependency(
-  link_with: static_library('base64', 'base64.c', dependencies: [base, wolfssl]),
-  dependencies: [base, wolfssl],
+  link_with: static_library('base64', 'base64.c', dependencies: [base, nettle]),
+  dependencies: [base, nettle],
 )

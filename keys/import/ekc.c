@@ -1,21 +1,21 @@
 /* KFDtool's container: a length, then gzip of XML that holds more XML under a password. */
 #include "keys/import/formats.h"
 
+#include <nettle/aes.h>
+#include <nettle/cbc.h>
+#include <nettle/hmac.h>
+#include <nettle/nettle-meta.h>
+#include <nettle/pbkdf2.h>
 #include <stdlib.h>
 #include <string.h>
 
 #define ZLIB_CONST
 #include <zlib.h>
 
-#include <wolfssl/options.h>
-
-#include <wolfssl/wolfcrypt/aes.h>
-#include <wolfssl/wolfcrypt/pwdbased.h>
-#include <wolfssl/wolfcrypt/sha512.h>
-
 #include "base/base64.h"
 #include "base/secret.h"
 #include "base/text.h"
+#include "base/util.h"
 #include "base/xml.h"
 
 enum {
@@ -90,30 +90,38 @@ static bool derive_key(const xmlNode *root, const char *password, uint8_t key[CI
     const ptrdiff_t salt_size = base64_decode(salt_text, salt, sizeof(salt));
     if (salt_size <= 0)
         return xml_failure(error, recipe, "the salt is not base64");
-    return wc_PBKDF2(key, (const byte *)password, (int)strlen(password), salt, (int)salt_size,
-                     (int)iterations, CIPHER_KEY_SIZE, WC_SHA512) == 0 ||
-           failure(error, "cannot derive the container's key");
+
+    /* Nettle's pbkdf2_hmac_sha512 would not wipe the keyed state. A count of 0 would abort it. */
+    struct hmac_sha512_ctx hmac;
+    hmac_sha512_set_key(&hmac, strlen(password), (const uint8_t *)password);
+    PBKDF2(&hmac, hmac_sha512_update, hmac_sha512_digest, SHA512_DIGEST_SIZE, MAX(iterations, 1),
+           salt_size, salt, CIPHER_KEY_SIZE, key);
+    explicit_bzero(&hmac, sizeof(hmac));
+    return true;
 }
 
-/* `sealed` is the IV and the blocks after it, which are decrypted in place. Of the padding only its
- * last octet, the count, means anything. Nothing but the text itself tells a wrong password. */
+/* `sealed` is the IV and the blocks after it. Of the padding only its last octet, the count, means
+ * anything. Nothing but the text itself tells a wrong password. */
 static bool open_sealed(uint8_t *sealed, size_t size, const uint8_t key[CIPHER_KEY_SIZE],
                         struct imported_keys *keys, struct error *error)
 {
     static const char mark[] = "<InnerContainer";
-    uint8_t *text = sealed + AES_BLOCK_SIZE;
     size -= AES_BLOCK_SIZE;
-    Aes aes;
-    const bool decrypted = wc_AesInit(&aes, NULL, INVALID_DEVID) == 0 &&
-                           wc_AesSetKey(&aes, key, CIPHER_KEY_SIZE, sealed, AES_DECRYPTION) == 0 &&
-                           wc_AesCbcDecrypt(&aes, text, text, size) == 0;
-    wc_AesFree(&aes);
+    uint8_t *text = malloc(size); /* in place, Nettle would leave some of it on the stack */
+    if (!text)
+        return failure(error, "out of memory");
+    struct aes256_ctx aes;
+    aes256_set_decrypt_key(&aes, key);
+    cbc_decrypt(&aes, nettle_aes256.decrypt, AES_BLOCK_SIZE, sealed, size, text,
+                sealed + AES_BLOCK_SIZE);
     explicit_bzero(&aes, sizeof(aes));
     const size_t padding = text[size - 1];
-    if (!decrypted || padding == 0 || padding > AES_BLOCK_SIZE ||
-        !memmem(text, size, mark, strlen(mark)))
-        return failure(error, "the password is wrong");
-    return import_ekc_contents(text, size - padding, keys, error);
+    const bool read =
+        padding > 0 && padding <= AES_BLOCK_SIZE && memmem(text, size, mark, strlen(mark))
+            ? import_ekc_contents(text, size - padding, keys, error)
+            : failure(error, "the password is wrong");
+    secret_free(text, size);
+    return read;
 }
 
 static bool open_outer(const xmlNode *root, const char *password, struct imported_keys *keys,

@@ -1,5 +1,6 @@
 #include "keys/kms/protection.h"
 
+#include <nettle/nist-keywrap.h>
 #include <string.h>
 
 #include "base/base64.h"
@@ -7,7 +8,6 @@
 #include "base/text.h"
 #include "base/util.h"
 #include "keys/mikey/identity.h"
-#include "keys/mikey/wolf.h"
 #include "keys/table/derive.h"
 
 #define ENCRYPTION_NAMESPACE "http://www.w3.org/2001/04/xmlenc#"
@@ -21,6 +21,9 @@ enum {
     WRAP_BLOCK = 8,
     WRAPPED_MAX = ROUND_UP(SAKKE_POINT_SIZE, WRAP_BLOCK) + 2 * WRAP_BLOCK,
 };
+
+/* RFC 3394 2.2.3.1. */
+static const uint8_t wrap_iv[WRAP_BLOCK] = {0xa6, 0xa6, 0xa6, 0xa6, 0xa6, 0xa6, 0xa6, 0xa6};
 
 static bool working_key(const struct kms_protection *protection,
                         const struct kms_shared_key *shared, uint8_t function, const char *user_uri,
@@ -121,17 +124,18 @@ bool kms_read_key(const struct kms_protection *protection, const char *user_uri,
     const ptrdiff_t padding = cipher_size - WRAP_BLOCK - (ptrdiff_t)size;
     if (padding < 0 || padding > WRAP_BLOCK || cipher_size % WRAP_BLOCK)
         return xml_failure(error, element, "not %zu octets wrapped with kw-aes256", size);
-    const bool unwrapped =
-        working_key(protection, &protection->transport, FUNCTION_XML_ENCRYPTION, user_uri, wrapping,
-                    error) &&
-        (wc_AesKeyUnWrap(wrapping, sizeof(wrapping), cipher, cipher_size, plain, sizeof(plain),
-                         NULL) > 0 ||
-         xml_failure(error, element, "it is not wrapped with our transport key"));
+    if (!working_key(protection, &protection->transport, FUNCTION_XML_ENCRYPTION, user_uri,
+                     wrapping, error))
+        return false;
+    struct aes256_ctx aes;
+    aes256_set_decrypt_key(&aes, wrapping);
+    const bool unwrapped = aes256_keyunwrap(&aes, wrap_iv, cipher_size - WRAP_BLOCK, plain, cipher);
     if (unwrapped)
         memcpy(key, plain, size);
     explicit_bzero(plain, sizeof(plain));
     explicit_bzero(wrapping, sizeof(wrapping));
-    return unwrapped;
+    explicit_bzero(&aes, sizeof(aes));
+    return unwrapped || xml_failure(error, element, "it is not wrapped with our transport key");
 }
 
 void kms_set_type(xmlNode *element, const char *type)
@@ -166,16 +170,16 @@ xmlNode *kms_add_key(const struct kms_protection *protection, const char *user_u
     /* One to eight octets of padding, each holding their count. */
     const size_t padding = WRAP_BLOCK - size % WRAP_BLOCK;
     uint8_t plain[WRAPPED_MAX], cipher[WRAPPED_MAX], wrapping[KMS_SHARED_KEY_SIZE];
+    if (!working_key(protection, &protection->transport, FUNCTION_XML_ENCRYPTION, user_uri,
+                     wrapping, error))
+        return NULL;
     memset(mempcpy(plain, key, size), (int)padding, padding);
-    const bool wrapped = working_key(protection, &protection->transport, FUNCTION_XML_ENCRYPTION,
-                                     user_uri, wrapping, error) &&
-                         (wc_AesKeyWrap(wrapping, sizeof(wrapping), plain, size + padding, cipher,
-                                        sizeof(cipher), NULL) > 0 ||
-                          failure(error, "cannot wrap the %s", name));
+    struct aes256_ctx aes;
+    aes256_set_encrypt_key(&aes, wrapping);
+    aes256_keywrap(&aes, wrap_iv, size + padding + WRAP_BLOCK, cipher, plain);
     explicit_bzero(plain, sizeof(plain));
     explicit_bzero(wrapping, sizeof(wrapping));
-    if (!wrapped)
-        return NULL;
+    explicit_bzero(&aes, sizeof(aes));
     xmlNode *element = xml_add(parent, name, NULL);
     add_encrypted_key(element, protection->transport.name, cipher, size + padding + WRAP_BLOCK);
     return element;

@@ -1,12 +1,12 @@
 #include "keys/mikey/identity.h"
 
+#include <nettle/sha2.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "base/bytes.h"
 #include "base/secret.h"
 #include "base/text.h"
-#include "keys/mikey/wolf.h"
 
 void identity_clear_kms_keys(struct kms_keys *keys)
 {
@@ -32,21 +32,21 @@ int64_t identity_period_start(const struct kms_certificate *certificate, uint64_
     return (int64_t)(number * certificate->key_period + (uint64_t)first_period_start(certificate));
 }
 
-static void hash_parameter(wc_Sha256 *hash, const void *octets, size_t size)
+static void hash_parameter(struct sha256_ctx *hash, const void *octets, size_t size)
 {
     uint8_t length[2];
     bytes_put_be16(length, (uint16_t)size);
-    wc_Sha256Update(hash, octets, size);
-    wc_Sha256Update(hash, length, sizeof(length));
+    sha256_update(hash, size, octets);
+    sha256_update(hash, sizeof(length), length);
 }
 
-static void hash_text(wc_Sha256 *hash, const char *text)
+static void hash_text(struct sha256_ctx *hash, const char *text)
 {
     hash_parameter(hash, text, strlen(text));
 }
 
 /* In the fewest octets that hold it, and at least one. */
-static void hash_number(wc_Sha256 *hash, uint64_t number)
+static void hash_number(struct sha256_ctx *hash, uint64_t number)
 {
     uint8_t octets[8];
     bytes_put_be64(octets, number);
@@ -58,17 +58,16 @@ void identity_uid(const struct kms_certificate *certificate, const char *user_ur
                   uint64_t period_number, uint8_t uid[UID_SIZE])
 {
     const uint8_t function_code = 0;
-    wc_Sha256 hash;
-    wc_InitSha256(&hash);
-    wc_Sha256Update(&hash, &function_code, 1);
+    struct sha256_ctx hash;
+    sha256_init(&hash);
+    sha256_update(&hash, 1, &function_code);
     hash_text(&hash, "MIKEY-SAKKE-UID");
     hash_text(&hash, user_uri);
     hash_text(&hash, certificate->kms_uri);
     hash_number(&hash, certificate->key_period);
     hash_number(&hash, certificate->key_offset);
     hash_number(&hash, period_number);
-    wc_Sha256Final(&hash, uid);
-    wc_Sha256Free(&hash);
+    sha256_digest(&hash, UID_SIZE, uid);
 }
 
 static struct identifier identifier_of(const uint8_t uid[UID_SIZE], bool as_hex)

@@ -5,7 +5,7 @@
 #include "base/bytes.h"
 #include "base/secret.h"
 #include "keys/mikey/identity.h"
-#include "keys/mikey/wolf.h"
+#include "keys/table/aes_gcm.h"
 
 enum {
     MESSAGE_TYPE = 0x03, /* a data payload (TS 24.282 15.2.2) */
@@ -15,7 +15,6 @@ enum {
     IV_OFFSET = 12,
     IV_SIZE = 16,
     HEADER_SIZE = 32, /* up to the DPPK-ID: the associated data */
-    TAG_SIZE = 16,
     TIME_SIZE = 5,
     FUNCTION_DPCK = 0x53,
     STATUS_USABLE = 1 << 0,
@@ -28,28 +27,16 @@ static bool has_groups(unsigned type)
     return type == MIKEY_GMK || type == MIKEY_MKFC || type == MIKEY_MUSIK;
 }
 
-/* Runs AES-GCM in place under the DPCK. The tag follows the text. */
-static bool run_cipher(bool encrypt, const struct mc_key *key, uint32_t csb_id,
-                       const uint8_t header[HEADER_SIZE], uint8_t *text, size_t size)
+/* AES-GCM under the DPCK, which is the end of `derived`. The caller wipes that. */
+static struct aes_gcm cipher_for(const struct mc_key *key, uint32_t csb_id,
+                                 const uint8_t header[HEADER_SIZE], uint8_t derived[DERIVED_SIZE])
 {
-    uint8_t id[4], derived[DERIVED_SIZE];
+    uint8_t id[4];
     bytes_put_be32(id, csb_id);
     const struct kdf_parameter parameter = {id, sizeof(id)};
-    const uint8_t *iv = header + IV_OFFSET, *dpck = derived + DERIVED_SIZE - MC_KEY_SIZE;
-    Aes aes;
-    bool done = wc_AesInit(&aes, NULL, INVALID_DEVID) == 0 &&
-                derive_kdf(key->key, MC_KEY_SIZE, FUNCTION_DPCK, &parameter, 1, derived) &&
-                wc_AesGcmSetKey(&aes, dpck, MC_KEY_SIZE) == 0;
-    if (done && encrypt)
-        done = wc_AesGcmEncrypt(&aes, text, text, size, iv, IV_SIZE, text + size, TAG_SIZE, header,
-                                HEADER_SIZE) == 0;
-    else if (done)
-        done = wc_AesGcmDecrypt(&aes, text, text, size, iv, IV_SIZE, text + size, TAG_SIZE, header,
-                                HEADER_SIZE) == 0;
-    wc_AesFree(&aes);
-    explicit_bzero(&aes, sizeof(aes));
-    explicit_bzero(derived, sizeof(derived));
-    return done;
+    derive_kdf(key->key, MC_KEY_SIZE, FUNCTION_DPCK, &parameter, 1, derived);
+    const uint8_t *dpck = derived + DERIVED_SIZE - MC_KEY_SIZE;
+    return (struct aes_gcm){dpck, MC_KEY_SIZE, header + IV_OFFSET, IV_SIZE, header, HEADER_SIZE};
 }
 
 /* The strings go into `room`. Each needs one octet more than its text, and had three. */
@@ -107,18 +94,20 @@ bool parameters_open(const uint8_t *data, size_t size, uint32_t csb_id, struct m
     struct wire_reader in = {data, size, false};
     wire_take(&in, HEADER_SIZE + 1); /* and the element's ID */
     const struct wire_reader sealed = wire_field(&in, 2);
-    if (sealed.left < TAG_SIZE || !(data[0] & MESSAGE_ENCRYPTED) ||
+    if (sealed.left < AES_GCM_TAG_SIZE || !(data[0] & MESSAGE_ENCRYPTED) ||
         data[ALGORITHM_OFFSET] != ALGORITHM_AES_128_GCM)
         return failure(error, "the key parameters are not encrypted with AES-128-GCM");
 
     uint8_t *plain = malloc(sealed.left);
     if (!plain)
         return failure(error, "out of memory");
-    memcpy(plain, sealed.at, sealed.left);
-    const size_t plain_size = sealed.left - TAG_SIZE;
-    const bool opened = run_cipher(false, &key->material, csb_id, data, plain, plain_size)
+    uint8_t derived[DERIVED_SIZE];
+    const struct aes_gcm gcm = cipher_for(&key->material, csb_id, data, derived);
+    const size_t plain_size = sealed.left - AES_GCM_TAG_SIZE;
+    const bool opened = aes_gcm_open(&gcm, sealed.at, plain_size, plain)
                             ? parameters_parse(plain, plain_size, key, error)
                             : failure(error, "the key parameters do not decrypt");
+    explicit_bzero(derived, sizeof(derived));
     secret_free(plain, sealed.left);
     return opened;
 }
@@ -154,7 +143,7 @@ static bool put_fields(struct wire_writer *out, const struct mikey_key *key, str
 bool parameters_seal(struct wire_writer *out, const struct mikey_key *key, uint32_t csb_id,
                      int64_t time, struct error *error)
 {
-    uint8_t iv[IV_SIZE], tag[TAG_SIZE] = {0};
+    uint8_t iv[IV_SIZE], tag[AES_GCM_TAG_SIZE] = {0};
     secret_random(iv, sizeof(iv));
     const size_t header = out->used;
     wire_put_number(out, MESSAGE_ENCRYPTED | MESSAGE_TYPE, 1);
@@ -173,7 +162,10 @@ bool parameters_seal(struct wire_writer *out, const struct mikey_key *key, uint3
     wire_end_field(out, text);
     if (out->overrun)
         return failure(error, "the key's text, groups or times do not fit an I_MESSAGE");
-    return run_cipher(true, &key->material, csb_id, out->start + header, out->start + text,
-                      text_size) ||
-           failure(error, "cannot encrypt the key parameters");
+
+    uint8_t derived[DERIVED_SIZE];
+    const struct aes_gcm gcm = cipher_for(&key->material, csb_id, out->start + header, derived);
+    aes_gcm_seal(&gcm, out->start + text, text_size, out->start + text);
+    explicit_bzero(derived, sizeof(derived));
+    return true;
 }

@@ -1,12 +1,11 @@
-/* wolfCrypt, included in the order that it needs. */
+/* wolfCrypt, included in the order that it needs. It serves ECCSI and SAKKE alone, which Nettle
+ * lacks. */
 #pragma once
 
 #include <wolfssl/options.h>
 
-#include <wolfssl/wolfcrypt/aes.h>
 #include <wolfssl/wolfcrypt/eccsi.h>
 #include <wolfssl/wolfcrypt/sakke.h>
-#include <wolfssl/wolfcrypt/sha256.h>
 
 /* Call before any curve arithmetic, on the thread that does it. */
 void wolf_init(void);

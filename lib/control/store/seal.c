@@ -1,14 +1,13 @@
 #include "lib/control/store/seal.h"
 
-#include <nettle/gcm.h>
-#include <nettle/memops.h>
 #include <string.h>
 
 #include "base/file.h"
 #include "base/secret.h"
 #include "base/text.h"
+#include "keys/table/aes_gcm.h"
 
-enum { VERSION = 1, HEADER_SIZE = 1 + GCM_IV_SIZE, KEY_FILE_MAX = 4096 };
+enum { VERSION = 1, HEADER_SIZE = 1 + AES_GCM_IV_SIZE, KEY_FILE_MAX = 4096 };
 
 bool seal_key_create(const char *path, struct error *error)
 {
@@ -35,24 +34,20 @@ bool seal_key_read(const char *path, struct seal_key *key, struct error *error)
     return whole || failure(error, "%s: expected %d hex digits", path, 2 * SEAL_KEY_SIZE);
 }
 
-static void begin(struct gcm_aes256_ctx *cipher, const struct seal_key *key, const char *label,
-                  const uint8_t header[HEADER_SIZE])
+static struct aes_gcm cipher_for(const struct seal_key *key, const char *label,
+                                 const uint8_t header[HEADER_SIZE])
 {
-    gcm_aes256_set_key(cipher, key->octets);
-    gcm_aes256_set_iv(cipher, GCM_IV_SIZE, header + 1);
-    gcm_aes256_update(cipher, strlen(label), (const uint8_t *)label);
+    return (struct aes_gcm){key->octets,     SEAL_KEY_SIZE, header + 1,
+                            AES_GCM_IV_SIZE, label,         strlen(label)};
 }
 
 void seal(const struct seal_key *key, const char *label, const void *secret, size_t size,
           uint8_t *sealed)
 {
-    struct gcm_aes256_ctx cipher;
     sealed[0] = VERSION;
-    secret_random(sealed + 1, GCM_IV_SIZE);
-    begin(&cipher, key, label, sealed);
-    gcm_aes256_encrypt(&cipher, size, sealed + HEADER_SIZE, secret);
-    gcm_aes256_digest(&cipher, GCM_DIGEST_SIZE, sealed + HEADER_SIZE + size);
-    explicit_bzero(&cipher, sizeof(cipher));
+    secret_random(sealed + 1, AES_GCM_IV_SIZE);
+    const struct aes_gcm gcm = cipher_for(key, label, sealed);
+    aes_gcm_seal(&gcm, secret, size, sealed + HEADER_SIZE);
 }
 
 bool seal_open_record(const struct seal_key *key, const char *label, const uint8_t *sealed,
@@ -60,15 +55,6 @@ bool seal_open_record(const struct seal_key *key, const char *label, const uint8
 {
     if (sealed_size < SEAL_OVERHEAD || sealed[0] != VERSION)
         return false;
-    const size_t size = sealed_size - SEAL_OVERHEAD;
-    struct gcm_aes256_ctx cipher;
-    uint8_t tag[GCM_DIGEST_SIZE];
-    begin(&cipher, key, label, sealed);
-    gcm_aes256_decrypt(&cipher, size, secret, sealed + HEADER_SIZE);
-    gcm_aes256_digest(&cipher, sizeof(tag), tag);
-    explicit_bzero(&cipher, sizeof(cipher));
-    const bool genuine = memeql_sec(tag, sealed + HEADER_SIZE + size, sizeof(tag));
-    if (!genuine)
-        explicit_bzero(secret, size);
-    return genuine;
+    const struct aes_gcm gcm = cipher_for(key, label, sealed);
+    return aes_gcm_open(&gcm, sealed + HEADER_SIZE, sealed_size - SEAL_OVERHEAD, secret);
 }

@@ -27,6 +27,6 @@ lmr_sources = files(
 )
 
 lmr = declare_dependency(
-  link_with: static_library('lmr', lmr_sources, dependencies: [leg, rtp, wolfssl]),
-  dependencies: [leg, rtp, wolfssl],
+  link_with: static_library('lmr', lmr_sources, dependencies: [leg, nettle, rtp]),
+  dependencies: [leg, nettle, rtp],
 )

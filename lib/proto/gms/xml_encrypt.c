@@ -1,7 +1,5 @@
 #include "lib/proto/gms/xml_encrypt.h"
 
-#include <nettle/gcm.h>
-#include <nettle/memops.h>
 #include <stdio.h>
 
 #include "base/bytes.h"
@@ -9,13 +7,14 @@
 #include "base/secret.h"
 #include "base/util.h"
 #include "keys/kms/signature.h"
+#include "keys/table/aes_gcm.h"
 
 #define ENCRYPTION_NAMESPACE "http://www.w3.org/2001/04/xmlenc#"
 #define URI_SCHEME "sip:"
 #define URI_IV ";iv="
 #define URI_DOMAIN "@mc1-encryption.3gppnetwork.org"
 
-enum { CIPHER_KEY = 0x51, INTEGRITY_KEY = 0x52, OVERHEAD = GCM_IV_SIZE + GCM_DIGEST_SIZE };
+enum { CIPHER_KEY = 0x51, INTEGRITY_KEY = 0x52, OVERHEAD = AES_GCM_IV_SIZE + AES_GCM_TAG_SIZE };
 
 static void derive(const struct mc_key *csk, const char *user_uri, uint8_t function,
                    uint8_t key[MC_KEY_SIZE])
@@ -43,13 +42,9 @@ static char *encrypt_text(const struct xml_keys *keys, const char *text)
 {
     const size_t size = strlen(text);
     uint8_t *sealed = memory_zeroed(size + OVERHEAD);
-    struct gcm_aes128_ctx cipher;
-    secret_random(sealed, GCM_IV_SIZE);
-    gcm_aes128_set_key(&cipher, keys->cipher);
-    gcm_aes128_set_iv(&cipher, GCM_IV_SIZE, sealed);
-    gcm_aes128_encrypt(&cipher, size, sealed + GCM_IV_SIZE, (const uint8_t *)text);
-    gcm_aes128_digest(&cipher, GCM_DIGEST_SIZE, sealed + GCM_IV_SIZE + size);
-    explicit_bzero(&cipher, sizeof(cipher));
+    secret_random(sealed, AES_GCM_IV_SIZE);
+    const struct aes_gcm gcm = {keys->cipher, MC_KEY_SIZE, sealed, .iv_size = AES_GCM_IV_SIZE};
+    aes_gcm_seal(&gcm, text, size, sealed + AES_GCM_IV_SIZE);
     char *encoded = memory_zeroed(BASE64_CAPACITY(size + OVERHEAD));
     base64_encode(sealed, size + OVERHEAD, encoded);
     free(sealed);
@@ -59,20 +54,13 @@ static char *encrypt_text(const struct xml_keys *keys, const char *text)
 /* For secret_release; NULL if it does not decrypt. */
 static char *decrypt_text(const struct xml_keys *keys, const char *encoded)
 {
-    uint8_t *sealed = memory_zeroed(strlen(encoded)), tag[GCM_DIGEST_SIZE];
+    uint8_t *sealed = memory_zeroed(strlen(encoded));
     const ptrdiff_t size = base64_decode(encoded, sealed, strlen(encoded)) - OVERHEAD;
     char *text = size >= 0 ? memory_zeroed(size + 1) : NULL;
-    if (text) {
-        struct gcm_aes128_ctx cipher;
-        gcm_aes128_set_key(&cipher, keys->cipher);
-        gcm_aes128_set_iv(&cipher, GCM_IV_SIZE, sealed);
-        gcm_aes128_decrypt(&cipher, size, (uint8_t *)text, sealed + GCM_IV_SIZE);
-        gcm_aes128_digest(&cipher, sizeof(tag), tag);
-        explicit_bzero(&cipher, sizeof(cipher));
-        if (!memeql_sec(tag, sealed + GCM_IV_SIZE + size, sizeof(tag))) {
-            secret_release(text);
-            text = NULL;
-        }
+    const struct aes_gcm gcm = {keys->cipher, MC_KEY_SIZE, sealed, .iv_size = AES_GCM_IV_SIZE};
+    if (text && !aes_gcm_open(&gcm, sealed + AES_GCM_IV_SIZE, size, text)) {
+        free(text);
+        text = NULL;
     }
     free(sealed);
     return text;
@@ -112,7 +100,7 @@ void xml_encrypt_content(const struct xml_keys *keys, xmlNode *element)
 
 void xml_encrypt_uri(const struct xml_keys *keys, xmlNode *element, const char *attribute)
 {
-    enum { IV_LENGTH = BASE64_CAPACITY(GCM_IV_SIZE) - 1 };
+    enum { IV_LENGTH = BASE64_CAPACITY(AES_GCM_IV_SIZE) - 1 };
     if (!keys->present)
         return;
     char *plain = xml_text(xml_attribute(element, attribute));

@@ -1,8 +1,6 @@
 #include "lib/datapath/lmr/p25/cipher.h"
 
-#include <wolfssl/options.h>
-
-#include <wolfssl/wolfcrypt/des3.h>
+#include <nettle/des.h>
 
 #include "base/bytes.h"
 #include "keys/table/aes_block.h"
@@ -35,16 +33,18 @@ AES_BLOCK_TARGET static void aes_keystream(const struct p25_key *key, uint64_t m
     }
 }
 
-/* Output feedback is CBC over zeros. */
 static void des_keystream(const struct p25_key *key, uint64_t mi, uint8_t *keystream)
 {
-    static const uint8_t zeros[P25_KEYSTREAM_SIZE];
-    uint8_t iv[DES_BLOCK_SIZE];
-    bytes_put_be64(iv, mi);
-    Des des;
-    wc_Des_SetKey(&des, key->key, iv, DES_ENCRYPTION);
-    wc_Des_CbcEncrypt(&des, keystream, zeros, DES_BLOCK_SIZE); /* the first is thrown away */
-    wc_Des_CbcEncrypt(&des, keystream, zeros, P25_KEYSTREAM_SIZE);
+    struct des_ctx des;
+    des_set_key(&des, key->key); /* it reports a weak key, but expands it all the same */
+    uint8_t first[DES_BLOCK_SIZE];
+    bytes_put_be64(first, mi);
+    des_encrypt(&des, DES_BLOCK_SIZE, first, first); /* it is thrown away */
+    const uint8_t *block = first;
+    for (size_t offset = 0; offset < P25_KEYSTREAM_SIZE; offset += DES_BLOCK_SIZE) {
+        des_encrypt(&des, DES_BLOCK_SIZE, keystream + offset, block);
+        block = keystream + offset;
+    }
     explicit_bzero(&des, sizeof(des));
 }
 

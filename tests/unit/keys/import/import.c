@@ -1,6 +1,8 @@
 #include "tests/unit/keys/mikey/fixture.h"
 
+#include <stdio.h>
 #include <stdlib.h>
+#include <zlib.h>
 
 #include "base/text.h"
 #include "keys/import/formats.h"
@@ -77,6 +79,44 @@ static void a_container_that_does_not_open_says_why(void **state)
     saved[3] = 0x7f;
     assert_refused(import_octets(saved, size, guess), "more than the limit");
     free(saved);
+}
+
+/* OpenSSL encrypted it, under the password "open" and one iteration. */
+static bool import_own_container(unsigned iterations, const char *password)
+{
+    char text[1024];
+    const uint32_t length =
+        snprintf(text, sizeof(text),
+                 "<OuterContainer version='1.0'><KeyDerivation><DerivationAlgorithm>PBKDF2"
+                 "</DerivationAlgorithm><HashAlgorithm>SHA512</HashAlgorithm><Salt>c2FsdA==</Salt>"
+                 "<IterationCount>%u</IterationCount><KeyLength>32</KeyLength></KeyDerivation>"
+                 "<EncryptedData><CipherData><CipherValue>"
+                 "AAECAwQFBgcICQoLDA0ODy0gaXkRQ8cb+Ak8lTKRFVllOC8K1O+cjfPiyiEuaHyYvXB57Ai0BUdL2xXy"
+                 "pZyVg8xKBLiJOANfBOn8HmaMr5tyECnsYIGfASTp8dGtd6dhIPtt4bL4h9+qw5qKieQ0HN2KFjPFz+em"
+                 "5DsAexr2G8rSOZ8dWGrR50Ge/aCptTxLfXTevUEw1DJlhUJivtnZfDvFCBgzXA9rSwUOICpjrvGL5wZ7"
+                 "TAQxN6eCn1B6yYYgmKbm21UxTWC0D35wVaWwOw=="
+                 "</CipherValue></CipherData></EncryptedData></OuterContainer>",
+                 iterations);
+    uint8_t saved[1024];
+    z_stream stream = {.next_in = (uint8_t *)text,
+                       .avail_in = length,
+                       .next_out = mempcpy(saved, &length, sizeof(length)),
+                       .avail_out = sizeof(saved) - sizeof(length)};
+    assert_int_equal(deflateInit2(&stream, 1, Z_DEFLATED, 16 + MAX_WBITS, 8, 0), Z_OK);
+    assert_int_equal(deflate(&stream, Z_FINISH), Z_STREAM_END);
+    deflateEnd(&stream);
+    return import_octets(saved, sizeof(length) + stream.total_out,
+                         (struct import_options){.password = password});
+}
+
+static void no_iterations_count_as_one(void **state)
+{
+    for (unsigned iterations = 0; iterations < 2; iterations++) {
+        assert_done(import_own_container(iterations, "open"));
+        assert_key(0, 1, P25_DES, 6, "0123456789abcdef");
+    }
+    assert_refused(import_own_container(2, "open"), "the password is wrong");
+    assert_refused(import_own_container(1, ""), "the password is wrong");
 }
 
 static void faults_inside_a_container_name_the_key(void **state)
@@ -175,6 +215,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test_teardown(kfdtools_container_opens, clear),
         cmocka_unit_test_teardown(a_container_that_does_not_open_says_why, clear),
+        cmocka_unit_test_teardown(no_iterations_count_as_one, clear),
         cmocka_unit_test_teardown(faults_inside_a_container_name_the_key, clear),
         cmocka_unit_test_teardown(op25_files_read_as_people_write_them, clear),
         cmocka_unit_test_teardown(dsd_files_read_as_people_write_them, clear),

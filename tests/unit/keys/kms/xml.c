@@ -114,6 +114,9 @@ static void base64_matches_rfc_4648(void **state)
         assert_memory_equal(octets, "foobar", size);
     }
     assert_int_equal(base64_decode(" Zm\r\n9 vYg", octets, 6), 4);
+    const char *const loose[] = {"Zh==", "Zg=", "Zg=\n===", "Z\vg"};
+    for (size_t i = 0; i < ARRAY_SIZE(loose); i++)
+        assert_true(base64_decode(loose[i], octets, 1) == 1 && octets[0] == 'f');
     const char *const refused[] = {"Zm9vY", "Zg==Zg==", "Zm9*", "Zm9vYmFyZg=="};
     for (size_t i = 0; i < ARRAY_SIZE(refused); i++)
         assert_int_equal(base64_decode(refused[i], octets, sizeof(octets)), -1);

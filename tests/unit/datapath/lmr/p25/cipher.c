@@ -31,6 +31,13 @@ static void the_standards_examples_match(void **state)
                             "a4a452206523e33bad358af571cb029a");
 }
 
+/* Under a weak key DES is its own inverse, so the second block is the MI. Parity is ignored. */
+static void a_weak_des_key_still_works(void **state)
+{
+    assert_keystream_begins(make_key(P25_DES, "0101010101010101"), "1234567890abcdef");
+    assert_keystream_begins(make_key(P25_DES, "ffffffffffffffff"), "1234567890abcdef");
+}
+
 static void check_superframe(const struct p25_key *key, const json_t *superframe)
 {
     uint8_t mi[9], next[9], keystream[P25_KEYSTREAM_SIZE], got[IMBE_FRAME_SIZE],
@@ -79,6 +86,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(the_standards_examples_match),
+        cmocka_unit_test(a_weak_des_key_still_works),
         cmocka_unit_test(full_rate_vectors_match),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
