@@ -58,24 +58,11 @@ void link_tick(struct tetra_link *link, nanos now)
     }
 }
 
-/* Its place, or the last place if it is new. */
-static unsigned find_stream(const struct tetra_link *link, uint32_t ssrc,
-                            struct link_stream *stream)
-{
-    for (unsigned place = 0; place < LINK_STREAMS; place++) {
-        *stream = link->streams[place];
-        if (stream->ssrc == ssrc && stream->window.seen)
-            return place;
-    }
-    *stream = (struct link_stream){.ssrc = ssrc};
-    return LINK_STREAMS - 1;
-}
-
 static enum counter open_packet(struct tetra_link *link, struct rtp_packet *packet, uint8_t *room,
                                 nanos now)
 {
-    struct link_stream stream;
-    const unsigned place = find_stream(link, packet->header.ssrc, &stream);
+    struct replay_source stream = {.ssrc = packet->header.ssrc};
+    const unsigned place = replay_list_find(link->streams, LINK_STREAMS, &stream);
     const uint32_t roc =
         stream.window.seen ? replay_nearest_roc(stream.window.highest, packet->header.sequence) : 0;
     struct srtp_plaintext plain = {.octets = room};
@@ -87,12 +74,9 @@ static enum counter open_packet(struct tetra_link *link, struct rtp_packet *pack
         fate = srtp_open_searching(&link->opener, framing, roc, packet, &plain);
     }
     if (fate == PACKETS_USED)
-        fate = replay_check(&stream.window, plain.index);
+        fate = replay_list_accept(link->streams, place, stream, plain.index);
     if (fate != PACKETS_USED)
         return fate;
-    replay_accept(&stream.window, plain.index);
-    memmove(link->streams + 1, link->streams, place * sizeof(stream));
-    link->streams[0] = stream;
     packet->payload = plain.octets;
     packet->payload_size = plain.size;
     return rtp_strip_padding(packet) ? PACKETS_USED : DROP_RTP_MALFORMED;

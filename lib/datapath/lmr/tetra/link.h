@@ -6,11 +6,6 @@
 
 enum { LINK_STREAMS = 32 }; /* SSRCs whose replay windows are remembered */
 
-struct link_stream {
-    uint32_t ssrc;
-    struct replay_window window;
-};
-
 struct tetra_link {
     struct flow flow;
     bool clear, sending;
@@ -22,7 +17,7 @@ struct tetra_link {
     nanos next_search;
     nanos port_known_until; /* in clear: see lmr_is_from_peer */
     struct srtp_cipher sealer, opener;
-    struct link_stream streams[LINK_STREAMS]; /* the one heard last is first */
+    struct replay_source streams[LINK_STREAMS];
 };
 
 void link_open(struct tetra_link *link, struct leg *leg);

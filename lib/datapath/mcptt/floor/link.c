@@ -57,24 +57,11 @@ void floor_link_send(struct floor_link *link, struct floor_message *message, nan
 
 static enum counter accept_once(struct floor_link *link, const struct srtcp_opened *opened)
 {
-    struct link_source source = {.ssrc = opened->ssrc, .key_mark = opened->key_mark};
-    unsigned place = 0;
-    while (place < link->source_count && (link->sources[place].ssrc != source.ssrc ||
-                                          link->sources[place].key_mark != source.key_mark))
-        place++;
-    if (place < link->source_count)
-        source = link->sources[place];
-    if (replay_check(&source.window, opened->index) != PACKETS_USED)
-        return DROP_FLOOR_REPLAYED;
-    replay_accept(&source.window, opened->index);
-
-    if (place == LINK_SOURCES)
-        place--;
-    else if (place == link->source_count)
-        link->source_count++;
-    memmove(&link->sources[1], &link->sources[0], place * sizeof(source));
-    link->sources[0] = source;
-    return PACKETS_USED;
+    struct replay_source source = {.ssrc = opened->ssrc, .key_mark = opened->key_mark};
+    const unsigned place = replay_list_find(link->sources, LINK_SOURCES, &source);
+    return replay_list_accept(link->sources, place, source, opened->index) == PACKETS_USED
+               ? PACKETS_USED
+               : DROP_FLOOR_REPLAYED;
 }
 
 /* An SPK serves all calls and both directions, so its tag does not prove that a packet was meant

@@ -7,18 +7,12 @@
 
 enum { LINK_SOURCES = 16 }; /* some servers put each talker's SSRC in the header */
 
-struct link_source {
-    uint32_t ssrc, key_mark;
-    struct replay_window window;
-};
-
 struct floor_link {
     struct flow *flow;
     uint32_t ssrc;
     uint32_t first_index, sent_span; /* of what it has sent, to know it if it comes back */
     struct srtcp_indexes indexes;
-    unsigned source_count;
-    struct link_source sources[LINK_SOURCES]; /* the latest first */
+    struct replay_source sources[LINK_SOURCES];
 };
 
 void floor_link_start(struct floor_link *link, nanos now);
