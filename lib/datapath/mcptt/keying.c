@@ -27,7 +27,7 @@ void mcptt_keying_derive(const struct mcptt *mcptt, enum cipher_user user, const
     explicit_bzero(&master, sizeof(master));
 }
 
-void mcptt_keying_wipe_cipher(struct mcptt *mcptt, enum cipher_user user)
+static void wipe_cipher(struct mcptt *mcptt, enum cipher_user user)
 {
     if (mcptt->cipher_user != user)
         return;
@@ -41,13 +41,13 @@ void mcptt_keying_wipe_sender(struct mcptt *mcptt)
     explicit_bzero(&sender->key, sizeof(sender->key));
     sender->gmk_serial = 0;
     sender->key_until = 0;
-    mcptt_keying_wipe_cipher(mcptt, CIPHER_SENDING);
+    wipe_cipher(mcptt, CIPHER_SENDING);
 }
 
 static void retire_stream(struct mcptt *mcptt, unsigned place)
 {
     if (place == 0)
-        mcptt_keying_wipe_cipher(mcptt, CIPHER_RECEIVING);
+        wipe_cipher(mcptt, CIPHER_RECEIVING);
     streams_retire(&mcptt->streams, place);
 }
 

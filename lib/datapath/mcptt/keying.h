@@ -23,5 +23,4 @@ void mcptt_keying_expect(struct mcptt *mcptt, const char uri[CALL_URI_MAX]);
 uint32_t mcptt_keying_guk_id(const struct mcptt *mcptt, const struct gmk *gmk, const char *uri);
 void mcptt_keying_derive(const struct mcptt *mcptt, enum cipher_user user, const struct gmk *gmk,
                          uint32_t guk_id, struct srtp_session_key *key);
-void mcptt_keying_wipe_cipher(struct mcptt *mcptt, enum cipher_user user);
 void mcptt_keying_wipe_sender(struct mcptt *mcptt);

@@ -1,9 +1,7 @@
 #include "lib/datapath/rtp/srtcp.h"
 
-#include <nettle/memops.h>
-
 #include "base/util.h"
-#include "lib/datapath/leg/flow.h"
+#include "lib/datapath/rtp/transform.h"
 
 #define ENCRYPTED_BIT (UINT32_C(1) << 31)
 #define INDEX_TICK (SECOND / 16) /* 31 bits last for 4.25 years */
@@ -17,13 +15,10 @@ enum {
 
 struct srtcp_session {
     struct srtp_cipher cipher;
-    struct gcm_context_data context;
-    uint8_t iv[16];
+    struct gcm_scratch scratch;
 };
 
-/* RFC 7714 9.1. */
-static void start_session(struct srtcp_session *session, const struct mc_key *spk,
-                          const uint8_t *packet, uint32_t index)
+static void start_session(struct srtcp_session *session, const struct mc_key *spk)
 {
     struct srtp_master master;
     struct srtp_session_key key;
@@ -32,10 +27,6 @@ static void start_session(struct srtcp_session *session, const struct mc_key *sp
     srtp_expand_session_key(&session->cipher, &key);
     explicit_bzero(&master, sizeof(master));
     explicit_bzero(&key, sizeof(key));
-
-    uint8_t *iv = memcpy(session->iv, session->cipher.salt, sizeof(session->iv));
-    bytes_put_be32(iv + 2, bytes_get_be32(iv + 2) ^ bytes_get_be32(packet + 4));
-    bytes_put_be32(iv + 8, bytes_get_be32(iv + 8) ^ index);
 }
 
 size_t srtcp_seal(const struct mc_key *spk, uint32_t index, uint8_t *packet, size_t size)
@@ -45,12 +36,12 @@ size_t srtcp_seal(const struct mc_key *spk, uint32_t index, uint8_t *packet, siz
     bytes_put_be32(associated + SRTCP_HEADER_SIZE, ENCRYPTED_BIT | index);
 
     struct srtcp_session session;
-    start_session(&session, spk, packet, index);
-    uint8_t *body = packet + SRTCP_HEADER_SIZE, *tag = packet + size;
-    IMB_AES128_GCM_ENC(session.cipher.aes, &session.cipher.gcm, &session.context, body, body,
-                       size - SRTCP_HEADER_SIZE, session.iv, associated, sizeof(associated), tag,
-                       SRTP_GCM_TAG_SIZE);
+    start_session(&session, spk);
+    transform_gcm_seal(&session.cipher, &session.scratch,
+                       (struct packet_nonce){bytes_get_be32(packet + 4), index}, associated,
+                       sizeof(associated), packet + SRTCP_HEADER_SIZE, size - SRTCP_HEADER_SIZE);
     explicit_bzero(&session, sizeof(session));
+    uint8_t *tag = packet + size;
     bytes_put_be32(tag + SRTP_GCM_TAG_SIZE, ENCRYPTED_BIT | index);
     bytes_put_be32(tag + SRTP_GCM_TAG_SIZE + INDEX_SIZE, spk->id);
     return size + SRTCP_TRAILER_SIZE;
@@ -64,26 +55,28 @@ enum counter srtcp_open(const struct mc_key *spk, const uint8_t *packet, size_t 
     if (bytes_get_be32(packet + size - MKI_SIZE) != spk->id)
         return DROP_FLOOR_UNKNOWN_KEY;
     size -= SRTCP_TRAILER_SIZE;
-    const uint8_t *tag = packet + size;
-    const uint32_t word = bytes_get_be32(tag + SRTP_GCM_TAG_SIZE);
+    const uint32_t word = bytes_get_be32(packet + size + SRTP_GCM_TAG_SIZE);
     *opened = (struct srtcp_opened){
         .size = size, .ssrc = bytes_get_be32(packet + 4), .index = word & ~ENCRYPTED_BIT};
 
-    /* A packet that is only authenticated is all associated data (RFC 7714 9.3). */
-    const size_t clear_size = word & ENCRYPTED_BIT ? SRTCP_HEADER_SIZE : size;
-    uint8_t associated[FLOW_MAX_PAYLOAD], expected[SRTP_GCM_TAG_SIZE];
-    memcpy(associated, packet, clear_size);
-    bytes_put_be32(associated + clear_size, word);
+    /* A packet that is only authenticated is all associated data (RFC 7714 9.3). That is put
+     * together in `plain`, which has the trailer's room to spare. */
+    const bool encrypted = word & ENCRYPTED_BIT;
+    const size_t clear_size = encrypted ? SRTCP_HEADER_SIZE : size;
+    uint8_t header[SRTCP_HEADER_SIZE + INDEX_SIZE], *associated = encrypted ? header : plain;
+    memcpy(header, packet, SRTCP_HEADER_SIZE);
     memcpy(plain, packet, clear_size);
+    bytes_put_be32(associated + clear_size, word);
 
     struct srtcp_session session;
-    start_session(&session, spk, packet, opened->index);
-    IMB_AES128_GCM_DEC(session.cipher.aes, &session.cipher.gcm, &session.context,
-                       plain + clear_size, packet + clear_size, size - clear_size, session.iv,
-                       associated, clear_size + INDEX_SIZE, expected, sizeof(expected));
+    start_session(&session, spk);
+    const bool authentic = transform_gcm_open(
+        &session.cipher, &session.scratch, (struct packet_nonce){opened->ssrc, opened->index},
+        associated, clear_size + INDEX_SIZE, packet + clear_size, size - clear_size,
+        plain + clear_size);
     opened->key_mark = bytes_get_be32(session.cipher.salt);
     explicit_bzero(&session, sizeof(session));
-    return memeql_sec(tag, expected, sizeof(expected)) ? PACKETS_USED : DROP_FLOOR_AUTH;
+    return authentic ? PACKETS_USED : DROP_FLOOR_AUTH;
 }
 
 static uint64_t ticks_at(nanos wall_time)

@@ -20,8 +20,7 @@ struct srtcp_opened {
     uint32_t key_mark; /* tells SPKs apart, even under one ID. It is not secret */
 };
 
-/* `size` is at most FLOW_MAX_PAYLOAD, and `plain` has room for it. Returns PACKETS_USED, or why the
- * packet is dropped. */
+/* `plain` has room for `size` octets. Returns PACKETS_USED, or why the packet is dropped. */
 enum counter srtcp_open(const struct mc_key *spk, const uint8_t *packet, size_t size,
                         uint8_t *plain, struct srtcp_opened *opened);
 

@@ -3,6 +3,7 @@
 #include <nettle/memops.h>
 
 #include "base/util.h"
+#include "lib/datapath/rtp/transform.h"
 
 enum {
     AES_BLOCK = 16,
@@ -105,27 +106,17 @@ void srtp_expand_master(struct srtp_cipher *cipher, enum srtp_suite suite,
     explicit_bzero(&session, sizeof(session));
 }
 
-/* The salt, with SSRC, ROC and sequence number XORed into its last ten octets. It is built in a
- * register: a wide load of several narrow stores would stall. */
-static inline void make_iv(const struct srtp_cipher *cipher, size_t salt_size,
-                           const uint8_t *header, uint32_t roc, uint8_t iv[AES_BLOCK])
+static inline struct packet_nonce nonce_of(const uint8_t *header, uint32_t roc)
 {
-    typedef uint64_t halves __attribute__((vector_size(AES_BLOCK)));
-    const unsigned shift = 8 * (AES_BLOCK - salt_size);
-    const uint64_t ssrc = bytes_get_be32(header + 8),
-                   index = replay_index(roc, bytes_get_be16(header + 2));
-    const unsigned __int128 nonce = ((unsigned __int128)ssrc << 48 | index) << shift;
-    halves salt;
-    memcpy(&salt, cipher->salt, sizeof(salt));
-    salt ^= (halves){__builtin_bswap64(nonce >> 64), __builtin_bswap64((uint64_t)nonce)};
-    memcpy(iv, &salt, sizeof(salt));
+    return (struct packet_nonce){bytes_get_be32(header + 8),
+                                 replay_index(roc, bytes_get_be16(header + 2))};
 }
 
 static void cm_crypt(const struct srtp_cipher *cipher, const uint8_t *header, uint32_t roc,
                      const uint8_t *in, uint8_t *out, size_t size)
 {
     uint8_t counter[AES_BLOCK];
-    make_iv(cipher, SRTP_CM_SALT_SIZE, header, roc, counter);
+    transform_make_iv(cipher, SRTP_CM_SALT_SIZE, nonce_of(header, roc), counter);
     counter_mode(cipher->cm.round_keys, counter, in, out, size);
 }
 
@@ -148,11 +139,9 @@ size_t srtp_seal(const struct srtp_cipher *cipher, struct srtp_framing framing, 
     uint8_t *payload = octets + RTP_HEADER_SIZE, *mki_place = octets + size;
     const size_t payload_size = size - RTP_HEADER_SIZE;
     if (cipher->suite == SRTP_AES_128_GCM) {
-        struct gcm_context_data context;
-        uint8_t iv[AES_BLOCK];
-        make_iv(cipher, SRTP_GCM_SALT_SIZE, octets, roc, iv);
-        IMB_AES128_GCM_ENC(cipher->aes, &cipher->gcm, &context, payload, payload, payload_size, iv,
-                           octets, RTP_HEADER_SIZE, octets + size, SRTP_GCM_TAG_SIZE);
+        struct gcm_scratch scratch;
+        transform_gcm_seal(cipher, &scratch, nonce_of(octets, roc), octets, RTP_HEADER_SIZE,
+                           payload, payload_size);
         mki_place += SRTP_GCM_TAG_SIZE;
     } else {
         cm_crypt(cipher, octets, roc, payload, payload, payload_size);
@@ -168,16 +157,10 @@ size_t srtp_seal(const struct srtp_cipher *cipher, struct srtp_framing framing, 
 static bool gcm_open(const struct srtp_cipher *cipher, const struct rtp_packet *packet,
                      uint32_t roc, struct srtp_plaintext *plain)
 {
-    struct gcm_context_data context;
-    uint8_t iv[AES_BLOCK], tag[SRTP_GCM_TAG_SIZE];
-    const uint8_t *claimed = packet->payload + plain->size;
-    make_iv(cipher, SRTP_GCM_SALT_SIZE, packet->start, roc, iv);
-    IMB_AES128_GCM_DEC(cipher->aes, &cipher->gcm, &context, plain->octets, packet->payload,
-                       plain->size, iv, packet->start, packet->payload - packet->start, tag,
-                       sizeof(tag));
-    /* In constant time. */
-    return !((bytes_get_be64(tag) ^ bytes_get_be64(claimed)) |
-             (bytes_get_be64(tag + 8) ^ bytes_get_be64(claimed + 8)));
+    struct gcm_scratch scratch;
+    return transform_gcm_open(cipher, &scratch, nonce_of(packet->start, roc), packet->start,
+                              packet->payload - packet->start, packet->payload, plain->size,
+                              plain->octets);
 }
 
 static bool cm_open(const struct srtp_cipher *cipher, const struct rtp_packet *packet, uint32_t roc,
