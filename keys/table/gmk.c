@@ -9,25 +9,30 @@
 
 static size_t bucket_of(const char *group_id)
 {
-    return key_name_hash(group_id) % GROUP_BUCKETS;
+    return chain_hash(group_id, false) % GROUP_BUCKETS;
+}
+
+static struct group_keys *group_at(struct chain_link *const *place)
+{
+    return CHAIN_ENTRY(*place, struct group_keys, link);
 }
 
 static struct group_keys *find_group(const struct key_table *table, const char *group_id)
 {
-    struct group_keys *group = table->groups[bucket_of(group_id)];
+    struct group_keys *group = group_at(&table->groups[bucket_of(group_id)]);
     while (group && strcmp(group->id, group_id) != 0)
-        group = group->next;
+        group = group_at(&group->link.next);
     return group;
 }
 
 /* The group after `group`, or with NULL the first. */
 static struct group_keys *next_group(const struct key_table *table, const struct group_keys *group)
 {
-    if (group && group->next)
-        return group->next;
+    if (group && group->link.next)
+        return group_at(&group->link.next);
     for (size_t bucket = group ? bucket_of(group->id) + 1 : 0; bucket < GROUP_BUCKETS; bucket++)
         if (table->groups[bucket])
-            return table->groups[bucket];
+            return group_at(&table->groups[bucket]);
     return NULL;
 }
 
@@ -42,8 +47,7 @@ struct group_keys *key_table_hold_group(struct key_table *table, const char *gro
         group->table = table;
         group->private_call = !strncmp(group_id, PRIVATE_CALL_PREFIX, strlen(PRIVATE_CALL_PREFIX));
         memcpy(group->id, group_id, id_size);
-        group->next = table->groups[bucket_of(group_id)];
-        table->groups[bucket_of(group_id)] = group;
+        chain_prepend(&table->groups[bucket_of(group_id)], &group->link);
     }
     group->holds++;
     return group;
@@ -65,10 +69,7 @@ static void free_if_unused(struct key_table *table, struct group_keys *group)
 {
     if (group->holds || group->gmks || group->clear)
         return;
-    struct group_keys **link = &table->groups[bucket_of(group->id)];
-    while (*link != group)
-        link = &(*link)->next;
-    *link = group->next;
+    chain_remove(&table->groups[bucket_of(group->id)], &group->link);
     free(group);
 }
 

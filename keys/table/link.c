@@ -16,14 +16,19 @@ enum { NO_BUCKET = -1, DES_KEY_OCTETS = 8 };
 static struct link_node *first_node(const struct key_table *table, enum link_index index,
                                     uint32_t hash)
 {
-    return PUBLISHED(table->links[index][hash % LINK_BUCKETS]);
+    return CHAIN_ENTRY(table->links[index][hash % LINK_BUCKETS], struct link_node, chains[index]);
+}
+
+static struct link_node *next_node(const struct link_node *node, enum link_index index)
+{
+    return CHAIN_ENTRY(node->chains[index].next, struct link_node, chains[index]);
 }
 
 static struct link_node *find_named(const struct key_table *table, const char *name)
 {
-    struct link_node *node = first_node(table, BY_NAME, key_name_hash(name));
+    struct link_node *node = first_node(table, BY_NAME, chain_hash(name, false));
     while (node && strcmp(node->key.name, name) != 0)
-        node = PUBLISHED(node->next[BY_NAME]);
+        node = next_node(node, BY_NAME);
     return node;
 }
 
@@ -32,7 +37,7 @@ static const struct link_key *find_in_keyset(const struct key_table *table, uint
 {
     const struct link_node *node = first_node(table, BY_SLN, sln);
     while (node && (node->key.p25.sln != sln || node->key.p25.keyset != keyset))
-        node = PUBLISHED(node->next[BY_SLN]);
+        node = next_node(node, BY_SLN);
     return node ? &node->key : NULL;
 }
 
@@ -68,7 +73,7 @@ const struct link_key *group_keys_find_p25(const struct group_keys *keys, const 
     const uint16_t sln = own ? own->p25.sln : sln_in_name(name);
     const struct link_key *other = NULL;
     for (const struct link_node *node = first_node(keys->table, BY_P25_ID, id); node;
-         node = PUBLISHED(node->next[BY_P25_ID])) {
+         node = next_node(node, BY_P25_ID)) {
         const struct p25_key *p25 = &node->key.p25;
         if (p25->algorithm != algorithm || p25->id != id)
             continue;
@@ -96,7 +101,7 @@ static int bucket_of(const struct link_node *node, enum link_index index)
 {
     const struct link_key *key = &node->key;
     if (index == BY_NAME)
-        return key_name_hash(key->name) % LINK_BUCKETS;
+        return chain_hash(key->name, false) % LINK_BUCKETS;
     if (key->kind != KEY_P25 || (index == BY_SLN && !key->p25.sln))
         return NO_BUCKET;
     return (index == BY_SLN ? key->p25.sln : key->p25.id) % LINK_BUCKETS;
@@ -108,14 +113,8 @@ static void append_node(struct key_table *table, struct link_node *node)
 {
     for (enum link_index index = 0; index < LINK_INDEX_COUNT; index++) {
         const int bucket = bucket_of(node, index);
-        if (bucket == NO_BUCKET)
-            continue;
-        struct link_node **head = &table->links[index][bucket], *first = *head;
-        struct link_node **end = first ? &first->previous[index]->next[index] : head;
-        node->previous[index] = first ? first->previous[index] : node;
-        if (first)
-            first->previous[index] = node;
-        PUBLISH(*end, node);
+        if (bucket != NO_BUCKET)
+            chain_append(&table->links[index][bucket], &node->chains[index]);
     }
 }
 
@@ -123,12 +122,8 @@ static void retire_node(struct key_table *table, struct link_node *node)
 {
     for (enum link_index index = 0; index < LINK_INDEX_COUNT; index++) {
         const int bucket = bucket_of(node, index);
-        if (bucket == NO_BUCKET)
-            continue;
-        struct link_node **head = &table->links[index][bucket], *next = node->next[index];
-        struct link_node **link = *head == node ? head : &node->previous[index]->next[index];
-        (next ? next : *head)->previous[index] = node->previous[index];
-        PUBLISH(*link, next);
+        if (bucket != NO_BUCKET)
+            chain_remove(&table->links[index][bucket], &node->chains[index]);
     }
     key_table_retire(table, node);
 }
@@ -150,9 +145,9 @@ void key_table_forget_old_names(struct key_table *table)
 /* The key that has this name, and that the draft leaves alone. */
 static struct link_node *find_live(const struct key_table *table, const char *name)
 {
-    struct link_node *node = first_node(table, BY_NAME, key_name_hash(name));
+    struct link_node *node = first_node(table, BY_NAME, chain_hash(name, false));
     while (node && (node->state != LINK_LIVE || strcmp(node->key.name, name) != 0))
-        node = node->next[BY_NAME];
+        node = next_node(node, BY_NAME);
     return node;
 }
 
@@ -172,7 +167,7 @@ static int compare_serials(const void *left, const void *right)
 static const struct link_key *find_rival(const struct key_table *table, const struct link_key *key)
 {
     for (const struct link_node *node = first_node(table, BY_SLN, key->p25.sln); node;
-         node = node->next[BY_SLN])
+         node = next_node(node, BY_SLN))
         if (node->state == LINK_LIVE && !compare_slns(&node->key, key) &&
             strcmp(node->key.name, key->name) != 0)
             return &node->key;
@@ -341,7 +336,7 @@ size_t links_zeroize(struct key_table *table, unsigned kinds)
     retire_old_names(table);
     for (uint32_t bucket = 0; bucket < LINK_BUCKETS; bucket++) {
         for (struct link_node *node = first_node(table, BY_NAME, bucket); node;
-             node = node->next[BY_NAME]) {
+             node = next_node(node, BY_NAME)) {
             if (kinds & KEY_KIND_BIT(node->key.kind)) {
                 retire_node(table, node);
                 removed++;
@@ -372,7 +367,7 @@ void links_list(const struct key_table *table, key_visitor *visit, void *context
 {
     for (uint32_t bucket = 0; bucket < LINK_BUCKETS; bucket++) {
         for (const struct link_node *node = first_node(table, BY_NAME, bucket); node;
-             node = node->next[BY_NAME]) {
+             node = next_node(node, BY_NAME)) {
             const struct key_summary summary = summarise(&node->key);
             if (node->state != LINK_OLD_NAME)
                 visit(context, &summary);

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "base/util.h"
+#include "keys/table/chain.h"
 #include "keys/table/draft.h"
-#include "keys/table/shared.h"
 
 enum { GROUP_BUCKETS = 16384, LINK_BUCKETS = 16384 };
 
@@ -31,7 +31,8 @@ struct group_keys {
     bool drafted; /* then the draft holds it, and `draft` is to replace `gmks` */
     unsigned holds;
     struct gmk_set *draft;
-    struct group_keys *next, *next_drafted;
+    struct group_keys *next_drafted;
+    struct chain_link link;
     char id[];
 };
 
@@ -41,10 +42,9 @@ enum link_state { LINK_LIVE, LINK_GOING, LINK_OLD_NAME };
 
 struct link_node {
     struct shared_block block;
-    struct link_node *next[LINK_INDEX_COUNT];     /* published */
-    struct link_node *previous[LINK_INDEX_COUNT]; /* that of a chain's first node is its last */
-    enum link_state state;                        /* readers do not look at it */
-    struct link_node *next_listed;                /* in the draft, or among the old names */
+    struct chain_link chains[LINK_INDEX_COUNT];
+    enum link_state state;         /* readers do not look at it */
+    struct link_node *next_listed; /* in the draft, or among the old names */
     struct link_key key;
 };
 
@@ -65,11 +65,10 @@ struct key_table {
     struct link_node *old_names;
     struct shared_block *retiring;             /* by the change in progress */
     struct shared_block *retired, **last_link; /* oldest first */
-    struct group_keys *groups[GROUP_BUCKETS];
-    struct link_node *links[LINK_INDEX_COUNT][LINK_BUCKETS]; /* published */
+    struct chain_link *groups[GROUP_BUCKETS];
+    struct chain_link *links[LINK_INDEX_COUNT][LINK_BUCKETS]; /* published */
 };
 
-uint32_t key_name_hash(const char *name);
 /* A keyed digest of the material, and never 0. So a key has one serial however it arrives. */
 uint64_t key_serial(const struct key_table *table, enum key_kind kind,
                     const struct kdf_parameter *material, unsigned count);

@@ -23,15 +23,6 @@ const char *const key_source_names[KEY_SOURCE_COUNT] = {"file", "socket", "gms",
 const char *const srtp_suite_names[SRTP_SUITE_COUNT] = {"aes-128-gcm", "aes-128-cm-hmac-sha1-80",
                                                         "aes-128-cm-hmac-sha1-32"};
 
-/* FNV-1a. */
-uint32_t key_name_hash(const char *name)
-{
-    uint32_t hash = 0x811c9dc5;
-    for (; *name; name++)
-        hash = (hash ^ (uint8_t)*name) * 0x01000193;
-    return hash ^ hash >> 16;
-}
-
 uint64_t key_serial(const struct key_table *table, enum key_kind kind,
                     const struct kdf_parameter *material, unsigned count)
 {

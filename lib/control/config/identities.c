@@ -132,7 +132,7 @@ static void replace_table(struct directory *directory, enum radio_system system,
     size_t place = 0;
     for (const struct mapping *at, *next; (next = directory_chain(directory, system, &place));)
         while ((at = next)) {
-            next = at->next[BY_UNIT];
+            next = directory_chain_next(at);
             const struct identity_row *row = identity_csv_find(table, at->unit);
             if (at->from_file && (!row || strcmp(row->uri, at->uri) != 0))
                 directory_remove(directory, system, at);

@@ -170,7 +170,7 @@ static json_t *handle_list(void *state, struct request *request, struct error *e
     json_t *rows = json_array(), *result = json_pack("{so}", "identities", rows);
     size_t place = request_number(request, "from", 0);
     for (const struct mapping *at; (at = directory_chain(registry->directory, system, &place));) {
-        for (; at; at = at->next[BY_UNIT])
+        for (; at; at = directory_chain_next(at))
             json_array_append_new(rows, describe(registry, system, at->unit, at->uri));
         if (json_array_size(rows) >= PAGE_ROWS) {
             json_object_set_new(result, "next", json_integer((json_int_t)place));
@@ -187,7 +187,7 @@ static void add_import(struct registry *registry, const struct identity_import *
     size_t place = 0;
     state_begin(registry->state);
     for (const struct mapping *at; (at = directory_chain(import->rows, import->system, &place));)
-        for (; at; at = at->next[BY_UNIT])
+        for (; at; at = directory_chain_next(at))
             add_mapping(registry, import->system, at->unit, at->uri, &error);
     state_end(registry->state);
 }

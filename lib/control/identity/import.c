@@ -77,7 +77,7 @@ bool identity_import_check(const struct identity_import *import, const struct di
     size_t place = 0;
     *lacking = 0;
     for (const struct mapping *at; (at = directory_chain(import->rows, system, &place));)
-        for (; at; at = at->next[BY_UNIT]) {
+        for (; at; at = directory_chain_next(at)) {
             if (!directory_may_add(directory, system, at->unit, at->uri, error))
                 return failure_in(error, "%u, %s", at->unit, at->uri);
             *lacking += !directory_find_unit(directory, system, at->unit);

@@ -1,6 +1,5 @@
 #include "lib/datapath/identity/directory.h"
 
-#include <ctype.h>
 #include <stdio.h>
 #include <strings.h>
 
@@ -16,7 +15,7 @@ struct shared_templates {
 struct book {
     struct shared_templates *templates; /* published; may be NULL */
     size_t count;
-    struct mapping *chains[MAPPING_INDEX_COUNT][BUCKETS]; /* published */
+    struct chain_link *chains[MAPPING_INDEX_COUNT][BUCKETS]; /* published */
 };
 
 struct directory {
@@ -38,13 +37,24 @@ struct directory *directory_create(struct key_table *keys)
     return directory;
 }
 
+static struct mapping *mapping_at(struct chain_link *const *place, enum mapping_index index)
+{
+    return CHAIN_ENTRY(*place, struct mapping, chains[index]);
+}
+
+static struct mapping *next_mapping(const struct mapping *mapping, enum mapping_index index)
+{
+    return mapping_at(&mapping->chains[index].next, index);
+}
+
 void directory_destroy(struct directory *directory)
 {
     for (enum radio_system system = 0; directory && system < SYSTEM_COUNT; system++) {
         struct book *book = &directory->books[system];
         for (size_t bucket = 0; book->count && bucket < BUCKETS; bucket++)
-            for (struct mapping *next, *at = book->chains[BY_UNIT][bucket]; at; at = next) {
-                next = at->next[BY_UNIT];
+            for (struct mapping *next, *at = mapping_at(&book->chains[BY_UNIT][bucket], BY_UNIT);
+                 at; at = next) {
+                next = next_mapping(at, BY_UNIT);
                 free(at);
             }
         free(book->templates);
@@ -52,17 +62,13 @@ void directory_destroy(struct directory *directory)
     free(directory);
 }
 
-/* FNV-1a. */
 static size_t uri_bucket(const char *uri)
 {
-    uint32_t hash = 0x811c9dc5;
-    for (; *uri; uri++)
-        hash = (hash ^ (uint8_t)tolower((unsigned char)*uri)) * 0x01000193;
-    return (hash ^ hash >> 16) % BUCKETS;
+    return chain_hash(uri, true) % BUCKETS;
 }
 
-static struct mapping **chain_of(struct book *book, enum mapping_index index,
-                                 const struct mapping *mapping)
+static struct chain_link **chain_of(struct book *book, enum mapping_index index,
+                                    const struct mapping *mapping)
 {
     return &book->chains[index]
                         [index == BY_UNIT ? mapping->unit % BUCKETS : uri_bucket(mapping->uri)];
@@ -71,18 +77,20 @@ static struct mapping **chain_of(struct book *book, enum mapping_index index,
 const struct mapping *directory_find_unit(const struct directory *directory,
                                           enum radio_system system, uint32_t unit)
 {
-    const struct mapping *at = PUBLISHED(directory->books[system].chains[BY_UNIT][unit % BUCKETS]);
+    const struct book *book = &directory->books[system];
+    const struct mapping *at = mapping_at(&book->chains[BY_UNIT][unit % BUCKETS], BY_UNIT);
     while (at && at->unit != unit)
-        at = PUBLISHED(at->next[BY_UNIT]);
+        at = next_mapping(at, BY_UNIT);
     return at;
 }
 
 const struct mapping *directory_find_uri(const struct directory *directory,
                                          enum radio_system system, const char *uri)
 {
-    const struct mapping *at = PUBLISHED(directory->books[system].chains[BY_URI][uri_bucket(uri)]);
+    const struct book *book = &directory->books[system];
+    const struct mapping *at = mapping_at(&book->chains[BY_URI][uri_bucket(uri)], BY_URI);
     while (at && strcasecmp(at->uri, uri) != 0)
-        at = PUBLISHED(at->next[BY_URI]);
+        at = next_mapping(at, BY_URI);
     return at;
 }
 
@@ -114,11 +122,8 @@ bool directory_add(struct directory *directory, enum radio_system system, uint32
     mapping->from_file = from_file;
     memcpy(mapping->uri, uri, size);
     struct book *book = &directory->books[system];
-    for (enum mapping_index index = 0; index < MAPPING_INDEX_COUNT; index++) {
-        struct mapping **chain = chain_of(book, index, mapping);
-        mapping->next[index] = *chain;
-        PUBLISH(*chain, mapping);
-    }
+    for (enum mapping_index index = 0; index < MAPPING_INDEX_COUNT; index++)
+        chain_prepend(chain_of(book, index, mapping), &mapping->chains[index]);
     book->count++;
     return true;
 }
@@ -127,12 +132,8 @@ void directory_remove(struct directory *directory, enum radio_system system,
                       const struct mapping *mapping)
 {
     struct book *book = &directory->books[system];
-    for (enum mapping_index index = 0; index < MAPPING_INDEX_COUNT; index++) {
-        struct mapping **link = chain_of(book, index, mapping);
-        while (*link != mapping)
-            link = &(*link)->next[index];
-        PUBLISH(*link, mapping->next[index]);
-    }
+    for (enum mapping_index index = 0; index < MAPPING_INDEX_COUNT; index++)
+        chain_remove(chain_of(book, index, mapping), &mapping->chains[index]);
     book->count--;
     key_table_retire(directory->keys, (struct mapping *)mapping);
     key_table_commit(directory->keys);
@@ -157,10 +158,15 @@ size_t directory_count(const struct directory *directory, enum radio_system syst
 const struct mapping *directory_chain(const struct directory *directory, enum radio_system system,
                                       size_t *place)
 {
-    while (*place < BUCKETS)
-        if (directory->books[system].chains[BY_UNIT][(*place)++])
-            return directory->books[system].chains[BY_UNIT][*place - 1];
-    return NULL;
+    const struct mapping *first = NULL;
+    while (!first && *place < BUCKETS)
+        first = mapping_at(&directory->books[system].chains[BY_UNIT][(*place)++], BY_UNIT);
+    return first;
+}
+
+const struct mapping *directory_chain_next(const struct mapping *mapping)
+{
+    return next_mapping(mapping, BY_UNIT);
 }
 
 static const struct uri_templates *templates_of(const struct directory *directory,

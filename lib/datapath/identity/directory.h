@@ -3,7 +3,7 @@
 #pragma once
 
 #include "base/error.h"
-#include "keys/table/shared.h"
+#include "keys/table/chain.h"
 #include "lib/datapath/leg/call_config.h"
 
 enum { DIRECTORY_MAX_MAPPINGS = 200000 }; /* of one system */
@@ -26,7 +26,7 @@ enum mapping_index { BY_UNIT, BY_URI, MAPPING_INDEX_COUNT };
 /* It never changes. A unit has at most one, and so has a URI, whatever its letter case. */
 struct mapping {
     struct shared_block block;
-    struct mapping *next[MAPPING_INDEX_COUNT];
+    struct chain_link chains[MAPPING_INDEX_COUNT];
     uint32_t unit;
     bool from_file;
     char uri[];
@@ -57,9 +57,10 @@ void directory_set_templates(struct directory *directory, enum radio_system syst
 
 size_t directory_count(const struct directory *directory, enum radio_system system);
 /* Every mapping, in an order that lasts: from `*place`, which is 0 at first, to the end of the next
- * chain. NULL at the end. Follow `next[BY_UNIT]` for the rest of the chain. */
+ * chain. NULL at the end. directory_chain_next gives the rest of the chain. */
 const struct mapping *directory_chain(const struct directory *directory, enum radio_system system,
                                       size_t *place);
+const struct mapping *directory_chain_next(const struct mapping *mapping);
 
 /* From here on, for workers too. The first two look in the table alone. */
 const struct mapping *directory_find_unit(const struct directory *directory,
