@@ -29,7 +29,7 @@ struct argument {
 struct command {
     const char *name; /* "group add" */
     /* Returns the result, an object; or NULL and the error; or request_defer(). The arguments have
-     * been checked against those below. It must not take long: see loop_offload. */
+     * been checked against those below. It must not take long: see loop/work.h. */
     json_t *(*handle)(void *state, struct request *request, struct error *error);
     bool audited; /* it changes something, so it leaves an audit line, with its result */
     struct argument arguments[COMMAND_MAX_ARGUMENTS];

@@ -6,6 +6,7 @@
 #include <sys/queue.h>
 #include <unistd.h>
 
+#include "base/condition.h"
 #include "base/memory.h"
 #include "lib/control/daemon/json_lines.h"
 
@@ -105,16 +106,6 @@ static void write_batch(struct record_file *file)
         file->write_errno = file->open_errno ? 0 : cause ? cause : sync_errno;
 }
 
-/* Until `*flag` is set. */
-static void wait_at_most(struct record_file *file, const bool *flag, nanos delay)
-{
-    const nanos due = clock_read(CLOCK_MONOTONIC) + delay;
-    const struct timespec deadline = {due / SECOND, due % SECOND};
-    while (!*flag &&
-           pthread_cond_clockwait(&file->changed, &file->lock, CLOCK_MONOTONIC, &deadline) == 0)
-        ;
-}
-
 static void *write_until_finished(void *context)
 {
     struct record_file *file = context;
@@ -122,7 +113,7 @@ static void *write_until_finished(void *context)
     while (!file->abandoned && (file->waiting || !file->finishing)) {
         if (file->waiting || file->check_wanted || file->open_errno) {
             write_batch(file);
-            wait_at_most(file, &file->finishing, BATCH_PERIOD);
+            condition_wait_for(&file->changed, &file->lock, &file->finishing, BATCH_PERIOD);
         } else {
             pthread_cond_wait(&file->changed, &file->lock);
         }
@@ -233,7 +224,7 @@ uint64_t record_file_close(struct record_file *file, nanos patience)
     const pthread_t thread = file->thread;
     pthread_mutex_lock(&file->lock);
     if (file->started)
-        wait_at_most(file, &file->ended, patience);
+        condition_wait_for(&file->changed, &file->lock, &file->ended, patience);
     const uint64_t lost = file->lost + file->waiting;
     const bool abandoned = file->abandoned = file->started && !file->ended;
     pthread_mutex_unlock(&file->lock);

@@ -97,7 +97,7 @@ static void free_leftover(void *context)
 
 static void start_reading(struct reloader *reloader);
 
-static void conclude(void *context)
+static void conclude(void *context, bool ran)
 {
     struct reloader *reloader = context;
     struct daemon *daemon = reloader->daemon;
@@ -122,7 +122,7 @@ static void take_effect(void *context, bool ran)
     struct daemon *daemon = reloader->daemon;
     reloader->summary = apply(daemon, &reloader->next, &reloader->error);
     reloader->names_expire = clock_read(CLOCK_MONOTONIC) + RENAMING_TIME;
-    loop_offload(daemon->loop, free_leftover, conclude, reloader);
+    work_queue_add(loop_work_queue(daemon->loop), free_leftover, conclude, reloader);
 }
 
 static void start_reading(struct reloader *reloader)

@@ -10,9 +10,13 @@
 #include "base/memory.h"
 #include "base/util.h"
 #include "lib/control/loop/timer_heap.h"
+#include "lib/control/loop/work.h"
 
 /* So that thousands that are due together cannot starve the socket. The rest follow at once. */
 enum { TIMERS_PER_TURN = 64 };
+
+/* More than the services that use the shared queue, so that none waits for another. */
+enum { SHARED_THREADS = 4 };
 
 struct post {
     loop_function *function;
@@ -30,9 +34,7 @@ struct loop {
     struct watch doorbell;
     pthread_mutex_t lock; /* guards `posts` */
     struct posts posts;
-    unsigned offloaded;
-    STAILQ_HEAD(, loop_job) unstarted; /* for which no thread could be had */
-    struct timer retry;
+    struct work_queue *work;
 };
 
 static int dispatch(su_root_magic_t *magic, su_wait_t *wait, su_wakeup_arg_t *argument)
@@ -130,67 +132,42 @@ static void run_posts(void *context, int events)
     }
 }
 
-struct loop_job {
-    struct loop *loop;
+struct work_queue *loop_work_queue(struct loop *loop)
+{
+    return loop->work;
+}
+
+struct offload {
     loop_function *work, *done;
     void *context;
-    pthread_t thread;
-    bool threaded;
-    STAILQ_ENTRY(loop_job) link;
 };
 
-static void finish_job(void *context)
+static void run_offload(void *context)
 {
-    struct loop_job *job = context;
-    if (job->threaded)
-        pthread_join(job->thread, NULL);
-    job->loop->offloaded--;
-    job->done(job->context);
-    free(job);
+    const struct offload *offload = context;
+    offload->work(offload->context);
 }
 
-static void *run_job(void *context)
+static void finish_offload(void *context, bool ran)
 {
-    struct loop_job *job = context;
-    job->work(job->context);
-    loop_post(job->loop, finish_job, job);
-    return NULL;
-}
-
-static void start_jobs(void *context)
-{
-    struct loop *loop = context;
-    for (struct loop_job *job; (job = STAILQ_FIRST(&loop->unstarted));) {
-        job->threaded = pthread_create(&job->thread, NULL, run_job, job) == 0;
-        if (!job->threaded) {
-            loop_timer_start(loop, &loop->retry, THREAD_RETRY_PERIOD);
-            return;
-        }
-        STAILQ_REMOVE_HEAD(&loop->unstarted, link);
-    }
+    struct offload *offload = context;
+    offload->done(offload->context);
+    free(offload);
 }
 
 void loop_offload(struct loop *loop, loop_function *work, loop_function *done, void *context)
 {
-    struct loop_job *job = memory_zeroed(sizeof(*job));
-    *job = (struct loop_job){.loop = loop, .work = work, .done = done, .context = context};
-    loop->offloaded++;
-    const bool was_waiting = !STAILQ_EMPTY(&loop->unstarted);
-    STAILQ_INSERT_TAIL(&loop->unstarted, job, link);
-    start_jobs(loop);
-    if (!was_waiting && !STAILQ_EMPTY(&loop->unstarted))
-        log_error("cannot start a thread for slow work, which waits meanwhile");
+    struct offload *offload = memory_zeroed(sizeof(*offload));
+    *offload = (struct offload){work, done, context};
+    work_queue_add(loop->work, run_offload, finish_offload, offload);
 }
 
 void loop_settle(struct loop *loop)
 {
     struct pollfd doorbell = {.fd = loop->doorbell.fd, .events = POLLIN};
     for (;;) {
-        for (struct loop_job *job; (job = STAILQ_FIRST(&loop->unstarted));) {
-            STAILQ_REMOVE_HEAD(&loop->unstarted, link);
-            run_job(job);
-        }
-        if (poll(&doorbell, 1, loop->offloaded ? -1 : 0) <= 0 && !loop->offloaded)
+        work_queue_drain(loop->work);
+        if (poll(&doorbell, 1, 0) <= 0)
             return;
         run_posts(loop, POLLIN);
     }
@@ -200,8 +177,7 @@ struct loop *loop_create(struct error *error)
 {
     struct loop *loop = memory_zeroed(sizeof(*loop));
     STAILQ_INIT(&loop->posts);
-    STAILQ_INIT(&loop->unstarted);
-    loop->retry = (struct timer){.fire = start_jobs, .context = loop};
+    loop->work = work_queue_create(loop, SHARED_THREADS, false);
     pthread_mutex_init(&loop->lock, NULL);
     loop->clock = (struct watch){.ready = fire_timers, .context = loop};
     loop->clock.fd = timerfd_create(CLOCK_MONOTONIC, TFD_NONBLOCK | TFD_CLOEXEC);
@@ -222,6 +198,7 @@ void loop_destroy(struct loop *loop)
     if (!loop)
         return;
     loop_settle(loop);
+    work_queue_destroy(loop->work);
     loop_watch_stop(&loop->clock);
     loop_watch_stop(&loop->doorbell);
     close(loop->clock.fd);

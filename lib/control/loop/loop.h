@@ -10,6 +10,7 @@
 
 struct loop;
 struct su_root_s;
+struct work_queue;
 
 typedef void loop_function(void *context);
 
@@ -53,11 +54,12 @@ void loop_timer_stop(struct timer *timer);
 /* From any thread but a worker: the control thread will call the function, in order of posting. */
 void loop_post(struct loop *loop, loop_function *function, void *context);
 
-/* Slow work waits while the system has no thread to give, and asks again so often. */
-#define THREAD_RETRY_PERIOD (100 * MILLISECOND)
+/* A shared queue (see work.h) for services that have one job at a time, which must run even while
+ * the daemon stops. It never gives a job up. */
+struct work_queue *loop_work_queue(struct loop *loop);
 
-/* Runs `work` on a thread of its own, and then `done` on the control thread. */
+/* Adds a job to that queue. */
 void loop_offload(struct loop *loop, loop_function *work, loop_function *done, void *context);
 
-/* Waits for all offloaded work, and runs what has been posted. */
+/* Drains that queue and runs what has been posted, until nothing is left of either. */
 void loop_settle(struct loop *loop);

@@ -16,6 +16,9 @@ struct work_queue *work_queue_create(struct loop *loop, unsigned max_threads, bo
 void work_queue_destroy(struct work_queue *queue);
 
 void work_queue_add(struct work_queue *queue, loop_function *work, work_done *done, void *context);
+/* Waits until every job has run and posted its `done`. It runs them itself if no thread could be
+ * started. The queue may be used again. */
+void work_queue_drain(struct work_queue *queue);
 
 /* Jobs that no thread has taken yet, for a caller that must refuse work past a limit. */
 size_t work_queue_waiting(struct work_queue *queue);

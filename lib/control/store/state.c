@@ -3,7 +3,7 @@
 #include <pthread.h>
 #include <sys/queue.h>
 
-#include "base/clock.h"
+#include "base/condition.h"
 #include "base/memory.h"
 #include "lib/control/store/database.h"
 
@@ -205,15 +205,6 @@ static bool store_queue(struct state *state)
     return stored;
 }
 
-static void wait_to_retry(struct state *state)
-{
-    const nanos due = clock_read(CLOCK_MONOTONIC) + RETRY_DELAY;
-    const struct timespec deadline = {due / SECOND, due % SECOND};
-    while (!state->closing &&
-           pthread_cond_clockwait(&state->changed, &state->lock, CLOCK_MONOTONIC, &deadline) == 0)
-        ;
-}
-
 static void *write_until_closed(void *context)
 {
     struct state *state = context;
@@ -222,7 +213,7 @@ static void *write_until_closed(void *context)
         if (STAILQ_EMPTY(&state->queue) || state->open_groups)
             pthread_cond_wait(&state->changed, &state->lock);
         else if (!store_queue(state))
-            wait_to_retry(state);
+            condition_wait_for(&state->changed, &state->lock, &state->closing, RETRY_DELAY);
     }
     if (!STAILQ_EMPTY(&state->queue) && !store_queue(state))
         log_error("%s: %zu changes are lost", state->database.path, state->health.waiting);

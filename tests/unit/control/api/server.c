@@ -303,29 +303,52 @@ static void post_from_afar(void *context)
     loop_post(loop, note, gettid() == getpid() ? "?" : "p");
 }
 
+static void note_if_ran(void *letter, bool ran)
+{
+    note(ran ? letter : "?");
+}
+
 static void offloaded_work_posts_back_before_it_is_done(void **state)
 {
     memset(order, 0, sizeof(order));
-    loop_offload(loop, post_from_afar, note, "d");
+    work_queue_add(loop_work_queue(loop), post_from_afar, note_if_ran, "d");
     loop_settle(loop);
     assert_string_equal(order, "pd");
 }
 
-static void note_if_ran(void *letter, bool ran)
+/* Returns the attributes to put back. */
+static pthread_attr_t forbid_threads(void)
 {
-    note(ran ? letter : "?");
+    pthread_attr_t usual, impossible;
+    pthread_getattr_default_np(&usual);
+    pthread_attr_init(&impossible);
+    pthread_attr_setstacksize(&impossible, (size_t)1 << 60);
+    assert_int_equal(pthread_setattr_default_np(&impossible), 0);
+    return usual;
+}
+
+static void note_and_add_another(void *letter, bool ran)
+{
+    note_if_ran(letter, ran);
+    work_queue_add(loop_work_queue(loop), note, note_if_ran, "b");
+}
+
+static void settling_runs_every_job_even_without_a_thread(void **state)
+{
+    memset(order, 0, sizeof(order));
+    const pthread_attr_t usual = forbid_threads();
+    work_queue_add(loop_work_queue(loop), note, note_and_add_another, "a");
+    loop_settle(loop);
+    pthread_setattr_default_np(&usual);
+    assert_string_equal(order, "aabb");
 }
 
 static void slow_work_waits_until_there_is_a_thread_for_it(void **state)
 {
     memset(order, 0, sizeof(order));
     struct work_queue *queue = work_queue_create(loop, 1, false);
-    pthread_attr_t usual, impossible;
-    pthread_getattr_default_np(&usual);
-    pthread_attr_init(&impossible);
-    pthread_attr_setstacksize(&impossible, (size_t)1 << 60);
-    assert_int_equal(pthread_setattr_default_np(&impossible), 0);
-    loop_offload(loop, post_from_afar, note, "d");
+    const pthread_attr_t usual = forbid_threads();
+    work_queue_add(loop_work_queue(loop), post_from_afar, note_if_ran, "d");
     work_queue_add(queue, post_from_afar, note_if_ran, "q");
     assert_served();
     pthread_setattr_default_np(&usual);
@@ -352,6 +375,7 @@ int main(void)
         TEST(the_socket_is_private_and_replaces_only_a_stale_one),
         TEST(timers_fire_in_order_of_their_time),
         TEST(offloaded_work_posts_back_before_it_is_done),
+        TEST(settling_runs_every_job_even_without_a_thread),
         TEST(slow_work_waits_until_there_is_a_thread_for_it),
     };
     return cmocka_run_group_tests(tests, files_set_up, files_tear_down);
