@@ -49,6 +49,14 @@ struct section *config_find(const struct config *config, const struct section_ty
     return section_index_find(&config->shelves[type_index(type)].by_name, name);
 }
 
+bool config_has_section(const struct config *config, const char *kind, const char *name)
+{
+    for (size_t i = 0; i < TYPE_COUNT; i++)
+        if (!strcmp(types[i]->kind, kind))
+            return config_find(config, types[i], name) != NULL;
+    return false;
+}
+
 bool config_add(struct config *config, struct section *section, struct error *error)
 {
     struct shelf *shelf = &config->shelves[type_index(section->type)];

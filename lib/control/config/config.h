@@ -23,6 +23,8 @@ struct section_list config_sections(const struct config *config, const struct se
 /* NULL if there is none. The name of an unnamed section is "". */
 struct section *config_find(const struct config *config, const struct section_type *type,
                             const char *name);
+/* Whether there is a [kind name]. This folder asks so about the kinds that others define. */
+bool config_has_section(const struct config *config, const char *kind, const char *name);
 /* The values of an unnamed section, which are its defaults if the file leaves it out. */
 const void *config_values(const struct config *config, const struct section_type *type);
 

@@ -179,7 +179,7 @@ bool group_check_addresses(const struct section *group, const struct config *con
     const struct group_config *values = group->values;
     if (*values->policy.kms && !config_kms_uri(config, values->policy.kms))
         return section_failure(group, "mcptt_kms", error, "there is no [kms] of that name");
-    if (*values->sip.lmr_home && !config_find(config, &rfss_section, values->sip.lmr_home))
+    if (*values->sip.lmr_home && !config_has_section(config, "rfss", values->sip.lmr_home))
         return section_failure(group, "lmr_home", error, "there is no [rfss] of that name");
     const struct plane_config *plane = &config_node(config)->plane;
     for (const struct flow_settings *flow = flows; flow < flows + ARRAY_SIZE(flows); flow++) {
