@@ -2,8 +2,8 @@
  * which begins empty. Until it is published or discarded, nothing else may add or remove a key.
  *
  * Remove the keys that go before adding those that come: each addition is checked against the table
- * as the draft would leave it, and is refused as in table.h. A key that goes and comes back with
- * the same material is never out of a reader's sight, whatever its new name or groups. */
+ * as the draft would leave it, and a GMK is refused as in table.h. A key that goes and comes back
+ * with the same material is never out of a reader's sight, whatever its new name or groups. */
 #pragma once
 
 #include "keys/table/table.h"
@@ -19,7 +19,9 @@ bool key_draft_add_gmk(struct key_table *table, const struct gmk *gmk, const cha
 
 /* False if there is no such key. */
 bool key_draft_remove_link_key(struct key_table *table, const char *name);
-/* It replaces the table's key of that name. Add each name once. */
+/* It replaces the table's key of that name, with no moment between the two, and fills in `serial`
+ * and the schedule of its copy. Add each name once. Refused: an SLN that another key has in the
+ * same keyset, and an SRTP key that is the same both ways. */
 bool key_draft_add_link_key(struct key_table *table, const struct link_key *key,
                             struct error *error);
 

@@ -315,14 +315,6 @@ void links_end_draft(struct key_table *table, bool publish)
     *draft = (struct key_draft){.groups = draft->groups};
 }
 
-bool key_table_add_link_key(struct key_table *table, const struct link_key *key,
-                            struct error *error)
-{
-    const bool added = key_draft_add_link_key(table, key, error);
-    key_draft_publish(table);
-    return added;
-}
-
 bool key_table_remove_link_key(struct key_table *table, const char *name)
 {
     const bool removed = key_draft_remove_link_key(table, name);

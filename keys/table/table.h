@@ -43,11 +43,7 @@ size_t key_table_remove_gmk(struct key_table *table, const char *group_id, uint3
 bool key_table_set_clear(struct key_table *table, const char *group_id, bool clear,
                          struct error *error);
 
-/* Replaces any key of that name, with no moment between the two, and fills in `serial` and the
- * schedule of its copy. Refused: an SLN that another key has in the same keyset, and an SRTP key
- * that is the same both ways. */
-bool key_table_add_link_key(struct key_table *table, const struct link_key *key,
-                            struct error *error);
+/* False if there is no such key. Link keys are added through keys/table/draft.h. */
 bool key_table_remove_link_key(struct key_table *table, const char *name);
 
 /* Which keyset "sln:N" refers to. It is 1 at first. */

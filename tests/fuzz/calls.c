@@ -7,6 +7,7 @@
 #include "lib/lab/station.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/fuzz/offline.h"
+#include "tests/support/link_key.h"
 
 enum variant {
     ENCRYPTED = 1,
@@ -83,9 +84,13 @@ static struct live_call *add_call(const struct lab_group *group, unsigned varian
     if (kind == LMR_TETRA && *lmr->key) {
         struct link_key key = {.kind = KEY_SRTP, .srtp = group->srtp};
         memcpy(key.name, lmr->key, sizeof(key.name));
-        REQUIRE(key_table_add_link_key(gateway->context.keys, &key, &fuzz_error));
+        REQUIRE(publish_link_key(gateway->context.keys, &key, &fuzz_error));
     }
-    struct live_call *call = calls_add(gateway, &group->call, "fuzz", NULL, &fuzz_error);
+    struct live_call *call = calls_prepare(gateway, &group->call, "fuzz", NULL, &fuzz_error);
+    if (call && !calls_change(gateway, NULL, 0, &call, 1, &fuzz_error)) {
+        calls_discard(gateway, call);
+        return NULL;
+    }
     if (call && variant & OTHER_LINK && kind == LMR_P25_ISSI && lmr->role == LMR_HOME) {
         const struct branch_peer peers[] = {{lmr->remote, lmr->payload_type},
                                             {second_rfss(&group->call), lmr->payload_type}};

@@ -42,7 +42,8 @@ void *daemon_state(struct daemon *daemon, const struct service *service)
     return NULL;
 }
 
-void daemon_stop(struct daemon *daemon)
+/* Drains, and then makes daemon_run return. A second call ends the draining. */
+static void begin_stopping(struct daemon *daemon)
 {
     struct daemon_private *self = private_of(daemon);
     if (daemon->stopping) {
@@ -101,7 +102,7 @@ static void serve_signal(void *context, int events)
     if (signal.ssi_signo == SIGHUP)
         reload_begin(&self->public, NULL);
     else
-        daemon_stop(&self->public);
+        begin_stopping(&self->public);
 }
 
 /* Before the daemon's threads start, so that all of them inherit the mask. */

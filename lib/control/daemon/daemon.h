@@ -75,6 +75,3 @@ bool daemon_run(struct config *config, struct error *error);
 
 /* A service's state, for another that builds on it. */
 void *daemon_state(struct daemon *daemon, const struct service *service);
-
-/* Drains, and then makes daemon_run return. A second call ends the draining. */
-void daemon_stop(struct daemon *daemon);

@@ -137,16 +137,6 @@ bool calls_change(struct gateway *gateway, struct live_call *const *removed, siz
     return true;
 }
 
-struct live_call *calls_add(struct gateway *gateway, const struct call_config *config,
-                            const char *origin, void *owner, struct error *error)
-{
-    struct live_call *call = calls_prepare(gateway, config, origin, owner, error);
-    if (!call || calls_change(gateway, NULL, 0, &call, 1, error))
-        return call;
-    calls_discard(gateway, call);
-    return NULL;
-}
-
 void calls_remove(struct gateway *gateway, struct live_call *call)
 {
     plane_remove_calls(gateway->plane, &call->call, 1);

@@ -3,18 +3,15 @@
 
 #include "lib/control/gateway/gateway.h"
 
-/* On return it receives, or will when its worker next runs. `origin` must outlive it. */
-struct live_call *calls_add(struct gateway *gateway, const struct call_config *config,
-                            const char *origin, void *owner, struct error *error);
-void calls_remove(struct gateway *gateway, struct live_call *call);
-
-/* For changing or replacing several at once, all or nothing. A failed calls_change leaves the
- * prepared calls to be discarded, and a successful one frees those that it removed. */
+/* Adds, replaces or removes any number at once, all or nothing. `origin` must outlive the call.
+ * After calls_change the added calls receive, or will when their workers next run, and the removed
+ * ones are freed. If it fails, it leaves the prepared calls to be discarded. */
 struct live_call *calls_prepare(struct gateway *gateway, const struct call_config *config,
                                 const char *origin, void *owner, struct error *error);
 void calls_discard(struct gateway *gateway, struct live_call *prepared);
 bool calls_change(struct gateway *gateway, struct live_call *const *removed, size_t removed_count,
                   struct live_call *const *added, size_t added_count, struct error *error);
+void calls_remove(struct gateway *gateway, struct live_call *call);
 
 /* NULL if there is none. */
 struct live_call *calls_find(const struct gateway *gateway, const char *name);

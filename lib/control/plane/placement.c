@@ -243,11 +243,6 @@ bool plane_change_calls(struct plane *plane, struct call *const *removed, size_t
     return true;
 }
 
-bool plane_add_call(struct plane *plane, struct call *call, struct error *error)
-{
-    return plane_change_calls(plane, NULL, 0, &call, 1, error);
-}
-
 void plane_remove_calls(struct plane *plane, struct call *const *calls, size_t count)
 {
     struct error none;

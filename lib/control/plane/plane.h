@@ -35,7 +35,6 @@ bool plane_change_calls(struct plane *plane, struct call *const *removed, size_t
 /* Changes nothing. What it allows, plane_change_calls will, if no other command comes between. */
 bool plane_check_change(struct plane *plane, struct call *const *removed, size_t removed_count,
                         struct call *const *added, size_t added_count, struct error *error);
-bool plane_add_call(struct plane *plane, struct call *call, struct error *error);
 void plane_remove_calls(struct plane *plane, struct call *const *calls, size_t count);
 
 /* Does call_destroy on a call that is not on the plane, as soon as no worker refers to it. Offline

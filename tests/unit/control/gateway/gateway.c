@@ -328,7 +328,10 @@ static void call_names_are_unique(void **state)
     struct call_config config = *call_configuration(calls_find(gateway, "fire")->call);
     config.mcptt.local.port = 1;
     config.lmr.local.port = 2;
-    assert_null(calls_add(gateway, &config, "test", NULL, &error));
+    struct live_call *namesake = calls_prepare(gateway, &config, "test", NULL, &error);
+    assert_non_null(namesake);
+    assert_false(calls_change(gateway, NULL, 0, &namesake, 1, &error));
+    calls_discard(gateway, namesake);
     assert_string_equal(error.text, "there is already a call named fire");
     assert_string_equal(calls_find(gateway, "fire")->origin, "file");
 }

@@ -161,7 +161,7 @@ static struct call *new_call(unsigned port)
 static struct call *add(unsigned port, unsigned expected_worker)
 {
     struct call *call = new_call(port);
-    assert_true(plane_add_call(plane, call, &error));
+    assert_true(plane_change_calls(plane, NULL, 0, &call, 1, &error));
     assert_int_equal(plane_placement(plane, call)->worker, expected_worker);
     if (!GET(threads[expected_worker].pause))
         run_worker(expected_worker);
@@ -310,11 +310,11 @@ static void silent_workers_hold_a_limited_number_of_removed_calls(void **state)
     for (unsigned i = 0; i < CALLS; i++)
         plane_destroy_call(plane, calls[i]);
     struct call *later = new_call(0);
-    assert_false(plane_add_call(plane, later, &error));
+    assert_false(plane_change_calls(plane, NULL, 0, &later, 1, &error));
     assert_contains(error.text, "16384 removed calls");
     run_worker(0);
     await(calls_destroyed == CALLS / WORKERS);
-    assert_true(plane_add_call(plane, later, &error));
+    assert_true(plane_change_calls(plane, NULL, 0, &later, 1, &error));
     echo_remove(plane, later);
     SET(threads[1].pause, false);
     await(calls_destroyed == CALLS + 1);

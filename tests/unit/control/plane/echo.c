@@ -173,7 +173,7 @@ struct call *echo_add(struct plane *plane, const char *local, const char *remote
 {
     struct call *call = echo_call("first", endpoint_of(local), remote);
     struct error error;
-    if (!plane_add_call(plane, call, &error))
+    if (!plane_change_calls(plane, NULL, 0, &call, 1, &error))
         fail_msg("%s", error.text);
     return call;
 }

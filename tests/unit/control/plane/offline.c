@@ -120,7 +120,7 @@ static void a_change_is_all_or_nothing(void **state)
 
     const struct endpoint contested = endpoint_of("198.18.0.1:20000");
     added[1] = echo_call("heir", contested, "198.18.0.4:1");
-    assert_false(plane_add_call(plane, added[1], &error));
+    assert_false(plane_change_calls(plane, NULL, 0, &added[1], 1, &error));
     assert_contains(error.text, "already used by group first");
     assert_true(plane_change_calls(plane, &call, 1, added, 2, &error));
     plane_remove_calls(plane, &call, 1); /* again, which must not touch its heir */

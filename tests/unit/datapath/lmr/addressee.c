@@ -1,6 +1,7 @@
 /* Speech reaches only the call that it was spoken to. */
 #include <stdio.h>
 
+#include "tests/support/link_key.h"
 #include "tests/unit/datapath/lmr/air.h"
 
 enum { FRAMES = 54 };
@@ -108,7 +109,7 @@ static void a_spurt_outlasts_a_change_of_the_groups_key(void **state)
     air_talk(&radio, 20);
     struct link_key retired = *group_keys_find_link(bench->leg->keys, KEY_P25, "dispatch");
     snprintf(retired.name, sizeof(retired.name), "retired");
-    MUST(key_table_add_link_key(bench->table, &retired, &error));
+    MUST(publish_link_key(bench->table, &retired, &error));
     air_put_key(bench, "dispatch", 30, 0, 0);
     radio.key = "retired";
     air_talk(&radio, FRAMES);

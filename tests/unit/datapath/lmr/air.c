@@ -3,6 +3,7 @@
 #include <stdio.h>
 
 #include "lib/datapath/lmr/p25/reed_solomon.h"
+#include "tests/support/link_key.h"
 
 void air_put_key(struct leg_bench *bench, const char *name, uint16_t id, uint16_t sln,
                  uint8_t keyset)
@@ -11,7 +12,7 @@ void air_put_key(struct leg_bench *bench, const char *name, uint16_t id, uint16_
         .kind = KEY_P25, .p25 = {.algorithm = P25_AES_256, .id = id, .sln = sln, .keyset = keyset}};
     snprintf(key.name, sizeof(key.name), "%s", name);
     snprintf((char *)key.p25.key, sizeof(key.p25.key), "%s", name);
-    MUST(key_table_add_link_key(bench->table, &key, &error));
+    MUST(publish_link_key(bench->table, &key, &error));
 }
 
 struct leg_bench *air_bench_open(enum lmr_kind kind, enum lmr_role role, enum carriage carriage)

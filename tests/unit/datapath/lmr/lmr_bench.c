@@ -4,6 +4,7 @@
 
 #include "lib/datapath/lmr/issi/issi.h"
 #include "lib/datapath/lmr/lmr.h"
+#include "tests/support/link_key.h"
 
 void put_p25_key(struct key_table *table, const char *name, uint8_t algorithm, uint16_t id,
                  const char *hex)
@@ -12,7 +13,7 @@ void put_p25_key(struct key_table *table, const char *name, uint8_t algorithm, u
     snprintf(key.name, sizeof(key.name), "%s", name);
     hex_octets(hex, key.p25.key, sizeof(key.p25.key));
     struct error error;
-    assert_true(key_table_add_link_key(table, &key, &error));
+    assert_true(publish_link_key(table, &key, &error));
 }
 
 struct call_config lmr_bench_config(enum lmr_kind kind, bool encrypted)

@@ -1,6 +1,7 @@
 #include "tests/unit/datapath/lmr/lmr_bench.h"
 
 #include "lib/datapath/rtp/srtp.h"
+#include "tests/support/link_key.h"
 #include "tests/unit/datapath/rtp/oracle.h"
 
 #define SLOT (60 * MILLISECOND)
@@ -146,7 +147,7 @@ static struct srtp_link_key add_key(struct leg_bench *bench, enum srtp_suite sui
     memcpy(key.srtp.receive.key, "a key to hear with", 16);
     memcpy(key.srtp.send.salt, "twelve octets", 12);
     struct error error;
-    assert_true(key_table_add_link_key(bench->table, &key, &error));
+    assert_true(publish_link_key(bench->table, &key, &error));
     return key.srtp;
 }
 

@@ -2,6 +2,7 @@
 #include <stdio.h>
 
 #include "lib/datapath/lmr/p25/noise.h"
+#include "tests/support/link_key.h"
 #include "tests/support/speech.h"
 #include "tests/unit/datapath/lmr/air.h"
 
@@ -142,7 +143,7 @@ static void a_wrong_key_is_muted_until_either_end_has_the_right_one(void **state
         if (unit & 4) {
             struct link_key key = *group_keys_find_link(bench->leg->keys, KEY_P25, "stale");
             snprintf(key.name, sizeof(key.name), "dispatch");
-            MUST(key_table_add_link_key(bench->table, &key, &error));
+            MUST(publish_link_key(bench->table, &key, &error));
         } else {
             radio.key = "dispatch";
             say(&radio, &speech, A_SECOND / 2);

@@ -3,6 +3,7 @@
 #include <sched.h>
 
 #include "keys/table/draft.h"
+#include "tests/support/link_key.h"
 #include "tests/support/testing.h"
 
 enum { READERS = 3, LEAST_CHANGES = 5000, LEAST_SEEN = 40, CHANGES_BETWEEN_YIELDS = 200 };
@@ -92,7 +93,7 @@ static void rotate(uint32_t id)
     memset(gmk.material.key, fill_for(id), MC_KEY_SIZE);
     memset(link.p25.key, fill_for(id), sizeof(link.p25.key));
     assert_true(key_table_add_gmk(table, &gmk, &group_id, 1, &error));
-    assert_true(key_table_add_link_key(table, &link, &error));
+    assert_true(publish_link_key(table, &link, &error));
     move_staying_keys(id);
     if (id % 1000 == 0)
         assert_true(key_table_revoke_gmk(table, group_id, id - 1, &error));

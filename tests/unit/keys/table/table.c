@@ -3,6 +3,7 @@
 #include <malloc.h>
 #include <stdio.h>
 
+#include "tests/support/link_key.h"
 #include "tests/support/testing.h"
 
 #define FIRE "sip:fire@mc.example"
@@ -64,7 +65,7 @@ static bool add_p25(const char *name, uint16_t id, uint16_t sln, uint8_t keyset)
         .kind = KEY_P25, .p25 = {.algorithm = P25_AES_256, .id = id, .sln = sln, .keyset = keyset}};
     snprintf(key.name, sizeof(key.name), "%s", name);
     memset(key.p25.key, SECRET, sizeof(key.p25.key));
-    return key_table_add_link_key(table, &key, &error);
+    return publish_link_key(table, &key, &error);
 }
 
 static uint32_t sending_id(const struct group_keys *keys, int64_t seconds, nanos *until)
@@ -206,7 +207,7 @@ static void the_aes_schedule_is_that_of_fips_197(void **state)
     for (size_t i = 0; i < sizeof(key.p25.key); i++)
         key.p25.key[i] = i;
     hex_octets("24fc79ccbf0979e9371ac23c6d68de36", last_round, sizeof(last_round)); /* C.3 */
-    assert_true(key_table_add_link_key(table, &key, &error));
+    assert_true(publish_link_key(table, &key, &error));
     assert_memory_equal(group_keys_find_link(fire, KEY_P25, "k")->p25.schedule.aes[14], last_round,
                         sizeof(last_round));
 }
@@ -214,10 +215,10 @@ static void the_aes_schedule_is_that_of_fips_197(void **state)
 static void an_srtp_key_must_differ_each_way(void **state)
 {
     struct link_key key = {.name = "tetra", .kind = KEY_SRTP};
-    assert_false(key_table_add_link_key(table, &key, &error));
+    assert_false(publish_link_key(table, &key, &error));
     assert_contains(error.text, "different key each way");
     key.srtp.send.key[0] = 1;
-    assert_true(key_table_add_link_key(table, &key, &error));
+    assert_true(publish_link_key(table, &key, &error));
     assert_true(add_p25("radio", 1, 0, 0));
     assert_int_equal(key_table_zeroize(table, KEY_KIND_BIT(KEY_P25)), 1);
     assert_non_null(group_keys_find_link(fire, KEY_SRTP, "tetra"));

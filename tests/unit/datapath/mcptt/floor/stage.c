@@ -3,6 +3,7 @@
 #include "lib/datapath/identity/directory.h"
 #include "lib/datapath/mcptt/state.h"
 #include "lib/lab/scenario.h"
+#include "tests/support/link_key.h"
 
 #define LATENCY MILLISECOND
 
@@ -98,7 +99,7 @@ void stage_add_spk(const struct mc_key *spk)
 {
     struct link_key key = {.kind = KEY_SPK, .spk = *spk};
     memcpy(key.name, stage.group.call.floor.key, sizeof(key.name));
-    MUST(key_table_add_link_key(stage.context.keys, &key, &error));
+    MUST(publish_link_key(stage.context.keys, &key, &error));
 }
 
 void stage_open(void)
