@@ -14,6 +14,7 @@ unit_tests += {
   'keys/mikey/ring': [mikey_fixture],
   'keys/mikey/vectors': [mikey_fixture],
   'keys/mikey/zero_signature': [mikey_fixture],
+  'keys/table/chain': [],
   'keys/table/derive': [key_table],
   'keys/table/stress': [key_table],
   'keys/table/table': [key_table, declare_dependency(link_args: '-Wl,--wrap=free')],
