@@ -177,6 +177,8 @@ static void each_fault_names_its_line_and_cause(void **state)
         {CLEAR_FIRE "jitter_wait = 60", "expected a time with its unit"},
         {CLEAR_FIRE "lmr_gain = 1,5", "with a point for a fraction"},
         {CLEAR_FIRE "lmr_gain = nan", "expected a number"},
+        {CLEAR_FIRE "lmr_home = north",
+         ":17: [group fire] lmr_home: there is no [rfss] of that name"},
         {CLEAR_FIRE "floor = chair", "expected none, participant or server"},
         {CLEAR_FIRE "floor = server", "floor_key: is missing"},
         {CLEAR_FIRE "floor = server\nfloor_key = clear", "floor_local: is missing"},
