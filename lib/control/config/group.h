@@ -33,5 +33,6 @@ const struct section_type *group_lmr_key_type(const struct call_config *call);
 bool group_check_addresses(const struct section *group, const struct config *config,
                            struct error *error);
 
-/* Fails if two flows have the same local address and port. */
+/* Fails if two flows have the same local address and port. It covers the groups that wait for
+ * signalling too, which have no call yet that the plane could refuse. */
 bool group_check_ports(struct section_list groups, struct error *error);

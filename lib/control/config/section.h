@@ -18,7 +18,7 @@ typedef bool setting_parser(const struct section *section, const struct setting 
 
 struct setting {
     const char *name;
-    setting_parser *parse; /* see values.h */
+    setting_parser *parse; /* see parse.h */
     size_t offset, size;
     int64_t min, max;           /* of a number; the least count of octets */
     const char *const *choices; /* `max` of them */

@@ -118,7 +118,7 @@ bool plane_next_tapped(struct plane *plane, struct tapped_frame *frame);
 /* Offline: one worker, run by the caller on the caller's clock, with no EAL, device, socket or ARP.
  * Frames take the same path as live ones, but any destination MAC is accepted, and every peer is
  * reachable. All of the above works too, except that there is no descriptor and events go to the
- * callback. A process may have many. It is also how `crossband check` finds port clashes. */
+ * callback. A process may have many. `crossband check` tries its groups on one. */
 
 struct offline_ops {
     void (*frame)(void *context, const uint8_t *frame, size_t size, nanos now); /* optional */
