@@ -1,29 +1,50 @@
 #include "codecs/codec.h"
 
+#include <assert.h>
 #include <pmmintrin.h>
 
+#include "base/error.h"
 #include "codecs/catalog.h"
+#include "codecs/cpu.h"
 
 const char *const codec_engine_names[ENGINE_COUNT] = {"vector", "reference"};
 const char *const codec_isa_names[ISA_COUNT] = {"baseline", "avx2", "avx512"};
 
+/* NULL for those that this build leaves out. */
+static const struct codec_catalog *const catalogs[ISA_COUNT] = {
+#ifdef HAVE_KERNELS_BASELINE
+    [ISA_BASELINE] = &codec_catalog_baseline,
+#endif
+#ifdef HAVE_KERNELS_AVX2
+    [ISA_AVX2] = &codec_catalog_avx2,
+#endif
+#ifdef HAVE_KERNELS_AVX512
+    [ISA_AVX512] = &codec_catalog_avx512,
+#endif
+};
+
 enum codec_isa codec_best_isa(void)
 {
-    if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma") ||
-        !__builtin_cpu_supports("bmi") || !__builtin_cpu_supports("bmi2"))
-        return ISA_BASELINE;
-    if (!__builtin_cpu_supports("avx512f") || !__builtin_cpu_supports("avx512dq") ||
-        !__builtin_cpu_supports("avx512bw") || !__builtin_cpu_supports("avx512vl") ||
-        !__builtin_cpu_supports("avx512cd"))
-        return ISA_AVX2;
-    return ISA_AVX512;
+    enum codec_isa isa = cpu_widest_isa();
+    while (isa > ISA_BASELINE && !catalogs[isa])
+        isa--;
+    return isa;
+}
+
+bool codec_check_isa(enum codec_isa isa, struct error *error)
+{
+    if (isa > cpu_widest_isa())
+        return failure(error, "this CPU goes no further than %s",
+                       codec_isa_names[cpu_widest_isa()]);
+    return catalogs[isa] ||
+           failure(error, "this build has no %s codecs: run scripts/setup build, and build again",
+                   codec_isa_names[isa]);
 }
 
 struct codec_pair codec_select(enum codec_format format, enum codec_engine engine,
                                enum codec_isa isa)
 {
-    static const struct codec_catalog *const catalogs[ISA_COUNT] = {
-        &codec_catalog_baseline, &codec_catalog_avx2, &codec_catalog_avx512};
+    assert(catalogs[isa]);
     if (format == FORMAT_AMRWB && engine == ENGINE_REFERENCE)
         return catalogs[isa]->reference_amrwb;
     return catalogs[isa]->vector[format];

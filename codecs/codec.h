@@ -76,8 +76,11 @@ struct codec_pair {
     const struct codec *encoder;
 };
 
-/* The widest instruction set that this CPU and its kernel support. Narrower ones work too. */
+/* The widest instruction set that both this CPU and this build have. */
 enum codec_isa codec_best_isa(void);
+/* For one that a user chose. Narrower ones work too, except in the demo's quick build. */
+struct error;
+bool codec_check_isa(enum codec_isa isa, struct error *error);
 
 /* The engine matters for AMR-WB alone: the radio codecs have one implementation. */
 struct codec_pair codec_select(enum codec_format format, enum codec_engine engine,

@@ -14,6 +14,10 @@ isa_flags = {
 }
 
 kernel_flags = ['-ffp-contract=fast', '-fno-trapping-math']
+if get_option('debug')
+  # Lines are enough to profile a kernel. Tracking its variables takes a third of its compile time.
+  kernel_flags += '-g1'
+endif
 if get_option('b_sanitize') != 'none'
   # Unrolled loops take minutes to compile once they are instrumented.
   kernel_flags += ['-Og', '-g1']
@@ -27,20 +31,34 @@ if get_option('fuzz')
                    '-fno-sanitize-coverage=trace-cmp']
 endif
 
+precompiled = [] # ccache and clang-tidy cannot use one, so the full build has none
+if get_option('kernels') == 'native'
+
+  probe = cc.run('#include "cpu.h"\nint main(void) { return cpu_widest_isa(); }',
+                 include_directories: include_directories('.', '..'), name: 'widest instruction set')
+  native = ['baseline', 'avx2', 'avx512'][probe.returncode()]
+    isa_flags = {native: isa_flags[native]}
+  precompiled = 'pch/intrinsics.h'
+
+endif
+
 kernels = []
+built_flags = []
 foreach isa, flags : isa_flags
+    built_flags += '-DHAVE_KERNELS_' + isa.to_upper()
   kernels += static_library(
     'kernels_' + isa, kernel_sources,
     c_args: flags + kernel_flags,
+    c_pch: precompiled,
     include_directories: root,
     dependencies: [opencore_amrwb, vo_amrwbenc],
   )
 endforeach
 
 codecs = declare_dependency(
-  link_with: static_library('codecs', scalar_sources, link_whole: kernels,
+  link_with: static_library('codecs', scalar_sources, link_whole: kernels, c_args: built_flags,
                             include_directories: root,
                             dependencies: [opencore_amrwb, vo_amrwbenc]),
   include_directories: root,
-  dependencies: [libm, opencore_amrwb, vo_amrwbenc],
+  dependencies: [base, opencore_amrwb, vo_amrwbenc],
 )

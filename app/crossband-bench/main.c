@@ -80,8 +80,8 @@ static int read_options(struct bench *bench, int argc, char **argv)
 static bool prepare(struct bench *bench, struct error *error)
 {
     struct workload_config config = bench->config;
-    if (config.isa > codec_best_isa())
-        return failure(error, "this CPU has no %s", codec_isa_names[config.isa]);
+    if (!codec_check_isa(config.isa, error))
+        return false;
     const nanos duration = workload_duration(config.rounds);
     const struct corpus_config speech = {bench->folder, config.calls * SECOND / 4, duration};
     if (!corpus_load(&bench->corpus, &speech, error))

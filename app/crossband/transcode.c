@@ -85,9 +85,8 @@ static bool write_output(const struct clip *clip, const struct transcode_request
 
 static bool transcode(const struct transcode_request *request, struct error *error)
 {
-    if (request->isa > codec_best_isa())
-        return failure(error, "this CPU has no %s; its widest is %s", codec_isa_names[request->isa],
-                       codec_isa_names[codec_best_isa()]);
+    if (!codec_check_isa(request->isa, error))
+        return false;
     codec_prepare_thread();
     struct clip clip = {0};
     const bool done = read_input(&clip, request, error) && write_output(&clip, request, error);

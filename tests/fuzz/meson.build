@@ -15,9 +15,7 @@ if get_option('fuzz')
       '-Wl,--wrap=sip_agent_listen,--wrap=nta_leg_tcreate,--wrap=nta_leg_destroy',
       '-Wl,--wrap=nta_outgoing_tcreate,--wrap=nta_outgoing_status,--wrap=nta_outgoing_cancel',
       '-Wl,--wrap=nta_outgoing_destroy,--wrap=nta_incoming_treply',
-      # This build has only the AVX2 kernels.
-      '-Wl,--defsym=codec_catalog_baseline=codec_catalog_avx2',
-      '-Wl,--defsym=codec_catalog_avx512=codec_catalog_avx2',
+      
     ],
   )
 else
