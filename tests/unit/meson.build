@@ -8,6 +8,7 @@ subdir('datapath')
 subdir('proto')
 subdir('control')
 subdir('app')
+subdir('scripts')
 
 foreach path, dependencies : unit_tests
   name = path.underscorify()
