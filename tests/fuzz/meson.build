@@ -12,7 +12,7 @@ if get_option('fuzz')
       '-fsanitize=fuzzer',
       '-Wl,--wrap=codec_select', # for codecs.c
       # For sip.c.
-      '-Wl,--wrap=sip_agent_listen,--wrap=nta_leg_tcreate,--wrap=nta_leg_destroy',
+      '-Wl,--wrap=nta_agent_add_tport,--wrap=nta_leg_tcreate,--wrap=nta_leg_destroy',
       '-Wl,--wrap=nta_outgoing_tcreate,--wrap=nta_outgoing_status,--wrap=nta_outgoing_cancel',
       '-Wl,--wrap=nta_outgoing_destroy,--wrap=nta_incoming_treply',
       

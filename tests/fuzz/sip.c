@@ -35,7 +35,7 @@ static struct sip_service *service;
 static const uint8_t *messages, *messages_end;
 static bool refused;
 
-__typeof__(sip_agent_listen) __wrap_sip_agent_listen;
+__typeof__(nta_agent_add_tport) __wrap_nta_agent_add_tport, __real_nta_agent_add_tport;
 __typeof__(nta_leg_tcreate) __wrap_nta_leg_tcreate, __real_nta_leg_tcreate;
 __typeof__(nta_leg_destroy) __wrap_nta_leg_destroy, __real_nta_leg_destroy;
 __typeof__(nta_outgoing_tcreate) __wrap_nta_outgoing_tcreate;
@@ -45,12 +45,13 @@ __typeof__(nta_outgoing_destroy) __wrap_nta_outgoing_destroy;
 __typeof__(nta_incoming_treply) __wrap_nta_incoming_treply;
 
 /* There is no such transport, but trying gives the agent the empty list of them that it needs. */
-bool __wrap_sip_agent_listen(nta_agent_t *agent, const struct sip_listener *listener,
-                             struct error *error)
+int __wrap_nta_agent_add_tport(nta_agent_t *agent, const url_string_t *url, tag_type_t tag,
+                               tag_value_t value, ...)
 {
     service = (struct sip_service *)nta_agent_magic(agent);
     dialog_count = 0;
-    return nta_agent_add_tport(agent, URL_STRING_MAKE("sip:127.0.0.1;transport=none"), TAG_END());
+    __real_nta_agent_add_tport(agent, URL_STRING_MAKE("sip:127.0.0.1;transport=none"), TAG_END());
+    return 0;
 }
 
 nta_leg_t *__wrap_nta_leg_tcreate(nta_agent_t *agent, nta_request_f *callback, void *context,

@@ -19,35 +19,56 @@ const char *sip_identity(const struct sip_service *sip)
     return sip->identity;
 }
 
-static bool listen_on(struct sip_service *sip, enum sip_transport transport, struct error *error)
+/* Returns how many have a port. */
+static size_t list_listeners(const struct sip_config *config,
+                             struct sip_listener listeners[SIP_TRANSPORT_COUNT])
 {
-    const struct sip_config *config = sip->config;
-    const struct sip_listener listener = {
-        .transport = transport,
-        .local = transport == SIP_OVER_TLS ? config->tls_listen : config->listen,
-        .ca_file = config->ca,
-        .certificate_file = config->certificate,
-        .key_file = config->private_key,
-        .verify_clients = config->verify_clients,
-    };
-    return !listener.local.port || sip_agent_listen(sip->agent, &listener, error);
+    static const enum sip_transport order[] = {SIP_OVER_UDP, SIP_OVER_TCP, SIP_OVER_TLS};
+    size_t count = 0;
+    for (size_t i = 0; i < ARRAY_SIZE(order); i++) {
+        const struct sip_listener listener = {
+            .transport = order[i],
+            .local = order[i] == SIP_OVER_TLS ? config->tls_listen : config->listen,
+            .ca_file = config->ca,
+            .certificate_file = config->certificate,
+            .key_file = config->private_key,
+            .verify_clients = config->verify_clients,
+        };
+        if (listener.local.port)
+            listeners[count++] = listener;
+    }
+    return count;
 }
 
 static bool open_agent(struct sip_service *sip, struct error *error)
 {
-    sip->agent = sip_agent_create_with(loop_root(sip->daemon->loop), sip->config->max_message,
-                                       sip_take_stray, sip, error);
-    if (!sip->agent)
-        return false;
     const unsigned t1 = sip->config->t1 / MILLISECOND;
     /* A peer that is set to UDP may have no TCP to move large requests to. A response is dropped
      * only for a fault in a header that it needs: real ones have an empty Timestamp. */
-    nta_agent_set_params(sip->agent, NTATAG_SIP_T1(t1), NTATAG_SIP_T2(8 * t1),
-                         NTATAG_SIP_T4(10 * t1), NTATAG_SIP_T1X64(64 * t1), NTATAG_UDP_MTU(UDP_MAX),
-                         NTATAG_BAD_RESP_MASK(sip_mask_response), NTATAG_CANCEL_487(0),
-                         NTATAG_USE_NAPTR(0), NTATAG_USE_SRV(0), NTATAG_CLIENT_RPORT(0), TAG_END());
-    return listen_on(sip, SIP_OVER_UDP, error) && listen_on(sip, SIP_OVER_TCP, error) &&
-           listen_on(sip, SIP_OVER_TLS, error);
+    const tagi_t parameters[] = {
+        {NTATAG_SIP_T1(t1)},
+        {NTATAG_SIP_T2(8 * t1)},
+        {NTATAG_SIP_T4(10 * t1)},
+        {NTATAG_SIP_T1X64(64 * t1)},
+        {NTATAG_UDP_MTU(UDP_MAX)},
+        {NTATAG_BAD_RESP_MASK(sip_mask_response)},
+        {NTATAG_CANCEL_487(0)},
+        {NTATAG_USE_NAPTR(0)},
+        {NTATAG_USE_SRV(0)},
+        {NTATAG_CLIENT_RPORT(0)},
+        {TAG_END()},
+    };
+    struct sip_listener listeners[SIP_TRANSPORT_COUNT];
+    const struct sip_agent_setup setup = {
+        .max_message = sip->config->max_message,
+        .parameters = parameters,
+        .listeners = listeners,
+        .listener_count = list_listeners(sip->config, listeners),
+        .take_stray = sip_take_stray,
+        .context = sip,
+    };
+    sip->agent = sip_agent_open(loop_root(sip->daemon->loop), &setup, error);
+    return sip->agent;
 }
 
 static bool start(void *state, struct daemon *daemon, struct error *error)

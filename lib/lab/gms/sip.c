@@ -134,8 +134,9 @@ bool lab_sip_open(struct lab_gms *gms, struct error *error)
         .certificate_file = pem.path,
     };
     gms->next_notify = (struct timer){.fire = notify_next, .context = gms};
-    gms->agent = sip_agent_create(loop_root(gms->loop), MESSAGE_MAX, error);
-    if (!gms->agent || !sip_agent_listen(gms->agent, &listener, error))
+    const struct sip_agent_setup setup = {MESSAGE_MAX, .listeners = &listener, .listener_count = 1};
+    gms->agent = sip_agent_open(loop_root(gms->loop), &setup, error);
+    if (!gms->agent)
         return false;
     gms->notifier = gms_notifier_create(gms->agent, &ops, gms);
     if (!gms->port)

@@ -50,24 +50,6 @@ const char *sip_stack_tls_failure(void)
     return fresh ? tls_failure.reason.text : NULL;
 }
 
-nta_agent_t *sip_agent_create(su_root_t *root, size_t max_message, struct error *error)
-{
-    return sip_agent_create_with(root, max_message, NULL, NULL, error);
-}
-
-nta_agent_t *sip_agent_create_with(su_root_t *root, size_t max_message, sip_stray_handler *take,
-                                   void *context, struct error *error)
-{
-    su_log_redirect(su_log_default, take_log, NULL);
-    su_root_threading(root, 0);
-    nta_agent_t *agent =
-        nta_agent_create(root, SIP_NONE, take, context, NTATAG_UA(1),
-                         NTATAG_MCLASS(sip_stack_parser()), NTATAG_MAXSIZE(max_message), TAG_END());
-    if (!agent)
-        error_set(error, "cannot start the SIP stack: %s", strerror(errno));
-    return agent;
-}
-
 static bool add_transport(nta_agent_t *agent, const struct sip_listener *listener,
                           const char *folder, struct error *error)
 {
@@ -90,7 +72,7 @@ static bool add_transport(nta_agent_t *agent, const struct sip_listener *listene
                    errno == EIO ? "the authorities' certificates do not load" : strerror(errno));
 }
 
-bool sip_agent_listen(nta_agent_t *agent, const struct sip_listener *listener, struct error *error)
+static bool listen_on(nta_agent_t *agent, const struct sip_listener *listener, struct error *error)
 {
     if (listener->transport != SIP_OVER_TLS)
         return add_transport(agent, listener, NULL, error);
@@ -99,4 +81,27 @@ bool sip_agent_listen(nta_agent_t *agent, const struct sip_listener *listener, s
                        add_transport(agent, listener, folder.path, error);
     tls_folder_close(&folder);
     return added;
+}
+
+nta_agent_t *sip_agent_open(su_root_t *root, const struct sip_agent_setup *setup,
+                            struct error *error)
+{
+    su_log_redirect(su_log_default, take_log, NULL);
+    su_root_threading(root, 0);
+    nta_agent_t *agent = nta_agent_create(root, SIP_NONE, setup->take_stray, setup->context,
+                                          NTATAG_UA(1), NTATAG_MCLASS(sip_stack_parser()),
+                                          NTATAG_MAXSIZE(setup->max_message), TAG_END());
+    if (!agent) {
+        error_set(error, "cannot start the SIP stack: %s", strerror(errno));
+        return NULL;
+    }
+    if (setup->parameters)
+        nta_agent_set_params(agent, TAG_NEXT(setup->parameters));
+    for (size_t i = 0; i < setup->listener_count; i++) {
+        if (!listen_on(agent, &setup->listeners[i], error)) {
+            nta_agent_destroy(agent);
+            return NULL;
+        }
+    }
+    return agent;
 }

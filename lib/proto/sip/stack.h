@@ -2,6 +2,7 @@
  * of its su_root, which in the daemon is the control thread's: loop_root(). */
 #pragma once
 
+#include <sofia-sip/su_tag.h>
 #include <sofia-sip/su_wait.h>
 
 #include "base/endpoint.h"
@@ -20,18 +21,6 @@ extern const char *const sip_transport_names[SIP_TRANSPORT_COUNT]; /* "tcp" and 
  * every such failure as a 503, and gives the reason only to its log. */
 const char *sip_stack_tls_failure(void);
 
-/* A user agent with no transport yet, for nta_agent_destroy. The library then logs to us, as
- * debug lines, and starts no thread. Requests that match no leg get 481 or 501, and a larger
- * message than `max_message` ends its connection. */
-struct nta_agent_s *sip_agent_create(su_root_t *root, size_t max_message, struct error *error);
-
-/* The same, but messages that match no leg or transaction go to `take`, which owns them. */
-typedef int sip_stray_handler(struct nta_agent_magic_s *context, struct nta_agent_s *agent,
-                              struct msg_s *message, struct sip_s *parsed);
-struct nta_agent_s *sip_agent_create_with(su_root_t *root, size_t max_message,
-                                          sip_stray_handler *take, void *context,
-                                          struct error *error);
-
 struct sip_listener {
     enum sip_transport transport;
     struct endpoint local; /* port 0 for any */
@@ -43,6 +32,23 @@ struct sip_listener {
     bool verify_clients; /* whoever connects to us needs a certificate from there too */
 };
 
-/* Adds a transport, both to listen on and to connect from. An agent takes one of each kind. */
-bool sip_agent_listen(struct nta_agent_s *agent, const struct sip_listener *listener,
-                      struct error *error);
+/* Takes a message that matches no leg or transaction, and owns it. */
+typedef int sip_stray_handler(struct nta_agent_magic_s *context, struct nta_agent_s *agent,
+                              struct msg_s *message, struct sip_s *parsed);
+
+struct sip_agent_setup {
+    size_t max_message;       /* a larger one ends its connection */
+    const tagi_t *parameters; /* for nta_agent_set_params; or NULL */
+
+    /* Each is both to listen on and to connect from. At most one of each transport. */
+    const struct sip_listener *listeners;
+    size_t listener_count;
+
+    sip_stray_handler *take_stray; /* without it, such requests get 481 or 501 */
+    void *context;
+};
+
+/* A user agent with all of its transports, for nta_agent_destroy; or NULL. The library then logs to
+ * us, as debug lines, and starts no thread. */
+struct nta_agent_s *sip_agent_open(su_root_t *root, const struct sip_agent_setup *setup,
+                                   struct error *error);

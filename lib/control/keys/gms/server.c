@@ -146,16 +146,13 @@ static bool open_agent(struct gms_server *server, struct endpoint local, struct 
         .key_file = config->access.private_key,
         .verify_clients = config->members.count > 0,
     };
+    const tagi_t parameters[] = {{NTATAG_SIP_T1X64(config->access.timeout / MILLISECOND)},
+                                 {TAG_END()}};
+    const struct sip_agent_setup setup = {MESSAGE_MAX, parameters, &listener, .listener_count = 1};
     close_agent(server);
-    nta_agent_t *agent =
-        sip_agent_create(loop_root(server->service->daemon->loop), MESSAGE_MAX, error);
+    nta_agent_t *agent = sip_agent_open(loop_root(server->service->daemon->loop), &setup, error);
     if (!agent)
         return false;
-    if (!sip_agent_listen(agent, &listener, error)) {
-        nta_agent_destroy(agent);
-        return false;
-    }
-    nta_agent_set_params(agent, NTATAG_SIP_T1X64(config->access.timeout / MILLISECOND), TAG_END());
     server->subscriber.agent = agent;
     server->local = local.ip;
     if (config->members.count)
