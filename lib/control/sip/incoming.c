@@ -4,6 +4,7 @@
 #include "base/memory.h"
 #include "base/text.h"
 #include "lib/control/sip/private.h"
+#include "lib/proto/sip/leg.h"
 
 enum { WARNING_MAX = 200 };
 
@@ -72,14 +73,8 @@ const char *sip_allowed(const struct sip_peer *peer)
 
 nta_leg_t *sip_accept_leg(struct sip_incoming *request, nta_request_f *callback, void *context)
 {
-    const sip_t *message = request->message;
-    nta_leg_t *leg = memory_checked(nta_leg_tcreate(
-        request->peer->sip->agent, callback, context, SIPTAG_CALL_ID(message->sip_call_id),
-        SIPTAG_FROM(message->sip_to), SIPTAG_TO(message->sip_from),
-        NTATAG_REMOTE_CSEQ(message->sip_cseq->cs_seq), TAG_END()));
-    nta_incoming_tag(request->transaction, nta_leg_tag(leg, NULL));
-    nta_leg_server_route(leg, message->sip_record_route, message->sip_contact);
-    return leg;
+    return memory_checked(sip_leg_accept(request->peer->sip->agent, request->transaction,
+                                         request->message, callback, context));
 }
 
 void sip_answer_options(struct sip_incoming *request)

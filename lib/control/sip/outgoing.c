@@ -1,6 +1,7 @@
 /* Our requests, and the responses to them. */
 #include "base/memory.h"
 #include "lib/control/sip/private.h"
+#include "lib/proto/sip/leg.h"
 #include "lib/proto/sip/parser.h"
 
 struct sip_request {
@@ -32,16 +33,10 @@ nta_leg_t *sip_open_leg(struct sip_peer *peer, const struct sip_outgoing *outgoi
     const char *to = outgoing->to ? outgoing->to : outgoing->uri;
     if (!sip_uri_is_plain(from) || !sip_uri_is_plain(to) || !sip_uri_is_plain(outgoing->uri))
         return NULL;
-    char from_header[CALL_URI_MAX + 2], to_header[CALL_URI_MAX + 2], call_id[40];
-    snprintf(from_header, sizeof(from_header), "<%s>", from);
-    snprintf(to_header, sizeof(to_header), "<%s>", to);
+    char call_id[40];
     snprintf(call_id, sizeof(call_id), "%08x%08x%08x", arc4random(), arc4random(), arc4random());
-    nta_leg_t *leg = nta_leg_tcreate(
-        peer->sip->agent, callback, context, SIPTAG_FROM_STR(from_header), SIPTAG_TO_STR(to_header),
-        SIPTAG_CALL_ID_STR(outgoing->call_id ? outgoing->call_id : call_id), TAG_END());
-    if (leg)
-        nta_leg_tag(leg, NULL);
-    return leg;
+    return sip_leg_open(peer->sip->agent, outgoing->call_id ? outgoing->call_id : call_id, from, to,
+                        callback, context);
 }
 
 nta_outgoing_t *sip_transmit(struct sip_peer *peer, nta_leg_t *leg,

@@ -4,14 +4,14 @@
 #include <sofia-sip/sip_header.h>
 #include <sofia-sip/sip_status.h>
 #include <sofia-sip/tport.h>
-#include <strings.h>
 
 #include "base/clock.h"
 #include "base/log.h"
 #include "base/memory.h"
 #include "base/util.h"
 #include "lib/proto/gms/notice.h"
-#include "lib/proto/sip/message.h"
+#include "lib/proto/sip/event.h"
+#include "lib/proto/sip/leg.h"
 
 struct gms_notifier {
     nta_agent_t *agent;
@@ -142,7 +142,7 @@ static int check_subscribe(const sip_t *sip)
 {
     if (sip->sip_request->rq_method != sip_method_subscribe)
         return 501;
-    if (!sip->sip_event || strcasecmp(sip->sip_event->o_type, GMS_EVENT) != 0)
+    if (!sip_event_is(sip, GMS_EVENT))
         return 489;
     return sip->sip_payload && sip->sip_payload->pl_len > GMS_BODY_MAX ? 413 : 0;
 }
@@ -157,8 +157,7 @@ static int answer(struct notifier_dialog *dialog, nta_incoming_t *incoming, cons
         return status; /* with 0, the agent frees the request when it is destroyed */
     }
     sip_expires_t granted;
-    sip_expires_init(&granted)->ex_delta =
-        sip->sip_expires ? MIN(sip->sip_expires->ex_delta, GMS_LONGEST_EXPIRY) : GMS_LONGEST_EXPIRY;
+    sip_expires_init(&granted)->ex_delta = sip_event_expires(sip, GMS_LONGEST_EXPIRY);
     dialog->expiry = clock_read(CLOCK_MONOTONIC) + (nanos)granted.ex_delta * SECOND;
     tport_unref(dialog->connection);
     dialog->connection = nta_incoming_transport(notifier->agent, incoming, NULL);
@@ -196,12 +195,8 @@ static bool read_request(struct notifier_dialog *dialog, const sip_t *sip, struc
 
 static bool open_leg(struct notifier_dialog *dialog, nta_incoming_t *incoming, const sip_t *sip)
 {
-    dialog->leg = nta_leg_tcreate(dialog->notifier->agent, take_renewal, dialog,
-                                  SIPTAG_CALL_ID(sip->sip_call_id), SIPTAG_FROM(sip->sip_to),
-                                  SIPTAG_TO(sip->sip_from),
-                                  NTATAG_REMOTE_CSEQ(sip->sip_cseq->cs_seq), TAG_END());
-    return dialog->leg && nta_leg_tag(dialog->leg, nta_incoming_tag(incoming, NULL)) &&
-           nta_leg_server_route(dialog->leg, sip->sip_record_route, sip->sip_contact) >= 0;
+    dialog->leg = sip_leg_accept(dialog->notifier->agent, incoming, sip, take_renewal, dialog);
+    return dialog->leg;
 }
 
 static int take_request(void *context, nta_leg_t *leg, nta_incoming_t *incoming, const sip_t *sip)

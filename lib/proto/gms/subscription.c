@@ -2,14 +2,13 @@
 
 #include <sofia-sip/sip_status.h>
 #include <sofia-sip/tport.h>
-#include <strings.h>
 
 #include "base/memory.h"
 #include "base/secret.h"
 #include "base/text.h"
 #include "base/util.h"
 #include "keys/kms/redirect.h"
-#include "lib/proto/sip/message.h"
+#include "lib/proto/sip/leg.h"
 #include "lib/proto/sip/stack.h"
 
 const char *const gms_problem_names[GMS_PROBLEM_COUNT] = {
@@ -43,12 +42,6 @@ struct gms_subscription {
     struct xml_keys keys;
 };
 
-static unsigned seconds_in(const char *text)
-{
-    uint64_t seconds;
-    return text && text_to_number(text, UINT32_MAX, &seconds) ? seconds : 0;
-}
-
 static enum gms_problem read_notice(const struct gms_subscription *subscription, const sip_t *sip,
                                     struct gms_notice *notice, struct error *error)
 {
@@ -74,15 +67,6 @@ static enum gms_problem read_notice(const struct gms_subscription *subscription,
     return read ? GMS_NO_PROBLEM : GMS_BAD_XML;
 }
 
-static void read_state(const sip_subscription_state_t *state, struct gms_notification *notification)
-{
-    if (!state || !state->ss_substate)
-        return;
-    notification->terminated = !strcasecmp(state->ss_substate, "terminated");
-    notification->expires = seconds_in(state->ss_expires);
-    notification->retry_after = seconds_in(state->ss_retry_after);
-}
-
 static int status_for(const struct gms_notification *notification)
 {
     if (notification->redirect)
@@ -106,14 +90,13 @@ static int take_request(void *context, nta_leg_t *leg, nta_incoming_t *incoming,
     struct gms_subscription *subscription = context;
     if (sip->sip_request->rq_method != sip_method_notify)
         return 501;
-    if (!sip->sip_event || strcasecmp(sip->sip_event->o_type, GMS_EVENT) != 0)
+    if (!sip_event_is(sip, GMS_EVENT))
         return 489;
     if (!nta_leg_get_rtag(leg)) { /* it has overtaken the 200 */
         nta_leg_rtag(leg, sip->sip_from->a_tag);
         nta_leg_server_route(leg, sip->sip_record_route, sip->sip_contact);
     }
-    struct gms_notification notification = {0};
-    read_state(sip->sip_subscription_state, &notification);
+    struct gms_notification notification = {.state = sip_event_read_state(sip)};
     notification.problem =
         read_notice(subscription, sip, &notification.notice, &notification.error);
     if (notification.problem)
@@ -170,12 +153,6 @@ static void explain_failure(int status, const sip_t *sip, struct gms_answer *ans
     }
 }
 
-static unsigned granted_seconds(const struct gms_subscription *subscription, const sip_t *sip)
-{
-    return sip->sip_expires ? MIN(sip->sip_expires->ex_delta, subscription->asked_expires)
-                            : subscription->asked_expires;
-}
-
 static int take_response(void *context, nta_outgoing_t *outgoing, const sip_t *sip)
 {
     struct gms_subscription *subscription = context;
@@ -188,7 +165,7 @@ static int take_response(void *context, nta_outgoing_t *outgoing, const sip_t *s
             nta_leg_rtag(subscription->leg, sip->sip_to->a_tag);
             nta_leg_client_route(subscription->leg, sip->sip_record_route, sip->sip_contact);
         }
-        answer.expires = granted_seconds(subscription, sip);
+        answer.expires = sip_event_expires(sip, subscription->asked_expires);
     } else {
         explain_failure(status, sip, &answer);
         answer.forgotten = status == 481 && nta_leg_get_rtag(subscription->leg);
@@ -256,14 +233,8 @@ struct gms_subscription *gms_subscription_create(const struct gms_subscriber *su
     char name[2 * sizeof(random) + 1];
     secret_random(random, sizeof(random));
     text_to_hex(random, sizeof(random), name);
-    su_home_t home[1] = {SU_HOME_INIT(home)};
-    subscription->leg =
-        nta_leg_tcreate(subscriber->agent, take_request, subscription, SIPTAG_CALL_ID_STR(name),
-                        SIPTAG_FROM_STR(su_sprintf(home, "<%s>", subscriber->identity)),
-                        SIPTAG_TO_STR(su_sprintf(home, "<%s>", subscriber->target)), TAG_END());
-    if (subscription->leg)
-        nta_leg_tag(subscription->leg, NULL);
-    su_home_deinit(home);
+    subscription->leg = sip_leg_open(subscriber->agent, name, subscriber->identity,
+                                     subscriber->target, take_request, subscription);
     return subscription;
 }
 

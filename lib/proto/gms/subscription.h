@@ -5,6 +5,7 @@
 #include "lib/proto/gms/notice.h"
 #include "lib/proto/gms/problem.h"
 #include "lib/proto/gms/request.h"
+#include "lib/proto/sip/event.h"
 
 struct nta_agent_s;
 struct tport_s;
@@ -24,9 +25,8 @@ struct gms_notification {
     enum gms_problem problem;
     struct error error;
     struct gms_notice notice; /* the owner may take it, leaving zeros */
-    bool terminated;
-    unsigned expires, retry_after; /* 0 if it says nothing */
-    char *redirect;                /* a KRR that the owner wants sent back, from malloc */
+    struct sip_event_state state;
+    char *redirect; /* a KRR that the owner wants sent back, from malloc */
 };
 
 /* Either may destroy the subscription. */

@@ -1,5 +1,7 @@
 sip_sources = files(
   'body.c',
+  'event.c',
+  'leg.c',
   'message.c',
   'parser.c',
   'stack.c',

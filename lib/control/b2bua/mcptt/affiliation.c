@@ -6,6 +6,7 @@
 #include "base/text.h"
 #include "lib/control/b2bua/mcptt/mcptt.h"
 #include "lib/control/b2bua/mcptt/presence.h"
+#include "lib/proto/sip/event.h"
 
 static struct registration *registration_of(struct talkgroup *group)
 {
@@ -176,8 +177,7 @@ void affiliation_take_notify(void *context, struct sip_incoming *request)
         sip_reply_with(request, .status = 400, .warning = error.text);
         return;
     }
-    const sip_subscription_state_t *state = request->message->sip_subscription_state;
-    if (state && !strcasecmp(state->ss_substate, "terminated")) {
+    if (sip_event_read_state(request->message).terminated) {
         registration_of(group)->subscribed = false;
         affiliation_lost(group);
     } else if (part) {

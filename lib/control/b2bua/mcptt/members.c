@@ -5,6 +5,7 @@
 #include "lib/control/b2bua/mcptt/mcptt.h"
 #include "lib/control/b2bua/mcptt/presence.h"
 #include "lib/control/sip/notifier.h"
+#include "lib/proto/sip/event.h"
 
 struct presence_watch {
     struct sip_peer *peer;
@@ -89,7 +90,7 @@ static bool read_event_request(struct b2bua *b2bua, struct sip_incoming *request
     const sip_t *message = request->message;
     const sip_expires_t *expires = message->sip_expires;
     struct error error;
-    if (!message->sip_event || strcasecmp(message->sip_event->o_type, "presence") != 0) {
+    if (!sip_event_is(message, "presence")) {
         sip_reply_with(request, .status = 489, .headers = "Allow-Events: presence\r\n");
         return false;
     }

@@ -231,13 +231,14 @@ static void notified(void *context, struct gms_notification *notification)
         notify_handler_take(group, notification);
     if (notification->problem)
         gms_group_report(group, DUTY_KEYS, notification->problem, notification->error.text);
-    if (notification->terminated) {
+    if (notification->state.terminated) {
         end_subscription(group, false);
-        defer(group, notification->retry_after);
+        defer(group, notification->state.retry_after);
         settle(group, GMS_REFUSED, "the GMS ended the subscription");
         return;
     }
-    const nanos renewal = notification->expires ? renewal_after(notification->expires) : NEVER;
+    const nanos renewal =
+        notification->state.expires ? renewal_after(notification->state.expires) : NEVER;
     const bool sooner = renewal < group->renewal - SECOND;
     if (sooner)
         group->renewal = renewal;

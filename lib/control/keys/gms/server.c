@@ -1,5 +1,4 @@
 /* One GMS: its connection, the pace at which it is asked, and back-off while it is away. */
-#include <sofia-sip/nta.h>
 #include <sofia-sip/tport.h>
 #include <sys/stat.h>
 
