@@ -118,6 +118,8 @@ void lab_notify(struct lab_gms *gms, const struct lab_watcher *watcher)
         return;
     }
     char *text = lab_spoil(root, spoilings[gms->fault], GMS_BODY_MAX);
-    gms_watcher_notify_text(watcher->watcher, text);
+    struct sip_body body = {0};
+    sip_body_add(&body, GMS_NOTICE_TYPE, text, strlen(text))->id = "notice@crossband";
+    gms_watcher_send(watcher->watcher, &body);
     secret_release(text);
 }

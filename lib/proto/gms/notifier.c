@@ -103,30 +103,24 @@ static int take_response(void *context, nta_outgoing_t *outgoing, const sip_t *s
     return 0;
 }
 
-static void queue_body(struct notifier_dialog *dialog, struct sip_body *body)
+void gms_watcher_send(struct gms_watcher *watcher, struct sip_body *body)
 {
-    gms_body_sign(dialog->waiting_home, body, &dialog->watcher.keys);
+    struct notifier_dialog *dialog = dialog_of(watcher);
+    forget_waiting(dialog);
+    gms_body_sign(dialog->waiting_home, body, &watcher->keys);
     dialog->waiting = gms_body_join(dialog->waiting_home, body);
     send_waiting(dialog);
 }
 
 void gms_watcher_notify(struct gms_watcher *watcher, xmlNode *notice)
 {
-    struct notifier_dialog *dialog = dialog_of(watcher);
+    su_home_t home[1] = {SU_HOME_INIT(home)};
     struct sip_body body = {0};
-    forget_waiting(dialog);
     for (xmlNode *one = xmlFirstElementChild(notice); one; one = xmlNextElementSibling(one))
         xml_encrypt_uri(&watcher->keys, one, "sel");
-    gms_body_add_xml(dialog->waiting_home, &body, &watcher->keys, GMS_NOTICE_TYPE, notice);
-    queue_body(dialog, &body);
-}
-
-void gms_watcher_notify_text(struct gms_watcher *watcher, const char *text)
-{
-    struct sip_body body = {0};
-    sip_body_add(&body, GMS_NOTICE_TYPE, text, strlen(text))->id = "notice@crossband";
-    forget_waiting(dialog_of(watcher));
-    queue_body(dialog_of(watcher), &body);
+    gms_body_add_xml(home, &body, &watcher->keys, GMS_NOTICE_TYPE, notice);
+    gms_watcher_send(watcher, &body);
+    su_home_deinit(home);
 }
 
 static void dismiss(struct notifier_dialog *dialog)

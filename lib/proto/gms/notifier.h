@@ -48,8 +48,8 @@ size_t gms_notifier_count(const struct gms_notifier *notifier);
 /* Drops the watchers that have not renewed in time. */
 void gms_notifier_sweep(struct gms_notifier *notifier);
 
-/* Sends the full state, and frees its document. While the last NOTIFY is unanswered, only the
- * newest one waits (RFC 5875 4.7). */
+/* Signs a body, and sends a copy in a NOTIFY. While the last NOTIFY is unanswered, only the newest
+ * one waits (RFC 5875 4.7). */
+void gms_watcher_send(struct gms_watcher *watcher, struct sip_body *body);
+/* The same with a notice of the full state, whose document it frees. */
 void gms_watcher_notify(struct gms_watcher *watcher, xmlNode *notice);
-/* The same with any text, which need not be XML. */
-void gms_watcher_notify_text(struct gms_watcher *watcher, const char *text);
