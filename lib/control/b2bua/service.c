@@ -1,4 +1,4 @@
-/* The service that joins MCPTT servers to RFSSs. */
+/* The B2BUA as a service of the daemon. It joins MCPTT servers to RFSSs. */
 #include "lib/control/b2bua/core/call.h"
 #include "lib/control/b2bua/issi/issi.h"
 #include "lib/control/b2bua/mcptt/mcptt.h"
@@ -14,13 +14,13 @@ static bool is_running(const struct b2bua *b2bua)
 }
 
 /* A peer that was lost may have restarted, and forgotten us. */
-static void follow_peer(void *context, struct sip_peer *peer)
+static void peer_changed(void *context, struct sip_peer *peer)
 {
     struct b2bua *b2bua = context;
     FOR_EACH_CALL (call, b2bua)
         FOR_EACH_LEG (leg, call)
             if (peer->lost && leg->peer == peer)
-                b2bua_leg_leave(leg, "it does not answer OPTIONS");
+                b2bua_leg_release(leg, "it does not answer OPTIONS");
     const enum side side = b2bua_side_of_peer(peer);
     nanos delay = 0;
     struct talkgroup *group;
@@ -43,9 +43,9 @@ static bool is_standby(const struct daemon *daemon)
 }
 
 /* After the sessions, which have by then ended the calls that cannot go on. */
-static void follow_groups(void *b2bua)
+static void groups_changed(void *b2bua)
 {
-    group_registry_follow(b2bua);
+    group_registry_sync(b2bua);
 }
 
 static bool start(void *state, struct daemon *daemon, struct error *error)
@@ -56,9 +56,9 @@ static bool start(void *state, struct daemon *daemon, struct error *error)
     b2bua->daemon = daemon;
     b2bua->sip = sip_service_of(daemon);
     b2bua->standby = is_standby(daemon);
-    b2bua->watcher = (struct sip_watcher){.changed = follow_peer, .context = b2bua};
+    b2bua->watcher = (struct sip_watcher){.changed = peer_changed, .context = b2bua};
     sip_watch(b2bua->sip, &b2bua->watcher);
-    b2bua->group_watcher = (struct group_watcher){.changed = follow_groups, .context = b2bua};
+    b2bua->group_watcher = (struct group_watcher){.changed = groups_changed, .context = b2bua};
     groups_watch(daemon->gateway, &b2bua->group_watcher);
     mcptt_serve(b2bua);
     issi_serve(b2bua);
@@ -79,14 +79,14 @@ static void tick(void *state)
     struct b2bua *b2bua = state;
     if (!is_running(b2bua))
         return;
-    group_registry_follow(b2bua);
+    group_registry_sync(b2bua);
     b2bua->standby = is_standby(b2bua->daemon);
     if (b2bua_is_open(b2bua))
         return;
     FOR_EACH_CALL (call, b2bua)
         if (!LIST_EMPTY(&call->legs) && !session_is_talking(call->session))
             FOR_EACH_LEG (leg, call)
-                b2bua_leg_leave(leg, "the gateway is stopping, or is a standby");
+                b2bua_leg_release(leg, "the gateway is stopping, or is a standby");
 }
 
 static json_t *describe_side(const struct talkgroup *group, enum side which)

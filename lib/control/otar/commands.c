@@ -190,7 +190,7 @@ static json_t *list(const struct otar_messages *messages, const struct request *
     json_t *rows = json_array(), *result = json_pack("{so}", "messages", rows);
     const struct otar_message *message;
     TAILQ_FOREACH (message, messages, link) {
-        const uint64_t place = message->lane ? message->id : message->result_number;
+        const uint64_t place = message->conversation ? message->id : message->result_number;
         if (place < from || (client && strcasecmp(client, message->client) != 0))
             continue;
         if (json_array_size(rows) == PAGE_ROWS) {

@@ -1,5 +1,5 @@
 /* A message's life. Each step is on the disk before anybody hears of it, and before the next
- * message of its lane and priority is sent. So a crash repeats at most one message of each. */
+ * message of its conversation and priority is sent. So a crash repeats at most one of each. */
 #include <inttypes.h>
 
 #include "base/memory.h"
@@ -35,10 +35,10 @@ json_t *otar_describe(const struct otar_message *message)
         "mcptt_id", api_printable(message->client), "unit",
         message->unit ? json_integer(message->unit) : json_null(), "priority",
         otar_priority_names[message->priority], "size", (json_int_t)message->size, "state",
-        message->lane ? stages[message->stage] : otar_result_names[message->result], "attempts",
-        (int)message->attempts, "detail", api_printable(message->detail), "accepted",
+        message->conversation ? stages[message->stage] : otar_result_names[message->result],
+        "attempts", (int)message->attempts, "detail", api_printable(message->detail), "accepted",
         api_time(message->accepted), "expires", api_time(message->expires));
-    if (!message->lane)
+    if (!message->conversation)
         json_object_set_new(row, "finished", api_time(message->finished));
     return row;
 }
@@ -326,7 +326,7 @@ bool otar_restore(struct otar *otar, struct error *error)
                       restore_row, otar, error);
 }
 
-void otar_close_lifecycle(struct otar *otar)
+void otar_lifecycle_close(struct otar *otar)
 {
     loop_settle(otar->daemon->loop);
     for (struct otar_message *next = TAILQ_FIRST(&otar->queue.messages), *at; (at = next);) {

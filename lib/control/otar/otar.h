@@ -1,5 +1,5 @@
-/* The relay of LMR key management messages (TS 23.283 10.12): what its files share. All of it runs
- * on the control thread. See docs/key-relay.md. */
+/* Over-the-air rekeying (OTAR): stores and forwards LMR key management messages (TS 23.283 10.12).
+ * All of it runs on the control thread. To the operator it is the key relay: docs/key-relay.md. */
 #pragma once
 
 #include "lib/control/loop/work.h"
@@ -114,7 +114,7 @@ void otar_retry_later(struct otar *otar, struct otar_message *message, const cha
 
 bool otar_restore(struct otar *otar, struct error *error);
 /* Waits for the disk, and frees every message. */
-void otar_close_lifecycle(struct otar *otar);
+void otar_lifecycle_close(struct otar *otar);
 
 /* Never with its body. */
 json_t *otar_describe(const struct otar_message *message);

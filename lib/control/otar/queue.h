@@ -1,8 +1,8 @@
 /* The key messages that wait, and which of them goes next. It does no I/O, and reads no clock.
  *
- * The messages between one client and one entity, in one direction, are a lane. Those of one
- * priority leave it one at a time and in order, and no routine one starts while it has an urgent
- * one. Lanes take turns, the urgent ones first. */
+ * The messages between one client and one entity, in one direction, are a conversation. Those of
+ * one priority leave it one at a time and in order, and no routine one starts while it has an
+ * urgent one. Conversations take turns, the urgent ones first. */
 #pragma once
 
 #include <sys/queue.h>
@@ -27,7 +27,7 @@ enum otar_result {
 /* In the first and the last it waits for the disk, and holds up those behind it. */
 enum otar_stage { STAGE_STORING, STAGE_WAITING, STAGE_SENDING, STAGE_ENDING };
 
-struct lane;
+struct conversation;
 
 struct otar_message {
     uint64_t id; /* rises with each message */
@@ -48,15 +48,15 @@ struct otar_message {
     nanos due;                    /* the end of this attempt, where the destination sets one */
     void *attempt;                /* the destination's own */
 
-    struct lane *lane;
-    TAILQ_ENTRY(otar_message) link, lane_link, destination_link;
+    struct conversation *conversation;
+    TAILQ_ENTRY(otar_message) link, conversation_link, destination_link;
 };
 
 TAILQ_HEAD(otar_messages, otar_message);
 
-/* Where lanes lead: an MCPTT server or an entity. */
+/* Where conversations lead: an MCPTT server or an entity. */
 struct otar_destination {
-    TAILQ_HEAD(, lane) ready[OTAR_PRIORITY_COUNT];
+    TAILQ_HEAD(, conversation) ready[OTAR_PRIORITY_COUNT];
     struct otar_messages sending; /* by destination_link, oldest first */
     unsigned sending_count;
 };
@@ -65,7 +65,7 @@ struct otar_queue {
     const struct otar_config *config;
     struct otar_messages messages; /* by link, oldest first */
     size_t counts[DIRECTION_COUNT][OTAR_PRIORITY_COUNT];
-    void *lanes;
+    void *conversations;
 };
 
 void otar_destination_init(struct otar_destination *destination);
@@ -84,15 +84,15 @@ struct otar_message *otar_queue_next(struct otar_destination *destination,
                                      enum otar_priority least);
 /* The same, unless `window` are being sent. Urgent ones have as many places again. */
 struct otar_message *otar_queue_next_within(struct otar_destination *destination, unsigned window);
-/* The attempt has failed. Its lane rests, twice as long after each failure in a row. */
+/* The attempt has failed. Its conversation backs off, twice as long after each failure in a row. */
 void otar_queue_put_back(const struct otar_queue *queue, struct otar_message *message, nanos now);
 /* It will not be sent again. */
 void otar_queue_end(struct otar_message *message);
 /* The caller has it back. */
 void otar_queue_remove(struct otar_queue *queue, struct otar_message *message);
 
-/* When the rest of its lane ends; 0 if the lane is not resting. */
-nanos otar_queue_rest_end(const struct otar_message *message);
+/* When its conversation's back-off ends; 0 if there is none. */
+nanos otar_queue_backoff_end(const struct otar_message *message);
 void otar_queue_wake(struct otar_message *message);
-/* Ends the rest of the lane from that entity to that client, if there is one. */
+/* Ends the back-off of the conversation from that entity to that client, if there is one. */
 void otar_queue_wake_client(struct otar_queue *queue, const char *entity, const char *client);

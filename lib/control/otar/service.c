@@ -38,14 +38,14 @@ void otar_heard_from(struct otar *otar, const char *client)
         otar_queue_wake_client(&otar->queue, otar->entities[i].section->name, client);
 }
 
-static void hear_event(void *state, struct live_call *call, const struct call_event *event)
+static void take_event(void *state, struct live_call *call, const struct call_event *event)
 {
     if (event->side == SIDE_MCPTT && *event->talker.uri &&
         (event->kind == EVENT_SPURT_BEGAN || event->kind == EVENT_TALKER_NAMED))
         otar_heard_from(state, event->talker.uri);
 }
 
-static void hear_of_peer(void *context, struct sip_peer *peer)
+static void peer_changed(void *context, struct sip_peer *peer)
 {
     struct otar *otar = context;
     if (peer->lost || peer->kind != PEER_MCPTT)
@@ -56,16 +56,16 @@ static void hear_of_peer(void *context, struct sip_peer *peer)
             otar_queue_wake(message);
 }
 
-/* Ends the messages that have expired, and the rests that are over. */
+/* Ends the messages that have expired, and the back-offs that are over. */
 static void sweep(struct otar *otar, nanos now)
 {
     const nanos wall_time = clock_read(CLOCK_REALTIME);
     struct otar_message *message;
     TAILQ_FOREACH (message, &otar->queue.messages, link) {
-        const nanos rest_end = otar_queue_rest_end(message);
+        const nanos backoff_end = otar_queue_backoff_end(message);
         if (message->stage == STAGE_WAITING && wall_time >= message->expires)
             otar_finish(otar, message, RESULT_EXPIRED, NULL);
-        else if (rest_end && now >= rest_end)
+        else if (backoff_end && now >= backoff_end)
             otar_queue_wake(message);
     }
     otar->next_sweep = now + SWEEP_PERIOD;
@@ -94,7 +94,7 @@ static void open_servers(struct otar *otar, const struct config *config)
         snprintf(server->kms_uri, sizeof(server->kms_uri), "%s", kms ? kms : "");
     }
     otar->sakke = work_queue_create(otar->daemon->loop, 1, true);
-    otar->watcher = (struct sip_watcher){.changed = hear_of_peer, .context = otar};
+    otar->watcher = (struct sip_watcher){.changed = peer_changed, .context = otar};
     sip_watch(otar->sip, &otar->watcher);
     sip_serve(otar->sip, PEER_MCPTT, sip_method_message, otar_take_sip, otar);
 }
@@ -156,7 +156,7 @@ static void stop(void *state)
             kmf_close(&otar->entities[i]);
         else
             otar_serve_taker(&otar->entities[i], NEVER);
-    otar_close_lifecycle(otar);
+    otar_lifecycle_close(otar);
     for (size_t i = 0; i < otar->entity_count; i++)
         section_release(otar->entities[i].section);
     section_release(otar->section);
@@ -207,7 +207,7 @@ const struct service otar_service = {
     .commands = otar_commands,
     .start = start,
     .stop = stop,
-    .event = hear_event,
+    .event = take_event,
     .tick = tick,
     .busy = busy,
     .status = add_status,

@@ -238,13 +238,13 @@ struct gms_subscription *gms_subscription_create(const struct gms_subscriber *su
     return subscription;
 }
 
-void gms_subscription_destroy(struct gms_subscription *subscription, bool farewell)
+void gms_subscription_destroy(struct gms_subscription *subscription, bool unsubscribe)
 {
     if (!subscription)
         return;
     if (subscription->outgoing)
         nta_outgoing_destroy(subscription->outgoing);
-    if (farewell && subscription->leg && nta_leg_get_rtag(subscription->leg)) {
+    if (unsubscribe && subscription->leg && nta_leg_get_rtag(subscription->leg)) {
         su_home_t home[1] = {SU_HOME_INIT(home)};
         nta_outgoing_t *last = send_subscribe(subscription, home, 0, NULL, (struct gms_payload){0});
         if (last)

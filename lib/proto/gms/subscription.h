@@ -54,8 +54,8 @@ struct gms_csk {
 /* Sends nothing yet. */
 struct gms_subscription *gms_subscription_create(const struct gms_subscriber *subscriber,
                                                  const char *group_id, void *context);
-/* NULL is allowed. With `farewell` it tells the GMS. */
-void gms_subscription_destroy(struct gms_subscription *subscription, bool farewell);
+/* NULL is allowed. With `unsubscribe` it tells the GMS. */
+void gms_subscription_destroy(struct gms_subscription *subscription, bool unsubscribe);
 
 /* Subscribes or renews. Only the first may have a CSK. If it is true, `answered` follows. */
 bool gms_subscription_send(struct gms_subscription *subscription, const struct gms_request *request,

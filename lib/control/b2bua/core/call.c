@@ -5,25 +5,25 @@
 #include "base/memory.h"
 
 /* How long an RFSS that has other RFSSs to talk to waits for the MCPTT side. */
-#define PATIENCE SECOND
+#define MCPTT_WAIT SECOND
 
-const struct protocol *const protocols[SIDE_COUNT] = {&mcptt_protocol, &issi_protocol};
+const struct b2bua_protocol *const b2bua_protocols[SIDE_COUNT] = {&mcptt_protocol, &issi_protocol};
 
-enum absence b2bua_absence_of_status(int status)
+enum release_cause b2bua_cause_of_status(int status)
 {
     switch (status) {
     case 486:
     case 600:
-        return ABSENT_BUSY;
+        return RELEASE_BUSY;
     case 603:
-        return ABSENT_DECLINED;
+        return RELEASE_DECLINED;
     case 404:
     case 604:
-        return ABSENT_UNKNOWN;
+        return RELEASE_UNKNOWN;
     case 403:
-        return ABSENT_FORBIDDEN;
+        return RELEASE_FORBIDDEN;
     default:
-        return ABSENT_UNREACHABLE;
+        return RELEASE_UNREACHABLE;
     }
 }
 
@@ -60,12 +60,12 @@ bool b2bua_call_is_under_way(const struct b2bua_call *call)
     return session_is_talking(call->session);
 }
 
-void b2bua_call_make_way(struct b2bua_call *call, enum side side, const struct sip_peer *peer)
+void b2bua_call_drop_leg(struct b2bua_call *call, enum side side, const struct sip_peer *peer)
 {
     struct b2bua_leg *leg = b2bua_call_find_leg(call, side, peer);
     if (!leg)
         return;
-    b2bua_leg_leave(leg, "it has begun again, or withdrawn");
+    b2bua_leg_release(leg, "it has begun again, or withdrawn");
     loop_timer_start(call->b2bua->daemon->loop, &call->hang, call->hang_time);
 }
 
@@ -73,15 +73,15 @@ static void hang_up(struct b2bua_call *call, const char *reason)
 {
     FOR_EACH_LEG (leg, call)
         if (!stays_alone(leg))
-            b2bua_leg_leave(leg, reason);
+            b2bua_leg_release(leg, reason);
 }
 
 void b2bua_call_destroy(struct b2bua_call *call)
 {
     FOR_EACH_LEG (leg, call)
-        b2bua_leg_leave(leg, "the call is over");
+        b2bua_leg_release(leg, "the call is over");
     loop_timer_stop(&call->review);
-    loop_timer_stop(&call->patience);
+    loop_timer_stop(&call->wait);
     loop_timer_stop(&call->hang);
     session_delete(call->session);
     if (call->group)
@@ -102,33 +102,33 @@ void b2bua_call_review(struct b2bua_call *call)
         start_timer(call, &call->review, 0);
 }
 
-struct census {
+struct leg_counts {
     unsigned present[SIDE_COUNT], coming[SIDE_COUNT];
     unsigned all, wanting; /* the second leaves out those whom we have only invited */
     bool arriving;         /* somebody's offer may yet bring others in */
 };
 
-static struct census take_census(const struct b2bua_call *call)
+static struct leg_counts count_legs(const struct b2bua_call *call)
 {
-    struct census census = {0};
+    struct leg_counts counts = {0};
     for (enum side side = 0; side < SIDE_COUNT; side++)
-        census.all += census.present[side] = session_side_is_fixed(call->session, side);
-    census.wanting = census.all;
+        counts.all += counts.present[side] = session_side_is_fixed(call->session, side);
+    counts.wanting = counts.all;
     FOR_EACH_LEG (leg, call) {
-        const bool present = leg->state == LEG_HELD || leg->state == LEG_JOINED;
-        (present ? census.present : census.coming)[leg->side]++;
-        census.all++;
-        census.wanting += leg->state != LEG_INVITED;
-        census.arriving |= leg->state == LEG_ARRIVING;
+        const bool present = leg->state == LEG_PENDING || leg->state == LEG_JOINED;
+        (present ? counts.present : counts.coming)[leg->side]++;
+        counts.all++;
+        counts.wanting += leg->state != LEG_INVITED;
+        counts.arriving |= leg->state == LEG_ARRIVING;
     }
-    return census;
+    return counts;
 }
 
-static bool may_answer(const struct b2bua_leg *leg, const struct census *census)
+static bool may_answer(const struct b2bua_leg *leg, const struct leg_counts *counts)
 {
     const enum side own = leg->side, other = !own;
-    return stays_alone(leg) || census->present[other] ||
-           (census->present[own] > 1 && (!census->coming[other] || leg->call->impatient));
+    return stays_alone(leg) || counts->present[other] ||
+           (counts->present[own] > 1 && (!counts->coming[other] || leg->call->waited));
 }
 
 static void review(void *context)
@@ -136,13 +136,13 @@ static void review(void *context)
     struct b2bua_call *call = context;
     if (b2bua_call_is_home(call))
         b2bua_home_advance(call);
-    const struct census census = take_census(call);
-    if ((census.all < 2 && !census.arriving) || !census.wanting)
+    const struct leg_counts counts = count_legs(call);
+    if ((counts.all < 2 && !counts.arriving) || !counts.wanting)
         hang_up(call, "nobody else is in the call");
     FOR_EACH_LEG (leg, call) {
-        if (leg->state == LEG_HELD && may_answer(leg, &census)) {
+        if (leg->state == LEG_PENDING && may_answer(leg, &counts)) {
             b2bua_leg_answer(leg);
-        } else if (leg->state == LEG_HELD && call->ringing && !leg->rang) {
+        } else if (leg->state == LEG_PENDING && call->ringing && !leg->rang) {
             leg->rang = true;
             sip_dialog_respond(leg->dialog, &(struct sip_reply){.status = 180});
         }
@@ -151,16 +151,16 @@ static void review(void *context)
     }
     if (!LIST_EMPTY(&call->legs))
         return;
-    call->emergency = call->ringing = call->impatient = false;
-    call->absence = ABSENT_UNREACHABLE;
+    call->emergency = call->ringing = call->waited = false;
+    call->cause = RELEASE_UNREACHABLE;
     if (!has_fixed_side(call->group))
         b2bua_call_destroy(call);
 }
 
-static void lose_patience(void *context)
+static void end_wait(void *context)
 {
     struct b2bua_call *call = context;
-    call->impatient = true;
+    call->waited = true;
     b2bua_call_review(call);
 }
 
@@ -169,14 +169,14 @@ static void end_hang_time(void *context)
     struct b2bua_call *call = context;
     bool waiting = false;
     FOR_EACH_LEG (leg, call)
-        waiting |= leg->state == LEG_HELD;
+        waiting |= leg->state == LEG_PENDING;
     if (waiting || session_is_talking(call->session))
         start_timer(call, &call->hang, call->hang_time);
     else
         hang_up(call, "the hang time has passed");
 }
 
-static void gather_group(struct b2bua_call *call, enum side which)
+static void invite_group(struct b2bua_call *call, enum side which)
 {
     const struct talkgroup_side *side = &call->group->sides[which];
     if (side->owner && !side->owner->lost && !b2bua_call_find_leg(call, which, NULL))
@@ -191,12 +191,12 @@ static void gather_group(struct b2bua_call *call, enum side which)
                              &(struct b2bua_leg_setup){.user = member->user, .focus = true});
 }
 
-void b2bua_call_gather(struct b2bua_call *call, enum side side)
+void b2bua_call_invite_side(struct b2bua_call *call, enum side side)
 {
     if (!b2bua_is_open(call->b2bua))
         return;
     if (call->group)
-        gather_group(call, side);
+        invite_group(call, side);
     else if (!b2bua_call_find_leg(call, side, NULL) && !call->ends.peers[side]->lost)
         b2bua_leg_invite(call, call->ends.peers[side], &(struct b2bua_leg_setup){0});
     b2bua_call_review(call);
@@ -211,10 +211,10 @@ void b2bua_call_note_arrival(struct b2bua_call *call, const struct b2bua_leg *le
     }
     if (stays_alone(leg) && !leg->emergency)
         return;
-    call->impatient = false;
-    start_timer(call, &call->patience, PATIENCE);
+    call->waited = false;
+    start_timer(call, &call->wait, MCPTT_WAIT);
     for (enum side side = 0; side < SIDE_COUNT; side++)
-        b2bua_call_gather(call, side);
+        b2bua_call_invite_side(call, side);
 }
 
 void b2bua_call_note_departure(struct b2bua_call *call, const struct b2bua_leg *leg)
@@ -230,7 +230,7 @@ void b2bua_call_note_departure(struct b2bua_call *call, const struct b2bua_leg *
         start_timer(call, &call->hang, 0);
 }
 
-static void hear_spurt(struct b2bua_call *call, const struct call_event *event)
+static void take_media_event(struct b2bua_call *call, const struct call_event *event)
 {
     if (event->kind == EVENT_DROPPING || event->kind == EVENT_SPURT_REFUSED)
         return;
@@ -243,21 +243,22 @@ static void hear_spurt(struct b2bua_call *call, const struct call_event *event)
     call->emergency |= call->keyed && event->talker.emergency;
     if (event->kind == EVENT_SPURT_BEGAN && call->group &&
         !b2bua_call_find_leg(call, !event->side, NULL))
-        b2bua_call_gather(call, !event->side);
+        b2bua_call_invite_side(call, !event->side);
     b2bua_call_review(call);
 }
 
-static void hear_session(void *owner, struct session *session, const struct session_event *event)
+static void take_session_event(void *owner, struct session *session,
+                               const struct session_event *event)
 {
     struct b2bua_call *call = owner;
     if (event->kind == SESSION_EVENT_MEDIA) {
-        hear_spurt(call, event->media);
+        take_media_event(call, event->media);
     } else if (event->kind == SESSION_EVENT_CHANGED) {
         b2bua_call_review(call); /* a home's new call needs its links */
     } else if (event->kind == SESSION_EVENT_SIDE_DOWN) {
         FOR_EACH_LEG (leg, call)
             if (leg->side == event->side)
-                b2bua_leg_leave(leg, "it did not answer");
+                b2bua_leg_release(leg, "it did not answer");
     } else {
         if (has_fixed_side(call->group)) /* once the session has let go of its name */
             group_registry_wait(call->group, fixed_side(call->group), 0);
@@ -287,14 +288,14 @@ static struct b2bua_call *open_call(struct b2bua *b2bua, struct session_setup se
     }
     struct b2bua_call *call = memory_zeroed(sizeof(*call));
     setup.origin = "sip";
-    setup.listener = hear_session;
+    setup.listener = take_session_event;
     setup.owner = call;
     *call = (struct b2bua_call){
         .b2bua = b2bua,
         .session = session_create(sessions_of(b2bua->daemon), &setup, refusal),
         .hang_time = hang_time,
         .review = {.fire = review, .context = call},
-        .patience = {.fire = lose_patience, .context = call},
+        .wait = {.fire = end_wait, .context = call},
         .hang = {.fire = end_hang_time, .context = call},
     };
     if (!call->session) {
@@ -363,9 +364,9 @@ void b2bua_call_keep_listening(struct talkgroup *group)
     group_registry_retry(group, fixed_side(group));
 }
 
-struct b2bua_call *b2bua_call_for_private_call(struct b2bua *b2bua, const struct group *settings,
-                                               const struct private_call *ends,
-                                               struct session_result *refusal)
+struct b2bua_call *b2bua_call_create_private(struct b2bua *b2bua, const struct group *settings,
+                                             const struct private_call *ends,
+                                             struct session_result *refusal)
 {
     struct call_config config = settings_of(settings->section, ends->peers[SIDE_MCPTT]);
     char name[CALL_NAME_MAX];
@@ -385,7 +386,7 @@ struct b2bua_call *b2bua_call_for_private_call(struct b2bua *b2bua, const struct
 
 bool b2bua_admits(struct b2bua *b2bua, struct sip_incoming *invite)
 {
-    group_registry_follow(b2bua);
+    group_registry_sync(b2bua);
     if (!b2bua_is_open(b2bua))
         sip_reply_with(invite, .status = 503);
     else if (!sip_body_find(&invite->body, SDP_TYPE))

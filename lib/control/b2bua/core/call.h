@@ -1,5 +1,6 @@
-/* A call that SIP has set up: a session, and a leg for each of its dialogs. The
- * MCPTT side has at most one leg, and so has the radio side unless we are the group's home.
+/* The back-to-back user agent (B2BUA), and its calls. A call is a session, and a leg for each of
+ * its SIP dialogs. The MCPTT side has at most one leg, and so has the radio side unless we are the
+ * group's home.
  *
  * Whoever calls is answered once somebody is there to talk to, and refused once nobody can be. */
 #pragma once
@@ -37,13 +38,19 @@ static inline enum side b2bua_side_of_peer(const struct sip_peer *peer)
 }
 
 /* Why the other side did not come, in terms that both have. */
-enum absence { ABSENT_UNREACHABLE, ABSENT_BUSY, ABSENT_DECLINED, ABSENT_UNKNOWN, ABSENT_FORBIDDEN };
+enum release_cause {
+    RELEASE_UNREACHABLE,
+    RELEASE_BUSY,
+    RELEASE_DECLINED,
+    RELEASE_UNKNOWN,
+    RELEASE_FORBIDDEN
+};
 
-enum absence b2bua_absence_of_status(int status);
+enum release_cause b2bua_cause_of_status(int status);
 
 enum b2bua_leg_state {
     LEG_ARRIVING, /* its offer is being considered */
-    LEG_HELD,     /* its answer is ready, and waits for somebody else */
+    LEG_PENDING,  /* its answer is ready, and waits for somebody else */
     LEG_INVITED,
     LEG_JOINED,
 };
@@ -65,7 +72,7 @@ struct b2bua_leg {
     bool offering;            /* from making our offer until it is settled */
     bool rang;
     unsigned attempts;
-    char *answer; /* while it is held */
+    char *answer; /* while it is pending */
     struct timer timer;
 
     /* Of a serving RFSS, when we are the home. */
@@ -81,11 +88,12 @@ struct b2bua_call {
     struct session *session;
     struct talkgroup *group; /* NULL for a private call */
     LIST_HEAD(, b2bua_leg) legs;
-    bool emergency, ringing, impatient;
-    bool keyed; /* a radio is talking, and waits for the MCPTT side */
-    enum absence absence;
+    bool emergency, ringing;
+    bool waited; /* `wait` has run out, so RFSSs may talk without the MCPTT side */
+    bool keyed;  /* a radio is talking, and waits for the MCPTT side */
+    enum release_cause cause;
     nanos hang_time;
-    struct timer review, patience, hang;
+    struct timer review, wait, hang;
 
     /* A private call's two ends. */
     struct private_call {
@@ -101,7 +109,7 @@ struct b2bua_call {
 };
 
 /* What differs between MCPTT servers and RFSSs. */
-struct protocol {
+struct b2bua_protocol {
     void (*contact)(const struct b2bua_leg *leg, char *out, size_t capacity);
     /* Sends the first INVITE, or a re-INVITE. */
     bool (*invite)(struct b2bua_leg *leg, const char *sdp);
@@ -109,40 +117,40 @@ struct protocol {
     bool (*read_emergency)(const struct sip_incoming *request, bool *emergency,
                            struct error *error);
     /* What a refusal of our INVITE means. */
-    enum absence (*refused)(struct b2bua_leg *leg, int status, const sip_t *response);
-    /* Refuses the leg's request: for `result` if that is not NULL, or else for the absence. */
+    enum release_cause (*refused)(struct b2bua_leg *leg, int status, const sip_t *response);
+    /* Refuses the leg's request: for `result` if that is not NULL, or else for `cause`. */
     void (*refuse)(struct b2bua_leg *leg, const struct session_result *result,
-                   enum absence absence);
+                   enum release_cause cause);
 
-    /* The next step of a group's registration; and its end, which with `withdraw` the peer is told.
-     */
+    /* The next step of a group's registration. */
     void (*keep_registration)(struct talkgroup *group);
+    /* The group is going. With `withdraw`, the peer is told that our registration ends. */
     void (*forget_group)(struct talkgroup *group, bool withdraw);
 };
 
-extern const struct protocol mcptt_protocol, issi_protocol;
-extern const struct protocol *const protocols[SIDE_COUNT];
+extern const struct b2bua_protocol mcptt_protocol, issi_protocol;
+extern const struct b2bua_protocol *const b2bua_protocols[SIDE_COUNT];
 
 /* call.c. The first two return NULL, with the cause, if there can be no call. */
 struct b2bua_call *b2bua_call_for_group(struct talkgroup *group, struct sip_peer *caller,
                                         struct session_result *refusal);
 /* `ends` has its peers, and the identities of both on both sides. */
-struct b2bua_call *b2bua_call_for_private_call(struct b2bua *b2bua, const struct group *settings,
-                                               const struct private_call *ends,
-                                               struct session_result *refusal);
+struct b2bua_call *b2bua_call_create_private(struct b2bua *b2bua, const struct group *settings,
+                                             const struct private_call *ends,
+                                             struct session_result *refusal);
 /* A group with a fixed side always has a call, so that a talker there can set up the other. */
 void b2bua_call_keep_listening(struct talkgroup *group);
 /* Hangs up on everybody. */
 void b2bua_call_destroy(struct b2bua_call *call);
 /* Invites those of one side who should be in the call, and are not. */
-void b2bua_call_gather(struct b2bua_call *call, enum side side);
+void b2bua_call_invite_side(struct b2bua_call *call, enum side side);
 /* Soon, but not before the caller has returned: answers, refuses or ends what is due. */
 void b2bua_call_review(struct b2bua_call *call);
 /* A leg has just come or gone. */
 void b2bua_call_note_arrival(struct b2bua_call *call, const struct b2bua_leg *leg);
 void b2bua_call_note_departure(struct b2bua_call *call, const struct b2bua_leg *leg);
 /* Drops the leg that b2bua_call_find_leg finds, if any, for one that may take its place. */
-void b2bua_call_make_way(struct b2bua_call *call, enum side side, const struct sip_peer *peer);
+void b2bua_call_drop_leg(struct b2bua_call *call, enum side side, const struct sip_peer *peer);
 /* More than a chat group that waits for a talker. */
 bool b2bua_call_is_under_way(const struct b2bua_call *call);
 /* With a NULL peer, any of that side. */
@@ -169,16 +177,16 @@ struct b2bua_leg_setup {
     bool focus, emergency;
 };
 
-void b2bua_leg_arrive(struct b2bua_call *call, struct sip_incoming *invite,
-                      const struct b2bua_leg_setup *setup);
+void b2bua_leg_take_invite(struct b2bua_call *call, struct sip_incoming *invite,
+                           const struct b2bua_leg_setup *setup);
 void b2bua_leg_invite(struct b2bua_call *call, struct sip_peer *peer,
                       const struct b2bua_leg_setup *setup);
-/* Of one that is held. */
+/* Of one that is pending. */
 void b2bua_leg_answer(struct b2bua_leg *leg);
 /* A re-INVITE, unless an exchange is under way. */
 void b2bua_leg_update(struct b2bua_leg *leg);
 /* Refuses, cancels or hangs up, and frees it. */
-void b2bua_leg_leave(struct b2bua_leg *leg, const char *reason);
+void b2bua_leg_release(struct b2bua_leg *leg, const char *reason);
 /* The end of its `step`. */
 void b2bua_leg_finish_step(struct b2bua_leg *leg, const struct session_result *result);
 

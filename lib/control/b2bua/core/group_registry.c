@@ -134,7 +134,7 @@ static void step(struct talkgroup *group, enum side side)
     else if (group->sides[side].fixed)
         b2bua_call_keep_listening(group);
     else if (!group->sides[side].registration.request)
-        protocols[side]->keep_registration(group);
+        b2bua_protocols[side]->keep_registration(group);
 }
 
 static void step_mcptt(void *group)
@@ -170,7 +170,7 @@ static bool is_served(const struct b2bua *b2bua, const struct section *section)
 }
 
 /* Returns why SIP cannot set up its calls, or NULL. */
-static const char *place(struct talkgroup *group)
+static const char *find_owners(struct talkgroup *group)
 {
     const struct b2bua *b2bua = group->b2bua;
     const struct call_config *call = &group->config->call;
@@ -200,7 +200,7 @@ static void remove_group(struct talkgroup *group, bool for_good)
         b2bua_call_destroy(group->call);
     for (enum side which = 0; which < SIDE_COUNT; which++) {
         struct talkgroup_side *side = &group->sides[which];
-        protocols[which]->forget_group(group, for_good && side->registration.accepted);
+        b2bua_protocols[which]->forget_group(group, for_good && side->registration.accepted);
         loop_timer_stop(&side->registration.timer);
         sip_abandon(side->registration.request);
         for (struct group_member *next = TAILQ_FIRST(&side->members), *old; (old = next);) {
@@ -253,7 +253,7 @@ static void begin(struct talkgroup *group, nanos delay)
 static void update_group(struct talkgroup *group, const struct group *source)
 {
     struct talkgroup next = describe(group->b2bua, source);
-    if (next.config->standing || place(&next) || !is_same(group, &next)) {
+    if (next.config->standing || find_owners(&next) || !is_same(group, &next)) {
         remove_group(group, true);
         return;
     }
@@ -272,7 +272,7 @@ static void add_group(struct b2bua *b2bua, const struct group *source, nanos del
 {
     struct group_registry *registry = &b2bua->registry;
     struct talkgroup described = describe(b2bua, source);
-    const char *obstacle = place(&described);
+    const char *obstacle = find_owners(&described);
     if (!obstacle && (group_registry_find(b2bua, mcptt_id, described.mcptt_id) ||
                       group_registry_find(b2bua, sgid, described.sgid)))
         obstacle = "another group has the same identity";
@@ -294,7 +294,7 @@ static void add_group(struct b2bua *b2bua, const struct group *source, nanos del
     begin(group, delay);
 }
 
-void group_registry_follow(struct b2bua *b2bua)
+void group_registry_sync(struct b2bua *b2bua)
 {
     struct group_registry *registry = &b2bua->registry;
     const struct gateway *gateway = b2bua->daemon->gateway;
@@ -323,7 +323,7 @@ bool group_registry_open(struct b2bua *b2bua, struct error *error)
 {
     struct state *state = daemon_stored_state(b2bua->daemon);
     TAILQ_INIT(&b2bua->registry.groups);
-    group_registry_follow(b2bua);
+    group_registry_sync(b2bua);
     state_write(state, "DELETE FROM sip_followers WHERE expires < ?", STATE_INTEGER(unix_time()));
     return state_read(state, "SELECT group_id, peer, user, expires FROM sip_followers",
                       restore_member, b2bua, error);

@@ -1,5 +1,5 @@
-/* The groups whose calls SIP sets up, and who has asked to be in them. It follows the gateway's
- * groups as they come and go. */
+/* The groups whose calls SIP sets up, and who has asked to be in them. It is kept in step with the
+ * gateway's groups as they come and go. */
 #pragma once
 
 #include "lib/control/sip/sip.h"
@@ -29,8 +29,8 @@ struct registration {
     struct sip_request *request;
     unsigned failures;
     bool accepted;
-    bool subscribed, confirmed; /* of an affiliation, like the next */
-    nanos renewal;
+    bool subscribed, confirmed; /* of an affiliation */
+    nanos renewal;              /* likewise */
     char call_id[24];
     uint32_t sequence;
 };
@@ -52,7 +52,7 @@ struct talkgroup {
     } sides[SIDE_COUNT];
     LIST_HEAD(, presence_watch) watches;
 
-    struct b2bua_call *call; /* its call, or NULL */
+    struct b2bua_call *call; /* or NULL */
     TAILQ_ENTRY(talkgroup) link;
 };
 
@@ -64,7 +64,7 @@ struct group_registry {
 };
 
 bool group_registry_open(struct b2bua *b2bua, struct error *error);
-void group_registry_follow(struct b2bua *b2bua);
+void group_registry_sync(struct b2bua *b2bua);
 void group_registry_close(struct b2bua *b2bua);
 
 /* The indexes hold pointers to text inside a talkgroup, and ignore letter case. */
@@ -86,8 +86,7 @@ bool group_registry_set_member(struct talkgroup *group, struct sip_peer *peer, c
                                int64_t seconds);
 bool group_registry_is_current(const struct group_member *member);
 
-/* The next step of a registration comes after that time, or after the pause that its failures earn.
- */
+/* The next step of a registration comes after that time, or after a back-off. */
 void group_registry_wait(struct talkgroup *group, enum side side, nanos delay);
 void group_registry_retry(struct talkgroup *group, enum side side);
 void group_registry_new_call_id(struct registration *registration);

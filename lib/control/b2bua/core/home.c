@@ -82,7 +82,7 @@ static void finish_session_step(void *context, struct session *session, enum sid
     call->stepping = false;
     FOR_EACH_LEG (leg, call)
         if (result->cause != SESSION_OK && leg->side == SIDE_LMR)
-            b2bua_leg_leave(leg, result->error.text);
+            b2bua_leg_release(leg, result->error.text);
     b2bua_call_review(call);
 }
 

@@ -1,4 +1,4 @@
-/* One dialog of a call, and its offers and answers. */
+/* One leg of a call: its SIP dialog, and its offers and answers. */
 #include "base/memory.h"
 #include "keys/kms/redirect.h"
 #include "lib/control/b2bua/core/call.h"
@@ -8,9 +8,9 @@ enum {
     MOST_ATTEMPTS = 4, /* at one INVITE, after a 422, a 491 or a KRR */
 };
 
-static const struct protocol *protocol_of(const struct b2bua_leg *leg)
+static const struct b2bua_protocol *protocol_of(const struct b2bua_leg *leg)
 {
-    return protocols[leg->side];
+    return b2bua_protocols[leg->side];
 }
 
 static bool is_link(const struct b2bua_leg *leg)
@@ -38,11 +38,11 @@ static void remove_leg(struct b2bua_leg *leg, const char *reason)
     free(leg);
 }
 
-void b2bua_leg_leave(struct b2bua_leg *leg, const char *reason)
+void b2bua_leg_release(struct b2bua_leg *leg, const char *reason)
 {
-    if (leg->state == LEG_ARRIVING || leg->state == LEG_HELD) {
+    if (leg->state == LEG_ARRIVING || leg->state == LEG_PENDING) {
         leg->call->b2bua->refused++;
-        protocol_of(leg)->refuse(leg, NULL, leg->call->absence);
+        protocol_of(leg)->refuse(leg, NULL, leg->call->cause);
     }
     remove_leg(leg, reason);
 }
@@ -134,13 +134,13 @@ static void accept_change(struct b2bua_leg *leg, const char *sdp)
         leg->call->emergency = leg->emergency = leg->offered_emergency;
     accept_with(leg, sdp);
     if (leg->emergency && leg->call->group)
-        b2bua_call_gather(leg->call, !leg->side);
+        b2bua_call_invite_side(leg->call, !leg->side);
 }
 
 static void finish_their_offer(struct b2bua_leg *leg, const struct session_result *result)
 {
     if (result->cause != SESSION_OK) {
-        protocol_of(leg)->refuse(leg, result, ABSENT_UNREACHABLE);
+        protocol_of(leg)->refuse(leg, result, RELEASE_UNREACHABLE);
         leg->call->b2bua->refused += leg->state == LEG_ARRIVING;
         if (leg->state == LEG_ARRIVING)
             remove_leg(leg, result->error.text);
@@ -148,7 +148,7 @@ static void finish_their_offer(struct b2bua_leg *leg, const struct session_resul
         accept_change(leg, result->sdp);
     } else {
         leg->answer = memory_text(result->sdp);
-        leg->state = LEG_HELD;
+        leg->state = LEG_PENDING;
         leg->call->emergency |= leg->emergency;
         b2bua_call_note_arrival(leg->call, leg);
     }
@@ -232,7 +232,7 @@ static void take_refusal(struct b2bua_leg *leg, int status, const sip_t *respons
         withdraw(leg);
         offer(leg, krr);
     } else {
-        leg->call->absence = protocol_of(leg)->refused(leg, status, response);
+        leg->call->cause = protocol_of(leg)->refused(leg, status, response);
         const sip_warning_t *warning = response ? response->sip_warning : NULL;
         char reason[200];
         snprintf(reason, sizeof(reason), "our INVITE got %d %s", status,
@@ -278,7 +278,7 @@ static void time_out(void *context)
     if (leg->state == LEG_JOINED)
         b2bua_leg_update(leg);
     else
-        b2bua_leg_leave(leg, "it did not answer in time");
+        b2bua_leg_release(leg, "it did not answer in time");
 }
 
 static const struct sip_dialog_handlers handlers = {
@@ -305,8 +305,8 @@ static struct b2bua_leg *add_leg(struct b2bua_call *call, struct sip_peer *peer,
     return leg;
 }
 
-void b2bua_leg_arrive(struct b2bua_call *call, struct sip_incoming *invite,
-                      const struct b2bua_leg_setup *setup)
+void b2bua_leg_take_invite(struct b2bua_call *call, struct sip_incoming *invite,
+                           const struct b2bua_leg_setup *setup)
 {
     struct b2bua_leg *leg = add_leg(call, invite->peer, invite, setup);
     begin_step(leg, STEP_TAKE_OFFER, sip_body_find(&invite->body, SDP_TYPE));

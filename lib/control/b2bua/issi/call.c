@@ -76,15 +76,15 @@ static bool read_emergency(const struct sip_incoming *request, bool *emergency, 
 }
 
 /* A home that does not know us may have restarted. */
-static enum absence read_refusal(struct b2bua_leg *leg, int status, const sip_t *response)
+static enum release_cause read_refusal(struct b2bua_leg *leg, int status, const sip_t *response)
 {
     struct talkgroup *group = leg->call->group;
     if (group && !leg->focus && (status == 403 || status == 404))
         group_registry_wait(group, SIDE_LMR, 0);
     const sip_warning_t *warning = response ? response->sip_warning : NULL;
     if (warning && warning->w_text && strcasestr(warning->w_text, REFUSED_BY_USER))
-        return ABSENT_DECLINED;
-    return status == 603 ? ABSENT_BUSY : b2bua_absence_of_status(status);
+        return RELEASE_DECLINED;
+    return status == 603 ? RELEASE_BUSY : b2bua_cause_of_status(status);
 }
 
 static struct sip_reply explain(const struct session_result *result)
@@ -97,24 +97,25 @@ static struct sip_reply explain(const struct session_result *result)
     return (struct sip_reply){status, .warning = result->error.text};
 }
 
-static void refuse(struct b2bua_leg *leg, const struct session_result *result, enum absence absence)
+static void refuse(struct b2bua_leg *leg, const struct session_result *result,
+                   enum release_cause cause)
 {
     static const struct sip_reply of_group[] = {
-        [ABSENT_UNREACHABLE] = {606, .warning = "TIA-P25-ISSI-0B:No RF resource"},
-        [ABSENT_BUSY] = {606, .warning = "TIA-P25-ISSI-0B:No RF resource"},
-        [ABSENT_DECLINED] = {606, .warning = "TIA-P25-ISSI-0B:No RF resource"},
-        [ABSENT_UNKNOWN] = {404, .warning = ISSI_UNKNOWN_GROUP},
-        [ABSENT_FORBIDDEN] = {403, .warning = "TIA-P25-ISSI-1A:Group not authorised"},
+        [RELEASE_UNREACHABLE] = {606, .warning = "TIA-P25-ISSI-0B:No RF resource"},
+        [RELEASE_BUSY] = {606, .warning = "TIA-P25-ISSI-0B:No RF resource"},
+        [RELEASE_DECLINED] = {606, .warning = "TIA-P25-ISSI-0B:No RF resource"},
+        [RELEASE_UNKNOWN] = {404, .warning = ISSI_UNKNOWN_GROUP},
+        [RELEASE_FORBIDDEN] = {403, .warning = "TIA-P25-ISSI-1A:Group not authorised"},
     };
     static const struct sip_reply of_unit[] = {
-        [ABSENT_UNREACHABLE] = {486, .warning = "TIA-P25-ISSI-29:Busy or no answer"},
-        [ABSENT_BUSY] = {486, .warning = "TIA-P25-ISSI-29:Busy or no answer"},
-        [ABSENT_DECLINED] = {486, .warning = REFUSED_BY_USER ":Refused by the user"},
-        [ABSENT_UNKNOWN] = {404, .warning = "TIA-P25-ISSI-1F:Unknown called unit"},
-        [ABSENT_FORBIDDEN] = {403, .warning = "TIA-P25-ISSI-17:Called unit not authorised"},
+        [RELEASE_UNREACHABLE] = {486, .warning = "TIA-P25-ISSI-29:Busy or no answer"},
+        [RELEASE_BUSY] = {486, .warning = "TIA-P25-ISSI-29:Busy or no answer"},
+        [RELEASE_DECLINED] = {486, .warning = REFUSED_BY_USER ":Refused by the user"},
+        [RELEASE_UNKNOWN] = {404, .warning = "TIA-P25-ISSI-1F:Unknown called unit"},
+        [RELEASE_FORBIDDEN] = {403, .warning = "TIA-P25-ISSI-17:Called unit not authorised"},
     };
     const struct sip_reply reply =
-        result ? explain(result) : (leg->call->group ? of_group : of_unit)[absence];
+        result ? explain(result) : (leg->call->group ? of_group : of_unit)[cause];
     sip_dialog_respond(leg->dialog, &reply);
 }
 
@@ -128,7 +129,7 @@ static void arrive(struct b2bua_call *call, const struct session_result *refusal
     }
     struct b2bua_leg_setup setup = {.focus = !call->group || b2bua_call_is_home(call)};
     read_emergency(invite, &setup.emergency, NULL);
-    b2bua_leg_arrive(call, invite, &setup);
+    b2bua_leg_take_invite(call, invite, &setup);
 }
 
 /* The home's INVITE wins a collision. Any other from the same RFSS means that it has lost its last.
@@ -151,7 +152,7 @@ static void take_group_call(struct talkgroup *group, struct sip_incoming *invite
         struct session_result refusal;
         struct b2bua_call *call = b2bua_call_for_group(group, peer, &refusal);
         if (call)
-            b2bua_call_make_way(call, SIDE_LMR, peer);
+            b2bua_call_drop_leg(call, SIDE_LMR, peer);
         arrive(call, &refusal, invite);
     }
 }
@@ -188,7 +189,7 @@ static bool settle_collision(struct b2bua *b2bua, const struct private_call *end
         const struct b2bua_leg *rival = b2bua_call_find_leg(call, SIDE_LMR, NULL);
         if (rival && rival->state == LEG_INVITED && ends->phone_suid > ends->radio_suid)
             return false;
-        call->absence = ABSENT_BUSY;
+        call->cause = RELEASE_BUSY;
         b2bua_call_destroy(call);
         break;
     }
@@ -222,7 +223,7 @@ static void take_unit_call(struct b2bua *b2bua, struct sip_incoming *invite, uin
         sip_reply_with(invite, .status = 603, .warning = COLLIDING);
     } else {
         struct session_result refusal;
-        arrive(b2bua_call_for_private_call(b2bua, settings, &ends, &refusal), &refusal, invite);
+        arrive(b2bua_call_create_private(b2bua, settings, &ends, &refusal), &refusal, invite);
     }
 }
 
@@ -247,7 +248,7 @@ void issi_serve(struct b2bua *b2bua)
     sip_serve(b2bua->sip, PEER_RFSS, sip_method_register, issi_registration_take, b2bua);
 }
 
-const struct protocol issi_protocol = {
+const struct b2bua_protocol issi_protocol = {
     .contact = write_contact,
     .invite = send_invite,
     .read_emergency = read_emergency,

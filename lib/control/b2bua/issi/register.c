@@ -104,8 +104,8 @@ void issi_registration_take(void *b2bua, struct sip_incoming *request)
         accept_registration(group, request, seconds);
         struct b2bua_call *call = group->call;
         if (call && !seconds)
-            b2bua_call_make_way(call, SIDE_LMR, peer);
+            b2bua_call_drop_leg(call, SIDE_LMR, peer);
         else if (call && b2bua_call_is_under_way(call))
-            b2bua_call_gather(call, SIDE_LMR);
+            b2bua_call_invite_side(call, SIDE_LMR);
     }
 }

@@ -109,7 +109,7 @@ static void join_chat(struct talkgroup *group)
     struct session_result refusal;
     struct b2bua_call *call = b2bua_call_for_group(group, NULL, &refusal);
     if (call)
-        b2bua_call_gather(call, SIDE_MCPTT);
+        b2bua_call_invite_side(call, SIDE_MCPTT);
     else
         group_registry_retry(group, SIDE_MCPTT);
 }

@@ -81,13 +81,13 @@ static bool read_emergency(const struct sip_incoming *request, bool *emergency, 
     return true;
 }
 
-static enum absence read_refusal(struct b2bua_leg *leg, int status, const sip_t *response)
+static enum release_cause read_refusal(struct b2bua_leg *leg, int status, const sip_t *response)
 {
     const sip_warning_t *warning = response ? response->sip_warning : NULL;
     const unsigned long code = warning && warning->w_text ? strtoul(warning->w_text, NULL, 10) : 0;
     if (code == WARNING_NOT_AFFILIATED && leg->call->group && !leg->focus)
         affiliation_lost(leg->call->group);
-    return code == WARNING_DECLINED ? ABSENT_DECLINED : b2bua_absence_of_status(status);
+    return code == WARNING_DECLINED ? RELEASE_DECLINED : b2bua_cause_of_status(status);
 }
 
 /* TS 29.379 4.2.2 has codes for three causes. The others are told in words. */
@@ -109,17 +109,18 @@ static struct sip_reply explain(const struct sip_peer *peer, const struct sessio
     return (struct sip_reply){session_cause_status(result->cause), .warning = warning->text};
 }
 
-static void refuse(struct b2bua_leg *leg, const struct session_result *result, enum absence absence)
+static void refuse(struct b2bua_leg *leg, const struct session_result *result,
+                   enum release_cause cause)
 {
-    static const struct sip_reply absences[] = {
-        [ABSENT_UNREACHABLE] = {480, .warning = "no radio system took the call"},
-        [ABSENT_BUSY] = {.status = 486},
-        [ABSENT_DECLINED] = {480, .warning = "110 user declined the call invitation"},
-        [ABSENT_UNKNOWN] = {404, .warning = "the radio system does not know the called party"},
-        [ABSENT_FORBIDDEN] = {403, .warning = "the radio system does not allow the call"},
+    static const struct sip_reply replies[] = {
+        [RELEASE_UNREACHABLE] = {480, .warning = "no radio system took the call"},
+        [RELEASE_BUSY] = {.status = 486},
+        [RELEASE_DECLINED] = {480, .warning = "110 user declined the call invitation"},
+        [RELEASE_UNKNOWN] = {404, .warning = "the radio system does not know the called party"},
+        [RELEASE_FORBIDDEN] = {403, .warning = "the radio system does not allow the call"},
     };
     struct error warning;
-    struct sip_reply reply = result ? explain(leg->peer, result, &warning) : absences[absence];
+    struct sip_reply reply = result ? explain(leg->peer, result, &warning) : replies[cause];
     struct sip_body body = {0};
     if (result && result->krr)
         sip_body_add(&body, KMS_REDIRECT_CONTENT_TYPE, result->krr, strlen(result->krr));
@@ -136,7 +137,7 @@ static void arrive(struct b2bua_call *call, const struct session_result *refusal
         sip_reply(invite, &reply);
         return;
     }
-    b2bua_leg_arrive(
+    b2bua_leg_take_invite(
         call, invite,
         &(struct b2bua_leg_setup){info->calling_user, focus, info->emergency == MCPTT_TRUE});
 }
@@ -191,7 +192,7 @@ static void take_group_call(struct b2bua *b2bua, struct sip_incoming *invite,
     struct session_result refusal;
     struct b2bua_call *call = b2bua_call_for_group(group, invite->peer, &refusal);
     if (call)
-        b2bua_call_make_way(call, SIDE_MCPTT, NULL);
+        b2bua_call_drop_leg(call, SIDE_MCPTT, NULL);
     arrive(call, &refusal, invite, info, !group->sides[SIDE_MCPTT].owner);
 }
 
@@ -231,7 +232,7 @@ static void take_private_call(struct b2bua *b2bua, struct sip_incoming *invite,
         sip_reply_with(invite, .status = 404, .warning = "no radio has that MCPTT ID");
     } else {
         struct session_result refusal;
-        struct b2bua_call *call = b2bua_call_for_private_call(b2bua, settings, &ends, &refusal);
+        struct b2bua_call *call = b2bua_call_create_private(b2bua, settings, &ends, &refusal);
         arrive(call, &refusal, invite, info, !is_from_focus(invite));
     }
 }
@@ -271,7 +272,7 @@ void mcptt_serve(struct b2bua *b2bua)
     sip_serve(b2bua->sip, PEER_MCPTT, sip_method_subscribe, members_take_subscribe, b2bua);
 }
 
-const struct protocol mcptt_protocol = {
+const struct b2bua_protocol mcptt_protocol = {
     .contact = write_contact,
     .invite = send_invite,
     .read_emergency = read_emergency,

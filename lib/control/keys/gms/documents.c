@@ -74,7 +74,7 @@ static void fetched(void *context, bool ran)
                         STATE_TEXT(group->id), STATE_TEXT(group->etag),
                         STATE_INTEGER(document->clear), STATE_TEXT(document->temporary_id));
         }
-        gms_group_report(group, DUTY_DOCUMENT, fetching->problem, fetching->error.text);
+        gms_group_report(group, GMS_TASK_DOCUMENT, fetching->problem, fetching->error.text);
         if (strcmp(group->wanted_etag, fetching->etag) != 0)
             start_fetching(group);
     }
@@ -118,7 +118,7 @@ void documents_take(struct gms_group *group, const struct gms_notice *notice)
 {
     if (notice->document == GMS_GONE) {
         documents_forget(group);
-        gms_group_report(group, DUTY_DOCUMENT, GMS_REFUSED, "the GMS has deleted the group");
+        gms_group_report(group, GMS_TASK_DOCUMENT, GMS_REFUSED, "the GMS has deleted the group");
     }
     if (notice->document != GMS_PRESENT || !*group->server->config->xcap_root)
         return;
@@ -128,7 +128,7 @@ void documents_take(struct gms_group *group, const struct gms_notice *notice)
     if (!*notice->etag || strcmp(notice->etag, group->etag) != 0)
         start_fetching(group);
     else
-        gms_group_report(group, DUTY_DOCUMENT, GMS_NO_PROBLEM, NULL);
+        gms_group_report(group, GMS_TASK_DOCUMENT, GMS_NO_PROBLEM, NULL);
 }
 
 static void restore(void *context, const struct state_row *row)

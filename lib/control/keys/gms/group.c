@@ -8,7 +8,7 @@
 #define LONGEST_RETRY_AFTER (3600 * SECOND)
 
 /* A group that keeps failing is probably misconfigured, and there may be thousands. */
-enum { LINES_IN_A_PERIOD = 30, PATIENT_FAILURES = 10, IMPATIENT_FACTOR = 10 };
+enum { LINES_IN_A_PERIOD = 30, QUICK_RETRIES = 10, SLOW_RETRY_FACTOR = 10 };
 
 void gms_set_trouble(struct trouble *trouble, enum gms_problem problem, const char *text)
 {
@@ -20,8 +20,8 @@ void gms_set_trouble(struct trouble *trouble, enum gms_problem problem, const ch
 static bool is_failing(const struct gms_group *group)
 {
     bool failing = false;
-    for (enum duty duty = 0; duty < DUTY_COUNT; duty++)
-        failing |= group->troubles[duty].problem && group->troubles[duty].problem != GMS_REPLAYED;
+    for (enum gms_task task = 0; task < GMS_TASK_COUNT; task++)
+        failing |= group->troubles[task].problem && group->troubles[task].problem != GMS_REPLAYED;
     return failing;
 }
 
@@ -33,7 +33,7 @@ static void schedule(struct gms_group *group)
     nanos due = group->subscription ? group->renewal : NEVER;
     if (is_failing(group) || !group->subscription) {
         const nanos retry = now + backoff_delay(group->failures) *
-                                      (group->failures > PATIENT_FAILURES ? IMPATIENT_FACTOR : 1);
+                                      (group->failures > QUICK_RETRIES ? SLOW_RETRY_FACTOR : 1);
         due = MIN(due, MAX(retry, group->not_before));
     }
     loop_timer_start(group->service->daemon->loop, &group->timer, due - now);
@@ -54,15 +54,15 @@ static void log_trouble(const struct gms_group *group, const char *text)
                         : "");
 }
 
-void gms_group_report(struct gms_group *group, enum duty duty, enum gms_problem problem,
+void gms_group_report(struct gms_group *group, enum gms_task task, enum gms_problem problem,
                       const char *text)
 {
-    const enum gms_problem before = group->troubles[duty].problem;
+    const enum gms_problem before = group->troubles[task].problem;
     if (!problem && !before)
         return;
     if (problem && problem != before)
         log_trouble(group, text);
-    gms_set_trouble(&group->troubles[duty], problem, text);
+    gms_set_trouble(&group->troubles[task], problem, text);
     group->server->problems[problem] += problem != GMS_NO_PROBLEM;
     group->failures = is_failing(group) ? group->failures + !!problem : 0;
     schedule(group);
@@ -94,16 +94,16 @@ void gms_group_enqueue(struct gms_group *group)
 static void settle(struct gms_group *group, enum gms_problem problem, const char *text)
 {
     set_phase(group, PHASE_IDLE);
-    gms_group_report(group, DUTY_SUBSCRIPTION, problem, text);
+    gms_group_report(group, GMS_TASK_SUBSCRIPTION, problem, text);
     if (group->wanted_again)
         gms_group_enqueue(group);
     schedule(group);
     gms_server_pump(group->server);
 }
 
-static void end_subscription(struct gms_group *group, bool farewell)
+static void end_subscription(struct gms_group *group, bool unsubscribe)
 {
-    gms_subscription_destroy(group->subscription, farewell);
+    gms_subscription_destroy(group->subscription, unsubscribe);
     group->subscription = NULL;
 }
 
@@ -116,8 +116,8 @@ void gms_group_drop_subscription(struct gms_group *group)
         set_phase(group, PHASE_QUEUED);
 }
 
-static void blame_server(struct gms_group *group, enum gms_problem problem,
-                         const struct error *error, struct tport_s *connection)
+static void fail_at_server(struct gms_group *group, enum gms_problem problem,
+                           const struct error *error, struct tport_s *connection)
 {
     set_phase(group, PHASE_QUEUED);
     gms_server_failed(group->server, problem, error, connection);
@@ -158,17 +158,17 @@ void gms_group_prepared(struct gms_group *group, const struct prepare_job *job)
     struct gms_server *server = group->server;
     struct error error;
     if (job->problem) {
-        blame_server(group, job->problem, &job->error, NULL);
+        fail_at_server(group, job->problem, &job->error, NULL);
     } else if (job->wants_address &&
                !gms_server_connect(server, &job->local, &job->remote, &error)) {
-        blame_server(group, GMS_LOCAL, &error, NULL);
+        fail_at_server(group, GMS_LOCAL, &error, NULL);
     } else if (!server->subscriber.agent ||
                (server->config->csk && !group->subscription && !job->csk.message)) {
         set_phase(group, PHASE_QUEUED); /* it was prepared for what has gone since */
         gms_server_pump(server);
     } else if (!send_subscribe(group, job)) {
         end_subscription(group, false);
-        blame_server(group, GMS_LOCAL, &(struct error){"cannot send a SUBSCRIBE"}, NULL);
+        fail_at_server(group, GMS_LOCAL, &(struct error){"cannot send a SUBSCRIBE"}, NULL);
     }
 }
 
@@ -202,7 +202,7 @@ static void answered(void *context, const struct gms_answer *answer)
     if (answer->problem)
         end_subscription(group, false);
     if (answer->silent) {
-        blame_server(group, answer->problem, &answer->error, answer->connection);
+        fail_at_server(group, answer->problem, &answer->error, answer->connection);
         return;
     }
     gms_server_answered(group->server, answer->connection);
@@ -230,7 +230,7 @@ static void notified(void *context, struct gms_notification *notification)
     if (!notification->problem && !group->service->zeroized)
         notify_handler_take(group, notification);
     if (notification->problem)
-        gms_group_report(group, DUTY_KEYS, notification->problem, notification->error.text);
+        gms_group_report(group, GMS_TASK_KEYS, notification->problem, notification->error.text);
     if (notification->state.terminated) {
         end_subscription(group, false);
         defer(group, notification->state.retry_after);
@@ -268,16 +268,16 @@ void gms_group_attach(struct gms_group *group, struct gms_server *server)
     gms_group_enqueue(group);
 }
 
-void gms_group_detach(struct gms_group *group, bool farewell)
+void gms_group_detach(struct gms_group *group, bool unsubscribe)
 {
     if (!group->server)
         return;
-    end_subscription(group, farewell && group->server->reachable);
+    end_subscription(group, unsubscribe && group->server->reachable);
     set_phase(group, PHASE_IDLE);
     notify_handler_cancel(group);
     documents_cancel(group);
-    for (enum duty duty = 0; duty < DUTY_COUNT; duty++)
-        gms_set_trouble(&group->troubles[duty], GMS_NO_PROBLEM, NULL);
+    for (enum gms_task task = 0; task < GMS_TASK_COUNT; task++)
+        gms_set_trouble(&group->troubles[task], GMS_NO_PROBLEM, NULL);
     group->failures = 0;
     group->server = NULL;
 }

@@ -115,7 +115,7 @@ static bool concerns(const struct gms_watcher *watcher, const struct gms_group *
 static void serve(void *context, struct gms_watcher *watcher)
 {
     struct gms_server *server = context;
-    const struct kms_service *identity = server->service->identity;
+    const struct kms_service *kms = server->service->kms;
     struct resealing *resealing = watcher->owner;
     if (resealing) {
         resealing->outdated = true;
@@ -125,15 +125,15 @@ static void serve(void *context, struct gms_watcher *watcher)
     resealing->server = server;
     resealing->watcher = watcher;
     resealing->section = section_hold(server->section);
-    resealing->ring = kms_service_ring(identity);
-    resealing->signer_kms = kms_service_uri_for(identity, server->config->identity);
+    resealing->ring = kms_service_ring(kms);
+    resealing->signer_kms = kms_service_uri_for(kms, server->config->identity);
     resealing->as_regrouped = !strcmp(watcher->request.group_id, server->config->constituent);
     snprintf(resealing->member, sizeof(resealing->member), "%s", watcher->request.grounds);
     const struct gms_group *group;
     TAILQ_FOREACH (group, &server->service->groups, link)
         if (group->server == server && concerns(watcher, group))
             gather(resealing, group);
-    work_queue_add(kms_service_bulk_work(identity), seal_all, sealed, resealing);
+    work_queue_add(kms_service_bulk_work(kms), seal_all, sealed, resealing);
 }
 
 /* Who asks needs no proof: what it gets opens only for the member. */

@@ -93,15 +93,15 @@ static struct held_gmk describe(const struct gms_sealed_key *sealed)
 static void start_opening(struct gms_group *group, const struct gms_sealed_key *sealed,
                           const struct held_gmk *offer)
 {
-    const struct kms_service *identity = group->service->identity;
+    const struct kms_service *kms = group->service->kms;
     struct open_job *opening = group->opening = memory_zeroed(sizeof(*opening) + sealed->size);
     opening->group = group;
     opening->section = section_hold(group->server->section);
-    opening->ring = kms_service_ring(identity);
+    opening->ring = kms_service_ring(kms);
     opening->offer = *offer;
     opening->size = sealed->size;
     memcpy(opening->octets, sealed->octets, sealed->size);
-    work_queue_add(kms_service_bulk_work(identity), open_message, opened, opening);
+    work_queue_add(kms_service_bulk_work(kms), open_message, opened, opening);
 }
 
 static void drop_notice(struct gms_group *group)
@@ -122,7 +122,7 @@ static void conclude_notice(struct gms_group *group)
         keys_withdraw_unlisted(group, &group->notices[0]);
     if (!trouble->problem)
         group->last_refresh = clock_read(CLOCK_REALTIME);
-    gms_group_report(group, DUTY_KEYS, trouble->problem, trouble->text);
+    gms_group_report(group, GMS_TASK_KEYS, trouble->problem, trouble->text);
     members_update(group);
     drop_notice(group);
 }
@@ -147,7 +147,7 @@ static char *redirect_for(const struct gms_group *group, const struct gms_notice
 {
     const struct gms_config *config = group->server->config;
     const char *theirs = config->kms_uri;
-    const char *ours = kms_service_uri_for(group->service->identity, config->recipient);
+    const char *ours = kms_service_uri_for(group->service->kms, config->recipient);
     const struct kms_receiver receiver = {{{&theirs, 1}, {&ours, 1}}, 0};
     const struct kms_redirect_origin origin = {config->recipient, time(NULL), config->signer,
                                                config->recipient};

@@ -115,10 +115,10 @@ struct prepare_job *prepare_job_start(struct gms_group *group)
         .section = section_hold(server->section),
         .stop = &service->stopping,
         .wants_address = !server->reachable,
-        .ring = kms_service_ring(service->identity),
-        .user_kms = wants_csk ? kms_service_uri_for(service->identity, server->config->user) : NULL,
+        .ring = kms_service_ring(service->kms),
+        .user_kms = wants_csk ? kms_service_uri_for(service->kms, server->config->user) : NULL,
     };
-    work_queue_add(wants_csk ? kms_service_bulk_work(service->identity) : service->prepare_jobs,
-                   run, conclude, job);
+    work_queue_add(wants_csk ? kms_service_bulk_work(service->kms) : service->prepare_jobs, run,
+                   conclude, job);
     return job;
 }

@@ -1,6 +1,6 @@
-/* The GMS service. Each group that has a GMS keeps one subscription alive at
- * its server and takes in what that brings. All of it is the control thread's. A job on another
- * thread has its own copies, and is disowned by clearing its `group`. */
+/* The GMS service. Each group that has a GMS keeps one subscription alive at its server, and
+ * handles the NOTIFYs that it brings. All of it is the control thread's. A job on another thread
+ * has its own copies, and is cancelled by clearing its `group`. */
 #pragma once
 
 #include "keys/mikey/mikey.h"
@@ -13,8 +13,8 @@
 
 enum { NOTICE_BACKLOG = 8 }; /* for one group */
 
-/* What a group does. Each may be failing by itself. */
-enum duty { DUTY_SUBSCRIPTION, DUTY_KEYS, DUTY_DOCUMENT, DUTY_COUNT };
+/* What is kept up to date for a group. Each may be failing by itself. */
+enum gms_task { GMS_TASK_SUBSCRIPTION, GMS_TASK_KEYS, GMS_TASK_DOCUMENT, GMS_TASK_COUNT };
 
 enum phase { PHASE_IDLE, PHASE_QUEUED, PHASE_PREPARING, PHASE_ASKING };
 
@@ -40,7 +40,7 @@ struct gms_group {
     nanos renewal, not_before; /* CLOCK_MONOTONIC */
     struct timer timer;
     unsigned failures;
-    struct trouble troubles[DUTY_COUNT];
+    struct trouble troubles[GMS_TASK_COUNT];
     nanos last_refresh; /* wall time; 0 for never */
 
     struct gms_notice notices[NOTICE_BACKLOG]; /* the first is being worked through */
@@ -92,7 +92,7 @@ struct gms_service {
     struct daemon *daemon;
     struct key_table *table;
     struct state *state;
-    struct kms_service *identity;
+    struct kms_service *kms;
     struct work_queue *prepare_jobs, *documents;
     atomic_bool stopping;
     bool zeroized;
@@ -143,20 +143,20 @@ struct prepare_job {
     struct gms_csk csk;
 };
 
-/* gms_group_prepared follows, unless it is disowned. */
+/* gms_group_prepared follows, unless the job is cancelled. */
 struct prepare_job *prepare_job_start(struct gms_group *group);
 
 /* group.c: the subscription's life. */
 extern const struct gms_subscription_ops gms_group_ops;
 void gms_group_attach(struct gms_group *group, struct gms_server *server);
 /* Ends its subscription and its jobs. It keeps its keys. */
-void gms_group_detach(struct gms_group *group, bool farewell);
+void gms_group_detach(struct gms_group *group, bool unsubscribe);
 void gms_group_enqueue(struct gms_group *group);
 void gms_group_begin(struct gms_group *group);
 void gms_group_prepared(struct gms_group *group, const struct prepare_job *job);
 void gms_group_drop_subscription(struct gms_group *group);
 /* Counts, logs and schedules another try; or with GMS_NO_PROBLEM ends the trouble. */
-void gms_group_report(struct gms_group *group, enum duty duty, enum gms_problem problem,
+void gms_group_report(struct gms_group *group, enum gms_task task, enum gms_problem problem,
                       const char *text);
 void gms_set_trouble(struct trouble *trouble, enum gms_problem problem, const char *text);
 

@@ -10,7 +10,7 @@ static const char *state_of(const struct gms_group *group)
         return "zeroized";
     if (group->server->trouble.problem)
         return "unreachable";
-    if (group->troubles[DUTY_SUBSCRIPTION].problem)
+    if (group->troubles[GMS_TASK_SUBSCRIPTION].problem)
         return "refused";
     return group->subscription && (group->answered || group->last_refresh) ? "subscribed"
                                                                            : "waiting";
@@ -22,8 +22,8 @@ static json_t *last_error(const struct gms_group *group)
     if (!gms_server_knows_kms(group->server, &error))
         return api_printable(error.text);
     const char *text = group->server->trouble.text;
-    for (enum duty duty = 0; !text && duty < DUTY_COUNT; duty++)
-        text = group->troubles[duty].text;
+    for (enum gms_task task = 0; !text && task < GMS_TASK_COUNT; task++)
+        text = group->troubles[task].text;
     return api_printable(text ? text : "");
 }
 

@@ -23,9 +23,9 @@ void gms_server_renew_all(struct gms_server *server)
 
 bool gms_server_knows_kms(const struct gms_server *server, struct error *error)
 {
-    const struct kms_service *identity = server->service->identity;
-    struct key_ring *ring = kms_service_ring(identity);
-    const char *ours = kms_service_uri_for(identity, server->config->recipient);
+    const struct kms_service *kms = server->service->kms;
+    struct key_ring *ring = kms_service_ring(kms);
+    const char *ours = kms_service_uri_for(kms, server->config->recipient);
     struct kms_certificate certificate;
     if (!ours)
         return failure(error, "no KMS keys %s", server->config->recipient);

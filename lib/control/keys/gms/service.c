@@ -65,7 +65,7 @@ static struct gms_server *server_for(struct gms_service *service, struct section
     return server;
 }
 
-static void follow_wanted(struct gms_service *service, bool reloaded)
+static void keep_configured_groups(struct gms_service *service, bool reloaded)
 {
     const struct gateway *gateway = service->daemon->gateway;
     const struct section_list sections = config_sections(gateway->config, &gms_section);
@@ -97,7 +97,7 @@ static void pump_all(struct gms_service *service)
 static void review(struct gms_service *service, bool reloaded)
 {
     service->review++;
-    follow_wanted(service, reloaded);
+    keep_configured_groups(service, reloaded);
     for (struct gms_group *one = TAILQ_FIRST(&service->groups), *next; one; one = next) {
         next = TAILQ_NEXT(one, link);
         if (one->review == service->review)
@@ -119,7 +119,7 @@ void gms_refresh(struct gms_service *service, struct gms_group *group)
     if (service->zeroized)
         group = NULL;
     service->zeroized = false;
-    kms_service_resume(service->identity);
+    kms_service_resume(service->kms);
     struct gms_group *one = group ? group : TAILQ_FIRST(&service->groups);
     for (; one; one = group ? NULL : TAILQ_NEXT(one, link)) {
         *one->etag = '\0';
@@ -130,7 +130,7 @@ void gms_refresh(struct gms_service *service, struct gms_group *group)
     pump_all(service);
 }
 
-static void keep_house(void *context)
+static void run_housekeeping(void *context)
 {
     struct gms_service *service = context;
     const struct gateway *gateway = service->daemon->gateway;
@@ -155,13 +155,13 @@ static void tick(void *state)
     struct gms_server *server;
     TAILQ_FOREACH (server, &service->servers, link)
         gms_server_watch_connection(server);
-    const uint64_t generation = kms_service_generation(service->identity);
+    const uint64_t generation = kms_service_generation(service->kms);
     if (generation == service->kms_service_generation)
         return;
     service->kms_service_generation = generation;
     struct gms_group *group;
     TAILQ_FOREACH (group, &service->groups, link)
-        if (group->troubles[DUTY_KEYS].problem == GMS_NO_IDENTITY_KEY)
+        if (group->troubles[GMS_TASK_KEYS].problem == GMS_NO_IDENTITY_KEY)
             gms_group_enqueue(group);
     pump_all(service);
 }
@@ -173,10 +173,10 @@ static bool start(void *state, struct daemon *daemon, struct error *error)
         .daemon = daemon,
         .table = daemon->gateway->context.keys,
         .state = daemon_stored_state(daemon),
-        .identity = kms_service_of(daemon),
+        .kms = kms_service_of(daemon),
         .prepare_jobs = work_queue_create(daemon->loop, PREPARE_THREADS, false),
         .documents = work_queue_create(daemon->loop, DOCUMENT_THREADS, true),
-        .housekeeping = {.fire = keep_house, .context = service},
+        .housekeeping = {.fire = run_housekeeping, .context = service},
     };
     TAILQ_INIT(&service->servers);
     TAILQ_INIT(&service->groups);

@@ -26,7 +26,7 @@ static int end(void **state)
 {
     while (!TAILQ_EMPTY(&queue.messages))
         otar_queue_remove(&queue, TAILQ_FIRST(&queue.messages));
-    return queue.lanes || destination.sending_count;
+    return queue.conversations || destination.sending_count;
 }
 
 static struct otar_message *draft(unsigned client, enum otar_priority priority)
@@ -64,7 +64,7 @@ static void nothing_leaves_before_it_is_stored(void **state)
     assert_ptr_equal(next(), second);
 }
 
-static void urgent_messages_pass_a_full_window_and_a_rest(void **state)
+static void urgent_messages_pass_a_full_window_and_a_backoff(void **state)
 {
     for (unsigned client = 0; client <= WINDOW; client++)
         add(client, OTAR_ROUTINE);
@@ -78,13 +78,13 @@ static void urgent_messages_pass_a_full_window_and_a_rest(void **state)
     assert_ptr_equal(next(), urgent);
 }
 
-static void rests_double_up_to_their_limit(void **state)
+static void backoffs_double_up_to_their_limit(void **state)
 {
     struct otar_message *message = add(1, OTAR_ROUTINE);
     for (unsigned failures = 0; failures < 100; failures++) {
         assert_ptr_equal(next(), message);
         otar_queue_put_back(&queue, message, SECOND);
-        assert_int_equal(otar_queue_rest_end(message) / SECOND - 1,
+        assert_int_equal(otar_queue_backoff_end(message) / SECOND - 1,
                          failures < 3 ? 1 << failures : 5);
         assert_null(next());
         otar_queue_wake_client(&queue, "", "SIP:1@MC.example");
@@ -145,8 +145,9 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test_setup_teardown(nothing_leaves_before_it_is_stored, begin, end),
-        cmocka_unit_test_setup_teardown(urgent_messages_pass_a_full_window_and_a_rest, begin, end),
-        cmocka_unit_test_setup_teardown(rests_double_up_to_their_limit, begin, end),
+        cmocka_unit_test_setup_teardown(urgent_messages_pass_a_full_window_and_a_backoff, begin,
+                                        end),
+        cmocka_unit_test_setup_teardown(backoffs_double_up_to_their_limit, begin, end),
         cmocka_unit_test_setup_teardown(each_direction_and_priority_has_its_own_room, begin, end),
         cmocka_unit_test_setup_teardown(order_holds_whatever_fails, begin, end),
     };
