@@ -127,6 +127,34 @@ static void the_spk_may_be_replaced_or_removed(void **state)
     assert_int_not_equal(stage_count(FLOOR_UNSENT), 0);
 }
 
+/* RFC 7714 9.3. */
+static void srtcp_that_is_only_authenticated_opens(void **state)
+{
+    const struct mc_key spk = {.id = 0x30000001, .key = {1}};
+    struct srtp_master master;
+    derive_srtp_master(&spk, CS_SRTCP, spk.id, &master);
+    srtp_master_key_t key = {(uint8_t *)&master, (uint8_t[]){0x30, 0, 0, 1}, 4}, *keys = &key;
+    srtp_policy_t policy = {.ssrc.type = ssrc_any_outbound, .keys = &keys, .num_master_keys = 1};
+    srtp_crypto_policy_set_aes_gcm_128_16_auth(&policy.rtp);
+    srtp_crypto_policy_set_aes_gcm_128_16_auth(&policy.rtcp);
+    policy.rtcp.sec_serv = sec_serv_auth;
+    srtp_t session;
+    use_spk(&spk); /* which starts libsrtp2 */
+    assert_int_equal(srtp_create(&session, &policy), srtp_err_status_ok);
+
+    _Alignas(4) uint8_t packet[FLOOR_MESSAGE_MAX + PHONE_SRTP_OVERHEAD], plain[sizeof(packet)];
+    const size_t size = floor_write(&(struct floor_message){.type = FLOOR_ACK, .ssrc = 7}, packet);
+    int length = (int)size;
+    assert_int_equal(srtp_protect_rtcp_mki(session, packet, &length, true, 0), srtp_err_status_ok);
+    srtp_dealloc(session);
+    struct srtcp_opened opened;
+    assert_int_equal(srtcp_open(&spk, packet, length, plain, &opened), PACKETS_USED);
+    assert_int_equal(opened.size, size);
+    assert_memory_equal(plain, packet, size);
+    packet[size - 1] ^= 1;
+    assert_int_equal(srtcp_open(&spk, packet, length, plain, &opened), DROP_FLOOR_AUTH);
+}
+
 static void srtcp_indexes_under_a_given_ssrc_never_repeat(void **state)
 {
     const nanos start = 1600000000 * SECOND;
@@ -236,6 +264,7 @@ int main(void)
         stage_test(another_calls_packet_is_refused_by_its_ssrc),
         stage_test(a_malformed_datagram_is_dropped_whole),
         stage_test(the_spk_may_be_replaced_or_removed),
+        stage_test(srtcp_that_is_only_authenticated_opens),
         stage_test(srtcp_indexes_under_a_given_ssrc_never_repeat),
         stage_test(one_stream_at_a_time_has_a_given_ssrc),
         stage_test(a_server_that_always_grants_one_ssrc_gets_no_nonce_twice),
