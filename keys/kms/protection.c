@@ -4,20 +4,19 @@
 #include <string.h>
 
 #include "base/base64.h"
+#include "base/bytes.h"
 #include "base/secret.h"
 #include "base/text.h"
 #include "base/util.h"
+#include "keys/kms/encrypted.h"
 #include "keys/mikey/identity.h"
 #include "keys/table/derive.h"
 
-#define ENCRYPTION_NAMESPACE "http://www.w3.org/2001/04/xmlenc#"
-#define KEY_WRAP_ALGORITHM ENCRYPTION_NAMESPACE "kw-aes256"
+#define KEY_WRAP_ALGORITHM XML_ENCRYPTION_NAMESPACE "kw-aes256"
 #define EXTENSIONS_NAMESPACE "urn:3gpp:ns:mcsecKMSInterface:extensions:1.0"
 #define SCHEMA_INSTANCE_NAMESPACE "http://www.w3.org/2001/XMLSchema-instance"
 
 enum {
-    FUNCTION_XML_ENCRYPTION = 0x51,
-    FUNCTION_XML_INTEGRITY = 0x52,
     WRAP_BLOCK = 8,
     WRAPPED_MAX = ROUND_UP(SAKKE_POINT_SIZE, WRAP_BLOCK) + 2 * WRAP_BLOCK,
 };
@@ -26,17 +25,17 @@ enum {
 static const uint8_t wrap_iv[WRAP_BLOCK] = {0xa6, 0xa6, 0xa6, 0xa6, 0xa6, 0xa6, 0xa6, 0xa6};
 
 static bool working_key(const struct kms_protection *protection,
-                        const struct kms_shared_key *shared, uint8_t function, const char *user_uri,
-                        uint8_t key[KMS_SHARED_KEY_SIZE], struct error *error)
+                        const struct kms_shared_key *shared, enum xml_key_use use,
+                        const char *user_uri, uint8_t key[KMS_SHARED_KEY_SIZE], struct error *error)
 {
     if (!protection->derived) {
         memcpy(key, shared->key, KMS_SHARED_KEY_SIZE);
         return true;
     }
     uint8_t id[4];
-    const struct kdf_parameter parameters[] = {{user_uri, strlen(user_uri)}, {id, sizeof(id)}};
     return (base64_decode(shared->name, id, sizeof(id)) == sizeof(id) &&
-            derive_kdf(shared->key, KMS_SHARED_KEY_SIZE, function, parameters, 2, key)) ||
+            derive_xml_key(shared->key, KMS_SHARED_KEY_SIZE, bytes_get_be32(id), use, user_uri,
+                           key)) ||
            failure(error, "the key name \"%s\" is not a 32-bit ID in base64", shared->name);
 }
 
@@ -61,9 +60,8 @@ bool kms_protection_sign(const struct kms_protection *protection, const char *us
 
     uint8_t secret[KMS_SHARED_KEY_SIZE];
     const struct signature_key key = {secret, sizeof(secret), .name = shared->name};
-    const bool done =
-        working_key(protection, shared, FUNCTION_XML_INTEGRITY, user_uri, secret, error) &&
-        signature_add(content->parent, &key, error);
+    const bool done = working_key(protection, shared, XML_KEY_INTEGRITY, user_uri, secret, error) &&
+                      signature_add(content->parent, &key, error);
     explicit_bzero(secret, sizeof(secret));
     return done;
 }
@@ -75,8 +73,8 @@ bool kms_protection_verify(const struct kms_protection *protection, const char *
         return failure(error, "the %s is not signed", (const char *)content->name);
     uint8_t secret[KMS_SHARED_KEY_SIZE];
     const struct signature_key key = {.secret = secret, .secret_size = sizeof(secret)};
-    const bool good = working_key(protection, signing_key(protection), FUNCTION_XML_INTEGRITY,
-                                  user_uri, secret, error) &&
+    const bool good = working_key(protection, signing_key(protection), XML_KEY_INTEGRITY, user_uri,
+                                  secret, error) &&
                       signature_verify(content->parent, content, &key, 1, error);
     explicit_bzero(secret, sizeof(secret));
     return good;
@@ -84,7 +82,7 @@ bool kms_protection_verify(const struct kms_protection *protection, const char *
 
 xmlNode *kms_wrapped_key(const xmlNode *element)
 {
-    return xml_child(element, ENCRYPTION_NAMESPACE, "EncryptedKey");
+    return xml_child(element, XML_ENCRYPTION_NAMESPACE, "EncryptedKey");
 }
 
 static bool read_clear(const xmlNode *element, uint8_t *key, size_t size, struct error *error)
@@ -100,7 +98,7 @@ static ptrdiff_t read_cipher_value(const xmlNode *wrapped, uint8_t cipher[WRAPPE
 {
     char *algorithm =
         xml_text(xml_attribute(xml_optional(wrapped, "EncryptionMethod"), "Algorithm"));
-    char *value = xml_text(xml_optional(xml_optional(wrapped, "CipherData"), "CipherValue"));
+    char *value = encrypted_value(wrapped);
     const bool usable = value && (!algorithm || strcmp(algorithm, KEY_WRAP_ALGORITHM) == 0);
     const ptrdiff_t size = usable ? base64_decode(value, cipher, WRAPPED_MAX) : -1;
     secret_release(algorithm);
@@ -124,8 +122,8 @@ bool kms_read_key(const struct kms_protection *protection, const char *user_uri,
     const ptrdiff_t padding = cipher_size - WRAP_BLOCK - (ptrdiff_t)size;
     if (padding < 0 || padding > WRAP_BLOCK || cipher_size % WRAP_BLOCK)
         return xml_failure(error, element, "not %zu octets wrapped with kw-aes256", size);
-    if (!working_key(protection, &protection->transport, FUNCTION_XML_ENCRYPTION, user_uri,
-                     wrapping, error))
+    if (!working_key(protection, &protection->transport, XML_KEY_ENCRYPTION, user_uri, wrapping,
+                     error))
         return false;
     struct aes256_ctx aes;
     aes256_set_decrypt_key(&aes, wrapping);
@@ -153,10 +151,7 @@ static void add_encrypted_key(xmlNode *element, const char *key_name, const uint
     char value[BASE64_CAPACITY(WRAPPED_MAX)];
     base64_encode(cipher, size, value);
     kms_set_type(element, "EncKeyContentType");
-    xmlNode *wrapped = xml_add_in(element, ENCRYPTION_NAMESPACE, "EncryptedKey");
-    xml_set(xml_add(wrapped, "EncryptionMethod", NULL), "Algorithm", KEY_WRAP_ALGORITHM);
-    xml_add(xml_add_in(wrapped, XML_SIGNATURE_NAMESPACE, "KeyInfo"), "KeyName", key_name);
-    xml_add(xml_add(wrapped, "CipherData", NULL), "CipherValue", value);
+    encrypted_add(element, "EncryptedKey", KEY_WRAP_ALGORITHM, key_name, value);
 }
 
 xmlNode *kms_add_key(const struct kms_protection *protection, const char *user_uri, xmlNode *parent,
@@ -170,8 +165,8 @@ xmlNode *kms_add_key(const struct kms_protection *protection, const char *user_u
     /* One to eight octets of padding, each holding their count. */
     const size_t padding = WRAP_BLOCK - size % WRAP_BLOCK;
     uint8_t plain[WRAPPED_MAX], cipher[WRAPPED_MAX], wrapping[KMS_SHARED_KEY_SIZE];
-    if (!working_key(protection, &protection->transport, FUNCTION_XML_ENCRYPTION, user_uri,
-                     wrapping, error))
+    if (!working_key(protection, &protection->transport, XML_KEY_ENCRYPTION, user_uri, wrapping,
+                     error))
         return NULL;
     memset(mempcpy(plain, key, size), (int)padding, padding);
     struct aes256_ctx aes;

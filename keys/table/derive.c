@@ -45,6 +45,19 @@ uint32_t derive_user_salt(const uint8_t gmk[MC_KEY_SIZE], const char *uri)
     return bytes_get_be32(digest + DERIVED_SIZE - sizeof(uint32_t)) & USER_SALT_MASK;
 }
 
+bool derive_xml_key(const uint8_t *key, size_t size, uint32_t key_id, enum xml_key_use use,
+                    const char *uri, uint8_t *out)
+{
+    uint8_t id[sizeof(key_id)], derived[DERIVED_SIZE];
+    bytes_put_be32(id, key_id);
+    const struct kdf_parameter parameters[] = {{uri, strlen(uri)}, {id, sizeof(id)}};
+    if (!derive_kdf(key, size, use, parameters, 2, derived))
+        return false;
+    memcpy(out, derived + DERIVED_SIZE - size, size);
+    explicit_bzero(derived, sizeof(derived));
+    return true;
+}
+
 /* The first block of PRF-HMAC-SHA-256 (RFC 3830 4.1.3, RFC 6043 6.1). A digest leaves `hmac` keyed
  * for the next message. */
 static void run_prf(struct hmac_sha256_ctx *hmac, const struct mc_key *key, uint32_t constant,

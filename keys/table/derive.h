@@ -55,6 +55,13 @@ static inline uint32_t derive_guk_id(const struct mc_key *gmk, const char *uri)
     return gmk->id ^ derive_user_salt(gmk->key, uri);
 }
 
+enum xml_key_use { XML_KEY_ENCRYPTION = 0x51, XML_KEY_INTEGRITY = 0x52 };
+
+/* TS 33.180 F.1.4: a key for that user's XML, as long as the key that it comes from, which has at
+ * most DERIVED_SIZE octets. False if the URI is too long for derive_kdf. */
+bool derive_xml_key(const uint8_t *key, size_t size, uint32_t key_id, enum xml_key_use use,
+                    const char *uri, uint8_t *out);
+
 /* For AEAD_AES_128_GCM. The CSB ID is the talker's GUK-ID under a GMK, and otherwise the key's. */
 void derive_srtp_master(const struct mc_key *key, enum crypto_session session, uint32_t csb_id,
                         struct srtp_master *master);

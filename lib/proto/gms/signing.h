@@ -1,5 +1,8 @@
 /* Signing the XML parts of a SIP message, under a CSK (TS 24.379 6.6.3, TS 33.180 9.3.5). The
- * signatures are a part of their own, and refer to the others by their Content-IDs. */
+ * signatures are a part of their own, and refer to the others by their Content-IDs.
+ *
+ * These are detached signatures of octets, where keys/kms/signature.h has enveloped ones of XML.
+ * xmlsec could reach a part only through I/O callbacks that the whole process shares. */
 #pragma once
 
 #include <sofia-sip/sip.h>

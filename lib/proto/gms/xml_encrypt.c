@@ -1,31 +1,20 @@
 #include "lib/proto/gms/xml_encrypt.h"
 
 #include <stdio.h>
+#include <string.h>
 
 #include "base/bytes.h"
 #include "base/memory.h"
 #include "base/secret.h"
-#include "base/util.h"
-#include "keys/kms/signature.h"
+#include "keys/kms/encrypted.h"
 #include "keys/table/aes_gcm.h"
 
-#define ENCRYPTION_NAMESPACE "http://www.w3.org/2001/04/xmlenc#"
+#define CONTENT_ALGORITHM "http://www.w3.org/2009/xmlenc11#aes128-gcm"
 #define URI_SCHEME "sip:"
 #define URI_IV ";iv="
 #define URI_DOMAIN "@mc1-encryption.3gppnetwork.org"
 
-enum { CIPHER_KEY = 0x51, INTEGRITY_KEY = 0x52, OVERHEAD = AES_GCM_IV_SIZE + AES_GCM_TAG_SIZE };
-
-static void derive(const struct mc_key *csk, const char *user_uri, uint8_t function,
-                   uint8_t key[MC_KEY_SIZE])
-{
-    uint8_t id[4], derived[DERIVED_SIZE];
-    bytes_put_be32(id, csk->id);
-    const struct kdf_parameter parameters[] = {{user_uri, strlen(user_uri)}, {id, sizeof(id)}};
-    derive_kdf(csk->key, MC_KEY_SIZE, function, parameters, ARRAY_SIZE(parameters), derived);
-    memcpy(key, derived + DERIVED_SIZE - MC_KEY_SIZE, MC_KEY_SIZE);
-    explicit_bzero(derived, sizeof(derived));
-}
+enum { OVERHEAD = AES_GCM_IV_SIZE + AES_GCM_TAG_SIZE };
 
 void xml_encrypt_derive_keys(const struct mc_key *csk, const char *user_uri, struct xml_keys *keys)
 {
@@ -33,8 +22,8 @@ void xml_encrypt_derive_keys(const struct mc_key *csk, const char *user_uri, str
     bytes_put_be32(id, csk->id);
     keys->present = true;
     base64_encode(id, sizeof(id), keys->name);
-    derive(csk, user_uri, CIPHER_KEY, keys->cipher);
-    derive(csk, user_uri, INTEGRITY_KEY, keys->integrity);
+    derive_xml_key(csk->key, MC_KEY_SIZE, csk->id, XML_KEY_ENCRYPTION, user_uri, keys->cipher);
+    derive_xml_key(csk->key, MC_KEY_SIZE, csk->id, XML_KEY_INTEGRITY, user_uri, keys->integrity);
 }
 
 /* In base64: the IV, whose 16 characters can stand alone, then the ciphertext and the tag. */
@@ -89,12 +78,8 @@ void xml_encrypt_content(const struct xml_keys *keys, xmlNode *element)
     char *encoded = encrypt_text(keys, (const char *)xmlBufferContent(content));
     xmlBufferFree(content);
     remove_node(element->children);
-    xmlNode *data = xml_add_in(element, ENCRYPTION_NAMESPACE, "EncryptedData");
-    xml_set(data, "Type", ENCRYPTION_NAMESPACE "Content");
-    xml_set(xml_add(data, "EncryptionMethod", NULL), "Algorithm",
-            "http://www.w3.org/2009/xmlenc11#aes128-gcm");
-    xml_add(xml_add_in(data, XML_SIGNATURE_NAMESPACE, "KeyInfo"), "KeyName", keys->name);
-    xml_add(xml_add(data, "CipherData", NULL), "CipherValue", encoded);
+    xmlNode *data = encrypted_add(element, "EncryptedData", CONTENT_ALGORITHM, keys->name, encoded);
+    xml_set(data, "Type", XML_ENCRYPTION_NAMESPACE "Content");
     free(encoded);
 }
 
@@ -153,7 +138,7 @@ static bool reveal_content(const struct xml_keys *keys, xmlNode *element, struct
     xmlNode *data = xml_child(element, NULL, "EncryptedData");
     if (!data)
         return true;
-    char *encoded = xml_text(xml_optional(xml_optional(data, "CipherData"), "CipherValue"));
+    char *encoded = encrypted_value(data);
     char *content = encoded ? decrypt_text(keys, encoded) : NULL;
     secret_release(encoded);
     if (!content)
