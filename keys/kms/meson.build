@@ -4,7 +4,7 @@ kms = declare_dependency(
     'kms',
     'authority.c', 'certificate.c', 'client.c', 'encrypted.c', 'https.c', 'initiator.c',
     'protection.c', 'redirect.c', 'redirect_document.c', 'request.c', 'response_read.c',
-    'response_write.c', 'saved.c', 'signature.c',
+    'saved.c', 'signature.c',
     dependencies: kms_dependencies,
   ),
   dependencies: kms_dependencies,

@@ -1,6 +1,7 @@
 lab_kms_dependencies = [kms, microhttpd, dependency('libcrypto')]
 lab_kms = declare_dependency(
-  link_with: static_library('lab_kms', 'answer.c', 'certificate.c', 'https_server.c', 'server.c',
+  link_with: static_library('lab_kms', 'answer.c', 'certificate.c', 'https_server.c',
+                            'response_write.c', 'server.c',
                             dependencies: lab_kms_dependencies),
   dependencies: lab_kms_dependencies,
 )
