@@ -43,10 +43,3 @@ bool kms_authority_issue(const struct kms_authority *authority, const char *user
  * the ring's last use. */
 bool kms_authority_attach(struct kms_authority *authority, struct key_ring *ring,
                           struct error *error);
-
-/* What a client would have saved, for secret_release: the KmsInit response, or the KmsKeyProv
- * response with that user's key set for that time. */
-char *kms_authority_init_response(const struct kms_authority *authority, const char *user_uri,
-                                  int64_t time, size_t *size, struct error *error);
-char *kms_authority_key_response(const struct kms_authority *authority, const char *user_uri,
-                                 int64_t time, size_t *size, struct error *error);

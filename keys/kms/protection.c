@@ -7,22 +7,9 @@
 #include "base/bytes.h"
 #include "base/secret.h"
 #include "base/text.h"
-#include "base/util.h"
-#include "keys/kms/encrypted.h"
-#include "keys/mikey/identity.h"
 #include "keys/table/derive.h"
 
-#define KEY_WRAP_ALGORITHM XML_ENCRYPTION_NAMESPACE "kw-aes256"
 #define EXTENSIONS_NAMESPACE "urn:3gpp:ns:mcsecKMSInterface:extensions:1.0"
-#define SCHEMA_INSTANCE_NAMESPACE "http://www.w3.org/2001/XMLSchema-instance"
-
-enum {
-    WRAP_BLOCK = 8,
-    WRAPPED_MAX = ROUND_UP(SAKKE_POINT_SIZE, WRAP_BLOCK) + 2 * WRAP_BLOCK,
-};
-
-/* RFC 3394 2.2.3.1. */
-static const uint8_t wrap_iv[WRAP_BLOCK] = {0xa6, 0xa6, 0xa6, 0xa6, 0xa6, 0xa6, 0xa6, 0xa6};
 
 static bool working_key(const struct kms_protection *protection,
                         const struct kms_shared_key *shared, enum xml_key_use use,
@@ -37,6 +24,13 @@ static bool working_key(const struct kms_protection *protection,
             derive_xml_key(shared->key, KMS_SHARED_KEY_SIZE, bytes_get_be32(id), use, user_uri,
                            key)) ||
            failure(error, "the key name \"%s\" is not a 32-bit ID in base64", shared->name);
+}
+
+bool kms_protection_wrapping_key(const struct kms_protection *protection, const char *user_uri,
+                                 uint8_t key[KMS_SHARED_KEY_SIZE], struct error *error)
+{
+    return working_key(protection, &protection->transport, XML_KEY_ENCRYPTION, user_uri, key,
+                       error);
 }
 
 static const struct kms_shared_key *signing_key(const struct kms_protection *protection)
@@ -94,13 +88,13 @@ static bool read_clear(const xmlNode *element, uint8_t *key, size_t size, struct
     return read || xml_failure(error, element, "not %zu octets in hex or base64", size);
 }
 
-static ptrdiff_t read_cipher_value(const xmlNode *wrapped, uint8_t cipher[WRAPPED_MAX])
+static ptrdiff_t read_cipher_value(const xmlNode *wrapped, uint8_t cipher[KMS_WRAPPED_MAX])
 {
     char *algorithm =
         xml_text(xml_attribute(xml_optional(wrapped, "EncryptionMethod"), "Algorithm"));
     char *value = encrypted_value(wrapped);
-    const bool usable = value && (!algorithm || strcmp(algorithm, KEY_WRAP_ALGORITHM) == 0);
-    const ptrdiff_t size = usable ? base64_decode(value, cipher, WRAPPED_MAX) : -1;
+    const bool usable = value && (!algorithm || strcmp(algorithm, KMS_WRAP_ALGORITHM) == 0);
+    const ptrdiff_t size = usable ? base64_decode(value, cipher, KMS_WRAPPED_MAX) : -1;
     secret_release(algorithm);
     secret_release(value);
     return size;
@@ -117,65 +111,21 @@ bool kms_read_key(const struct kms_protection *protection, const char *user_uri,
     if (!protection->transport.present)
         return xml_failure(error, element, "it is wrapped, and there is no transport key");
 
-    uint8_t cipher[WRAPPED_MAX], plain[WRAPPED_MAX], wrapping[KMS_SHARED_KEY_SIZE];
+    uint8_t cipher[KMS_WRAPPED_MAX], plain[KMS_WRAPPED_MAX], wrapping[KMS_SHARED_KEY_SIZE];
     const ptrdiff_t cipher_size = read_cipher_value(wrapped, cipher);
-    const ptrdiff_t padding = cipher_size - WRAP_BLOCK - (ptrdiff_t)size;
-    if (padding < 0 || padding > WRAP_BLOCK || cipher_size % WRAP_BLOCK)
+    const ptrdiff_t padding = cipher_size - KMS_WRAP_BLOCK - (ptrdiff_t)size;
+    if (padding < 0 || padding > KMS_WRAP_BLOCK || cipher_size % KMS_WRAP_BLOCK)
         return xml_failure(error, element, "not %zu octets wrapped with kw-aes256", size);
-    if (!working_key(protection, &protection->transport, XML_KEY_ENCRYPTION, user_uri, wrapping,
-                     error))
+    if (!kms_protection_wrapping_key(protection, user_uri, wrapping, error))
         return false;
     struct aes256_ctx aes;
     aes256_set_decrypt_key(&aes, wrapping);
-    const bool unwrapped = aes256_keyunwrap(&aes, wrap_iv, cipher_size - WRAP_BLOCK, plain, cipher);
+    const bool unwrapped =
+        aes256_keyunwrap(&aes, KMS_WRAP_IV, cipher_size - KMS_WRAP_BLOCK, plain, cipher);
     if (unwrapped)
         memcpy(key, plain, size);
     explicit_bzero(plain, sizeof(plain));
     explicit_bzero(wrapping, sizeof(wrapping));
     explicit_bzero(&aes, sizeof(aes));
     return unwrapped || xml_failure(error, element, "it is not wrapped with our transport key");
-}
-
-void kms_set_type(xmlNode *element, const char *type)
-{
-    xmlNs *xsi = xmlSearchNsByHref(element->doc, element, BAD_CAST SCHEMA_INSTANCE_NAMESPACE);
-    if (!xsi)
-        xsi = xmlNewNs(xmlDocGetRootElement(element->doc), BAD_CAST SCHEMA_INSTANCE_NAMESPACE,
-                       BAD_CAST "xsi");
-    xmlSetNsProp(element, xsi, BAD_CAST "type", BAD_CAST type);
-}
-
-static void add_encrypted_key(xmlNode *element, const char *key_name, const uint8_t *cipher,
-                              size_t size)
-{
-    char value[BASE64_CAPACITY(WRAPPED_MAX)];
-    base64_encode(cipher, size, value);
-    kms_set_type(element, "EncKeyContentType");
-    encrypted_add(element, "EncryptedKey", KEY_WRAP_ALGORITHM, key_name, value);
-}
-
-xmlNode *kms_add_key(const struct kms_protection *protection, const char *user_uri, xmlNode *parent,
-                     const char *name, const uint8_t *key, size_t size, struct error *error)
-{
-    if (!protection->transport.present) {
-        xmlNode *element = xml_add_hex(parent, name, key, size);
-        kms_set_type(element, "KeyContentType");
-        return element;
-    }
-    /* One to eight octets of padding, each holding their count. */
-    const size_t padding = WRAP_BLOCK - size % WRAP_BLOCK;
-    uint8_t plain[WRAPPED_MAX], cipher[WRAPPED_MAX], wrapping[KMS_SHARED_KEY_SIZE];
-    if (!working_key(protection, &protection->transport, XML_KEY_ENCRYPTION, user_uri, wrapping,
-                     error))
-        return NULL;
-    memset(mempcpy(plain, key, size), (int)padding, padding);
-    struct aes256_ctx aes;
-    aes256_set_encrypt_key(&aes, wrapping);
-    aes256_keywrap(&aes, wrap_iv, size + padding + WRAP_BLOCK, cipher, plain);
-    explicit_bzero(plain, sizeof(plain));
-    explicit_bzero(wrapping, sizeof(wrapping));
-    explicit_bzero(&aes, sizeof(aes));
-    xmlNode *element = xml_add(parent, name, NULL);
-    add_encrypted_key(element, protection->transport.name, cipher, size + padding + WRAP_BLOCK);
-    return element;
 }

@@ -3,9 +3,20 @@
  * transport key, signs requests and responses. */
 #pragma once
 
+#include "base/util.h"
+#include "keys/kms/encrypted.h"
 #include "keys/kms/signature.h"
+#include "keys/mikey/identity.h"
 
-enum { KMS_SHARED_KEY_SIZE = 32, KMS_KEY_NAME_MAX = 256 };
+#define KMS_WRAP_ALGORITHM XML_ENCRYPTION_NAMESPACE "kw-aes256"
+#define KMS_WRAP_IV ((const uint8_t *)"\xa6\xa6\xa6\xa6\xa6\xa6\xa6\xa6") /* RFC 3394 2.2.3.1 */
+
+enum {
+    KMS_SHARED_KEY_SIZE = 32,
+    KMS_KEY_NAME_MAX = 256,
+    KMS_WRAP_BLOCK = 8,
+    KMS_WRAPPED_MAX = ROUND_UP(SAKKE_POINT_SIZE, KMS_WRAP_BLOCK) + 2 * KMS_WRAP_BLOCK,
+};
 
 struct kms_shared_key {
     bool present;
@@ -33,17 +44,13 @@ bool kms_protection_sign(const struct kms_protection *protection, const char *us
 bool kms_protection_verify(const struct kms_protection *protection, const char *user_uri,
                            xmlNode *content, struct error *error);
 
+/* The transport key as it wraps that user's keys. The caller wipes it. */
+bool kms_protection_wrapping_key(const struct kms_protection *protection, const char *user_uri,
+                                 uint8_t key[KMS_SHARED_KEY_SIZE], struct error *error);
+
 /* Reads exactly `size` octets from an element that has them in hex, in base64 or wrapped. */
 bool kms_read_key(const struct kms_protection *protection, const char *user_uri,
                   const xmlNode *element, uint8_t *key, size_t size, struct error *error);
 
-/* Appends an element with the key in it, wrapped if there is a transport key.
- * Returns NULL on failure. */
-xmlNode *kms_add_key(const struct kms_protection *protection, const char *user_uri, xmlNode *parent,
-                     const char *name, const uint8_t *key, size_t size, struct error *error);
-
 /* The EncryptedKey in such an element, or NULL. */
 xmlNode *kms_wrapped_key(const xmlNode *element);
-
-/* Sets xsi:type, whose prefix the root then declares. */
-void kms_set_type(xmlNode *element, const char *type);

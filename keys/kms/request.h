@@ -17,7 +17,3 @@ struct kms_request {
  * `redirect` is a KmsRedirectResponse to upload, or NULL. */
 char *kms_request_write(const struct kms_request *request, const struct kms_protection *protection,
                         const xmlNode *redirect, struct error *error);
-
-/* With any key in `protection`, the request must be signed. */
-bool kms_request_read(const void *octets, size_t size, const struct kms_protection *protection,
-                      struct kms_request *request, struct error *error);

@@ -56,11 +56,3 @@ enum kms_result kms_response_read(const void *octets, size_t size, const struct 
                                   struct kms_response *response, struct error *error);
 
 void kms_response_clear(struct kms_response *response);
-
-/* Returns terminated XML, for secret_release, or NULL. It is wrapped and signed as `protection`
- * says, and a cache's certificates are signed by `certificate_signer`; either may be NULL. A
- * KMS_KEY_PROV needs the certificate in `keys` too, for the UIDs, and does not write it. */
-char *kms_response_write(const struct kms_response *response,
-                         const struct kms_protection *protection,
-                         const struct signature_key *certificate_signer, size_t *size,
-                         struct error *error);

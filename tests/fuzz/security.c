@@ -1,11 +1,10 @@
 /* MIKEY-SAKKE messages, and the documents of a KMS. */
 #include "base/base64.h"
 #include "base/secret.h"
-#include "keys/kms/authority.h"
 #include "keys/kms/redirect.h"
-#include "keys/kms/request.h"
 #include "keys/mikey/mikey.h"
 #include "keys/mikey/parameters.h"
+#include "lib/lab/kms/documents.h"
 #include "tests/fuzz/fuzz.h"
 
 #define KMS "kms.example"

@@ -9,7 +9,6 @@
 #include "base/bytes.h"
 #include "base/secret.h"
 #include "base/text.h"
-#include "keys/kms/request.h"
 
 enum {
     /* D.2.2 suggests 5 s, which a loaded test machine can miss. */

@@ -1,11 +1,14 @@
-#include "keys/kms/response.h"
+#include "lib/lab/kms/documents.h"
 
 #include <inttypes.h>
+#include <nettle/nist-keywrap.h>
 #include <stdio.h>
 #include <string.h>
 
 #include "base/base64.h"
 #include "keys/kms/certificate.h"
+
+#define SCHEMA_INSTANCE_NAMESPACE "http://www.w3.org/2001/XMLSchema-instance"
 
 struct response_writer {
     const struct kms_response *response;
@@ -14,11 +17,51 @@ struct response_writer {
     struct error *error;
 };
 
+/* Sets xsi:type, whose prefix the root then declares. */
+static void set_type(xmlNode *element, const char *type)
+{
+    xmlNs *xsi = xmlSearchNsByHref(element->doc, element, BAD_CAST SCHEMA_INSTANCE_NAMESPACE);
+    if (!xsi)
+        xsi = xmlNewNs(xmlDocGetRootElement(element->doc), BAD_CAST SCHEMA_INSTANCE_NAMESPACE,
+                       BAD_CAST "xsi");
+    xmlSetNsProp(element, xsi, BAD_CAST "type", BAD_CAST type);
+}
+
+static void add_encrypted_key(xmlNode *element, const char *key_name, const uint8_t *cipher,
+                              size_t size)
+{
+    char value[BASE64_CAPACITY(KMS_WRAPPED_MAX)];
+    base64_encode(cipher, size, value);
+    set_type(element, "EncKeyContentType");
+    encrypted_add(element, "EncryptedKey", KMS_WRAP_ALGORITHM, key_name, value);
+}
+
+/* Appends an element with the key in it, wrapped if there is a transport key. NULL on failure. */
 static xmlNode *add_secret(const struct response_writer *writer, xmlNode *parent, const char *name,
                            const uint8_t *key, size_t size)
 {
-    return kms_add_key(writer->protection, writer->response->user_uri, parent, name, key, size,
-                       writer->error);
+    const struct kms_protection *protection = writer->protection;
+    if (!protection->transport.present) {
+        xmlNode *element = xml_add_hex(parent, name, key, size);
+        set_type(element, "KeyContentType");
+        return element;
+    }
+    uint8_t plain[KMS_WRAPPED_MAX], cipher[KMS_WRAPPED_MAX], wrapping[KMS_SHARED_KEY_SIZE];
+    if (!kms_protection_wrapping_key(protection, writer->response->user_uri, wrapping,
+                                     writer->error))
+        return NULL;
+    /* One to eight octets of padding, each holding their count. */
+    const size_t padding = KMS_WRAP_BLOCK - size % KMS_WRAP_BLOCK;
+    memset(mempcpy(plain, key, size), (int)padding, padding);
+    struct aes256_ctx aes;
+    aes256_set_encrypt_key(&aes, wrapping);
+    aes256_keywrap(&aes, KMS_WRAP_IV, size + padding + KMS_WRAP_BLOCK, cipher, plain);
+    explicit_bzero(plain, sizeof(plain));
+    explicit_bzero(wrapping, sizeof(wrapping));
+    explicit_bzero(&aes, sizeof(aes));
+    xmlNode *element = xml_add(parent, name, NULL);
+    add_encrypted_key(element, protection->transport.name, cipher, size + padding + KMS_WRAP_BLOCK);
+    return element;
 }
 
 static bool add_key_set(const struct response_writer *writer, xmlNode *parent,
@@ -67,7 +110,7 @@ static bool add_new_key(const struct response_writer *writer, xmlNode *body, con
         return true;
     if (!writer->protection->transport.present || message == KMS_CERT_CACHE)
         return failure(writer->error, "a %s goes wrapped, in a KmsInit or KmsKeyProv", name);
-    kms_set_type(body, message == KMS_INIT ? "KmsInitTkIkType" : "KmsKeyProvTkIkType");
+    set_type(body, message == KMS_INIT ? "KmsInitTkIkType" : "KmsKeyProvTkIkType");
     xmlNode *element = add_secret(writer, body, name, key->key, sizeof(key->key));
     return element && xml_add(kms_wrapped_key(element), "CarriedKeyName", key->name);
 }

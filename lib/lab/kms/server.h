@@ -3,9 +3,8 @@
  * threads of its own, and any thread may command it. */
 #pragma once
 
-#include "keys/kms/authority.h"
-#include "keys/kms/response.h"
 #include "lib/lab/kms/certificate.h"
+#include "lib/lab/kms/documents.h"
 
 enum kms_fault {
     KMS_FAULT_NONE,

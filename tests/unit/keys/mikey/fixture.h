@@ -1,8 +1,8 @@
 /* What the MIKEY and KMS tests share. Each function fails the test on an error. */
 #pragma once
 
-#include "keys/kms/authority.h"
 #include "keys/mikey/mikey.h"
+#include "lib/lab/kms/documents.h"
 #include "tests/support/testing.h"
 
 #define TEST_TIME INT64_C(1790000000)
