@@ -1,4 +1,4 @@
-/* Who may talk, under floor control: where the leg's voice and keys meet lib/floor. */
+/* Who may talk, under floor control: where the leg's voice and keys meet floor/. */
 #pragma once
 
 #include "lib/datapath/mcptt/state.h"
