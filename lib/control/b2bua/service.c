@@ -55,6 +55,8 @@ static bool start(void *state, struct daemon *daemon, struct error *error)
         return true;
     b2bua->daemon = daemon;
     b2bua->sip = sip_service_of(daemon);
+    b2bua->protocols[SIDE_MCPTT] = &mcptt_protocol;
+    b2bua->protocols[SIDE_LMR] = &issi_protocol;
     b2bua->standby = is_standby(daemon);
     b2bua->watcher = (struct sip_watcher){.changed = peer_changed, .context = b2bua};
     sip_watch(b2bua->sip, &b2bua->watcher);

@@ -7,8 +7,6 @@
 /* How long an RFSS that has other RFSSs to talk to waits for the MCPTT side. */
 #define MCPTT_WAIT SECOND
 
-const struct b2bua_protocol *const b2bua_protocols[SIDE_COUNT] = {&mcptt_protocol, &issi_protocol};
-
 enum release_cause b2bua_cause_of_status(int status)
 {
     switch (status) {

@@ -14,6 +14,7 @@
 struct b2bua {
     struct daemon *daemon;
     struct sip_service *sip;
+    const struct b2bua_protocol *protocols[SIDE_COUNT];
     struct group_registry registry;
     struct sip_watcher watcher;
     struct group_watcher group_watcher;
@@ -129,7 +130,6 @@ struct b2bua_protocol {
 };
 
 extern const struct b2bua_protocol mcptt_protocol, issi_protocol;
-extern const struct b2bua_protocol *const b2bua_protocols[SIDE_COUNT];
 
 /* call.c. The first two return NULL, with the cause, if there can be no call. */
 struct b2bua_call *b2bua_call_for_group(struct talkgroup *group, struct sip_peer *caller,

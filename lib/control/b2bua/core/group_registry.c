@@ -134,7 +134,7 @@ static void step(struct talkgroup *group, enum side side)
     else if (group->sides[side].fixed)
         b2bua_call_keep_listening(group);
     else if (!group->sides[side].registration.request)
-        b2bua_protocols[side]->keep_registration(group);
+        group->b2bua->protocols[side]->keep_registration(group);
 }
 
 static void step_mcptt(void *group)
@@ -200,7 +200,8 @@ static void remove_group(struct talkgroup *group, bool for_good)
         b2bua_call_destroy(group->call);
     for (enum side which = 0; which < SIDE_COUNT; which++) {
         struct talkgroup_side *side = &group->sides[which];
-        b2bua_protocols[which]->forget_group(group, for_good && side->registration.accepted);
+        group->b2bua->protocols[which]->forget_group(group,
+                                                     for_good && side->registration.accepted);
         loop_timer_stop(&side->registration.timer);
         sip_abandon(side->registration.request);
         for (struct group_member *next = TAILQ_FIRST(&side->members), *old; (old = next);) {

@@ -10,7 +10,7 @@ enum {
 
 static const struct b2bua_protocol *protocol_of(const struct b2bua_leg *leg)
 {
-    return b2bua_protocols[leg->side];
+    return leg->call->b2bua->protocols[leg->side];
 }
 
 static bool is_link(const struct b2bua_leg *leg)
