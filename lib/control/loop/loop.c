@@ -137,31 +137,6 @@ struct work_queue *loop_work_queue(struct loop *loop)
     return loop->work;
 }
 
-struct offload {
-    loop_function *work, *done;
-    void *context;
-};
-
-static void run_offload(void *context)
-{
-    const struct offload *offload = context;
-    offload->work(offload->context);
-}
-
-static void finish_offload(void *context, bool ran)
-{
-    struct offload *offload = context;
-    offload->done(offload->context);
-    free(offload);
-}
-
-void loop_offload(struct loop *loop, loop_function *work, loop_function *done, void *context)
-{
-    struct offload *offload = memory_zeroed(sizeof(*offload));
-    *offload = (struct offload){work, done, context};
-    work_queue_add(loop->work, run_offload, finish_offload, offload);
-}
-
 void loop_settle(struct loop *loop)
 {
     struct pollfd doorbell = {.fd = loop->doorbell.fd, .events = POLLIN};

@@ -58,8 +58,5 @@ void loop_post(struct loop *loop, loop_function *function, void *context);
  * the daemon stops. It never gives a job up. */
 struct work_queue *loop_work_queue(struct loop *loop);
 
-/* Adds a job to that queue. */
-void loop_offload(struct loop *loop, loop_function *work, loop_function *done, void *context);
-
 /* Drains that queue and runs what has been posted, until nothing is left of either. */
 void loop_settle(struct loop *loop);

@@ -116,7 +116,7 @@ static void flush(void *context)
 
 static void begin_flush(struct otar *otar);
 
-static void end_flush(void *context)
+static void end_flush(void *context, bool ran)
 {
     struct otar *otar = context;
     for (struct disk_wait *wait = STAILQ_FIRST(&otar->flushing), *next; wait; wait = next) {
@@ -137,7 +137,7 @@ static void begin_flush(struct otar *otar)
     if (!STAILQ_EMPTY(&otar->flushing) || STAILQ_EMPTY(&otar->unflushed))
         return;
     STAILQ_CONCAT(&otar->flushing, &otar->unflushed);
-    loop_offload(otar->daemon->loop, flush, end_flush, otar);
+    work_queue_add(loop_work_queue(otar->daemon->loop), flush, end_flush, otar);
 }
 
 static void await_disk(struct otar *otar, struct otar_message *message, otar_stored *stored,
