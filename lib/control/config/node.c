@@ -41,9 +41,9 @@ static bool node_finish(struct section *section, struct error *error)
     if (!strchr(node->identity, '@'))
         return section_failure(section, "identity", error,
                                "expected a user and a domain, as in sip:gateway@iwf.example");
-    if (node->isa > codec_best_isa())
-        return section_failure(section, "isa", error, "this CPU goes no further than %s",
-                               codec_isa_names[codec_best_isa()]);
+    struct error cause;
+    if (!codec_check_isa(node->isa, &cause))
+        return section_failure(section, "isa", error, "%s", cause.text);
     if (node->plane.workers && node->cores.count && node->plane.workers != node->cores.count)
         return section_failure(section, "cores", error, "names %u cores for %u workers",
                                node->cores.count, node->plane.workers);
