@@ -36,7 +36,7 @@ struct actor *scenario_add(struct scenario *scenario, enum side side, const stru
                            const struct station_config *config, struct error *error)
 {
     if (scenario->actor_count == SCENARIO_MAX_ACTORS) {
-        error_set(error, "a scene has room for %d stations", SCENARIO_MAX_ACTORS);
+        error_set(error, "a scenario has room for %d stations", SCENARIO_MAX_ACTORS);
         return NULL;
     }
     struct actor *actor = &scenario->actors[scenario->actor_count];

@@ -16,7 +16,7 @@
 #include "lib/datapath/net/nic.h"
 #include "tests/unit/control/plane/echo.h"
 
-enum { VLAN = 7, CROWD = 2000, FIRST_OF_CROWD = 30000 };
+enum { VLAN = 7, MANY = 2000, FIRST_OF_MANY = 30000 };
 
 static char folder[] = "/tmp/crossband-memif-XXXXXX";
 static struct sockaddr_un server = {.sun_family = AF_UNIX};
@@ -189,31 +189,31 @@ static void a_standby_is_silent_until_it_takes_over(void **state)
 
 static void calls_come_and_go_while_packets_flow(void **state)
 {
-    static struct call *crowd[CROWD];
-    static struct plane_call_status statuses[CROWD];
+    static struct call *many[MANY];
+    static struct plane_call_status statuses[MANY];
     for (unsigned round = 0; round < 3; round++) {
-        struct endpoint local = {ip_of("198.18.0.1"), FIRST_OF_CROWD};
-        for (unsigned i = 0; i < CROWD; i++, local.port++)
-            crowd[i] = echo_call("one of many", local, "198.18.0.2:5004");
-        assert_true(plane_change_calls(plane, NULL, 0, crowd, CROWD, &error));
-        serve_until(plane, (plane_read_calls(plane, crowd, CROWD, statuses),
+        struct endpoint local = {ip_of("198.18.0.1"), FIRST_OF_MANY};
+        for (unsigned i = 0; i < MANY; i++, local.port++)
+            many[i] = echo_call("one of many", local, "198.18.0.2:5004");
+        assert_true(plane_change_calls(plane, NULL, 0, many, MANY, &error));
+        serve_until(plane, (plane_read_calls(plane, many, MANY, statuses),
                             !statuses[0].unanswered && !statuses[1].unanswered));
         const unsigned before = listen_in();
-        for (unsigned i = 0; i < CROWD; i++) {
-            assert_int_equal(statuses[i].call.talker.unit, FIRST_OF_CROWD + i);
+        for (unsigned i = 0; i < MANY; i++) {
+            assert_int_equal(statuses[i].call.talker.unit, FIRST_OF_MANY + i);
             assert_int_equal(statuses[i].worker, i % 2);
-            say(FIRST_OF_CROWD + i, 'x');
+            say(FIRST_OF_MANY + i, 'x');
         }
-        serve_until(plane, listen_in() == before + CROWD);
+        serve_until(plane, listen_in() == before + MANY);
 
         const uint64_t unknown = counter_of(plane, DROP_UNKNOWN_PORT);
-        for (unsigned i = 0; i < CROWD; i++)
-            say(FIRST_OF_CROWD + i, 'y');
-        plane_remove_calls(plane, crowd, CROWD);
-        for (unsigned i = 0; i < CROWD; i++)
-            plane_destroy_call(plane, crowd[i]);
+        for (unsigned i = 0; i < MANY; i++)
+            say(FIRST_OF_MANY + i, 'y');
+        plane_remove_calls(plane, many, MANY);
+        for (unsigned i = 0; i < MANY; i++)
+            plane_destroy_call(plane, many[i]);
         serve_until(plane, listen_in() - before + counter_of(plane, DROP_UNKNOWN_PORT) - unknown ==
-                               2 * CROWD);
+                               2 * MANY);
     }
 }
 
@@ -242,20 +242,20 @@ static bool has_stalled(unsigned worker)
 /* The worker stops in the middle of a turn, with the call's timer about to run. */
 static void a_call_that_is_removed_in_a_stall_sends_no_more(void **state)
 {
-    static struct call *crowd[CROWD];
-    struct endpoint local = {ip_of("198.18.0.1"), FIRST_OF_CROWD};
-    for (unsigned i = 0; i < CROWD; i++, local.port++)
-        crowd[i] = echo_call("one of many", local, "198.18.0.2:5004");
-    assert_true(plane_change_calls(plane, NULL, 0, crowd, CROWD, &error));
-    assert_int_equal(answered_status(plane, crowd[CROWD - 1]).worker, 1);
+    static struct call *many[MANY];
+    struct endpoint local = {ip_of("198.18.0.1"), FIRST_OF_MANY};
+    for (unsigned i = 0; i < MANY; i++, local.port++)
+        many[i] = echo_call("one of many", local, "198.18.0.2:5004");
+    assert_true(plane_change_calls(plane, NULL, 0, many, MANY, &error));
+    assert_int_equal(answered_status(plane, many[MANY - 1]).worker, 1);
     const unsigned before = listen_in(), destroyed = calls_destroyed;
-    say(FIRST_OF_CROWD + CROWD - 1, ECHO_BEAT);
+    say(FIRST_OF_MANY + MANY - 1, ECHO_BEAT);
     serve_until(plane, has_stalled(1));
-    for (unsigned i = 0; i < CROWD; i++) /* that call last, behind more than one turn's share */
-        echo_remove(plane, crowd[i]);
-    serve_until(plane, calls_destroyed == destroyed + CROWD / 2);
+    for (unsigned i = 0; i < MANY; i++) /* that call last, behind more than one turn's share */
+        echo_remove(plane, many[i]);
+    serve_until(plane, calls_destroyed == destroyed + MANY / 2);
     echo_resume();
-    serve_until(plane, calls_destroyed == destroyed + CROWD && is_responding(1));
+    serve_until(plane, calls_destroyed == destroyed + MANY && is_responding(1));
     say(20001, 'e');
     serve_until(plane, (listen_in(), heard.last == 'e'));
     assert_int_equal(heard.echoes, before + 2); /* and the packet that it had in hand */
