@@ -191,7 +191,7 @@ bool lab_gateway_start(struct lab_gateway *gateway, struct error *error)
 
 bool lab_gateway_join(struct lab_gateway *gateway, struct scenario *scenario, struct error *error)
 {
-    struct link *link = memif_link_open(gateway->memif.text, error);
+    struct ethernet_link *link = memif_link_open(gateway->memif.text, error);
     if (!link)
         return false;
     scenario_attach(scenario, link);

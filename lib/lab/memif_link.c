@@ -12,12 +12,12 @@
 enum { OWN_BUFFERS = 1024 };
 
 struct memif_link {
-    struct link link;
+    struct ethernet_link link;
     struct rte_mempool *pool;
     struct nic *nic;
 };
 
-static void memif_send(struct link *link, const uint8_t *frame, size_t size)
+static void memif_send(struct ethernet_link *link, const uint8_t *frame, size_t size)
 {
     const struct memif_link *memif = (struct memif_link *)link;
     struct rte_mbuf *mbuf = rte_pktmbuf_alloc(memif->pool);
@@ -31,7 +31,7 @@ static void memif_send(struct link *link, const uint8_t *frame, size_t size)
     memif_guard_leave();
 }
 
-static size_t memif_receive(struct link *link, uint8_t frame[FRAME_MAX], nanos wait)
+static size_t memif_receive(struct ethernet_link *link, uint8_t frame[FRAME_MAX], nanos wait)
 {
     const struct memif_link *memif = (struct memif_link *)link;
     for (unsigned queue = 0; queue < nic_queues(memif->nic); queue++) {
@@ -47,7 +47,7 @@ static size_t memif_receive(struct link *link, uint8_t frame[FRAME_MAX], nanos w
     return 0;
 }
 
-static void memif_close(struct link *link)
+static void memif_close(struct ethernet_link *link)
 {
     struct memif_link *memif = (struct memif_link *)link;
     if (memif->nic)
@@ -64,7 +64,7 @@ static bool start_dpdk_once(const struct device *device, unsigned buffers, struc
     return started;
 }
 
-struct link *memif_link_open(const char *path, struct error *error)
+struct ethernet_link *memif_link_open(const char *path, struct error *error)
 {
     char text[PATH_MAX];
     snprintf(text, sizeof(text), "memif:%s", path);
@@ -76,7 +76,7 @@ struct link *memif_link_open(const char *path, struct error *error)
         return NULL;
 
     struct memif_link *memif = memory_zeroed(sizeof(*memif));
-    memif->link = (struct link){memif_send, memif_receive, memif_close};
+    memif->link = (struct ethernet_link){memif_send, memif_receive, memif_close};
     memif->pool = eal_create_pool(buffers, error);
     memif->nic = memif->pool ? nic_open(&config, memif->pool, error) : NULL;
     if (memif->nic)

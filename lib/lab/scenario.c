@@ -161,7 +161,7 @@ void scenario_rehearse(struct scenario *scenario, const struct capture *from_gat
     }
 }
 
-void scenario_attach(struct scenario *scenario, struct link *link)
+void scenario_attach(struct scenario *scenario, struct ethernet_link *link)
 {
     scenario_detach(scenario);
     scenario->link = link;

@@ -26,8 +26,8 @@ struct scenario {
     unsigned actor_count;
     struct capture sent, received;
 
-    struct link *link;  /* while live */
-    nanos clock_offset; /* from the monotonic clock to `now` */
+    struct ethernet_link *link; /* while live */
+    nanos clock_offset;         /* from the monotonic clock to `now` */
     struct mac gateway_mac;
     bool meeting; /* it has asked for that, and waits for the answer */
 };
@@ -48,7 +48,7 @@ bool scenario_is_idle(const struct scenario *scenario);
 void scenario_rehearse(struct scenario *scenario, const struct capture *from_gateway);
 
 /* Goes live: the clock becomes the real one, and the scenario owns the link. */
-void scenario_attach(struct scenario *scenario, struct link *link);
+void scenario_attach(struct scenario *scenario, struct ethernet_link *link);
 /* Closes the link, if there is one. */
 void scenario_detach(struct scenario *scenario);
 

@@ -32,6 +32,8 @@ json_t *describe_event(const struct call_event *event)
 {
     json_t *object = json_pack("{so,so,ss}", "time", api_time(event->wall_time), "name",
                                api_printable(event->call_name), "side", side_names[event->side]);
+    if (*event->link_name)
+        json_object_set_new(object, "link", api_printable(event->link_name));
     if (event->kind == EVENT_DROPPING) {
         char source[ENDPOINT_TEXT_MAX];
         json_object_set_new(object, "reason", json_string(counter_name(event->drop)));

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "base/util.h"
+#include "lib/datapath/leg/call_config.h"
 
 /* The rest of the core is for the packets of refused spurts, which still come. */
 #define NORMAL_LIMIT 0.68F
@@ -112,21 +113,28 @@ bool admission_allows(const struct admission *admission, bool emergency)
     return charged + excess < (emergency ? EMERGENCY_LIMIT : NORMAL_LIMIT);
 }
 
-static float share_of_core(const struct admission *admission, const struct codec_chain *chain)
+float admission_charge(const struct admission *admission, enum codec_format from, unsigned formats,
+                       unsigned listeners, nanos frame_time)
 {
-    return admission->frame_cost[chain->from][chain->to] * CODEC_RATE /
-           (float)chain->decoder->frame_samples / SECOND;
+    float cost = 0;
+    for (enum codec_format to = 0; to < FORMAT_COUNT; to++) {
+        if (to != from && formats >> to & 1) {
+            cost += admission->frame_cost[from][to];
+            listeners--;
+        }
+    }
+    return (cost + (float)listeners * admission->frame_cost[from][from]) / (float)frame_time;
 }
 
-void admission_enter(struct admission *admission, const struct codec_chain *chain)
+void admission_enter(struct admission *admission, float charge)
 {
     admission->spurts++;
-    admission->charged += share_of_core(admission, chain);
+    admission->charged += charge;
 }
 
-void admission_leave(struct admission *admission, const struct codec_chain *chain)
+void admission_leave(struct admission *admission, float charge)
 {
-    admission->charged -= share_of_core(admission, chain);
+    admission->charged -= charge;
     if (!--admission->spurts)
         admission->charged = 0; /* rounding errors end here */
 }

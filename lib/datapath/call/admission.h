@@ -19,8 +19,12 @@ struct admission {
 bool admission_calibrate(struct admission *admission, enum codec_engine engine, enum codec_isa isa);
 
 bool admission_allows(const struct admission *admission, bool emergency);
-void admission_enter(struct admission *admission, const struct codec_chain *chain);
-void admission_leave(struct admission *admission, const struct codec_chain *chain);
+/* The share of a core for a spurt that so many legs hear. `formats` has a bit for each of theirs.
+ */
+float admission_charge(const struct admission *admission, enum codec_format from, unsigned formats,
+                       unsigned listeners, nanos frame_time);
+void admission_enter(struct admission *admission, float charge);
+void admission_leave(struct admission *admission, float charge);
 
 void admission_measure(struct admission *admission, const struct batcher *batcher, nanos busy,
                        nanos elapsed);

@@ -28,11 +28,10 @@ static void preempt(struct call *call, const struct talker *rival, nanos now)
 
 /* By what has come, since what is being played may be seconds older. A rival who begins in the
  * talker's pause is answering it. One who has been talking over it must wait for more. */
-static bool has_stalled(const struct call *call, const struct spurt *spurt, bool overlaps,
-                        nanos now)
+static bool has_stalled(const struct spurt *spurt, bool overlaps, nanos now)
 {
     const struct playout *playout = &spurt->playout;
-    const struct leg *source = spurt_source(call, spurt);
+    const struct leg *source = spurt_source(spurt);
     if (source->signals_end || !playout->started)
         return false;
     if (source->idles || (playout->pausing && !overlaps))
@@ -43,8 +42,38 @@ static bool has_stalled(const struct call *call, const struct spurt *spurt, bool
            playout->jitter_wait + (nanos)STALLED_FRAMES * playout->period;
 }
 
-static enum verdict arbitrate(struct call *call, enum side side, const struct talker *talker,
-                              nanos now)
+/* The leg whose system would queue that member's talker. */
+static struct leg *queue_for(const struct call *call, const struct call_leg *member)
+{
+    return call->legs[!member->side];
+}
+
+void arbiter_leave_queue(struct call *call, const struct call_leg *member, nanos now)
+{
+    if (call->queued != member)
+        return;
+    struct leg *queue = queue_for(call, member);
+    call->queued = NULL;
+    queue->type->dequeue(queue, now);
+}
+
+static void refuse_waiter(struct call *call, struct call_leg *member, enum verdict verdict,
+                          nanos now)
+{
+    call_report_refusal(member, &call->waiter, verdict, now);
+    leg_of(member)->type->dismiss(leg_of(member), verdict, now);
+}
+
+/* To the MCPTT side all the radio legs are one participant, which cannot both wait and talk. */
+static void cancel_waiter(struct call *call, nanos now)
+{
+    struct call_leg *member = call->queued;
+    arbiter_leave_queue(call, member, now);
+    refuse_waiter(call, member, VERDICT_BUSY, now);
+}
+
+static enum verdict arbitrate(struct call *call, struct call_leg *member,
+                              const struct talker *talker, nanos now)
 {
     const struct admission *admission = &call->scheduler->admission;
     const bool takes_over = call->newest && !admission->closed; /* and so adds no load */
@@ -53,57 +82,55 @@ static enum verdict arbitrate(struct call *call, enum side side, const struct ta
     preempt(call, talker, now);
     struct spurt *ahead = call->newest;
     if (ahead && spurt_is_live(ahead)) {
-        if (!has_stalled(call, ahead, call->sides[side].refusal == VERDICT_BUSY, now))
+        if (!has_stalled(ahead, member->refusal == VERDICT_BUSY, now))
             return VERDICT_BUSY;
         spurt_time_out(call, ahead, now);
     }
-    return spurt_open(call, side, talker, now);
+    if (call->queued && call->queued->side == member->side)
+        cancel_waiter(call, now);
+    return spurt_open(call, member, talker, now);
 }
 
-static bool join_queue(struct call *call, enum side side, const struct talker *talker, nanos now)
+static bool join_queue(struct call *call, struct call_leg *member, const struct talker *talker,
+                       nanos now)
 {
-    struct leg *sink = call->legs[!side];
-    if (!talker->can_wait || !sink->type->enqueue)
+    struct leg *queue = queue_for(call, member);
+    const struct call_leg *ahead = call->newest ? call->newest->source : member;
+    if (!talker->can_wait || !queue->type->enqueue || call->queued ||
+        (ahead != member && ahead->side == member->side))
         return false;
     call->waiter = *talker;
-    identity_complete(call, side, &call->waiter);
-    call->sides[side].queued = sink->type->enqueue(sink, &call->waiter, now);
-    return call->sides[side].queued;
-}
-
-static void leave_queue(struct call *call, enum side side, nanos now)
-{
-    if (!call->sides[side].queued)
-        return;
-    call->sides[side].queued = false;
-    call->legs[!side]->type->dequeue(call->legs[!side], now);
+    identity_complete(member, &call->waiter);
+    if (queue->type->enqueue(queue, &call->waiter, now))
+        call->queued = member;
+    return call->queued;
 }
 
 static enum verdict request(struct leg *leg, const struct talker *talker, nanos now)
 {
-    struct call *call = call_of(leg);
+    struct call_leg *member = member_of(leg);
+    struct call *call = member->call;
     if (leg->inbound)
         return call->newest->phase == SPURT_PLAYING ? VERDICT_GRANTED : VERDICT_PENDING;
-    const enum side side = side_of(leg);
-    struct call_side *call_side = &call->sides[side];
-    if (now - call_side->last_request > (leg->hang == NEVER ? SAME_SPURT_WITHIN : leg->hang))
-        call_side->refusal = VERDICT_GRANTED;
-    call_side->last_request = now;
-    if (call_side->refusal == VERDICT_DENIED)
+    if (now - member->last_request > (leg->hang == NEVER ? SAME_SPURT_WITHIN : leg->hang))
+        member->refusal = VERDICT_GRANTED;
+    member->last_request = now;
+    if (member->refusal == VERDICT_DENIED)
         return VERDICT_DENIED;
     /* A stuck microphone must not silence its own radio's emergency button. */
-    if (call_side->refusal == VERDICT_TOO_LONG && talker->emergency <= call_side->was_emergency)
+    if (member->refusal == VERDICT_TOO_LONG && talker->emergency <= member->was_emergency)
         return VERDICT_TOO_LONG;
-    if (call_side->queued && talker->can_wait && talker_rank(talker) == talker_rank(&call->waiter))
+    if (call->queued == member && talker->can_wait &&
+        talker_rank(talker) == talker_rank(&call->waiter))
         return VERDICT_PENDING;
-    leave_queue(call, side, now);
+    arbiter_leave_queue(call, member, now);
 
-    enum verdict verdict = arbitrate(call, side, talker, now);
-    if (verdict == VERDICT_BUSY && join_queue(call, side, talker, now))
+    enum verdict verdict = arbitrate(call, member, talker, now);
+    if (verdict == VERDICT_BUSY && join_queue(call, member, talker, now))
         verdict = VERDICT_PENDING;
-    if (!verdict_accepts(verdict) && verdict != call_side->refusal)
-        call_report_refusal(call, side, talker, verdict, now);
-    call_side->refusal = verdict_accepts(verdict) ? VERDICT_GRANTED : verdict;
+    if (!verdict_accepts(verdict) && verdict != member->refusal)
+        call_report_refusal(member, talker, verdict, now);
+    member->refusal = verdict_accepts(verdict) ? VERDICT_GRANTED : verdict;
     return verdict;
 }
 
@@ -114,11 +141,10 @@ static void identify(struct leg *leg, const struct talker *talker, nanos now)
     struct call *call = call_of(leg);
     struct spurt *spurt = call->newest;
     spurt->talker = *talker;
-    identity_complete(call, spurt->from, &spurt->talker);
+    identity_complete(spurt->source, &spurt->talker);
     call_report_spurt(call, EVENT_TALKER_NAMED, spurt, now);
-    struct leg *sink = spurt_sink(call, spurt);
-    if (spurt == call->current && sink->type->rename)
-        sink->type->rename(sink, &spurt->talker, now);
+    if (spurt == call->current)
+        listeners_rename(call, now);
 }
 
 static enum counter frame(struct leg *leg, const struct arrival *arrival, nanos now)
@@ -131,39 +157,31 @@ static enum counter frame(struct leg *leg, const struct arrival *arrival, nanos 
 static void release(struct leg *leg, nanos now)
 {
     struct call *call = call_of(leg);
-    call->sides[side_of(leg)].refusal = VERDICT_GRANTED;
-    leave_queue(call, side_of(leg), now);
+    member_of(leg)->refusal = VERDICT_GRANTED;
+    arbiter_leave_queue(call, member_of(leg), now);
     if (leg->inbound)
         spurt_close(call, call->newest, now);
 }
 
 static void answer(struct leg *leg, enum verdict verdict, nanos now)
 {
-    struct call *call = call_of(leg);
-    if (!leg->outbound || verdict == VERDICT_PENDING)
-        return;
-    if (verdict != VERDICT_GRANTED) {
-        leg->outbound = false;
-        spurt_finish(call, call->current, verdict, now);
-    } else if (call->current->phase == SPURT_ASKING) {
-        spurt_grant(call, now);
-    }
+    if (leg->outbound && verdict != VERDICT_PENDING)
+        listeners_answer(call_of(leg), member_of(leg), verdict, now);
 }
 
 static void turn(struct leg *leg, enum verdict verdict, nanos now)
 {
     struct call *call = call_of(leg);
-    const enum side side = !side_of(leg);
-    struct leg *source = call->legs[side];
-    call->sides[side].queued = false;
+    struct call_leg *member = call->queued;
+    if (!member)
+        return;
+    call->queued = NULL;
     if (verdict == VERDICT_GRANTED)
-        verdict = arbitrate(call, side, &call->waiter, now);
-    if (verdict == VERDICT_GRANTED) {
-        source->type->grant(source, now);
-    } else if (verdict != VERDICT_PENDING) {
-        call_report_refusal(call, side, &call->waiter, verdict, now);
-        source->type->dismiss(source, verdict, now);
-    }
+        verdict = arbitrate(call, member, &call->waiter, now);
+    if (verdict == VERDICT_GRANTED)
+        leg_of(member)->type->grant(leg_of(member), now);
+    else if (verdict != VERDICT_PENDING)
+        refuse_waiter(call, member, verdict, now);
 }
 
 static uint8_t *packet(struct flow *flow)
@@ -182,8 +200,9 @@ static void transmit(struct flow *flow, size_t size)
 /* The scheduler pumps and schedules the call after whatever led here. */
 static void wake(struct leg *leg, nanos when)
 {
-    nanos *due = &call_of(leg)->leg_due[side_of(leg)];
-    *due = MIN(*due, when);
+    struct call_leg *member = member_of(leg);
+    member->due = MIN(member->due, when);
+    member->call->leg_due = MIN(member->call->leg_due, when);
 }
 
 const struct call_ops arbiter_ops = {

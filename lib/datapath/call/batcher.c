@@ -1,45 +1,68 @@
 #include "lib/datapath/call/batcher.h"
 
+#include <string.h>
+
 #include "base/util.h"
 
-static struct codec_route *worker_route_of(struct batcher *batcher,
-                                           const struct transcoder *transcoder)
-{
-    return &batcher->routes[transcoder->chain.from][transcoder->chain.to];
-}
-
-static void join(struct batcher *batcher, struct batch *batch, struct transcoder *transcoder,
-                 nanos due)
+/* Returns the new member's place. */
+static unsigned join(struct batcher *batcher, struct batch *batch, struct transcoder *transcoder,
+                     nanos due)
 {
     batch->due = batch->count ? MIN(batch->due, due) : due;
-    batch->members[batch->count++] = transcoder;
-    transcoder->waiting_in = batch;
     batcher->due = MIN(batcher->due, due);
+    transcoder->waits++;
+    return batch->count++;
 }
 
 struct coded_frame *batcher_feed(struct batcher *batcher, struct transcoder *transcoder, nanos now)
 {
-    struct codec_route *route = worker_route_of(batcher, transcoder);
-    join(batcher, &route->decoding, transcoder, now + BATCH_WAIT);
-    if (route->decoding.count == CODEC_BATCH)
-        batcher->full = route;
-    return &route->frames[route->decoding.count - 1];
+    struct batch *batch = &batcher->decoding[transcoder->format];
+    const unsigned place = join(batcher, batch, transcoder, now + BATCH_WAIT);
+    batch->decoding[place] = transcoder;
+    transcoder->waiting = true;
+    if (batch->count == CODEC_BATCH)
+        batcher->full = batch;
+    return &batcher->fed[transcoder->format][place];
+}
+
+/* If it has a whole frame. */
+static void offer_encoding(struct batcher *batcher, struct spurt_encoding *encoding, nanos due)
+{
+    struct batch *batch = &batcher->encoding[encoding->format];
+    encoding->waiting = encoding->buffered >= encoding->codec->frame_samples;
+    if (encoding->waiting)
+        batch->encoding[join(batcher, batch, encoding->transcoder, due)] = encoding;
+}
+
+static void withdraw_decoding(struct batcher *batcher, struct transcoder *transcoder)
+{
+    struct batch *batch = &batcher->decoding[transcoder->format];
+    struct coded_frame *fed = batcher->fed[transcoder->format];
+    unsigned place = 0;
+    while (batch->decoding[place] != transcoder)
+        place++;
+    batch->decoding[place] = batch->decoding[--batch->count];
+    fed[place] = fed[batch->count];
+}
+
+static void withdraw_encoding(struct batcher *batcher, const struct spurt_encoding *encoding)
+{
+    struct batch *batch = &batcher->encoding[encoding->format];
+    unsigned place = 0;
+    while (batch->encoding[place] != encoding)
+        place++;
+    batch->encoding[place] = batch->encoding[--batch->count];
 }
 
 void batcher_withdraw(struct batcher *batcher, struct transcoder *transcoder)
 {
-    struct batch *batch = transcoder->waiting_in;
-    transcoder->waiting_in = NULL;
-    transcoder->buffered = 0;
-    if (!batch)
-        return;
-    struct codec_route *route = worker_route_of(batcher, transcoder);
-    unsigned place = 0;
-    while (batch->members[place] != transcoder)
-        place++;
-    batch->members[place] = batch->members[--batch->count];
-    if (batch == &route->decoding)
-        route->frames[place] = route->frames[batch->count];
+    if (transcoder->waiting)
+        withdraw_decoding(batcher, transcoder);
+    for (unsigned i = 0; i < transcoder->encoding_count; i++)
+        if (transcoder->encodings[i].waiting)
+            withdraw_encoding(batcher, &transcoder->encodings[i]);
+    transcoder->waiting = false;
+    transcoder->waits = transcoder->encoding_count = 0;
 }
 
 /* Empties the batch, so that its members may join it again while it is being finished. */
@@ -50,131 +73,145 @@ static struct batch take_batch(struct batch *batch)
     return taken;
 }
 
-static void encode(const struct batch *batch, struct codec_job *jobs, struct coded_frame *frames)
+/* The jobs have their PCM. */
+static void encode(const struct codec *codec, struct spurt_encoding *const *members, unsigned count,
+                   struct codec_job *jobs, struct coded_frame *frames)
 {
-    for (unsigned i = 0; i < batch->count; i++) {
-        frames[i] = (struct coded_frame){.type = *batch->members[i]->frame_type};
+    for (unsigned i = 0; i < count; i++) {
+        frames[i] = (struct coded_frame){.type = *members[i]->frame_type};
         jobs[i].frame = &frames[i];
-        jobs[i].state = batch->members[i]->chain.encoder_state;
+        jobs[i].state = members[i]->state;
     }
     codec_prepare_thread();
-    batch->members[0]->chain.encoder->run(jobs, batch->count);
+    codec->run(jobs, count);
 }
 
-static void consume_fifo(struct transcoder *transcoder, unsigned samples)
+static void deliver(struct batcher *batcher, const struct spurt_encoding *encoding,
+                    const struct coded_frame *frame, nanos now)
 {
-    struct pcm_fifo *fifo = transcoder->fifo;
-    transcoder->buffered -= samples;
-    memmove(fifo->samples, fifo->samples + samples, transcoder->buffered * sizeof(float));
+    struct transcoder *transcoder = encoding->transcoder;
+    transcoder->waits--;
+    batcher->ops.encoded(transcoder, encoding->format, frame, now);
+    if (!transcoder->waits)
+        batcher->ops.ready(transcoder, now);
 }
 
-static void encode_from_fifos(struct batcher *batcher, struct codec_route *route, nanos now)
+static void run_encoding(struct batcher *batcher, enum codec_format format, nanos now)
 {
-    const struct batch batch = take_batch(&route->encoding);
+    const struct batch batch = take_batch(&batcher->encoding[format]);
     struct codec_job jobs[CODEC_BATCH];
     struct coded_frame frames[CODEC_BATCH];
     for (unsigned i = 0; i < batch.count; i++)
-        jobs[i].pcm = batch.members[i]->fifo->samples;
-    encode(&batch, jobs, frames);
+        jobs[i].pcm = batch.encoding[i]->fifo->samples;
+    encode(batch.encoding[0]->codec, batch.encoding, batch.count, jobs, frames);
     for (unsigned i = 0; i < batch.count; i++) {
-        struct transcoder *member = batch.members[i];
-        const unsigned samples = member->chain.encoder->frame_samples;
-        consume_fifo(member, samples);
-        member->waiting_in = NULL;
-        if (member->buffered >= samples)
-            join(batcher, &route->encoding, member, now + BATCH_WAIT);
-        batcher->finished(member, &frames[i], now);
+        struct spurt_encoding *member = batch.encoding[i];
+        const unsigned samples = member->codec->frame_samples;
+        member->buffered -= samples;
+        memmove(jobs[i].pcm, jobs[i].pcm + samples, member->buffered * sizeof(float));
+        offer_encoding(batcher, member, now + BATCH_WAIT);
+        deliver(batcher, member, &frames[i], now);
     }
 }
 
-static void fill_fifos(struct batcher *batcher, struct codec_route *route,
-                       const struct batch *decoded, nanos now)
+/* Where it has one encoder, with frames as long as the decoder's, no PCM is ever left over. */
+static bool is_in_step(const struct transcoder *transcoder)
 {
-    for (unsigned i = 0; i < decoded->count; i++) {
-        struct transcoder *member = decoded->members[i];
-        member->buffered += member->chain.decoder->frame_samples;
-        member->waiting_in = NULL;
-        if (member->buffered < member->chain.encoder->frame_samples)
-            batcher->finished(member, NULL, now);
-        else
-            join(batcher, &route->encoding, member, decoded->due);
-        while (route->encoding.count == CODEC_BATCH)
-            encode_from_fifos(batcher, route, now);
-    }
+    return transcoder->encoding_count == 1 &&
+           transcoder->encodings->codec->frame_samples == transcoder->decoder->frame_samples;
 }
 
-/* True if any frame is to be skipped. */
-static bool decode(struct batcher *batcher, struct codec_route *route, const struct batch *batch,
+/* PCM that is sure to wait in one buffer is decoded there, which spares a copy. */
+static float *pcm_for(const struct transcoder *transcoder, float *scratch)
+{
+    const struct spurt_encoding *first = transcoder->encodings;
+    return transcoder->encoding_count == 1 && !is_in_step(transcoder)
+               ? first->fifo->samples + first->buffered
+               : scratch;
+}
+
+/* True if the whole batch can go straight on to one encoder, which is the usual case. */
+static bool decode(struct batcher *batcher, const struct batch *batch, enum codec_format format,
                    struct codec_job *jobs)
 {
-    for (unsigned i = 0; i < batch->count; i++) {
-        struct transcoder *member = batch->members[i];
-        struct pcm_fifo *fifo = member->fifo;
-        jobs[i] = (struct codec_job){
-            .state = member->chain.decoder_state,
-            .frame = &route->frames[i],
-            .pcm = fifo ? fifo->samples + member->buffered : batcher->pcm[i],
-        };
-    }
-    const struct codec_chain *chain = &batch->members[0]->chain;
+    const struct transcoder *first = batch->decoding[0];
+    for (unsigned i = 0; i < batch->count; i++)
+        jobs[i] = (struct codec_job){.state = batch->decoding[i]->decoder_state,
+                                     .frame = &batcher->fed[format][i],
+                                     .pcm = pcm_for(batch->decoding[i], batcher->pcm[i])};
     codec_prepare_thread();
-    chain->decoder->run(jobs, batch->count);
-    batcher->frames[chain->from][chain->to] += batch->count;
-    bool skips = false;
+    first->decoder->run(jobs, batch->count);
+    bool straight = is_in_step(first);
     for (unsigned i = 0; i < batch->count; i++) {
-        transcoder_level(batch->members[i], jobs[i].frame, jobs[i].pcm);
-        skips |= batch->members[i]->skipped;
+        struct transcoder *member = batch->decoding[i];
+        member->waiting = false;
+        transcoder_level(member, jobs[i].frame, jobs[i].pcm);
+        straight &= !member->behind && member->encoding_count == 1 &&
+                    member->encodings->format == first->encodings->format;
     }
-    return skips;
+    return straight;
 }
 
-/* Finishes the members that need no encoder, and closes their places in the batch. */
-static void finish_unencoded(struct batcher *batcher, struct batch *batch, struct codec_job *jobs,
-                             nanos now)
+static void encode_straight(struct batcher *batcher, const struct batch *batch,
+                            struct codec_job *jobs, nanos now)
 {
-    unsigned kept = 0;
-    for (unsigned i = 0; i < batch->count; i++) {
-        struct transcoder *member = batch->members[i];
-        if (member->skipped || member->passes_through) {
-            member->waiting_in = NULL;
-            batcher->finished(member, jobs[i].frame, now);
-        } else {
-            batch->members[kept] = member;
-            jobs[kept++] = jobs[i];
-        }
-    }
-    batch->count = kept;
+    struct spurt_encoding *members[CODEC_BATCH];
+    struct coded_frame frames[CODEC_BATCH];
+    for (unsigned i = 0; i < batch->count; i++)
+        members[i] = batch->decoding[i]->encodings;
+    const struct transcoder *first = batch->decoding[0];
+    batcher->frames[first->format][first->encodings->format] += batch->count;
+    encode(first->encodings->codec, members, batch->count, jobs, frames);
+    for (unsigned i = 0; i < batch->count; i++)
+        deliver(batcher, members[i], &frames[i], now);
 }
 
-static void run_decoding(struct batcher *batcher, struct codec_route *route, nanos now)
+/* The frame keeps its deadline, so that it waits for company only once. */
+static void fill_fifos(struct batcher *batcher, struct transcoder *member,
+                       const struct codec_job *job, nanos due, nanos now)
 {
-    struct batch batch = take_batch(&route->decoding);
+    const unsigned samples = member->decoder->frame_samples;
+    member->waits--;
+    for (unsigned i = 0; i < member->encoding_count && !member->skipped; i++) {
+        struct spurt_encoding *encoding = &member->encodings[i];
+        float *end = encoding->fifo->samples + encoding->buffered;
+        if (end != job->pcm)
+            memcpy(end, job->pcm, samples * sizeof(float));
+        encoding->buffered += samples;
+        batcher->frames[member->format][encoding->format]++;
+        offer_encoding(batcher, encoding, due);
+    }
+    if (member->behind)
+        batcher->ops.judged(member, job->frame, now);
+    if (!member->waits)
+        batcher->ops.ready(member, now);
+}
+
+static void run_decoding(struct batcher *batcher, enum codec_format format, nanos now)
+{
+    const struct batch batch = take_batch(&batcher->decoding[format]);
     if (!batch.count)
         return;
     struct codec_job jobs[CODEC_BATCH];
-    if (decode(batcher, route, &batch, jobs) || batch.members[0]->passes_through)
-        finish_unencoded(batcher, &batch, jobs, now);
-    if (!batch.count)
-        return;
-    if (batch.members[0]->fifo) {
-        fill_fifos(batcher, route, &batch, now);
+    if (decode(batcher, &batch, format, jobs)) {
+        encode_straight(batcher, &batch, jobs, now);
         return;
     }
-    struct coded_frame frames[CODEC_BATCH];
-    encode(&batch, jobs, frames);
     for (unsigned i = 0; i < batch.count; i++) {
-        batch.members[i]->waiting_in = NULL;
-        batcher->finished(batch.members[i], &frames[i], now);
+        fill_fifos(batcher, batch.decoding[i], &jobs[i], batch.due, now);
+        for (enum codec_format to = 0; to < FORMAT_COUNT; to++)
+            while (batcher->encoding[to].count == CODEC_BATCH)
+                run_encoding(batcher, to, now);
     }
 }
 
 void batcher_run_full(struct batcher *batcher, nanos now)
 {
-    struct codec_route *route = batcher->full;
-    if (!route)
+    const struct batch *batch = batcher->full;
+    if (!batch)
         return;
     batcher->full = NULL;
-    run_decoding(batcher, route, now);
+    run_decoding(batcher, (enum codec_format)(batch - batcher->decoding), now);
 }
 
 static nanos due_of(const struct batch *batch)
@@ -186,14 +223,15 @@ void batcher_run_due(struct batcher *batcher, nanos now)
 {
     if (now < batcher->due)
         return;
+    for (enum codec_format format = 0; format < FORMAT_COUNT; format++)
+        if (due_of(&batcher->decoding[format]) <= now)
+            run_decoding(batcher, format, now);
     nanos earliest = NEVER;
-    for (unsigned i = 0; i < FORMAT_COUNT * FORMAT_COUNT; i++) {
-        struct codec_route *route = &batcher->routes[i / FORMAT_COUNT][i % FORMAT_COUNT];
-        if (due_of(&route->decoding) <= now)
-            run_decoding(batcher, route, now);
-        while (due_of(&route->encoding) <= now || route->encoding.count == CODEC_BATCH)
-            encode_from_fifos(batcher, route, now);
-        earliest = MIN(earliest, MIN(due_of(&route->decoding), due_of(&route->encoding)));
+    for (enum codec_format format = 0; format < FORMAT_COUNT; format++) {
+        const struct batch *encoding = &batcher->encoding[format];
+        while (due_of(encoding) <= now || encoding->count == CODEC_BATCH)
+            run_encoding(batcher, format, now);
+        earliest = MIN(earliest, MIN(due_of(&batcher->decoding[format]), due_of(encoding)));
     }
     batcher->due = earliest;
 }

@@ -1,3 +1,4 @@
+#include <math.h>
 #include <stdlib.h>
 
 #include "keys/table/table.h"
@@ -8,43 +9,74 @@
 
 static size_t leg_room(const struct leg_type *type)
 {
-    return ROUND_UP(type->size, CACHE_LINE);
+    return sizeof(struct call_leg) + ROUND_UP(type->size, CACHE_LINE);
 }
 
-static bool open_leg(struct call *call, enum side side, const struct leg_type *type, void *memory,
-                     struct error *error)
+bool call_open_leg(struct call *call, struct call_leg *member, enum side side,
+                   const struct leg_type *type, const struct call_config *config,
+                   const struct passthrough_format *passthrough, struct error *error)
 {
-    struct leg *leg = memory;
+    member->call = call;
+    member->side = side;
+    member->format = type->format;
+    member->gain = powf(10, config->gain_db[side] / 20);
+    member->down = config->down[side];
+    member->due = member->last_packet = NEVER;
+    struct leg *leg = leg_of(member);
     *leg = (struct leg){.type = type,
                         .ops = &arbiter_ops,
-                        .config = &call->config,
+                        .config = config,
                         .keys = call->keys,
-                        .passthrough = call->passthrough,
-                        .counters = &call->sides[side].counters};
-    call->leg_due[side] = call->last_packet[side] = NEVER;
-    if (!type->open(leg, error))
-        return false;
-    call->legs[side] = leg;
-    call->prefetch[side] = type->prefetch;
-    return true;
+                        .passthrough = passthrough,
+                        .counters = &member->counters};
+    return type->open(leg, error);
+}
+
+void call_start_leg(struct call *call, struct call_leg *member, nanos now)
+{
+    struct leg *leg = leg_of(member);
+    TAILQ_INSERT_TAIL(&call->members, member, link);
+    leg->worker = &call->scheduler->shared;
+    if (leg->type->start)
+        leg->type->start(leg, now);
+}
+
+void call_stop_leg(struct call *call, struct call_leg *member, nanos now)
+{
+    struct leg *leg = leg_of(member);
+    if (leg->type->stop)
+        leg->type->stop(leg, now);
+    member->due = NEVER;
+    TAILQ_REMOVE(&call->members, member, link);
+}
+
+static const struct passthrough_format *passthrough_for(enum carriage carriage,
+                                                        const struct leg_type *radio)
+{
+    if (carriage == CARRY_TRANSCODED)
+        return NULL;
+    return carriage == CARRY_PASSED ? radio->passed : radio->end_to_end;
 }
 
 static bool open_parts(struct call *call, const struct leg_type *const types[SIDE_COUNT],
-                       struct error *error)
+                       const enum codec_format formats[SIDE_COUNT], struct error *error)
 {
     call->keys = key_table_hold_group(call->context->keys, call->config.mcptt.group_id);
     if (!call->keys)
         return failure(error, "no memory for the group's keys");
-    if (call->config.carriage != CARRY_TRANSCODED)
-        call->passthrough = call->config.carriage == CARRY_PASSED ? types[SIDE_LMR]->passed
-                                                                  : types[SIDE_LMR]->end_to_end;
     uint8_t *memory = (uint8_t *)(call + 1);
     for (enum side side = 0; side < SIDE_COUNT; side++) {
-        if (!open_leg(call, side, types[side], memory, error))
+        struct call_leg *member = (struct call_leg *)memory;
+        if (!call_open_leg(call, member, side, types[side], &call->config,
+                           passthrough_for(call->config.carriage, types[SIDE_LMR]), error))
             return false;
+        member->format = formats[side];
+        call->legs[side] = leg_of(member);
+        call->prefetch[side] = types[side]->prefetch;
         memory += leg_room(types[side]);
     }
-    return transcoder_open(&call->transcoder, memory) || failure(error, "no memory for the codecs");
+    return codec_states_open(&call->own_states, memory) ||
+           failure(error, "no memory for the codecs");
 }
 
 struct call *call_create_with_legs(const struct call_config *config,
@@ -56,24 +88,26 @@ struct call *call_create_with_legs(const struct call_config *config,
     const enum codec_format formats[SIDE_COUNT] = {
         types[config->carriage == CARRY_TRANSCODED ? SIDE_MCPTT : SIDE_LMR]->format,
         types[SIDE_LMR]->format};
-    struct transcoder transcoder;
-    const size_t size =
-        sizeof(struct call) + leg_room(types[0]) + leg_room(types[1]) +
-        transcoder_plan(&transcoder, formats, context->engine, context->isa, config->gain_db);
+    struct codec_states states;
+    const size_t size = sizeof(struct call) + leg_room(types[0]) + leg_room(types[1]) +
+                        codec_states_plan(&states, 1U << formats[0] | 1U << formats[1],
+                                          context->engine, context->isa);
     struct call *call = pool_take(size);
     if (!call) {
         error_set(error, "no memory for a call");
         return NULL;
     }
+    call->self = call;
     call->size = size;
     call->serial = __atomic_add_fetch(&last_serial, 1, __ATOMIC_RELAXED);
     call->config = *config;
-    memcpy(call->down, config->down, sizeof(call->down));
     call->context = context;
-    call->transcoder = transcoder;
-    call->timer.due = NEVER;
+    call->own_states = states;
+    call->states = &call->own_states;
+    call->timer.due = call->leg_due = NEVER;
     call->last_drop = PACKETS_USED;
-    if (!open_parts(call, types, error)) {
+    TAILQ_INIT(&call->members);
+    if (!open_parts(call, types, formats, error)) {
         call_destroy(call);
         return NULL;
     }
@@ -92,7 +126,11 @@ void call_destroy(struct call *call)
 {
     if (!call)
         return;
-    transcoder_close(&call->transcoder);
+    codec_states_close(&call->own_states);
+    if (call->link_states) {
+        codec_states_close(call->link_states);
+        pool_give_back(call->link_states);
+    }
     for (enum side side = 0; side < SIDE_COUNT; side++)
         if (call->legs[side] && call->legs[side]->type->close)
             call->legs[side]->type->close(call->legs[side]);
@@ -164,13 +202,13 @@ void call_redirect(struct call *call, const struct call_config *config)
         memcpy(call->config.lmr.key, config->lmr.key, sizeof(config->lmr.key));
     if (strcmp(call->config.floor.key, config->floor.key) != 0)
         memcpy(call->config.floor.key, config->floor.key, sizeof(config->floor.key));
-    memcpy(call->config.down, config->down, sizeof(call->down));
-    memcpy(call->down, config->down, sizeof(call->down));
+    for (enum side side = 0; side < SIDE_COUNT; side++)
+        member_of(call->legs[side])->down = call->config.down[side] = config->down[side];
 }
 
 const struct counters *call_counters(const struct call *call, enum side side)
 {
-    return &call->sides[side].counters;
+    return &member_of(call->legs[side])->counters;
 }
 
 void call_read_status(const struct call *call, nanos now, struct call_status *status)
@@ -181,9 +219,10 @@ void call_read_status(const struct call *call, nanos now, struct call_status *st
         .last_drop_side = call->last_drop_side,
         .since_drop = call->last_drop == PACKETS_USED ? NEVER : now - call->last_drop_time,
     };
-    for (enum side side = 0; side < SIDE_COUNT; side++)
-        status->since_packet[side] =
-            call->last_packet[side] == NEVER ? NEVER : now - call->last_packet[side];
+    for (enum side side = 0; side < SIDE_COUNT; side++) {
+        const nanos last = member_of(call->legs[side])->last_packet;
+        status->since_packet[side] = last == NEVER ? NEVER : now - last;
+    }
     const struct spurt *spurt = call->latest;
     if (!spurt)
         return;

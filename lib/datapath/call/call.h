@@ -1,4 +1,4 @@
-/* One call: two legs, the spurt that passes between them, and its codecs. */
+/* One call: its legs, the spurt that passes from one to the rest, and its codecs. */
 #pragma once
 
 #include "lib/datapath/leg/leg.h"
@@ -70,6 +70,7 @@ struct call_event {
     enum call_event_kind kind;
     uint64_t call_serial;
     char call_name[CALL_NAME_MAX];
+    char link_name[CALL_NAME_MAX]; /* empty unless `side` is one of its links */
     nanos wall_time;
     enum side side; /* of the talker, or of the dropped packet */
     struct talker talker;

@@ -61,13 +61,17 @@ static nanos full_time(const struct playout *playout, uint32_t ready)
     return (near + (int32_t)(ready - (uint32_t)near)) * (1 << READY_BITS);
 }
 
-/* Two fixed sizes, because a copy of variable size costs more than the rest of this module. */
+/* Two fixed sizes, because a copy of variable size costs more than the rest of this module.
+ * The pieces must not overlap, or reading a frame just after it was stored stalls the core. */
 static void copy_bits(const struct playout *playout, uint8_t *to, const uint8_t *from)
 {
-    if (playout->stride > CODED_FRAME_MAX)
-        memcpy(to, from, CODED_FRAME_MAX);
-    else
+    enum { VECTORS = CODED_FRAME_MAX / 16 * 16 };
+    if (playout->stride > CODED_FRAME_MAX) {
+        memcpy(to, from, VECTORS);
+        memcpy(to + VECTORS, from + VECTORS, CODED_FRAME_MAX - VECTORS);
+    } else {
         memcpy(to, from, TETRA_FRAME_SIZE);
+    }
 }
 
 static void store(struct playout *playout, unsigned ahead, const struct arrival *arrival,

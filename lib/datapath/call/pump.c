@@ -1,16 +1,16 @@
 #include "lib/datapath/call/internal.h"
 
-/* How long words may wait for the other side's grant: once it has been asked and their talker has
+/* How long words may wait for a grant: once it has been asked for and their talker has
  * stopped, and at the very most. */
 #define GRANT_PATIENCE (6 * SECOND)
 #define LONGEST_GRANT_WAIT (30 * SECOND)
 
 /* When the call ends a talker's turn: for its silence, or for its length. */
-static nanos turn_due(const struct call *call, const struct spurt *spurt)
+static nanos turn_due(const struct spurt *spurt)
 {
     if (!spurt || !spurt_is_live(spurt))
         return NEVER;
-    const nanos hang = spurt_source(call, spurt)->hang;
+    const nanos hang = spurt_source(spurt)->hang;
     return hang == NEVER ? spurt->limit : MIN(spurt->last_frame + hang, spurt->limit);
 }
 
@@ -19,12 +19,15 @@ static bool has_drained(const struct spurt *spurt)
     return !spurt_is_live(spurt) && !playout_length(&spurt->playout);
 }
 
+/* Whether speech is still inside the codecs. */
+static bool needs_flushing(const struct spurt *spurt)
+{
+    return spurt->frames && spurt->tail > spurt->unconfirmed;
+}
+
 static bool needs_tail(const struct call *call, const struct spurt *spurt)
 {
-    const struct leg *sink = spurt_sink(call, spurt);
-    if (spurt->frames && spurt->tail > spurt->unconfirmed)
-        return true;
-    return sink->type->may_end && !sink->type->may_end(sink);
+    return needs_flushing(spurt) || !listeners_may_end(call);
 }
 
 static nanos give_up_due(const struct spurt *spurt, nanos now)
@@ -42,11 +45,25 @@ static nanos pump_due(const struct call *call, const struct spurt *spurt, nanos 
 {
     if (spurt->phase != SPURT_PLAYING)
         return give_up_due(spurt, now);
-    if (call->transcoder.waiting_in)
+    if (call->transcoder.waits)
         return NEVER;
     if (has_drained(spurt))
         return call->next || !needs_tail(call, spurt) ? now : playout_pace_due(&spurt->playout);
     return spurt->playout.started ? playout_due(&spurt->playout) : spurt->lead_in;
+}
+
+/* To the legs that have the talker's codec. False if that ended the spurt. */
+static bool pass_on(struct call *call, const struct coded_frame *frame, nanos now)
+{
+    struct transcoder *transcoder = &call->transcoder;
+    const unsigned count = transcoder->withheld_count;
+    transcoder->withheld_count = 0;
+    for (unsigned i = 0; i < count; i++) {
+        playout_pace(&call->current->playout, now);
+        if (!listeners_send(call, transcoder->format, &transcoder->withheld[i], now))
+            return false;
+    }
+    return listeners_send(call, transcoder->format, frame, now);
 }
 
 /* The spurt may have ended by the time that this returns. */
@@ -55,9 +72,10 @@ static void hand_on(struct call *call, const struct coded_frame *frame, bool beh
     if (behind && !call->transcoder.behind)
         pauses_interrupt(&call->transcoder.pauses);
     call->transcoder.behind = behind;
-    if (call->transcoder.passes_through && !behind)
-        call_frame_finished(&call->transcoder, frame, now);
-    else
+    if (!behind && !LIST_EMPTY(&call->listeners[call->transcoder.format]) &&
+        !pass_on(call, frame, now))
+        return;
+    if (behind || call->transcoder.encoding_count)
         *batcher_feed(&call->scheduler->batcher, &call->transcoder, now) = *frame;
 }
 
@@ -80,11 +98,13 @@ static void count_received(struct leg *source, struct spurt *spurt)
 
 static void play_frame(struct call *call, struct spurt *spurt, nanos now)
 {
+    if (now >= call->rejoin_due)
+        listeners_rejoin(call, now);
     struct coded_frame frame = {0};
     const enum playout_result result = playout_take(&spurt->playout, now, &frame);
     spurt->unconfirmed += result == PLAYOUT_CONCEALED;
     if (result == PLAYOUT_RECEIVED)
-        count_received(spurt_source(call, spurt), spurt);
+        count_received(spurt_source(spurt), spurt);
     hand_on(call, &frame, playout_catches_up(&spurt->playout), now);
 }
 
@@ -94,7 +114,10 @@ void call_pump(struct call *call, nanos now)
     if (!spurt || now < pump_due(call, spurt, now))
         return;
     if (spurt->phase != SPURT_PLAYING) {
-        spurt_finish(call, spurt, has_drained(spurt) ? VERDICT_GRANTED : VERDICT_UNANSWERED, now);
+        if (has_drained(spurt))
+            spurt_finish(call, spurt, VERDICT_GRANTED, now);
+        else
+            listeners_give_up(call, now);
     } else if (!has_drained(spurt)) {
         if (spurt->playout.started) {
             play_frame(call, spurt, now);
@@ -103,6 +126,9 @@ void call_pump(struct call *call, nanos now)
             play_silence(call, spurt, now);
         }
     } else if (needs_tail(call, spurt)) {
+        if (!needs_flushing(
+                spurt)) /* legs that joined at different times are never whole together */
+            listeners_end(call, true, now);
         spurt->tail -= spurt->tail > 0;
         spurt->last_pace = spurt->last_pace ? spurt->last_pace : spurt->playout.pace;
         play_silence(call, spurt, now);
@@ -111,56 +137,44 @@ void call_pump(struct call *call, nanos now)
     }
 }
 
-/* False if that ended the spurt. */
-static bool send_frame(struct call *call, const struct coded_frame *frame, nanos now)
+static struct call *call_with(struct transcoder *transcoder)
 {
-    struct leg *sink = spurt_sink(call, call->current);
-    if (!sink->type->send(sink, frame, now)) {
-        spurt_finish(call, call->current, VERDICT_NO_KEY, now);
-        return false;
-    }
-    leg_count(sink, FRAMES_OUT, frame->condition == FRAME_GOOD);
-    return true;
+    return CONTAINER_OF(transcoder, struct call, transcoder);
 }
 
-static bool send_withheld(struct call *call, nanos now)
+static void take_judged(struct transcoder *transcoder, const struct coded_frame *frame, nanos now)
 {
-    const unsigned count = call->transcoder.withheld_count;
-    call->transcoder.withheld_count = 0;
-    for (unsigned i = 0; i < count; i++) {
-        playout_pace(&call->current->playout, now);
-        if (!send_frame(call, &call->transcoder.withheld[i], now))
-            return false;
+    struct call *call = call_with(transcoder);
+    if (!transcoder->skipped) {
+        pass_on(call, frame, now);
+        return;
     }
-    return true;
-}
-
-static void skip_frame(struct call *call, const struct coded_frame *frame)
-{
-    call->transcoder.skipped = false;
+    transcoder->skipped = false;
     playout_skipped(&call->current->playout);
-    leg_count(spurt_source(call, call->current), FRAMES_SKIPPED,
-              transcoder_withhold(&call->transcoder, frame));
+    leg_count(spurt_source(call->current), FRAMES_SKIPPED, transcoder_withhold(transcoder, frame));
 }
 
-void call_frame_finished(struct transcoder *transcoder, const struct coded_frame *frame, nanos now)
+static void send_encoded(struct transcoder *transcoder, enum codec_format format,
+                         const struct coded_frame *frame, nanos now)
 {
-    struct call *call = CONTAINER_OF(transcoder, struct call, transcoder);
-    if (transcoder->skipped)
-        skip_frame(call, frame);
-    else if (frame && (!transcoder->withheld_count || send_withheld(call, now)))
-        send_frame(call, frame, now);
-    call_schedule(call, now);
+    listeners_send(call_with(transcoder), format, frame, now);
 }
+
+static void resume(struct transcoder *transcoder, nanos now)
+{
+    call_schedule(call_with(transcoder), now);
+}
+
+const struct batcher_ops call_batcher_ops = {take_judged, send_encoded, resume};
 
 /* The timer only ever moves earlier. Each frame puts the deadlines later, and a timer that fires
  * for nothing every few frames is cheaper than moving it every time. */
 void call_schedule(struct call *call, nanos now)
 {
-    nanos due = MIN(call->leg_due[SIDE_MCPTT], call->leg_due[SIDE_LMR]);
+    nanos due = call->leg_due;
     if (call->current) {
         const nanos pump = pump_due(call, call->current, now);
-        const nanos turn = turn_due(call, call->newest);
+        const nanos turn = turn_due(call->newest);
         due = MIN(due, MIN(pump, turn));
     } else if (call->next) {
         due = now;
@@ -169,16 +183,25 @@ void call_schedule(struct call *call, nanos now)
         wheel_set(&call->scheduler->wheel, &call->timer, due, now);
 }
 
+static void tick_legs(struct call *call, nanos now)
+{
+    call->leg_due = NEVER;
+    struct call_leg *member;
+    TAILQ_FOREACH (member, &call->members, link) {
+        if (member->due <= now) {
+            member->due = NEVER;
+            leg_of(member)->type->tick(leg_of(member), now);
+        }
+        call->leg_due = MIN(call->leg_due, member->due);
+    }
+}
+
 void call_tick(struct call *call, nanos now)
 {
-    for (enum side side = 0; side < SIDE_COUNT; side++) {
-        if (call->leg_due[side] > now)
-            continue;
-        call->leg_due[side] = NEVER;
-        call->legs[side]->type->tick(call->legs[side], now);
-    }
+    if (call->leg_due <= now)
+        tick_legs(call, now);
     struct spurt *newest = call->newest;
-    if (turn_due(call, newest) <= now)
+    if (turn_due(newest) <= now)
         (newest->limit <= now ? spurt_cut_off : spurt_time_out)(call, newest, now);
     if (call->next && !call->current)
         spurt_promote(call, now);

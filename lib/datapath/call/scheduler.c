@@ -35,7 +35,7 @@ struct scheduler *scheduler_create(const struct scheduler_config *config, struct
     scheduler->shared =
         (struct leg_worker){.counters = config->counters, .random = &scheduler->random};
     scheduler->admission.max_spurts = config->max_spurts;
-    scheduler->batcher.finished = call_frame_finished;
+    scheduler->batcher.ops = call_batcher_ops;
     scheduler->batcher.due = NEVER;
     random_stream_seed(&scheduler->random);
     return scheduler;
@@ -58,10 +58,7 @@ void scheduler_attach(struct scheduler *scheduler, struct call *call, nanos now)
     call->scheduler = scheduler;
     backlog_stock_init(&call->stock, call->pages, CALL_PAGES, &scheduler->reserve);
     for (enum side side = 0; side < SIDE_COUNT; side++)
-        call->legs[side]->worker = &scheduler->shared;
-    for (enum side side = 0; side < SIDE_COUNT; side++)
-        if (call->legs[side]->type->start)
-            call->legs[side]->type->start(call->legs[side], now);
+        call_start_leg(call, member_of(call->legs[side]), now);
     call_schedule(call, now);
 }
 
@@ -69,11 +66,9 @@ void scheduler_detach(struct scheduler *scheduler, struct call *call, nanos now)
 {
     while (call->newest)
         spurt_finish(call, call->newest, VERDICT_SILENT, now);
-    for (enum side side = 0; side < SIDE_COUNT; side++) {
-        if (call->legs[side]->type->stop)
-            call->legs[side]->type->stop(call->legs[side], now);
-        call->leg_due[side] = NEVER;
-    }
+    for (enum side side = 0; side < SIDE_COUNT; side++)
+        call_stop_leg(call, member_of(call->legs[side]), now);
+    call->leg_due = NEVER;
     wheel_cancel(&call->timer);
     call->scheduler = NULL;
 }
@@ -89,7 +84,8 @@ void scheduler_branch(struct call *call, const struct branch_peer *peers, unsign
 static void prefetch_leg(const struct call *call, enum side side, bool sending)
 {
     const struct leg *leg = call->legs[side];
-    __builtin_prefetch(&call->sides[side].counters, 1);
+    __builtin_prefetch(&member_of(leg)->call, 1);
+    __builtin_prefetch(&member_of(leg)->counters, 1);
     if (call->prefetch[side])
         call->prefetch[side](leg, sending);
 }
@@ -98,35 +94,35 @@ static void prefetch_leg(const struct call *call, enum side side, bool sending)
 static void prefetch_head(const struct flow *flow)
 {
     const struct call *call = pool_block_of(flow);
-    prefetch_between(call, call->transcoder.chains);
+    prefetch_between(call, call->transcoder.encodings + 1);
 }
 
 /* For the packet after the one in hand, since a core can wait for only a few dozen lines at once.
  */
 static void prefetch_reception(const struct flow *flow)
 {
-    const struct call *call = pool_block_of(flow);
+    const struct call *call = *(struct call **)pool_block_of(flow);
     const bool radio = (const void *)flow > (const void *)call->legs[SIDE_LMR];
     if (call->current)
         prefetch_between(&call->current->last_frame, &call->current->playout.backlog.count + 1);
-    prefetch_between(call->window, call->window + CACHE_LINE);
+    prefetch_between(call->window, call->window + CACHE_LINE + 1);
     prefetch_leg(call, radio ? SIDE_LMR : SIDE_MCPTT, false);
 }
 
 static void receive(const struct datagram *datagram, nanos now)
 {
     struct leg *leg = datagram->flow->leg;
-    struct call *call = call_of(leg);
-    const enum side side = side_of(leg);
+    struct call_leg *member = member_of(leg);
+    struct call *call = member->call;
     counters_add(leg->counters, PACKETS_IN, 1);
-    call->last_packet[side] = now;
-    prefetch_leg(call, !side, true);
+    member->last_packet = now;
+    prefetch_leg(call, !member->side, true);
 
     const enum counter fate =
-        call->down[side] ? DROP_SIDE_DOWN : leg->type->receive(leg, datagram, now);
+        member->down ? DROP_SIDE_DOWN : leg->type->receive(leg, datagram, now);
     leg_count(leg, fate, 1);
     if (fate != PACKETS_USED)
-        call_report_drop(call, side, fate, datagram, now);
+        call_report_drop(member, fate, datagram, now);
     call_pump(call, now);
     call_schedule(call, now);
 }

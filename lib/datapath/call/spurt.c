@@ -8,23 +8,32 @@ static nanos limit_from(const struct call *call, nanos now)
     return call->config.talk_limit ? now + call->config.talk_limit : NEVER;
 }
 
+void spurt_encode_for(struct call *call, struct spurt *spurt, const struct call_leg *member)
+{
+    /* Only AMR-WB has modes, and a link may leave before the spurt ends. */
+    static const uint8_t no_mode;
+    transcoder_add_encoding(&call->transcoder, call->states, member->format,
+                            member->side == SIDE_MCPTT ? &leg_of(member)->frame_type : &no_mode);
+    spurt->tail = transcoder_tail_frames(&call->transcoder);
+}
+
 static void begin_playing(struct call *call, struct spurt *spurt, nanos now)
 {
     if (!spurt->playout.started) /* waiting in silence does not count */
         spurt->limit = limit_from(call, now);
     spurt->phase = SPURT_PLAYING;
-    const bool may_fill = spurt->from == SIDE_MCPTT && !leg_is_end_to_end(spurt_sink(call, spurt));
+    const bool may_fill = spurt->from == SIDE_MCPTT && !leg_is_end_to_end(spurt_source(spurt));
     spurt->lead_in = may_fill ? now + LEAD_IN_AFTER : NEVER;
-    transcoder_start(&call->transcoder, spurt->from, &spurt_sink(call, spurt)->frame_type);
-    spurt->tail = transcoder_tail_frames(&call->transcoder);
+    transcoder_start(&call->transcoder, call->states, spurt->source->format, spurt->source->gain);
+    const struct call_leg *member;
+    TAILQ_FOREACH (member, &call->members, link)
+        spurt_encode_for(call, spurt, member);
 }
 
-static enum verdict ask_other_side(struct call *call, struct spurt *spurt, nanos now)
+static enum verdict ask_listeners(struct call *call, struct spurt *spurt, nanos now)
 {
-    struct leg *sink = spurt_sink(call, spurt);
     spurt->asked = now;
-    const enum verdict verdict = sink->type->begin(sink, &spurt->talker, now);
-    sink->outbound = verdict_accepts(verdict);
+    const enum verdict verdict = listeners_begin(call, spurt, now);
     if (verdict == VERDICT_GRANTED)
         begin_playing(call, spurt, now);
     else
@@ -49,49 +58,69 @@ static struct spurt *find_room(struct call *call)
     return NULL;
 }
 
-static enum playout_kind frame_kind_of(const struct call *call, enum side from)
+static void prepare_playout(struct call *call, struct spurt *spurt)
 {
-    if (leg_is_end_to_end(call->legs[from]))
-        return FRAMES_END_TO_END;
-    return call->transcoder.chains[from].from == FORMAT_AMRWB ? FRAMES_LONG : FRAMES_SHORT;
+    const struct leg *source = spurt_source(spurt);
+    const enum codec_format format = spurt->source->format;
+    const enum playout_kind kind = leg_is_end_to_end(source) ? FRAMES_END_TO_END
+                                   : format == FORMAT_AMRWB  ? FRAMES_LONG
+                                                             : FRAMES_SHORT;
+    playout_reset(&spurt->playout, call->window, &call->stock, kind,
+                  call->states->codecs[format].decoder->frame_samples * SECOND / CODEC_RATE,
+                  source->config->jitter_wait);
 }
 
-enum verdict spurt_open(struct call *call, enum side from, const struct talker *talker, nanos now)
+static void charge(struct call *call, struct spurt *spurt)
+{
+    struct admission *admission = &call->scheduler->admission;
+    unsigned formats = 0, legs = 0;
+    const struct call_leg *member;
+    TAILQ_FOREACH (member, &call->members, link) {
+        formats |= 1U << member->format;
+        legs++;
+    }
+    spurt->charge = admission_charge(admission, spurt->source->format, formats, legs - 1,
+                                     spurt->playout.period);
+    admission_enter(admission, spurt->charge);
+}
+
+enum verdict spurt_open(struct call *call, struct call_leg *source, const struct talker *talker,
+                        nanos now)
 {
     struct spurt *spurt = find_room(call);
     if (!spurt)
         return VERDICT_BUSY;
     memset(spurt, 0, offsetof(struct spurt, playout));
-    spurt->from = from;
+    spurt->source = source;
+    spurt->from = source->side;
     spurt->phase = SPURT_QUEUED;
     spurt->talker = *talker;
     spurt->began = spurt->last_frame = now;
     spurt->limit = limit_from(call, now);
-    identity_complete(call, from, &spurt->talker);
-    playout_reset(&spurt->playout, call->window, &call->stock, frame_kind_of(call, from),
-                  transcoder_frame_time(&call->transcoder, from), call->config.jitter_wait);
+    identity_complete(source, &spurt->talker);
+    prepare_playout(call, spurt);
 
-    const enum verdict verdict = call->newest ? VERDICT_PENDING : ask_other_side(call, spurt, now);
+    struct spurt *ahead = call->newest;
+    const enum verdict verdict = ahead ? VERDICT_PENDING : ask_listeners(call, spurt, now);
     if (!verdict_accepts(verdict))
         return verdict;
-    if (call->next)
-        call->newest->behind = spurt;
-    else if (call->current)
-        call->next = spurt;
-    else
+    if (!ahead)
         call->latest = call->current = spurt;
+    else if (call->next)
+        ahead->behind = spurt;
+    else
+        call->next = spurt;
     call->newest = spurt;
-    struct leg *source = call->legs[from];
-    source->inbound = true;
-    admission_enter(&call->scheduler->admission, &call->transcoder.chains[from]);
-    leg_count(source, SPURTS, 1);
+    leg_of(source)->inbound = true;
+    charge(call, spurt);
+    leg_count(leg_of(source), SPURTS, 1);
     call_report_spurt(call, EVENT_SPURT_BEGAN, spurt, now);
     return verdict;
 }
 
 static void tell_granted(struct call *call, const struct spurt *spurt, nanos now)
 {
-    struct leg *source = spurt_source(call, spurt);
+    struct leg *source = spurt_source(spurt);
     if (spurt_is_live(spurt) && source->type->grant)
         source->type->grant(source, now);
 }
@@ -107,7 +136,7 @@ void spurt_promote(struct call *call, nanos now)
     struct spurt *spurt = call->next;
     call->next = spurt->behind;
     call->latest = call->current = spurt;
-    const enum verdict verdict = ask_other_side(call, spurt, now);
+    const enum verdict verdict = ask_listeners(call, spurt, now);
     if (verdict == VERDICT_GRANTED)
         tell_granted(call, spurt, now);
     else if (verdict != VERDICT_PENDING)
@@ -118,12 +147,12 @@ void spurt_close(struct call *call, struct spurt *spurt, nanos now)
 {
     spurt->playout.closed = true;
     spurt->stopped = now;
-    spurt_source(call, spurt)->inbound = false;
+    spurt_source(spurt)->inbound = false;
 }
 
 static void dismiss(struct call *call, struct spurt *spurt, enum verdict cause, nanos now)
 {
-    struct leg *source = spurt_source(call, spurt);
+    struct leg *source = spurt_source(spurt);
     spurt_close(call, spurt, now);
     if (source->type->dismiss)
         source->type->dismiss(source, cause, now);
@@ -131,24 +160,24 @@ static void dismiss(struct call *call, struct spurt *spurt, enum verdict cause, 
 
 void spurt_time_out(struct call *call, struct spurt *spurt, nanos now)
 {
-    if (spurt_source(call, spurt)->signals_end)
+    if (spurt_source(spurt)->signals_end)
         spurt->outcome = VERDICT_SILENT;
     dismiss(call, spurt, VERDICT_SILENT, now);
 }
 
 /* If it talks on, that is the same refusal and not a new one. */
-static void keep_refusing(struct call_side *call_side, enum verdict refusal, nanos now)
+static void keep_refusing(struct call_leg *member, enum verdict refusal, nanos now)
 {
-    call_side->refusal = refusal;
-    call_side->last_request = now;
+    member->refusal = refusal;
+    member->last_request = now;
 }
 
 void spurt_cut_off(struct call *call, struct spurt *spurt, nanos now)
 {
     spurt->outcome = VERDICT_TOO_LONG;
-    leg_count(spurt_source(call, spurt), SPURTS_TOO_LONG, 1);
-    keep_refusing(&call->sides[spurt->from], VERDICT_TOO_LONG, now);
-    call->sides[spurt->from].was_emergency = spurt->talker.emergency;
+    leg_count(spurt_source(spurt), SPURTS_TOO_LONG, 1);
+    keep_refusing(spurt->source, VERDICT_TOO_LONG, now);
+    spurt->source->was_emergency = spurt->talker.emergency;
     dismiss(call, spurt, VERDICT_TOO_LONG, now);
 }
 
@@ -172,12 +201,11 @@ static void take_out(struct call *call, struct spurt *spurt)
 
 void spurt_finish(struct call *call, struct spurt *spurt, enum verdict outcome, nanos now)
 {
-    struct leg *source = spurt_source(call, spurt), *sink = spurt_sink(call, spurt);
+    struct leg *source = spurt_source(spurt);
     if (outcome != VERDICT_GRANTED)
         spurt->outcome = outcome;
     if (spurt_is_live(spurt)) {
-        keep_refusing(&call->sides[spurt->from],
-                      outcome == VERDICT_PREEMPTED ? VERDICT_BUSY : outcome, now);
+        keep_refusing(spurt->source, outcome == VERDICT_PREEMPTED ? VERDICT_BUSY : outcome, now);
         dismiss(call, spurt, outcome, now);
     }
     const bool was_current = spurt == call->current;
@@ -186,12 +214,9 @@ void spurt_finish(struct call *call, struct spurt *spurt, enum verdict outcome, 
         batcher_withdraw(&call->scheduler->batcher, &call->transcoder);
         leg_count(source, FRAMES_SKIPPED, call->transcoder.withheld_count);
         call->transcoder.withheld_count = 0;
-        if (sink->outbound) {
-            sink->outbound = false;
-            sink->type->end(sink, now);
-        }
+        listeners_end(call, false, now);
     }
-    admission_leave(&call->scheduler->admission, &call->transcoder.chains[spurt->from]);
+    admission_leave(&call->scheduler->admission, spurt->charge);
     leg_count(source, FRAMES_DISCARDED, playout_discard(&spurt->playout));
     if (outcome != VERDICT_GRANTED && outcome != VERDICT_SILENT)
         leg_count(source, verdict_counter(outcome), 1);

@@ -1,41 +1,41 @@
-/* A call's codecs. Calls are half duplex, so one direction runs at a time. */
+/* A call's codecs. Calls are half duplex, so one decoder runs at a time, and behind it one encoder
+ * for each other codec that the call's legs have. */
 #pragma once
 
+#include "lib/datapath/call/codec_states.h"
 #include "lib/datapath/call/pauses.h"
-#include "lib/datapath/leg/leg.h"
-
-struct batch;
-
-/* PCM that waits for the encoder, where its frames are not as long as the decoder's. */
-struct pcm_fifo {
-    float samples[2 * CODEC_MAX_SAMPLES];
-};
 
 /* A coded frame is predicted from those before it, and a word would begin with a pop without them.
  * So where frames pass as they are, the last 40 ms that were skipped are sent after all. */
 enum { LEAD_SAMPLES = CODEC_RATE * 40 / 1000, MOST_WITHHELD = 2 };
 
-struct codec_chain {
-    const struct codec *decoder, *encoder;
-    void *decoder_state, *encoder_state;
-    float gain;
-    uint8_t from, to; /* enum codec_format */
+struct spurt_encoding {
+    struct transcoder *transcoder;
+    const struct codec *codec;
+    void *state;
+    const uint8_t *frame_type;
+    struct pcm_fifo *fifo;
+    uint16_t buffered; /* samples in it */
+    uint8_t format;    /* enum codec_format */
+    bool waiting;      /* in its codec's batch */
 };
 
 struct transcoder {
-    struct codec_chain chain;  /* of the current spurt */
-    struct batch *waiting_in;  /* NULL while it can take a frame */
-    const uint8_t *frame_type; /* to encode with */
-    struct pcm_fifo *fifo;     /* NULL if the frames are equally long */
-    uint32_t buffered;         /* samples in it */
-    uint32_t decoded;          /* frames of this spurt */
-    float power;               /* summed over every LEVEL_INTERVAL-th of them */
-    bool passes_through;       /* both sides have the same format, so frames pass as they are */
-    bool behind;               /* the frame in hand is left out if it lies in a pause */
-    bool skipped;              /* and it was */
+    /* Of the current spurt. */
+    const struct codec *decoder;
+    void *decoder_state;
+    float gain;
+    uint32_t decoded; /* frames */
+    float power;      /* summed over every LEVEL_INTERVAL-th of them */
+    uint8_t format;   /* the talker's */
+    uint8_t waits;    /* the batches that it is in. It can take a frame while there are none */
+    bool waiting;     /* in its decoder's batch */
+    bool behind;      /* the frame in hand is left out if it lies in a pause */
+    bool skipped;     /* and it was */
     uint8_t withheld_count;
-    bool shares_states;                    /* between the directions */
-    struct codec_chain chains[SIDE_COUNT]; /* by the side that talks */
+    uint8_t encoding_count;
+    struct spurt_encoding encodings[FORMAT_COUNT - 1];
+
     struct pauses pauses;
     struct coded_frame withheld[MOST_WITHHELD];
 };
@@ -43,19 +43,13 @@ struct transcoder {
 enum { LEVEL_INTERVAL = 4 };
 #define SILENT_DB (-96.0F)
 
-/* Chooses the codecs, and returns how much memory they need. */
-size_t transcoder_plan(struct transcoder *transcoder, const enum codec_format formats[SIDE_COUNT],
-                       enum codec_engine engine, enum codec_isa isa,
-                       const float gain_db[SIDE_COUNT]);
+/* Before each spurt, and not while it waits in a batch. It has no encoder yet. */
+void transcoder_start(struct transcoder *transcoder, const struct codec_states *states,
+                      enum codec_format format, float gain);
 
-/* `memory` is zeroed and aligned to CODEC_STATE_ALIGN. Closing is allowed after a failure. */
-bool transcoder_open(struct transcoder *transcoder, uint8_t *memory);
-void transcoder_close(struct transcoder *transcoder);
-
-/* Before each spurt, and not while it waits in a batch. */
-void transcoder_start(struct transcoder *transcoder, enum side from, const uint8_t *frame_type);
-
-nanos transcoder_frame_time(const struct transcoder *transcoder, enum side from);
+/* At any time in a spurt. It does nothing for the talker's format, or one that it has already. */
+void transcoder_add_encoding(struct transcoder *transcoder, const struct codec_states *states,
+                             enum codec_format format, const uint8_t *frame_type);
 
 /* How many frames of silence push the last speech out of the codecs. */
 unsigned transcoder_tail_frames(const struct transcoder *transcoder);

@@ -1,7 +1,7 @@
-/* A call joins two legs: one to MCPTT and one to a radio system. A leg speaks its side's protocol
- * and cipher, and exchanges clear coded frames with the call. Only in a call that is not transcoded
- * is it asked to send a lost or muted frame. "Inbound" is its own peer talking, and "outbound" the
- * other leg's.
+/* A call joins legs: one to MCPTT, and one to each radio system. A leg speaks its side's protocol
+ * and cipher, and exchanges clear coded frames with the call. Only where it has the talker's codec
+ * is it asked to send a lost or muted frame. "Inbound" is its own peer talking, and "outbound"
+ * another leg's.
  *
  * Apart from open and close, all of this runs on the call's worker. */
 #pragma once
@@ -81,6 +81,7 @@ struct leg {
     nanos hang;         /* an inbound spurt ends after so long without a frame; or NEVER */
     bool signals_end;   /* false if only `hang` ends a spurt: then a rival may cut the wait short */
     bool idles;         /* without `signals_end`: the peer has long sent only comfort noise */
+    bool holds_floor;   /* its peer is the floor's authority: a controlling server or a home RFSS */
     uint8_t frame_type; /* to encode with: AMR-WB's mode */
     uint8_t flow_count;
 

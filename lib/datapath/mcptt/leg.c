@@ -28,6 +28,7 @@ static bool mcptt_open(struct leg *leg, struct error *error)
 
     leg_add_flow(leg, &mcptt->voice, config->local, config->remote);
     leg->hang = SPURT_HANG;
+    leg->holds_floor = leg->config->floor.role == FLOOR_PARTICIPANT;
     leg->frame_type = amrwb_payload_mode_within(config->mode_set, config->mode);
     mcptt->watch = group_keys_watch(leg->keys);
     mcptt->octet_aligned = config->octet_aligned;

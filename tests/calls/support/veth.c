@@ -9,7 +9,7 @@
 #include "tests/support/command.h"
 
 struct socket_link {
-    struct link link;
+    struct ethernet_link link;
     unsigned count;
     struct pollfd sockets[SCENARIO_MAX_ACTORS];
     struct endpoint locals[SCENARIO_MAX_ACTORS];
@@ -39,7 +39,7 @@ static struct sockaddr_in6 socket_address(const struct endpoint *endpoint)
     return address;
 }
 
-static void socket_send(struct link *link, const uint8_t *octets, size_t size)
+static void socket_send(struct ethernet_link *link, const uint8_t *octets, size_t size)
 {
     const struct socket_link *self = (struct socket_link *)link;
     struct frame frame;
@@ -74,7 +74,7 @@ static size_t read_datagram(int descriptor, const struct endpoint *local, uint8_
     return frame_build_udp(frame, &path, payload, (size_t)size);
 }
 
-static size_t socket_receive(struct link *link, uint8_t frame[FRAME_MAX], nanos wait)
+static size_t socket_receive(struct ethernet_link *link, uint8_t frame[FRAME_MAX], nanos wait)
 {
     struct socket_link *self = (struct socket_link *)link;
     if (ppoll(self->sockets, self->count, &(struct timespec){wait / SECOND, wait % SECOND}, NULL) >
@@ -85,7 +85,7 @@ static size_t socket_receive(struct link *link, uint8_t frame[FRAME_MAX], nanos 
     return 0;
 }
 
-static void socket_close(struct link *link)
+static void socket_close(struct ethernet_link *link)
 {
     struct socket_link *self = (struct socket_link *)link;
     for (unsigned i = 0; i < self->count; i++)
@@ -96,7 +96,7 @@ static void socket_close(struct link *link)
 void veth_attach(struct rig *rig)
 {
     struct socket_link *self = memory_zeroed(sizeof(*self));
-    self->link = (struct link){socket_send, socket_receive, socket_close};
+    self->link = (struct ethernet_link){socket_send, socket_receive, socket_close};
     scenario_attach(&rig->scenario, &self->link);
     for (unsigned i = 0; i < rig->scenario.actor_count; i++) {
         const struct endpoint *local = &rig->scenario.actors[i].station->local;

@@ -33,6 +33,7 @@ puppets = declare_dependency(
 unit_tests += {
   'datapath/call/denormals': [puppets, speech_support],
   'datapath/call/holding': [puppets],
+    'datapath/call/links': [puppets],
   'datapath/call/scheduler': [puppets],
   'datapath/call/talk_limit': [puppets],
   'datapath/call/pauses': [call],

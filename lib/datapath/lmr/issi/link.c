@@ -37,6 +37,7 @@ static bool issi_open(struct leg *leg, struct error *error)
     if (config->frames_per_packet < 1 || config->frames_per_packet > ISSI_MAX_BUNDLE)
         return failure(error, "the ISSI carries 1 to %d frames in a packet", ISSI_MAX_BUNDLE);
     issi->home = config->role == LMR_HOME;
+    leg->holds_floor = !issi->home;
     issi->frames_per_packet = leg_is_end_to_end(leg) ? 1 : config->frames_per_packet;
     issi->heartbeat.period = ISSI_HEARTBEAT_SECONDS * SECOND;
     issi->out.due = NEVER;

@@ -35,8 +35,8 @@ static const struct codec *watch(const struct codec *codec)
 /* This is the daemon's workers, `replay` and the benchmark. */
 static void a_scheduler_does(void **state)
 {
-    struct codec_chain *chain = &calls[0]->transcoder.chains[SIDE_MCPTT];
-    chain->decoder = watch(chain->decoder);
+    struct codec_pair *pair = &calls[0]->own_states.codecs[FORMAT_AMRWB];
+    pair->decoder = watch(pair->decoder);
     talk(phone(0), 1);
     assert_int_equal(runs, 1);
 }

@@ -41,6 +41,8 @@ static enum counter puppet_receive(struct leg *leg, const struct datagram *datag
     arrival.frame.type = puppet->mode;
     arrival.frame.size = leg->signals_end ? IMBE_FRAME_SIZE : amrwb_frame_octets(puppet->mode);
     memcpy(arrival.frame.bits, imbe_silence, IMBE_FRAME_SIZE);
+    if (leg->type->format == FORMAT_TETRA)
+        arrival.frame.size = TETRA_FRAME_SIZE;
     return leg->ops->frame(leg, &arrival, time);
 }
 
@@ -69,6 +71,8 @@ static bool puppet_send(struct leg *leg, const struct coded_frame *frame, nanos 
     assert_true(leg->outbound);
     puppet->sent += !puppet->lost_key;
     puppet->last_sent = time;
+    for (unsigned i = 0; i < frame->size; i++)
+        puppet->digest = puppet->digest * 31 + frame->bits[i];
     return !puppet->lost_key;
 }
 
@@ -91,6 +95,30 @@ static void puppet_end(struct leg *leg, nanos time)
     }
 static const struct leg_type phone_type = PUPPET_TYPE(FORMAT_AMRWB);
 static const struct leg_type radio_type = PUPPET_TYPE(FORMAT_IMBE);
+
+static const struct leg_type tetra_type = PUPPET_TYPE(FORMAT_TETRA);
+
+struct puppet *add_link(unsigned call, enum codec_format format)
+{
+    const bool tetra = format == FORMAT_TETRA;
+    struct call_config config = call_config_defaults(tetra ? LMR_TETRA : LMR_P25_ISSI);
+    config.lmr.unit = 9002;
+    struct link *link;
+    MUST(link =
+             link_create_with_leg(calls[call], &config, tetra ? &tetra_type : &radio_type, &error));
+    link_attach(link, now);
+    struct flow *flows[CALL_MAX_FLOWS];
+    link_flows(link, flows);
+    struct puppet *puppet = (struct puppet *)flows[0]->leg;
+    puppet->link = link;
+    return puppet;
+}
+
+void remove_link(struct puppet *puppet)
+{
+    link_detach(puppet->link, now);
+    link_destroy(puppet->link);
+}
 
 struct puppet *phone(unsigned call)
 {
@@ -128,6 +156,8 @@ int set_up(void **state)
 int tear_down(void **state)
 {
     for (unsigned i = 0; i < CALLS; i++) {
+        for (struct call_leg *link; (link = TAILQ_NEXT(member_of(&radio(i)->leg), link));)
+            remove_link((struct puppet *)leg_of(link));
         scheduler_detach(scheduler, calls[i], now);
         call_destroy(calls[i]);
     }

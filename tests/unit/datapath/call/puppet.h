@@ -3,6 +3,7 @@
 
 #include "codecs/amrwb/amrwb.h"
 #include "lib/datapath/call/internal.h"
+#include "lib/datapath/call/link.h"
 #include "tests/support/testing.h"
 
 #define PERIOD (20 * MILLISECOND)
@@ -21,6 +22,8 @@ struct puppet {
     bool lost_key;
     bool pausing; /* its frames say that a pause begins */
     nanos last_sent;
+    uint32_t digest;   /* of the frames that it was sent */
+    struct link *link; /* NULL unless it is one */
 };
 
 extern struct counters counters;
@@ -35,6 +38,10 @@ int tear_down(void **state);
 /* Only silence ends a phone's spurt, and a radio signals its end. */
 struct puppet *phone(unsigned call);
 struct puppet *radio(unsigned call);
+
+/* One more radio of that call, until it is removed or the test ends. */
+struct puppet *add_link(unsigned call, enum codec_format format);
+void remove_link(struct puppet *puppet);
 
 void pass(nanos duration);
 void act(struct puppet *puppet, enum act what);
