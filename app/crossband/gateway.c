@@ -10,6 +10,7 @@
 #include "lib/control/config/host.h"
 #include "lib/control/daemon/daemon.h"
 #include "lib/control/gateway/diagnosis.h"
+#include "lib/control/gateway/links.h"
 #include "lib/control/gateway/replay.h"
 
 #define CONFIG_OPTION "  -c, --config FILE  the default is " CONFIG_DEFAULT_PATH "\n"
@@ -118,6 +119,18 @@ static unsigned print_keyless(const struct gateway *gateway, nanos now)
     return count;
 }
 
+/* No finding, since the file asks for it in so many words. */
+static void print_clear_links(const struct gateway *gateway)
+{
+    const struct live_call *call;
+    const struct live_link *link;
+    TAILQ_FOREACH (call, &gateway->calls, link)
+        TAILQ_FOREACH (link, &call->links, sibling)
+            if (links_expose_speech(link))
+                printf("link %s: carries the speech of the encrypted group %s in clear\n",
+                       link->name, call->name);
+}
+
 static bool check(struct config *config, const struct command_line *invocation, struct error *error)
 {
     size_t keys = 0;
@@ -129,6 +142,7 @@ static bool check(struct config *config, const struct command_line *invocation, 
         return false;
     printf("%s is valid: ports %zu, groups %zu, keys %zu\n", config_path(config),
            config_sections(config, &port_section).count, gateway->group_count, keys);
+    print_clear_links(gateway);
     unsigned findings = print_keyless(gateway, now);
     host_inspect(&(struct host_inspection){"", codec_best_isa(), print_finding, &findings},
                  config_node(config));

@@ -104,7 +104,7 @@ static bool gateway_has_lmr_key(const struct call_config *call)
 static void write_lmr(const struct call_config *call, FILE *out)
 {
     const struct lmr_config *lmr = &call->lmr;
-    fprintf(out, "carriage = %s\n", carriage_names[call->carriage]);
+
     fprintf(out, "lmr = %s\n", lmr_kind_names[lmr->kind]);
     fprintf(out, "lmr_role = %s\n", lmr->role == LMR_HOME ? "home" : "serving");
     fprintf(out, "lmr_group = %05x.%03x.%04x\n", lmr->wacn, lmr->system, lmr->group);
@@ -127,9 +127,14 @@ static void write_floor(const struct floor_config *floor, FILE *out)
 
 void lab_group_write(const struct lab_group *group, FILE *out)
 {
-    fprintf(out, "\n[group %s]\n", group->call.name);
-    write_mcptt(&group->call.mcptt, out);
-    write_floor(&group->call.floor, out);
+    if (group->link_of) {
+        fprintf(out, "\n[link %s]\ngroup = %s\n", group->call.name, group->link_of);
+    } else {
+        fprintf(out, "\n[group %s]\n", group->call.name);
+        write_mcptt(&group->call.mcptt, out);
+        write_floor(&group->call.floor, out);
+        fprintf(out, "carriage = %s\n", carriage_names[group->call.carriage]);
+    }
     write_lmr(&group->call, out);
     fprintf(out, "dscp = %u\n", group->call.dscp);
     fprintf(out, "jitter_wait = %dms\n", (int)(group->call.jitter_wait / MILLISECOND));

@@ -17,7 +17,8 @@ struct lab_group {
     struct p25_key p25;        /* unless call.lmr.key is empty */
     struct srtp_link_key srtp; /* in its place on TETRA, with the gateway's directions */
     const char *settings;      /* more lines for its section, or NULL */
-    bool gmk_withheld;         /* from the gateway's key file */
+    const char *link_of; /* NULL; or a group's name, and only its radio side is used, as a [link] */
+    bool gmk_withheld;   /* from the gateway's key file */
 };
 
 struct lab_addresses {
@@ -35,7 +36,7 @@ struct lab_group lab_group_make(unsigned number, enum lmr_kind kind,
 /* Gives it floor control, with the gateway in that role, under a new random SPK. */
 void lab_group_add_floor(struct lab_group *group, enum floor_role role);
 
-/* Its [group] section. */
+/* Its [group] or [link] section. */
 void lab_group_write(const struct lab_group *group, FILE *out);
 
 /* Its sections of keys.ini. The GMK has the group's name. */

@@ -37,6 +37,7 @@ call_tests = [
   'gms_state',
   'impaired',
   'kernel',
+  'links',
   'live',
   'load',
   'operations',

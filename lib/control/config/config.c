@@ -186,6 +186,19 @@ bool config_has_number(const struct config *config, const struct section_type *t
     return number && has_number && has_number[number];
 }
 
+static bool check_ports(const struct config *config, struct error *error)
+{
+    const struct section_list lists[] = {config_sections(config, &group_section),
+                                         config_sections(config, &link_section)};
+    struct section_list all = {0};
+    for (size_t i = 0; i < ARRAY_SIZE(lists); i++)
+        for (size_t j = 0; j < lists[i].count; j++)
+            section_list_append(&all, lists[i].items[j]);
+    const bool good = group_check_ports(all, error);
+    section_list_clear(&all);
+    return good;
+}
+
 static bool check_sections(struct config *config, struct error *error)
 {
     index_numbers(config);
@@ -195,7 +208,7 @@ static bool check_sections(struct config *config, struct error *error)
             if (!types[i]->check(list.items[j], config, error))
                 return false;
     }
-    return group_check_ports(config_sections(config, &group_section), error);
+    return check_ports(config, error);
 }
 
 struct config *config_load(const char *path, struct error *error)

@@ -9,7 +9,7 @@
 #include "lib/control/config/node.h"
 #include "lib/control/config/spelling.h"
 
-enum { ID_24_BITS = 0xffffff, P25_GROUP_MAX = 0xffff, WACN_MAX = 0xfffff, SYSTEM_MAX = 0xfff };
+enum { P25_GROUP_MAX = 0xffff, WACN_MAX = 0xfffff, SYSTEM_MAX = 0xfff };
 
 static const struct flow_settings {
     const char *local, *remote;
@@ -50,8 +50,8 @@ static bool take_hex(const char **text, char after, uint32_t limit, uint32_t *va
     return true;
 }
 
-static bool parse_lmr_group(const struct section *section, const struct setting *setting,
-                            const char *text, void *field, struct error *error)
+bool group_parse_lmr_group(const struct section *section, const struct setting *setting,
+                           const char *text, void *field, struct error *error)
 {
     const enum lmr_kind kind = ((const struct group_config *)section->values)->call.lmr.kind;
     struct lmr_address *address = field;
@@ -100,7 +100,7 @@ static bool parse_talk_limit(const struct section *section, const struct setting
     return true;
 }
 
-static void group_defaults(struct section *section)
+void group_defaults(struct section *section)
 {
     struct group_config *group = section->values;
     const int kind =
@@ -144,7 +144,7 @@ static bool finish_side(const struct section *section, const struct flow_setting
                        "a side needs both its addresses, or neither", error);
 }
 
-static bool group_finish(struct section *section, struct error *error)
+bool group_finish_lmr(struct section *section, struct error *error)
 {
     struct group_config *group = section->values;
     struct call_config *call = &group->call;
@@ -155,16 +155,22 @@ static bool group_finish(struct section *section, struct error *error)
     if (section_text(section, "lmr_nac") && !section_text(section, "lmr_receive_nac") &&
         !call->lmr.accept_any)
         call->lmr.receive_nac = call->lmr.nac;
+    return section_require(section, "lmr_key", "name a key, or write clear", error) &&
+           (!is_p25(call->lmr.kind) ||
+            section_require(section, "lmr_group", "P25 voice carries its talkgroup", error));
+}
+
+static bool group_finish(struct section *section, struct error *error)
+{
+    struct group_config *group = section->values;
+    struct call_config *call = &group->call;
     call->mcptt.mode_set = group->format.mode_set;
     call->mcptt.octet_aligned = group->format.octet_aligned;
     group->standing = call->mcptt.local.port && call->lmr.local.port;
     if (group->policy.forbid_e2ee && call->carriage == CARRY_END_TO_END)
         return section_failure(section, "e2ee", error, "forbids what carriage asks for");
 
-    return section_require(section, "lmr_key", "name a key, or write clear", error) &&
-           (!is_p25(call->lmr.kind) ||
-            section_require(section, "lmr_group", "P25 voice carries its talkgroup", error)) &&
-           finish_side(section, &flows[SIDE_MCPTT], error) &&
+    return group_finish_lmr(section, error) && finish_side(section, &flows[SIDE_MCPTT], error) &&
            finish_side(section, &flows[SIDE_LMR], error) && finish_floor(section, error);
 }
 
@@ -217,8 +223,7 @@ static bool check_key(const struct section *group, const char *setting, const ch
                            spelling_quotable(name), file, spelling_advice(&spelling));
 }
 
-static bool group_check(const struct section *group, const struct config *config,
-                        struct error *error)
+bool group_check(const struct section *group, const struct config *config, struct error *error)
 {
     const struct call_config *call = &((const struct group_config *)group->values)->call;
     return group_check_addresses(group, config, error) &&
@@ -265,77 +270,60 @@ bool group_check_ports(struct section_list groups, struct error *error)
         const struct flow_claim *first = &claims[i - 1], *second = &claims[i];
         char text[ENDPOINT_TEXT_MAX];
         if (endpoint_equal(&first->local, &second->local))
-            good = section_failure(
-                second->group, second->flow->local, error, "%s is already the %s of [group %s]",
-                endpoint_to_text(&first->local, text), first->flow->local, first->group->name);
+            good = section_failure(second->group, second->flow->local, error,
+                                   "%s is already the %s of [%s %s]",
+                                   endpoint_to_text(&first->local, text), first->flow->local,
+                                   first->group->type->kind, first->group->name);
     }
     free(claims);
     return good;
 }
 
-#define GROUP(name, parser, member) SETTING(name, parser, struct group_config, member)
-#define CALL(name, parser, member) GROUP(name, parser, call.member)
-
 static const struct setting group_settings[] = {
-    {CALL("mcptt_id", parse_uri, mcptt.group_id), .required = true},
-    {CALL("mcptt_local", parse_endpoint, mcptt.local)},
-    {CALL("mcptt_remote", parse_endpoint, mcptt.remote)},
-    {CALL("mcptt_payload", parse_number, mcptt.payload_type), .max = 127},
-    {GROUP("mcptt_fmtp", parse_fmtp, format)},
-    {CALL("mcptt_mode", parse_number, mcptt.mode), .max = 8},
-    {CALL("mcptt_clear", parse_flag, mcptt.clear)},
-    {CALL("mcptt_mki_size", parse_mki_size, mcptt.mki_size)},
-    {CALL("mcptt_roc_trailer", parse_choice, mcptt.roc_trailer), CHOICES("every-packet", "none")},
-    {CALL("mcptt_roc", parse_number, mcptt.roc), .max = UINT32_MAX},
-    {CALL("mcptt_talker", parse_uri, mcptt.talker)},
-    {CALL("mcptt_gain", parse_decimal, gain_db[SIDE_MCPTT]), .min = -24, .max = 24},
-    {GROUP("mcptt_profile", parse_choice, policy.plain_profile), CHOICES("savp", "avp")},
-    {GROUP("mcptt_kms", parse_text, policy.kms)},
-    {GROUP("mcptt_p25_codec", calls_parse_sdp_name, policy.dialect.p25_codec)},
-    {GROUP("mcptt_tetra_codec", calls_parse_sdp_name, policy.dialect.tetra_codec)},
-    {GROUP("mcptt_e2ee_parameter", calls_parse_sdp_name, policy.dialect.e2ee)},
-    {GROUP("mcptt_session", parse_choice, sip.chat), CHOICES("prearranged", "chat")},
-    {GROUP("mcptt_role", parse_choice, sip.controlling), CHOICES("participating", "controlling")},
-    {GROUP("mcptt_affiliate", parse_flag, sip.affiliate)},
-    {GROUP("e2ee", parse_choice, policy.forbid_e2ee), CHOICES("allow", "forbid")},
+    {CALL_SETTING("mcptt_id", parse_uri, mcptt.group_id), .required = true},
+    {CALL_SETTING("mcptt_local", parse_endpoint, mcptt.local)},
+    {CALL_SETTING("mcptt_remote", parse_endpoint, mcptt.remote)},
+    {CALL_SETTING("mcptt_payload", parse_number, mcptt.payload_type), .max = 127},
+    {GROUP_SETTING("mcptt_fmtp", parse_fmtp, format)},
+    {CALL_SETTING("mcptt_mode", parse_number, mcptt.mode), .max = 8},
+    {CALL_SETTING("mcptt_clear", parse_flag, mcptt.clear)},
+    {CALL_SETTING("mcptt_mki_size", parse_mki_size, mcptt.mki_size)},
+    {CALL_SETTING("mcptt_roc_trailer", parse_choice, mcptt.roc_trailer),
+     CHOICES("every-packet", "none")},
+    {CALL_SETTING("mcptt_roc", parse_number, mcptt.roc), .max = UINT32_MAX},
+    {CALL_SETTING("mcptt_talker", parse_uri, mcptt.talker)},
+    {CALL_SETTING("mcptt_gain", parse_decimal, gain_db[SIDE_MCPTT]), .min = -24, .max = 24},
+    {GROUP_SETTING("mcptt_profile", parse_choice, policy.plain_profile), CHOICES("savp", "avp")},
+    {GROUP_SETTING("mcptt_kms", parse_text, policy.kms)},
+    {GROUP_SETTING("mcptt_p25_codec", calls_parse_sdp_name, policy.dialect.p25_codec)},
+    {GROUP_SETTING("mcptt_tetra_codec", calls_parse_sdp_name, policy.dialect.tetra_codec)},
+    {GROUP_SETTING("mcptt_e2ee_parameter", calls_parse_sdp_name, policy.dialect.e2ee)},
+    {GROUP_SETTING("mcptt_session", parse_choice, sip.chat), CHOICES("prearranged", "chat")},
+    {GROUP_SETTING("mcptt_role", parse_choice, sip.controlling),
+     CHOICES("participating", "controlling")},
+    {GROUP_SETTING("mcptt_affiliate", parse_flag, sip.affiliate)},
+    {GROUP_SETTING("e2ee", parse_choice, policy.forbid_e2ee), CHOICES("allow", "forbid")},
 
-    {CALL("floor", parse_choice, floor.role), CHOICES("none", "participant", "server")},
-    {CALL("floor_local", parse_endpoint, floor.local)},
-    {CALL("floor_remote", parse_endpoint, floor.remote)},
-    {CALL("floor_key", parse_key_name, floor.key)},
-    {CALL("floor_user", parse_uri, floor.user_id)},
-    {CALL("floor_queueing", parse_flag, floor.queueing)},
-    {CALL("floor_priority", parse_number, floor.priority), .max = UINT8_MAX},
-    {CALL("floor_max_priority", parse_number, floor.max_priority), .max = UINT8_MAX},
-    {CALL("floor_preemptive_priority", parse_number, floor.preemptive_priority), .max = UINT8_MAX},
-    {CALL("floor_talk_limit", parse_talk_limit, floor.talk_limit), .min = SECOND,
+    {CALL_SETTING("floor", parse_choice, floor.role), CHOICES("none", "participant", "server")},
+    {CALL_SETTING("floor_local", parse_endpoint, floor.local)},
+    {CALL_SETTING("floor_remote", parse_endpoint, floor.remote)},
+    {CALL_SETTING("floor_key", parse_key_name, floor.key)},
+    {CALL_SETTING("floor_user", parse_uri, floor.user_id)},
+    {CALL_SETTING("floor_queueing", parse_flag, floor.queueing)},
+    {CALL_SETTING("floor_priority", parse_number, floor.priority), .max = UINT8_MAX},
+    {CALL_SETTING("floor_max_priority", parse_number, floor.max_priority), .max = UINT8_MAX},
+    {CALL_SETTING("floor_preemptive_priority", parse_number, floor.preemptive_priority),
+     .max = UINT8_MAX},
+    {CALL_SETTING("floor_talk_limit", parse_talk_limit, floor.talk_limit), .min = SECOND,
      .max = UINT16_MAX * SECOND},
 
-    {CALL("lmr", parse_choice, lmr.kind), CHOICES_FROM(lmr_kind_names)},
-    {CALL("lmr_role", parse_choice, lmr.role), CHOICES("home", "serving")},
-    {GROUP("lmr_home", parse_text, sip.lmr_home)},
-    {GROUP("lmr_hang_time", parse_duration, sip.hang_time), .min = 100 * MILLISECOND,
+#include "lib/control/config/lmr_settings.def"
+    {GROUP_SETTING("lmr_home", parse_text, sip.lmr_home)},
+    {GROUP_SETTING("lmr_hang_time", parse_duration, sip.hang_time), .min = 100 * MILLISECOND,
      .max = 3600 * SECOND},
-    {GROUP("lmr_group", parse_lmr_group, lmr_address)},
-    {CALL("lmr_unit", parse_number, lmr.unit), .max = ID_24_BITS},
-    {CALL("lmr_local", parse_endpoint, lmr.local)},
-    {CALL("lmr_remote", parse_endpoint, lmr.remote)},
-    {CALL("lmr_key", parse_key_name, lmr.key)},
-    {CALL("lmr_accept_clear", parse_flag, lmr.accept_clear)},
-    {CALL("lmr_accept_any", parse_flag, lmr.accept_any)},
-    {CALL("lmr_nac", parse_number, lmr.nac), .max = 0xfff},
-    {CALL("lmr_receive_nac", parse_number, lmr.receive_nac), .max = 0xfff},
-    {CALL("lmr_payload", parse_number, lmr.payload_type), .max = 127},
-    {CALL("lmr_frames", parse_number, lmr.frames_per_packet), .min = 1, .max = 12},
-    {CALL("lmr_gain", parse_decimal, gain_db[SIDE_LMR]), .min = -24, .max = 24},
-    {CALL("lmr_control_local", parse_endpoint, lmr.control_local)},
-    {CALL("lmr_control_remote", parse_endpoint, lmr.control_remote)},
-    {CALL("lmr_channel", parse_number, lmr.channel), .max = 255},
 
-    {CALL("carriage", parse_choice, carriage), CHOICES_FROM(carriage_names)},
-    {CALL("dscp", parse_number, dscp), .max = 63},
-    {CALL("jitter_wait", parse_duration, jitter_wait), .max = 500 * MILLISECOND},
-    {CALL("talk_limit", parse_duration, talk_limit), .max = 86400 * SECOND},
+    {CALL_SETTING("carriage", parse_choice, carriage), CHOICES_FROM(carriage_names)},
+    {CALL_SETTING("talk_limit", parse_duration, talk_limit), .max = 86400 * SECOND},
     {0},
 };
 

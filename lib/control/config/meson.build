@@ -10,6 +10,7 @@ control_sources += files(
   'ini.c',
   'keys.c',
   'kms.c',
+  'link.c',
   'node.c',
   'parse.c',
   'section.c',

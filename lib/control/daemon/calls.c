@@ -4,6 +4,7 @@
 #include "lib/control/daemon/daemon.h"
 #include "lib/control/daemon/describe.h"
 #include "lib/control/gateway/diagnosis.h"
+#include "lib/control/gateway/links.h"
 
 static json_t *describe(const struct live_call *call, const struct plane_call_status *status,
                         const char *problem)
@@ -83,6 +84,34 @@ static json_t *describe_side(const struct live_call *call, const struct plane_ca
                      gateway_counters_to_json(call_counters(call->call, side), false));
 }
 
+static json_t *describe_link(const struct live_link *link)
+{
+    const struct call_config *config = link_configuration(link->link);
+    char local[ENDPOINT_TEXT_MAX], remote[ENDPOINT_TEXT_MAX];
+    return json_pack(
+        "{ss,ss,ss,ss*,ss*,so}", "lmr", lmr_kind_names[config->lmr.kind], "local",
+        endpoint_to_text(&config->lmr.local, local), "remote",
+        endpoint_to_text(&config->lmr.remote, remote), "warning",
+        links_expose_speech(link) ? "it carries an encrypted group's speech in clear" : NULL,
+        "problem",
+        diagnosis_missing_link_key(config, link->call->keys) ? "its lmr_key is not loaded" : NULL,
+        "counters", gateway_counters_to_json(link_counters(link->link), false));
+}
+
+/* By name, and only as many as fit a reply. */
+static void add_links(json_t *result, const struct live_call *call)
+{
+    if (TAILQ_EMPTY(&call->links))
+        return;
+    json_t *links = json_object();
+    int count = 0;
+    const struct live_link *link;
+    TAILQ_FOREACH (link, &call->links, sibling)
+        if (++count <= PAGE_ROWS)
+            json_object_set_new(links, link->name, describe_link(link));
+    json_object_update_new(result, json_pack("{si,so}", "link_count", count, "links", links));
+}
+
 static json_t *handle_show(void *state, struct request *request, struct error *error)
 {
     const struct gateway *gateway = ((struct daemon *)state)->gateway;
@@ -101,6 +130,8 @@ static json_t *handle_show(void *state, struct request *request, struct error *e
     json_t *result = describe(call, &status, well ? "" : why.text);
     json_object_set_new(result, "mcptt_side", describe_side(call, &status, SIDE_MCPTT));
     json_object_set_new(result, "lmr_side", describe_side(call, &status, SIDE_LMR));
+    add_links(result, call);
+
     return result;
 }
 
@@ -128,10 +159,17 @@ static void add_group_samples(const struct gateway *gateway, struct metrics *met
                               uint64_t (*count)(const struct counters *))
 {
     const struct group *group;
-    TAILQ_FOREACH (group, &gateway->groups, link)
-        for (enum side side = 0; group->call && side < SIDE_COUNT; side++)
+    const struct live_link *link;
+    TAILQ_FOREACH (group, &gateway->groups, link) {
+        if (!group->call)
+            continue;
+        TAILQ_FOREACH (link, &group->call->links, sibling)
+            metrics_sample(metrics, (double)count(link_counters(link->link)), "group", group->name,
+                           "side", side_names[SIDE_LMR], "link", link->name, NULL);
+        for (enum side side = 0; side < SIDE_COUNT; side++)
             metrics_sample(metrics, (double)count(call_counters(group->call->call, side)), "group",
                            group->name, "side", side_names[side], NULL);
+    }
 }
 
 static void add_metrics(void *state, struct metrics *metrics)

@@ -91,13 +91,15 @@ static void log_event(struct journal *journal, const struct call_event *event)
         journal->lines_withheld++;
         return;
     }
-    char source[ENDPOINT_TEXT_MAX];
+    char source[ENDPOINT_TEXT_MAX], where[2 * CALL_NAME_MAX + sizeof(", link ")];
+    snprintf(where, sizeof(where), "%s%s%s", event->call_name, *event->link_name ? ", link " : "",
+             event->link_name);
     if (event->kind == EVENT_DROPPING)
-        log_line(level, "group %s: dropping %s packets from %s, as %s: %s", event->call_name,
+        log_line(level, "group %s: dropping %s packets from %s, as %s: %s", where,
                  side_names[event->side], endpoint_to_text(&event->source, source),
                  counter_name(event->drop), counter_meaning(event->drop));
     else
-        log_line(level, "group %s: %s on the %s side (%s), talker %s, unit %u", event->call_name,
+        log_line(level, "group %s: %s on the %s side (%s), talker %s, unit %u", where,
                  describe_event_kind(event->kind), side_names[event->side],
                  verdict_name(event->verdict), *event->talker.uri ? event->talker.uri : "unknown",
                  event->talker.unit);

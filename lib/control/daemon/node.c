@@ -6,6 +6,7 @@
 #include "base/log.h"
 #include "lib/control/config/node.h"
 #include "lib/control/daemon/daemon.h"
+#include "lib/control/gateway/links.h"
 #include "lib/control/loop/descriptors.h"
 
 static json_t *describe_workers(const struct plane_status *plane)
@@ -82,6 +83,9 @@ static json_t *handle_counters(void *state, struct request *request, struct erro
     const struct live_call *call = calls_require(gateway, name, error);
     for (enum side side = 0; call && side < SIDE_COUNT; side++)
         counters_accumulate(&total, call_counters(call->call, side));
+    for (const struct live_link *link = call ? TAILQ_FIRST(&call->links) : NULL; link;
+         link = TAILQ_NEXT(link, sibling))
+        counters_accumulate(&total, link_counters(link->link));
     return call ? gateway_counters_to_json(&total, true) : NULL;
 }
 

@@ -4,6 +4,7 @@
 
 #include "base/memory.h"
 #include "lib/control/config/spelling.h"
+#include "lib/control/gateway/links.h"
 
 /* Each tree's keys point at the member that it is sorted by. */
 static int compare_serials(const void *left, const void *right)
@@ -53,11 +54,13 @@ struct live_call *calls_prepare(struct gateway *gateway, const struct call_confi
         .origin = origin,
         .owner = owner,
     };
+    TAILQ_INIT(&live->links);
     return live;
 }
 
 static void free_record(struct gateway *gateway, struct live_call *call)
 {
+    links_forget(gateway, call);
     key_table_release_group(gateway->context.keys, call->keys);
     free(call);
 }

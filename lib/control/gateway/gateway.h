@@ -15,6 +15,7 @@ struct live_call {
     void *owner;        /* that service's own */
     const char *name;
     uint64_t serial;
+    TAILQ_HEAD(, live_link) links;
     TAILQ_ENTRY(live_call) link;
 };
 
@@ -25,7 +26,7 @@ struct gateway {
     struct plane *plane;
 
     TAILQ_HEAD(, live_call) calls; /* by rising serial */
-    void *calls_by_name, *calls_by_serial;
+    void *calls_by_name, *calls_by_serial, *links_by_name;
 
     TAILQ_HEAD(, group) groups; /* by rising serial */
     void *groups_by_name;

@@ -7,6 +7,7 @@
 #include "lib/control/config/spelling.h"
 #include "lib/control/gateway/calls.h"
 #include "lib/control/gateway/diagnosis.h"
+#include "lib/control/gateway/links.h"
 #include "lib/control/gateway/renaming.h"
 
 struct call_list {
@@ -16,6 +17,7 @@ struct call_list {
 
 /* What a change adds and removes. */
 struct group_plan {
+    const struct config *config; /* NULL for a group from the socket */
     struct group **coming, **going;
     size_t coming_count, going_count;
 };
@@ -228,6 +230,7 @@ struct group_plan *groups_prepare(struct gateway *gateway, const struct config *
                                   struct group_changes *changes, struct error *error)
 {
     struct group_plan *plan = memory_zeroed(sizeof(*plan));
+    plan->config = config;
     *changes = (struct group_changes){0};
     const struct section_list sections = config_sections(config, &group_section);
     struct group *group;
@@ -251,7 +254,9 @@ struct group_plan *groups_prepare(struct gateway *gateway, const struct config *
             changes->removed++;
         }
     }
-    if (whole && (check_plan(gateway, plan, error) || failure_in(error, "%s", config_path(config))))
+    if (whole &&
+        (check_plan(gateway, plan, error) || failure_in(error, "%s", config_path(config))) &&
+        links_check(gateway, config, error))
         return plan;
     end_load(gateway, plan, false, error);
     return NULL;
@@ -280,7 +285,9 @@ bool groups_commit(struct gateway *gateway, struct group_plan *plan, struct erro
 {
     for (size_t i = 0; i < plan->coming_count; i++)
         keep_call_if_only_renamed(gateway, plan->coming[i]);
-    return end_load(gateway, plan, true, error);
+    const struct config *config = plan->config;
+    links_remove_outdated(gateway, config);
+    return end_load(gateway, plan, true, error) && links_add_missing(gateway, config, error);
 }
 
 bool groups_load(struct gateway *gateway, const struct config *config,

@@ -18,8 +18,8 @@ struct group_changes {
     size_t added, changed, removed, kept;
 };
 
-/* Makes the file's groups those of `config`, all or nothing. A group that stays the same keeps its
- * call. One from the socket stays too, unless the file now has its name. */
+/* Makes the file's groups and links those of `config`, all or nothing. A group that stays the same
+ * keeps its call. One from the socket stays too, unless the file now has its name. */
 bool groups_load(struct gateway *gateway, const struct config *config,
                  struct group_changes *changes, struct error *error);
 

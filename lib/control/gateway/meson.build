@@ -4,6 +4,7 @@ control_sources += files(
   'gateway.c',
   'groups.c',
   'keyring.c',
+  'links.c',
   'renaming.c',
   'replay.c',
 )

@@ -89,13 +89,14 @@ void dispatch_removal(struct plane *plane, struct placement *placement)
     struct command_ring *ring = &dispatcher->ring;
     drop_deferred(dispatcher, &placement->deferred_redirect);
     drop_deferred(dispatcher, &placement->deferred_branch);
+    drop_deferred(dispatcher, &placement->deferred_attach);
     placement->commands_before = ring->posted;
     STAILQ_INSERT_TAIL(&dispatcher->leaving, placement, leaving);
     dispatcher->removals++;
     dispatcher->awaited = true;
 
     placement->removed = true;
-    worker_close_ports(plane->workers[placement->worker], placement->call);
+    commands_close_ports(plane->workers[placement->worker], placement);
     struct placement *newest = atomic_load_explicit(&ring->removals, memory_order_relaxed);
     do
         placement->next_removal = newest;

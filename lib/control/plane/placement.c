@@ -33,7 +33,11 @@ struct placement *plane_placement(const struct plane *plane, struct call *call)
 
 void plane_free_placement(struct plane *plane, struct placement *placement)
 {
-    tdelete(placement, &plane->placements, compare_calls);
+    if (placement->link)
+        link_destroy(placement->link);
+    else
+        tdelete(placement, &plane->placements, compare_calls);
+
     if (placement->destroy)
         call_destroy(placement->call);
     free(placement);
@@ -109,6 +113,34 @@ static void note_remotes(struct placement *placement, const struct call_config *
     placement->remotes[SIDE_LMR] = config->lmr.remote;
 }
 
+static void claim_ports(struct plane *plane, const struct placement *placement)
+{
+    struct flow *flows[CALL_MAX_FLOWS];
+    for (unsigned i = commands_flows(placement, flows); i--;) {
+        struct port_claim *claim = claim_at(plane, &flows[i]->local);
+        *claim = (struct port_claim){.call = placement->call};
+        set_owner(plane, &flows[i]->local, 1 + placement->worker);
+        if (plane->type->steer)
+            claim->rule = plane->type->steer(plane, device_of(plane, flows[i]), &flows[i]->local,
+                                             placement->worker);
+    }
+}
+
+static void withdraw(struct plane *plane, struct placement *placement)
+{
+    struct flow *flows[CALL_MAX_FLOWS];
+    for (unsigned i = commands_flows(placement, flows); i--;) {
+        struct port_claim *claim = claim_at(plane, &flows[i]->local);
+        if (claim->rule)
+            plane->type->unsteer(plane, device_of(plane, flows[i]), claim->rule);
+        *claim = (struct port_claim){0};
+        set_owner(plane, &flows[i]->local, 0);
+    }
+    if (placement->link)
+        LIST_REMOVE(placement, sibling);
+    dispatch_removal(plane, placement);
+}
+
 static struct placement *place(struct plane *plane, struct call *call, unsigned worker)
 {
     struct placement *placement = memory_zeroed(sizeof(*placement));
@@ -117,15 +149,7 @@ static struct placement *place(struct plane *plane, struct call *call, unsigned 
     note_remotes(placement, call_configuration(call));
     memory_checked(tsearch(placement, &plane->placements, compare_calls));
     plane->dispatchers[worker].calls++;
-    struct flow *flows[CALL_MAX_FLOWS];
-    for (unsigned i = call_flows(call, flows); i--;) {
-        struct port_claim *claim = claim_at(plane, &flows[i]->local);
-        *claim = (struct port_claim){.call = call};
-        set_owner(plane, &flows[i]->local, 1 + worker);
-        if (plane->type->steer)
-            claim->rule =
-                plane->type->steer(plane, device_of(plane, flows[i]), &flows[i]->local, worker);
-    }
+    claim_ports(plane, placement);
     return placement;
 }
 
@@ -154,23 +178,16 @@ static void post_removal(struct plane *plane, struct call *call)
     if (placement == plane->tapped_call)
         plane_forget_tap(plane);
     dispatcher->calls--;
-    struct flow *flows[CALL_MAX_FLOWS];
-    for (unsigned i = call_flows(call, flows); i--;) {
-        struct port_claim *claim = claim_at(plane, &flows[i]->local);
-        if (claim->rule)
-            plane->type->unsteer(plane, device_of(plane, flows[i]), claim->rule);
-        *claim = (struct port_claim){0};
-        set_owner(plane, &flows[i]->local, 0);
-    }
-    dispatch_removal(plane, placement);
+    while (!LIST_EMPTY(&placement->links))
+        withdraw(plane, LIST_FIRST(&placement->links));
+    withdraw(plane, placement);
 }
 
-/* Marks the call's ports as leaving, or else clears every mark on them. */
-static void mark(struct plane *plane, struct call *call, bool leaving)
+static void mark_flows(struct plane *plane, const struct call *call, struct flow *const *flows,
+                       unsigned count, bool leaving)
 {
-    struct flow *flows[CALL_MAX_FLOWS];
-    for (unsigned i = call_flows(call, flows); i--;) {
-        struct port_claim *claim = claim_at(plane, &flows[i]->local);
+    while (count--) {
+        struct port_claim *claim = claim_at(plane, &flows[count]->local);
         if (claim && (!leaving || claim->call == call)) {
             claim->leaving = leaving;
             claim->wanted_by = NULL;
@@ -178,10 +195,20 @@ static void mark(struct plane *plane, struct call *call, bool leaving)
     }
 }
 
-static bool reserve(struct plane *plane, struct call *call, struct error *error)
+/* Marks the ports of the call and its links as leaving, or else clears every mark on them. */
+static void mark(struct plane *plane, struct call *call, bool leaving)
 {
     struct flow *flows[CALL_MAX_FLOWS];
-    const unsigned count = call_flows(call, flows);
+    mark_flows(plane, call, flows, call_flows(call, flows), leaving);
+    const struct placement *placement = plane_placement(plane, call);
+    for (const struct placement *link = placement ? LIST_FIRST(&placement->links) : NULL; link;
+         link = LIST_NEXT(link, sibling))
+        mark_flows(plane, call, flows, commands_flows(link, flows), leaving);
+}
+
+static bool reserve_flows(struct plane *plane, const struct call *call, struct flow *const *flows,
+                          unsigned count, struct error *error)
+{
     for (unsigned i = 0; i < count; i++) {
         const struct endpoint *local = &flows[i]->local;
         if (!plane_config_check_flow(&plane->config, local, &flows[i]->remote, error))
@@ -196,7 +223,14 @@ static bool reserve(struct plane *plane, struct call *call, struct error *error)
                            call_configuration(rival)->name);
         claim->wanted_by = call;
     }
-    return !find_placement(plane, call) || failure(error, "a worker still has it");
+    return true;
+}
+
+static bool reserve(struct plane *plane, struct call *call, struct error *error)
+{
+    struct flow *flows[CALL_MAX_FLOWS];
+    return reserve_flows(plane, call, flows, call_flows(call, flows), error) &&
+           (!find_placement(plane, call) || failure(error, "a worker still has it"));
 }
 
 static bool check_ports(struct plane *plane, struct call *const *removed, size_t removed_count,
@@ -247,6 +281,36 @@ void plane_remove_calls(struct plane *plane, struct call *const *calls, size_t c
 {
     struct error none;
     plane_change_calls(plane, calls, count, NULL, 0, &none);
+}
+
+struct placement *plane_add_link(struct plane *plane, struct call *call, struct link *link,
+                                 struct error *error)
+{
+    dispatch_collect(plane);
+    struct placement *parent = plane_placement(plane, call);
+    struct flow *flows[CALL_MAX_FLOWS];
+    const unsigned count = link_flows(link, flows);
+    const bool fits = parent ? reserve_flows(plane, call, flows, count, error)
+                             : failure(error, "its call is not running");
+    mark_flows(plane, call, flows, count, false);
+    if (!fits)
+        return NULL;
+    struct placement *placement = memory_zeroed(sizeof(*placement));
+    *placement = (struct placement){.call = call, .link = link, .worker = parent->worker};
+    LIST_INSERT_HEAD(&parent->links, placement, sibling);
+    claim_ports(plane, placement);
+    struct worker_command *command = dispatch_create_command(COMMAND_ATTACH, 1);
+    command->calls[command->count++] = placement;
+    dispatch_post_latest(plane, placement->worker, command, &placement->deferred_attach);
+    dispatch_wait(plane);
+    return placement;
+}
+
+void plane_remove_link(struct plane *plane, struct placement *placement)
+{
+    withdraw(plane, placement);
+    dispatch_wait(plane);
+    dispatch_collect(plane);
 }
 
 void plane_remove_all_calls(struct plane *plane)

@@ -51,6 +51,14 @@ void plane_redirect_call(struct plane *plane, struct call *call, const struct ca
 bool plane_branch(struct plane *plane, struct call *call, const struct branch_peer *peers,
                   unsigned count, struct error *error);
 
+/* Adds a leg to a call that is on the plane, even in mid-spurt. It refuses what plane_change_calls
+ * would for its ports, but never for a full ring. On success the plane owns the link, and destroys
+ * it some time after it or its call has been removed. */
+struct link;
+struct placement *plane_add_link(struct plane *plane, struct call *call, struct link *link,
+                                 struct error *error);
+void plane_remove_link(struct plane *plane, struct placement *placement);
+
 /* The call that has this address and UDP port, or NULL. */
 struct call *plane_call_at(const struct plane *plane, const struct endpoint *local);
 /* Whether a packet has found no call at that UDP port, on any address, since this was last asked.

@@ -1,6 +1,18 @@
 /* A worker's side of its command ring. */
 #include "lib/datapath/worker/commands.h"
 
+unsigned commands_flows(const struct placement *placement, struct flow *flows[CALL_MAX_FLOWS])
+{
+    return placement->link ? link_flows(placement->link, flows)
+                           : call_flows(placement->call, flows);
+}
+
+void commands_close_ports(const struct worker *worker, const struct placement *placement)
+{
+    struct flow *flows[CALL_MAX_FLOWS];
+    worker_close_ports(worker, flows, commands_flows(placement, flows));
+}
+
 static bool take_modes(struct command_ring *ring, struct worker *worker)
 {
     const struct worker_modes modes = atomic_load_explicit(&ring->modes, memory_order_acquire);
@@ -42,7 +54,10 @@ static bool serve_removal(struct command_ring *ring, struct worker *worker)
     const struct placement *placement = take_removal(ring);
     if (!placement)
         return false;
-    if (placement->attached)
+    if (placement->attached && placement->link)
+        worker_detach_link(worker, placement->link);
+    else if (placement->attached)
+
         worker_detach(worker, placement->call);
     atomic_fetch_add_explicit(&ring->removals_done, 1, memory_order_release);
     return true;
@@ -50,12 +65,15 @@ static bool serve_removal(struct command_ring *ring, struct worker *worker)
 
 static void attach_call(struct worker *worker, struct placement *placement)
 {
-    worker_attach(worker, placement->call);
+    if (placement->link)
+        worker_attach_link(worker, placement->link);
+    else
+        worker_attach(worker, placement->call);
     placement->attached = true;
     /* The control thread marks a call and then closes its ports. This is in the other order, so if
      * the two cross, one of them closes the ports last. */
     if (placement->removed)
-        worker_close_ports(worker, placement->call);
+        commands_close_ports(worker, placement);
 }
 
 static void obey(struct worker *worker, const struct worker_command *command, size_t index)

@@ -14,10 +14,12 @@
 /* So that a worker is back at its packets within a millisecond. */
 enum { CALLS_AT_A_TIME = 256 };
 
-/* A call's place on a worker, from its addition until the worker has let go of it. */
+/* A call's or a link's place on a worker, from its addition until the worker has let go of it. */
 struct placement {
     struct call *call;
+    struct link *link; /* of that call; or NULL for the call itself */
     uint8_t worker;
+
     atomic_bool removed;            /* commands that still wait then pass it by */
     struct placement *next_removal; /* the worker's once it is on the list */
     bool attached;                  /* the worker's */
@@ -26,9 +28,16 @@ struct placement {
     bool destroy;             /* its call goes with it */
     unsigned commands_before; /* `posted` at its removal: no later command names it */
     struct endpoint remotes[SIDE_COUNT];
-    struct worker_command *deferred_redirect, *deferred_branch;
+    struct worker_command *deferred_redirect, *deferred_branch, *deferred_attach;
+    LIST_HEAD(, placement) links; /* of a call */
+    LIST_ENTRY(placement) sibling;
     STAILQ_ENTRY(placement) leaving;
 };
+
+/* Any thread may ask. */
+unsigned commands_flows(const struct placement *placement, struct flow *flows[CALL_MAX_FLOWS]);
+/* Any thread may do this. The worker then takes no more packets for it. */
+void commands_close_ports(const struct worker *worker, const struct placement *placement);
 
 enum worker_command_kind {
     COMMAND_ATTACH,

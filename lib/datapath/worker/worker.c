@@ -53,27 +53,37 @@ void worker_destroy(struct worker *worker)
     free(worker);
 }
 
-void worker_attach(struct worker *worker, struct call *call)
+static void open_ports(struct worker *worker, struct flow *const *flows, unsigned count)
 {
-    struct flow *flows[CALL_MAX_FLOWS];
-    for (unsigned i = call_flows(call, flows); i--;) {
-        const struct local_address *address = network_address(worker->network, &flows[i]->local.ip);
-        *worker_route_of(flows[i]) =
-            (struct route){.port = address->port, .device = address->device};
-        worker_route(worker, flows[i]);
-        *network_flow(address, worker->index, flows[i]->local.port) = flows[i];
+    while (count--) {
+        struct flow *flow = flows[count];
+        const struct local_address *address = network_address(worker->network, &flow->local.ip);
+        *worker_route_of(flow) = (struct route){.port = address->port, .device = address->device};
+        worker_route(worker, flow);
+        *network_flow(address, worker->index, flow->local.port) = flow;
     }
-    scheduler_attach(worker->scheduler, call, worker->now);
 }
 
-void worker_close_ports(const struct worker *worker, struct call *call)
+void worker_close_ports(const struct worker *worker, struct flow *const *flows, unsigned count)
 {
-    struct flow *flows[CALL_MAX_FLOWS];
-    for (unsigned i = call_flows(call, flows); i--;) {
-        const struct endpoint *local = &flows[i]->local;
+    while (count--) {
+        const struct endpoint *local = &flows[count]->local;
         *network_flow(network_address(worker->network, &local->ip), worker->index, local->port) =
             NULL;
     }
+}
+
+static void release_routes(struct worker *worker, struct flow *const *flows, unsigned count)
+{
+    while (count--)
+        neighbours_release(&worker->neighbours, worker_route_of(flows[count])->neighbour);
+}
+
+void worker_attach(struct worker *worker, struct call *call)
+{
+    struct flow *flows[CALL_MAX_FLOWS];
+    open_ports(worker, flows, call_flows(call, flows));
+    scheduler_attach(worker->scheduler, call, worker->now);
 }
 
 void worker_detach(struct worker *worker, struct call *call)
@@ -82,11 +92,24 @@ void worker_detach(struct worker *worker, struct call *call)
         worker_tap(worker, NULL, NULL, 0);
     scheduler_detach(worker->scheduler, call, worker->now);
     struct flow *flows[CALL_MAX_FLOWS];
-    for (unsigned i = call_flows(call, flows); i--;)
-        neighbours_release(&worker->neighbours, worker_route_of(flows[i])->neighbour);
+    release_routes(worker, flows, call_flows(call, flows));
     struct flow *branches = call_branches(call);
     for (unsigned i = 0; branches && i < LEG_MAX_BRANCHES; i++)
         neighbours_release(&worker->neighbours, worker_route_of(&branches[i])->neighbour);
+}
+
+void worker_attach_link(struct worker *worker, struct link *link)
+{
+    struct flow *flows[CALL_MAX_FLOWS];
+    open_ports(worker, flows, link_flows(link, flows));
+    link_attach(link, worker->now);
+}
+
+void worker_detach_link(struct worker *worker, struct link *link)
+{
+    link_detach(link, worker->now);
+    struct flow *flows[CALL_MAX_FLOWS];
+    release_routes(worker, flows, link_flows(link, flows));
 }
 
 void worker_branch(struct worker *worker, struct call *call, const struct branch_peer *peers,

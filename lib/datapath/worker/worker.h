@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include "lib/datapath/call/link.h"
 #include "lib/datapath/call/scheduler.h"
 #include "lib/datapath/net/neighbours.h"
 #include "lib/datapath/worker/network.h"
@@ -84,10 +85,13 @@ struct worker *worker_create(const struct network *network, const struct plane_c
 void worker_destroy(struct worker *worker);
 
 void worker_attach(struct worker *worker, struct call *call);
-/* Any thread may do this. The worker then takes no more packets for the call. */
-void worker_close_ports(const struct worker *worker, struct call *call);
+/* Any thread may do this. The worker then takes no more packets for them. */
+void worker_close_ports(const struct worker *worker, struct flow *const *flows, unsigned count);
 /* After its ports have been closed. */
 void worker_detach(struct worker *worker, struct call *call);
+/* Likewise, between those two of its call. */
+void worker_attach_link(struct worker *worker, struct link *link);
+void worker_detach_link(struct worker *worker, struct link *link);
 void worker_branch(struct worker *worker, struct call *call, const struct branch_peer *peers,
                    unsigned count);
 void worker_read_call(struct worker *worker, struct call *call, struct plane_call_status *status);

@@ -7,6 +7,7 @@
 #include <unistd.h>
 #include <xmmintrin.h>
 
+#include "lib/datapath/call/link.h"
 #include "lib/datapath/call/scheduler.h"
 
 struct call {
@@ -58,6 +59,27 @@ bool call_prepare_branches(struct call *call)
 struct flow *call_branches(const struct call *call)
 {
     return NULL;
+}
+
+/* An echo has no links. */
+unsigned link_flows(struct link *link, struct flow *flows[CALL_MAX_FLOWS])
+{
+    abort();
+}
+
+void link_attach(struct link *link, nanos now)
+{
+    abort();
+}
+
+void link_detach(struct link *link, nanos now)
+{
+    abort();
+}
+
+void link_destroy(struct link *link)
+{
+    abort();
 }
 
 void call_read_status(const struct call *call, nanos now, struct call_status *status)
