@@ -1,4 +1,5 @@
 /* A call with more than two legs. */
+#include "lib/lab/load/chance.h"
 #include "tests/unit/datapath/call/puppet.h"
 
 enum { FRAMES = 60, MOST_TAIL = 6 };
@@ -200,6 +201,58 @@ static void each_system_names_the_talker_in_its_own_way(void **state)
     assert_int_equal(p25->heard.unit, 9002);
 }
 
+enum { MOST_LEGS = 6 };
+
+static void act_at_random(struct chance *chance, unsigned call, struct puppet *legs[MOST_LEGS])
+{
+    static const enum verdict replies[] = {VERDICT_GRANTED, VERDICT_GRANTED, VERDICT_GRANTED,
+                                           VERDICT_PENDING, VERDICT_DENIED,  VERDICT_UNANSWERED};
+    const unsigned place = chance_within(chance, MOST_LEGS), what = chance_within(chance, 100);
+    struct puppet *puppet = legs[place];
+    if (!puppet) {
+        legs[place] = add_link(call, what % 2 ? FORMAT_TETRA : FORMAT_IMBE);
+        legs[place]->leg.holds_floor = what < 20;
+        legs[place]->group = what % 3 ? 1 : 18;
+    } else if (what < 4 && puppet->link) {
+        remove_link(puppet);
+        legs[place] = NULL;
+    } else if (what < 16) {
+        answer(puppet, replies[chance_within(chance, ARRAY_SIZE(replies))]);
+    } else if (what < 24) {
+        act(puppet, ACT_RELEASE);
+    } else {
+        puppet->lost_key = what < 27;
+        puppet->talker.emergency = what > 97;
+        act(puppet, ACT_TALK);
+    }
+}
+
+/* Besides, a puppet fails the test if it is begun twice, or sent a frame outside a spurt. */
+static void nothing_stays_stuck_whatever_the_legs_do(void **state)
+{
+    struct chance chance = chance_from(1);
+    struct puppet *legs[CALLS][MOST_LEGS] = {0};
+    for (unsigned call = 0; call < CALLS; call++) {
+        legs[call][0] = phone(call);
+        legs[call][1] = radio(call);
+    }
+    for (unsigned step = 0; step < 100000; step++) {
+        const unsigned call = chance_within(&chance, CALLS);
+        act_at_random(&chance, call, legs[call]);
+        pass(chance_within(&chance, MILLISECOND / 4));
+    }
+    assert_true(counters.values[FRAMES_OUT] > 10000);
+    pass(120 * SECOND);
+    assert_int_equal(scheduler_spurts(scheduler), 0);
+    for (unsigned call = 0; call < CALLS; call++) {
+        assert_int_equal(calls[call]->outbound_count, 0);
+        for (unsigned place = 0; place < MOST_LEGS; place++) {
+            const struct puppet *puppet = legs[call][place];
+            assert_false(puppet && (puppet->leg.inbound || puppet->leg.outbound));
+        }
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -213,6 +266,8 @@ int main(void)
         SCHEDULER_TEST(a_link_that_leaves_takes_only_its_own_spurts),
         SCHEDULER_TEST(legs_end_on_their_own_boundaries),
         SCHEDULER_TEST(each_system_names_the_talker_in_its_own_way),
+        SCHEDULER_TEST(nothing_stays_stuck_whatever_the_legs_do),
+
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
